@@ -1,0 +1,1 @@
+"""Find weak events in continuous infrasound and seismic recordings."""

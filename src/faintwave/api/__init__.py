@@ -1,0 +1,1 @@
+"""The public Python surface, which the package root re-exports."""

@@ -1,0 +1,1 @@
+"""Detections, and the run database that holds them."""

@@ -1,0 +1,1 @@
+"""One module a method: its settings, its statistic, its decision."""

@@ -1,0 +1,1 @@
+"""From triggers or picks to clusters, aligned templates and subspaces."""

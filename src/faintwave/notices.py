@@ -1,0 +1,60 @@
+"""What faintwave tells the user on the way: its choices and its warnings, each once."""
+
+import logging
+import threading
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+LOGGER = logging.getLogger("faintwave")
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    is_warning: bool
+
+
+class Notices:
+    """Logs each notice once and keeps it for the report. Safe to share between threads."""
+
+    def __init__(self) -> None:
+        self._by_topic: dict[Hashable, Notice] = {}
+        self._lock = threading.Lock()
+
+    def explain(self, text: str) -> None:
+        self._add(text, Notice(text, is_warning=False))
+
+    def warn(self, text: str, topic: Hashable = None) -> None:
+        """Warn, unless there has been a warning with this text or on this topic."""
+        self._add(text if topic is None else topic, Notice(text, is_warning=True))
+
+    def all(self) -> list[Notice]:
+        with self._lock:
+            return list(self._by_topic.values())
+
+    def _add(self, topic: Hashable, notice: Notice) -> None:
+        with self._lock:
+            if topic in self._by_topic:
+                return
+            self._by_topic[topic] = notice
+        LOGGER.log(logging.WARNING if notice.is_warning else logging.INFO, "%s", notice.text)
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Names as a phrase, cut short where there are many.
+
+    >>> listed(["a", "b", "c"]), listed(["a", "b", "c", "d"], most=2)
+    ('a, b and c', 'a, b and 2 more')
+    """
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def counted(count: int, singular: str, plural: str | None = None) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "event"), counted(2, "family", "families")
+    ('1 event', '2 families')
+    """
+    return f"{count} {singular if count == 1 else plural or singular + 's'}"

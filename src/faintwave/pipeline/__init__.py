@@ -1,0 +1,1 @@
+"""Plan the work, run it in chunks, and commit the results."""

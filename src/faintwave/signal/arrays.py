@@ -1,0 +1,33 @@
+"""Array types, and runs of true values."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+
+
+def true_runs(flags: BoolArray) -> IntArray:
+    """The start and stop of each run of true values, one row a run.
+
+    >>> true_runs(np.array([True, True, False, True])).tolist()
+    [[0, 2], [3, 4]]
+    """
+    padded = np.concatenate(([False], flags, [False]))
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def unit_rows(rows: FloatArray) -> FloatArray:
+    """Each row scaled to unit energy. A row of zeros stays as it is."""
+    norms = np.linalg.norm(rows, axis=-1, keepdims=True)
+    return np.asarray(rows / np.where(norms > 0, norms, 1))
+
+
+def typical_size(samples: FloatArray) -> float:
+    """A power of two near the median magnitude: dividing by it is exact and keeps squares in range."""
+    some = np.abs(samples[:: max(1, len(samples) // 1024)])
+    some = some[some > 0]
+    return float(2.0 ** np.round(np.log2(np.median(some)))) if len(some) else 1.0

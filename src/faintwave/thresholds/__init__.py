@@ -1,0 +1,1 @@
+"""From a false-alarm rate or a percentile to a threshold."""

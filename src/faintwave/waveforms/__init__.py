@@ -1,0 +1,1 @@
+"""Recordings: reading them, joining them, and masking what is missing."""
