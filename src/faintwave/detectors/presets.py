@@ -1,0 +1,44 @@
+"""Starting points for the two kinds of recording."""
+
+from dataclasses import dataclass, replace
+
+from faintwave.signal.filters import Band
+
+_SLOWEST_HIGH_CORNER_HZ = 5.0
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A band, and durations in seconds that suit the events found in it."""
+
+    name: str
+    band: Band
+    short_s: float
+    long_s: float
+    separation_s: float
+    shortest_template_s: float
+    published_template_s: float
+    longest_template_s: float
+
+    def for_band(self, band: Band) -> "Preset":
+        """The preset for another band. Durations grow where the band holds only slow signals."""
+        stretch = max(1.0, _SLOWEST_HIGH_CORNER_HZ / band[1])
+        durations = {name: value * stretch for name, value in vars(self).items() if name.endswith("_s")}
+        return replace(self, band=band, **durations)
+
+
+PRESETS = {
+    # Sciotto and Montalto (2021), Table 1: 43, 375 and 62 samples at 50 Hz, and one detection a second.
+    "infrasound": Preset("infrasound", (1.0, 10.0), 0.86, 7.5, 1.0, 1.24, 1.24, 8.0),
+    "seismic": Preset("seismic", (1.0, 12.0), 1.0, 10.0, 2.0, 2.5, 5.0, 10.0),
+}
+
+
+def preset_for(channel: str) -> Preset:
+    """Infrasound where the SEED instrument code is D, for pressure.
+
+    >>> preset_for("IV.EMFO..HDF").name, preset_for("AV.REF..EHZ").name
+    ('infrasound', 'seismic')
+    """
+    code = channel.rsplit(".", 1)[-1].upper()
+    return PRESETS["infrasound" if len(code) == 3 and code[1] == "D" else "seismic"]

@@ -1,0 +1,19 @@
+"""The methods. A field's name is its `--method` and its section of the config."""
+
+from faintwave.detectors.base import MethodSettings
+from faintwave.detectors.stalta import StaLtaSettings
+from faintwave.detectors.subspace import CorrelationSettings, SubspaceSettings
+from faintwave.options import Options
+
+
+class Methods(Options):
+    stalta: StaLtaSettings = StaLtaSettings()
+    correlation: CorrelationSettings = CorrelationSettings()
+    subspace: SubspaceSettings = SubspaceSettings()
+
+    def of(self, method: str) -> MethodSettings:
+        settings: MethodSettings = getattr(self, method)
+        return settings
+
+
+METHOD_NAMES = tuple(Methods.model_fields)

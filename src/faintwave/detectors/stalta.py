@@ -1,0 +1,147 @@
+"""The STA/LTA trigger: Sciotto and Montalto (2021), equations 24 to 26."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from faintwave.detectors.base import Detector, Hit, MethodSettings, Setup
+from faintwave.errors import InputError
+from faintwave.options import Positive
+from faintwave.signal.arrays import FloatArray, IntArray, typical_size
+from faintwave.signal.peaks import rise_point, window_peaks
+from faintwave.signal.sliding import sliding_sum
+from faintwave.thresholds import gaussian, paper
+from faintwave.thresholds.noise import Noise
+from faintwave.thresholds.tail import Tail
+from faintwave.waveforms.segment import Segment
+
+_LEAST_LONG_SHARE = 0.25  # Of the long window that must hold data.
+_CLEAR_RATIO = 8.0  # A strong event has begun once the ratio passes this, wherever its peak comes.
+_QUIET_AGAIN = 2.0  # An event ends when the power is back within this factor of what it was before.
+_LONGEST_RISE, _LONGEST_EVENT = 3, 10  # In long windows.
+
+
+class StaLtaSettings(MethodSettings):
+    """Mean power in a short window, over that in the long window before it."""
+
+    short_s: Positive | None = None
+    """The short window. By default, the preset's."""
+    long_s: Positive | None = None
+    """The long window. By default, the preset's."""
+    separation_s: Positive | None = None
+    """Of two peaks closer than this, only the higher counts. By default, the preset's."""
+
+    def build(self, setup: Setup) -> list[Detector]:
+        preset, samples_in = setup.preset, setup.grid.samples_in
+        short_s, long_s = self.short_s or preset.short_s, self.long_s or preset.long_s
+        if long_s <= short_s:
+            raise InputError(f"stalta.long_s ({long_s:g} s) must be longer than stalta.short_s ({short_s:g} s).")
+        separation = samples_in(self.separation_s or preset.separation_s)
+        templates = setup.patterns[0].templates if setup.patterns else None
+        return [StaLta(samples_in(short_s), samples_in(long_s), separation, setup.published, templates)]
+
+
+@dataclass(frozen=True)
+class StaLta:
+    """Lengths are in samples. The windows do not overlap, as the F law of equation 26 assumes."""
+
+    short: int
+    long: int
+    separation: int
+    published: bool = False
+    templates: FloatArray | None = field(default=None, compare=False)
+    method = "stalta"
+    family = None
+
+    @property
+    def window(self) -> int:
+        return self.short + self._least_long
+
+    @property
+    def context(self) -> tuple[int, int]:
+        reach = _LONGEST_RISE * self.long + self.separation
+        return self.short + self.long + reach, reach + _LONGEST_EVENT * self.long
+
+    @property
+    def _least_long(self) -> int:
+        return self.long if self.published else int(np.ceil(_LEAST_LONG_SHARE * self.long))
+
+    def statistic(self, segment: Segment) -> FloatArray:
+        """The ratio for the short window that ends at each sample."""
+        power = _power(segment.samples)
+        present = np.isfinite(power)
+        lead = np.zeros(self.short + self.long - 1)
+        short = sliding_sum(np.concatenate((np.full(self.short - 1, np.nan), power)), self.short) / self.short
+        total = sliding_sum(np.concatenate((lead, np.where(present, power, 0))), self.long)[: len(power)]
+        count = sliding_sum(np.concatenate((lead, present)), self.long)[: len(power)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.where((count >= self._least_long) & (total > 0), short * count / total, np.nan)
+        # A part-filled long window scatters more. This power gives the ratio's logarithm its usual spread.
+        partial = np.flatnonzero((count < self.long) & (count > 0))
+        ratio[partial] **= np.sqrt((1 / self.short + 1 / self.long) / (1 / self.short + 1 / count[partial]))
+        return np.minimum(ratio, np.finfo(np.float32).max).astype(np.float32)
+
+    def peak_heights(self, segment: Segment, statistic: FloatArray, threshold: float) -> FloatArray:
+        return statistic[self._peaks(statistic, threshold)]
+
+    def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
+        power = _power(segment.samples)
+        hits: list[Hit] = []
+        following = len(power)
+        peaks = self._peaks(statistic, threshold).tolist()
+        for peak, earlier in zip(peaks[::-1], [*peaks[-2::-1], -1], strict=False):
+            onset = self._onset(power, statistic, peak, earlier + 1)
+            if onset is not None:
+                end = max(peak, min(following, self._end(power, onset, peak)))
+                hits.append(Hit(onset, end, float(statistic[peak]), onset, peak + self.short))
+                following = onset
+        return hits[::-1]
+
+    def _peaks(self, statistic: FloatArray, threshold: float) -> IntArray:
+        """The default keeps one peak for as long as the ratio stays above 1, so that P and S are one event."""
+        peaks = window_peaks(statistic, threshold, self.separation)
+        if self.published or len(peaks) < 2:
+            return peaks
+        joined = (np.minimum.reduceat(statistic, peaks)[:-1] > 1) & (np.diff(peaks) <= self.long)
+        groups = np.split(peaks, np.flatnonzero(~joined) + 1)
+        return np.array([group[np.argmax(statistic[group])] for group in groups])
+
+    def _onset(self, power: FloatArray, statistic: FloatArray, peak: int, earliest: int) -> int | None:
+        """Where the power steps up, just before the ratio does. None if that was in missing data."""
+        first = max(earliest, peak - _LONGEST_RISE * self.long)
+        calm = np.flatnonzero(~(statistic[first:peak] > 1))
+        first += int(calm[-1]) + 1 if len(calm) else 0
+        level = min(0.7 * float(statistic[peak]), _CLEAR_RATIO)
+        crossing = first + int(np.argmax(statistic[first : peak + 1] >= level))
+        if np.isnan(statistic[crossing - 1]):
+            return None
+        start = max(earliest, crossing - 2 * self.short)
+        start += _after_last_hole(power[start:crossing])
+        return start + rise_point(power[start : min(peak, crossing + self.short // 4) + 1])
+
+    def _end(self, power: FloatArray, onset: int, peak: int) -> int:
+        before = power[max(0, onset - self.long) : onset]
+        before = before[np.isfinite(before)]
+        after = sliding_sum(power[peak : onset + _LONGEST_EVENT * self.long], self.short) / self.short
+        quiet = np.flatnonzero(~(after > _QUIET_AGAIN * (before.mean() if len(before) else np.inf)))
+        return peak + (int(quiet[0]) if len(quiet) else len(after))
+
+    def gaussian_tail(self, noise: Noise) -> Tail:
+        return gaussian.power_ratio_tail(self.short, self.long, noise)
+
+    def paper_tail(self, noise: Noise) -> Tail:
+        templates = self.reference_templates(noise)
+        per_sample = paper.effective_dimension(templates, noise) / templates.shape[1]
+        return paper.stalta_tail(per_sample * self.short, per_sample * self.long)
+
+    def reference_templates(self, noise: Noise) -> FloatArray:
+        return paper.noise_windows(noise, max(8, self.short)) if self.templates is None else self.templates
+
+
+def _power(samples: FloatArray) -> FloatArray:
+    return (samples / typical_size(samples)) ** 2
+
+
+def _after_last_hole(values: FloatArray) -> int:
+    holes = np.flatnonzero(np.isnan(values))
+    return int(holes[-1]) + 1 if len(holes) else 0

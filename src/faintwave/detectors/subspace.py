@@ -1,0 +1,117 @@
+"""The subspace detector, and the correlator as its one-dimensional case: Sciotto and Montalto (2021)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PositiveInt
+
+from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup
+from faintwave.options import Positive
+from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.peaks import window_peaks
+from faintwave.signal.projection import projected_fraction
+from faintwave.thresholds import gaussian, paper
+from faintwave.thresholds.noise import Noise
+from faintwave.thresholds.tail import Tail
+from faintwave.waveforms.segment import Segment
+
+_SEPARATION_SHARE = 50 / 62  # The paper keeps one detection a second, with 62 samples at 50 Hz.
+_PUBLISHED_STEP = 3
+_CODA_LENGTHS = 4
+_CODA_RISE = 1.5
+
+
+class SubspaceSettings(MethodSettings):
+    """The share of a window's energy that lies in a family's subspace."""
+
+    needs_families: ClassVar[bool] = True
+    highest_statistic: ClassVar[float] = 1.0
+
+    separation_s: Positive | None = None
+    """Of two matches closer than this, only the better counts. By default, four fifths of the template."""
+    step: PositiveInt | None = None
+    """Samples from one window to the next. By default 1, and 3 in the published form."""
+
+    def build(self, setup: Setup) -> list[Detector]:
+        return [self._matcher("subspace", pattern, pattern.basis, setup) for pattern in setup.patterns]
+
+    def _matcher(self, method: str, pattern: Pattern, basis: FloatArray, setup: Setup) -> "Matcher":
+        by_length = round(_SEPARATION_SHARE * pattern.length)
+        separation = setup.grid.samples_in(self.separation_s) if self.separation_s else by_length
+        step = self.step or (_PUBLISHED_STEP if setup.published else 1)
+        return Matcher(method, pattern, basis, separation, step, setup.published)
+
+
+class CorrelationSettings(SubspaceSettings):
+    """Squared correlation with a family's first singular vector, or in the published form its master event."""
+
+    def build(self, setup: Setup) -> list[Detector]:
+        return [
+            self._matcher("correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup)
+            for p in setup.patterns
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    """Equations 12 and 14, for the window that starts at each sample. Lengths are in samples."""
+
+    method: str
+    pattern: Pattern
+    basis: FloatArray
+    separation: int
+    step: int = 1
+    published: bool = False
+
+    @property
+    def family(self) -> str:
+        return self.pattern.name
+
+    @property
+    def window(self) -> int:
+        return self.pattern.length
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return (_CODA_LENGTHS + 1) * self.window + self.separation, self.window + self.separation
+
+    def statistic(self, segment: Segment) -> FloatArray:
+        fraction = projected_fraction(segment.samples, self.basis)
+        if self.step > 1:  # Counted on the grid, so that every chunk takes the same windows.
+            fraction[(segment.first + np.arange(len(fraction))) % self.step != 0] = np.nan
+        return fraction
+
+    def peak_heights(self, segment: Segment, statistic: FloatArray, threshold: float) -> FloatArray:
+        return statistic[self._peaks(segment.samples, statistic, threshold)]
+
+    def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
+        return [
+            Hit(start + self.pattern.onset, start + self.window, float(statistic[start]), start, start + self.separation)
+            for start in self._peaks(segment.samples, statistic, threshold).tolist()
+        ]
+
+    def _peaks(self, samples: FloatArray, statistic: FloatArray, threshold: float) -> IntArray:
+        peaks = window_peaks(statistic, threshold, self.separation)
+        if self.published:
+            return peaks
+        follows = np.flatnonzero(np.diff(peaks) <= _CODA_LENGTHS * self.window) + 1
+        return np.delete(peaks, [i for i in follows if self._is_coda(samples, statistic, peaks[i - 1], peaks[i])])
+
+    def _is_coda(self, samples: FloatArray, statistic: FloatArray, earlier: int, start: int) -> bool:
+        """A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power."""
+        onset, reach = start + self.pattern.onset, self.window // 3
+        first, before, after = (
+            np.abs(samples[max(0, low) : high]).mean()
+            for low, high in ((earlier, earlier + self.window), (onset - reach, onset), (onset, onset + reach))
+        )
+        return bool(statistic[start] < statistic[earlier] and after < first and after < _CODA_RISE**0.5 * before)
+
+    def gaussian_tail(self, noise: Noise) -> Tail:
+        return gaussian.projection_tail(self.basis, noise)
+
+    def paper_tail(self, noise: Noise) -> Tail:
+        return paper.subspace_tail(len(self.basis), paper.effective_dimension(self.pattern.templates, noise))
+
+    def reference_templates(self, noise: Noise) -> FloatArray:
+        return self.pattern.templates

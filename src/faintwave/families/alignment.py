@@ -1,0 +1,69 @@
+"""Lining templates up, and finding where their common waveform starts and ends."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from faintwave.families.cutouts import Group, Sizes
+from faintwave.families.settings import Alignment
+from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
+from faintwave.signal.peaks import rise_point
+
+_PASSES = 3
+_ENERGY_HELD = 0.95
+
+
+def align(group: Group, method: Alignment, length: int, slack: int) -> Group:
+    """Move the anchors onto one point of the waveform, while their median stays where it was."""
+    if method == "picks":
+        return group
+    if method == "correlation":
+        shifts = _correlation_shifts(group, length, slack)
+    else:
+        sign = 1 if method == "maximum" else -1
+        shifts = np.argmax(sign * group.unit_windows(length), axis=1)
+    return group.moved(shifts - int(np.median(shifts)))
+
+
+def best_lags(group: Group, reference: FloatArray, slack: int) -> tuple[IntArray, FloatArray]:
+    """For each cutout, the shift at which it is most like a template-shaped reference, and that correlation."""
+    length = len(reference)
+    wide = sliding_window_view(group.windows(-Sizes.lead(length) - slack, length + 2 * slack), length, axis=1)
+    norms = np.sqrt(np.einsum("ijk,ijk->ij", wide, wide))
+    correlations = np.einsum("ijk,k->ij", wide, unit_rows(reference)) / np.where(norms > 0, norms, 1)
+    return np.argmax(correlations, axis=1) - slack, correlations.max(axis=1)
+
+
+def stack(group: Group, length: int) -> FloatArray:
+    return unit_rows(group.unit_windows(length).mean(axis=0))
+
+
+def _correlation_shifts(group: Group, length: int, slack: int) -> IntArray:
+    """Against the most typical of a few members at first, and then against the stack."""
+    candidates = group.unit_windows(length)[:: max(1, len(group) // 8)]
+    shifts, _ = max((best_lags(group, row, slack) for row in candidates), key=lambda found: found[1].mean())
+    for _ in range(_PASSES):
+        shifts, _ = best_lags(group, stack(group.moved(shifts - int(np.median(shifts))), length), slack)
+    return shifts
+
+
+def at_common_onset(group: Group, length: int, slack: int) -> Group:
+    """Anchor an aligned group where its stack starts, which shows better than on any one member."""
+    power = np.median(_scaled_windows(group, length, -2 * slack, 2 * slack + length), axis=0) ** 2
+    peak = max(int(np.argmax(power)), slack)
+    return group.moved(rise_point(power[: min(peak, 3 * slack) + 1]) - 2 * slack)
+
+
+def length_holding_energy(group: Group, length: int, sizes: Sizes) -> int:
+    """The template length that holds nearly all the energy that an aligned group has in common."""
+    if len(group) < 2:
+        return length
+    rows = _scaled_windows(group, length, 0, sizes.longest)
+    # The product of two halves' stacks keeps what they share. Their noise averages out of it.
+    shared = np.cumsum(np.median(rows[::2], axis=0) * np.median(rows[1::2], axis=0))
+    duration = int(np.argmax(shared >= _ENERGY_HELD * shared.max())) + 1
+    return int(np.clip(duration + Sizes.lead(duration), sizes.shortest, sizes.longest))
+
+
+def _scaled_windows(group: Group, event_length: int, start: int, length: int) -> FloatArray:
+    norms = np.linalg.norm(group.windows(0, event_length), axis=1, keepdims=True)
+    return np.asarray(group.windows(start, length) / np.where(norms > 0, norms, 1))

@@ -1,0 +1,137 @@
+"""From cutouts to families."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.detectors.base import Pattern, Setup
+from faintwave.errors import InputError
+from faintwave.families import alignment, clustering, dimension
+from faintwave.families.cutouts import Cutout, Group, Sizes
+from faintwave.families.family import Family
+from faintwave.families.settings import LearnSettings
+from faintwave.signal.arrays import FloatArray
+from faintwave.thresholds import paper
+from faintwave.thresholds.noise import Noise
+
+_MOST_TEMPLATES = 200
+_MOST_CHOSEN_DIMENSIONS = 12
+_TEMPLATE_SAMPLES = range(8, 20_001)
+_HISTOGRAM_BINS = 100
+
+
+def template_sizes(setup: Setup, settings: LearnSettings) -> Sizes:
+    preset, samples_in = setup.preset, setup.grid.samples_in
+    fixed_s = settings.length_s or (preset.published_template_s if setup.published else None)
+    shortest = samples_in(fixed_s or preset.shortest_template_s)
+    if shortest not in _TEMPLATE_SAMPLES:
+        low, high = (samples / setup.grid.rate_hz for samples in (_TEMPLATE_SAMPLES[0], _TEMPLATE_SAMPLES[-1]))
+        raise InputError(f"In this band a template must be from {low:g} to {high:g} s long. Change --length.")
+    return Sizes(shortest, samples_in(fixed_s or preset.longest_template_s), samples_in(preset.short_s))
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Builds the families of one channel. They come without names unless the user's picks had them."""
+
+    channel: str
+    setup: Setup
+    settings: LearnSettings
+    noise: Noise
+    false_alarm_probability: float
+
+    @property
+    def _sizes(self) -> Sizes:
+        return template_sizes(self.setup, self.settings)
+
+    def from_triggers(self, cutouts: Sequence[Cutout]) -> list[Family]:
+        """The families among triggers, largest first."""
+        if len(cutouts) < self.settings.min_events:
+            return []
+        length, slack = self._comparison_length(cutouts), self._sizes.slack
+        everything = Group.at_onsets(cutouts, self._sizes)
+        similarity = clustering.similarities(everything, length, slack)
+        groups = [
+            alignment.align(everything.take(rows), "correlation", length, slack)
+            for rows in clustering.clusters(similarity, self.settings.similarity, self.settings.min_events)
+            if len(rows) >= self.settings.min_events
+            and clustering.beats_chance(everything, similarity, rows, length, slack)
+        ]
+        groups = _merge_alike(groups, length, slack)[: self.settings.max_families]
+        if groups and self.settings.templates == "first-of-each":
+            groups = [Group.at_onsets([group.cutouts[0] for group in groups], self._sizes)]
+        return [self._family("", group, length, trust_onsets=False) for group in groups]
+
+    def from_picks(self, name: str, cutouts: Sequence[Cutout]) -> Family:
+        """One family of all the picks. Detections are timed at the point of the waveform that was picked."""
+        group = Group.at_onsets(cutouts, self._sizes)
+        return self._family(name, group, self._comparison_length(cutouts), trust_onsets=True)
+
+    def _comparison_length(self, cutouts: Sequence[Cutout]) -> int:
+        """Long enough for the stronger events, which noise shortens least, with some quiet after them."""
+        stronger = sorted(cutouts, key=lambda cutout: cutout.strength)[len(cutouts) // 2 :]
+        duration = np.median([cutout.duration for cutout in stronger]) + self._sizes.slack
+        return int(np.clip(duration, self._sizes.shortest, self._sizes.longest))
+
+    def _family(self, name: str, group: Group, length: int, trust_onsets: bool) -> Family:
+        sizes, event_count = self._sizes, len(group)
+        group = group.take(np.unique(np.linspace(0, len(group) - 1, _MOST_TEMPLATES).round().astype(int)))
+        method = self.settings.alignment or ("maximum" if self.setup.published else "correlation")
+        unaligned = Group.at_onsets(group.cutouts, sizes)
+        group = alignment.align(group if method == "correlation" else unaligned, method, length, sizes.slack)
+        if not trust_onsets:
+            group = alignment.at_common_onset(group, length, sizes.slack)
+        length = alignment.length_holding_energy(group, length, sizes)
+        templates = group.unit_windows(length)
+        effective = paper.effective_dimension(templates, self.noise)
+        basis, rule = self._basis(templates, effective)
+        correlations = np.sqrt(paper.squared_correlations(templates, self.noise))
+        onsets_ns = np.array([cutout.time_ns for cutout in group.cutouts])
+        return Family(
+            channel=self.channel,
+            band=self.setup.preset.band,
+            grid=self.setup.grid,
+            pattern=Pattern(name, templates, basis, int(np.argmax(templates @ basis[0])), Sizes.lead(length)),
+            event_count=event_count,
+            times_ns=onsets_ns + (group.anchors - sizes.before) * self.setup.grid.period_ns,
+            unaligned=unaligned.unit_windows(length),
+            dimension_rule=rule,
+            effective_dimension=effective,
+            noise_histogram=np.histogram(correlations, _HISTOGRAM_BINS, (0, 1))[0],
+        )
+
+    def _basis(self, templates: FloatArray, effective: float) -> tuple[FloatArray, str]:
+        """The chosen singular vectors, and the reason for their number."""
+        vectors = dimension.singular_vectors(templates)
+        rule = self.settings.dimension or ("energy" if self.setup.published else "probability")
+        if isinstance(rule, int):
+            most = min(len(vectors), templates.shape[1] // 2)
+            return vectors[: min(rule, most)], "as asked" if rule <= most else "the most that its templates allow"
+        vectors = vectors[: max(1, min(_MOST_CHOSEN_DIMENSIONS, int(effective / 2)))]
+        captured = dimension.captured_energy(templates, vectors).mean(axis=0)
+        if rule == "energy":
+            return vectors[: dimension.by_energy(captured, self.settings.energy)], "by captured energy"
+        if rule == "increment":
+            return vectors[: dimension.by_increment(captured, self.settings.increment)], "by the energy's increment"
+        if len(templates) > 1 and not self.setup.published:
+            captured = dimension.held_out_energy(templates, len(vectors))
+        best = dimension.by_probability(captured, effective, self.false_alarm_probability)
+        return vectors[:best], "by detection probability"
+
+
+def _merge_alike(groups: list[Group], length: int, slack: int) -> list[Group]:
+    """Join groups that are one waveform, split by noise or triggered at different points of it. Largest first."""
+    merged: list[Group] = []
+    for group in sorted(groups, key=len, reverse=True):
+        reach = length // 2 + slack
+        wide = group.windows(-Sizes.lead(length) - reach, length + 2 * reach)
+        wide /= np.linalg.norm(wide[:, reach : reach + length], axis=1, keepdims=True)
+        mean = Group([Cutout(0, wide.mean(axis=0), 0, 0)], np.array([reach + Sizes.lead(length)]))
+        matches = [alignment.best_lags(mean, alignment.stack(other, length), reach) for other in merged]
+        best = max(range(len(matches)), key=lambda i: matches[i][1][0], default=None)
+        if best is not None and matches[best][1][0] >= clustering.SAME_WAVEFORM:
+            merged[best] = merged[best].joined(group.moved(int(matches[best][0][0])))
+        else:
+            merged.append(group)
+    return sorted(merged, key=len, reverse=True)

@@ -1,0 +1,65 @@
+"""Grouping triggers by cross-correlation."""
+
+import numpy as np
+from scipy import fft, special
+from scipy.cluster import hierarchy
+
+from faintwave.families.cutouts import Group, Sizes
+from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
+
+SAME_WAVEFORM = 0.8  # Two groups whose waveforms, less their noise, correlate this well are one family.
+_CHANCE_FAMILIES = 0.01  # How many families unrelated triggers may be expected to form.
+_CHANCE_PAIR = 0.05
+
+
+def similarities(group: Group, length: int, slack: int) -> FloatArray:
+    """The highest correlation of each pair over lags of up to `slack` samples."""
+    wide = group.windows(-Sizes.lead(length) - slack, length + 2 * slack)
+    fixed = unit_rows(wide[:, slack : slack + length]).astype(np.float32)
+    best = np.full((len(group), len(group)), -1, np.float32)
+    for lag in range(2 * slack + 1):
+        np.maximum(best, fixed @ unit_rows(wide[:, lag : lag + length]).astype(np.float32).T, out=best)
+    return np.minimum(np.maximum(best, best.T), 1).astype(np.float64)
+
+
+def clusters(similarity: FloatArray, least_similarity: float, least_size: int) -> list[IntArray]:
+    """Rows grouped by average linkage, with groups split again where they hold two distinct waveforms."""
+    if len(similarity) < 2:
+        return [np.arange(len(similarity))]
+    links = hierarchy.linkage(1 - similarity[np.triu_indices(len(similarity), 1)], "average")
+    # Bottom up, each node of the tree has its rows, and the clusters that they make.
+    rows = {i: np.array([i]) for i in range(len(similarity))}
+    parts = {i: [members] for i, members in rows.items()}
+    for node, (left, right, distance, _) in enumerate(links, len(similarity)):
+        rows[node] = np.concatenate((rows.pop(int(left)), rows.pop(int(right))))
+        found = parts.pop(int(left)) + parts.pop(int(right))
+        large = [part for part in found if len(part) >= least_size]
+        distinct = len(large) > 2 or (len(large) == 2 and _are_distinct(similarity, *large))
+        parts[node] = found if distinct or 1 - distance < least_similarity else [rows[node]]
+    (found,) = parts.values()
+    return [np.sort(part) for part in found]
+
+
+def _are_distinct(similarity: FloatArray, one: IntArray, other: IntArray) -> bool:
+    """Noise lowers the correlation within groups as much as between them, so the ratio is free of it."""
+    within = _pairs(similarity, one).mean() * _pairs(similarity, other).mean()
+    return bool(similarity[np.ix_(one, other)].mean() < SAME_WAVEFORM * np.sqrt(max(within, 0)))
+
+
+def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
+    return matrix[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)]
+
+
+def beats_chance(group: Group, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
+    """Whether the rows are more alike than unrelated signals with their spectra would be.
+
+    Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag.
+    """
+    spectra = np.abs(fft.fft(group.take(rows).unit_windows(length), 2 * length)) ** 2
+    variance = _pairs(spectra @ spectra.T, np.arange(len(rows))) / (2 * length**2)
+    dimension = 1 + 1 / np.maximum(variance, 1 / length)  # Equation 20.
+    lags = 1 + dimension * 2 * slack / length
+    chance = lags / 2 * special.betaincc(0.5, (dimension - 1) / 2, _pairs(similarity, rows) ** 2)
+    typical = max(float(np.median(chance)), np.finfo(float).tiny)
+    log_choices = -np.log(len(group) + 1) - special.betaln(len(group) - len(rows) + 1, len(rows) + 1)
+    return typical < _CHANCE_PAIR and bool(log_choices + (len(rows) - 1) * np.log(typical) < np.log(_CHANCE_FAMILIES))

@@ -1,0 +1,101 @@
+"""Short stretches around onsets: the raw material of templates."""
+
+import hashlib
+import heapq
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
+from faintwave.waveforms.segment import Segment
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """In samples: the limits on a template's length, and how far an onset may be wrong."""
+
+    shortest: int
+    longest: int
+    slack: int
+
+    @property
+    def before(self) -> int:
+        return self.longest // 2 + 3 * self.slack
+
+    @property
+    def after(self) -> int:
+        return self.longest + self.longest // 2 + 3 * self.slack
+
+    @staticmethod
+    def lead(length: int) -> int:
+        """How much of a window comes before the onset."""
+        return max(1, round(length / 10))
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """Samples with the onset at `Sizes.before`. Missing ones, which lie outside the event, are zero."""
+
+    time_ns: int
+    samples: FloatArray
+    duration: int
+    strength: float
+
+
+def cut_out(segment: Segment, onset: int, sizes: Sizes, duration: int, strength: float) -> Cutout | None:
+    """None if the event itself is not whole."""
+    positions = np.arange(onset - sizes.before, onset + sizes.after)
+    inside = (positions >= 0) & (positions < len(segment.samples))
+    samples = np.full(len(positions), np.nan)
+    samples[inside] = segment.samples[positions[inside]]
+    event = samples[sizes.before : sizes.before + sizes.shortest]
+    if not np.isfinite(event).all() or not event.any():
+        return None
+    scaled = np.clip(np.nan_to_num(samples / np.abs(event).max()), -1e12, 1e12).astype(np.float32)
+    return Cutout(segment.time_ns(onset), scaled, duration, strength)
+
+
+def draw(cutouts: Iterable[Cutout], most: int) -> list[Cutout]:
+    """At most so many, in order of time, in bounded memory. The draw depends on no order of arrival."""
+
+    def priority(cutout: Cutout) -> float:
+        digest = hashlib.blake2b(str(cutout.time_ns).encode(), digest_size=4).digest()
+        return cutout.strength**2 / (1 + int.from_bytes(digest))
+
+    return sorted(heapq.nlargest(most, cutouts, key=priority), key=lambda cutout: cutout.time_ns)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Cutouts that belong together. Sample `anchors[i]` of each row is the same point of the waveform."""
+
+    cutouts: Sequence[Cutout]
+    anchors: IntArray
+
+    @classmethod
+    def at_onsets(cls, cutouts: Sequence[Cutout], sizes: Sizes) -> "Group":
+        return cls(cutouts, np.full(len(cutouts), sizes.before))
+
+    def __len__(self) -> int:
+        return len(self.cutouts)
+
+    def take(self, rows: IntArray) -> "Group":
+        return Group([self.cutouts[row] for row in rows], self.anchors[rows])
+
+    def moved(self, shifts: IntArray | int) -> "Group":
+        return Group(self.cutouts, self.anchors + shifts)
+
+    def joined(self, other: "Group") -> "Group":
+        both = Group([*self.cutouts, *other.cutouts], np.concatenate((self.anchors, other.anchors)))
+        return both.take(np.argsort([cutout.time_ns for cutout in both.cutouts]))
+
+    def windows(self, start: int, length: int) -> FloatArray:
+        """A row for each cutout, from `start` samples after its anchor. Zero beyond the cutout's ends."""
+        rows = np.pad(np.stack([cutout.samples for cutout in self.cutouts]), ((0, 0), (1, 1)))
+        positions = self.anchors[:, None] + np.arange(start, start + length) + 1
+        return np.take_along_axis(rows, np.clip(positions, 0, rows.shape[1] - 1), axis=1).astype(np.float64)
+
+    def unit_windows(self, length: int) -> FloatArray:
+        """Template-shaped rows: they start a little before the anchor, and have unit energy."""
+        return unit_rows(self.windows(-Sizes.lead(length), length))

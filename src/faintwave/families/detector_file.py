@@ -1,0 +1,135 @@
+"""The detector file: one versioned `.npz` with no pickles. docs/formats.md describes it."""
+
+import hashlib
+import io
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, NonNegativeInt, PositiveInt
+
+from faintwave.detectors.base import Pattern
+from faintwave.errors import InputError
+from faintwave.families.family import Family
+from faintwave.files import read_bytes, replacing
+from faintwave.options import Positive
+from faintwave.version import __version__
+from faintwave.waveforms.segment import Grid
+
+FORMAT_VERSION = 1
+_ARRAYS = ("basis", "templates", "unaligned", "times_ns", "noise_histogram")
+
+
+class _Entry(BaseModel):
+    name: str
+    channel: str
+    band_hz: tuple[Positive, Positive]
+    period_ns: PositiveInt
+    onset: NonNegativeInt
+    master: NonNegativeInt
+    event_count: PositiveInt
+    dimension_rule: str
+    effective_dimension: Positive
+
+
+class _Header(BaseModel):
+    faintwave_version: str
+    families: list[_Entry]
+
+
+def save(families: Sequence[Family], path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(to_bytes(families))
+
+
+def load(path: Path) -> list[Family]:
+    return from_bytes(read_bytes(path, "detector file"), str(path))
+
+
+def to_bytes(families: Sequence[Family]) -> bytes:
+    header = _Header(faintwave_version=__version__, families=[_entry(family) for family in families])
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "header": header.model_dump_json()}
+    for number, family in enumerate(families):
+        arrays |= {f"{name}_{number}": array for name, array in zip(_ARRAYS, _arrays(family), strict=True)}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def from_bytes(raw: bytes, origin: str) -> list[Family]:
+    try:
+        if not raw.startswith(b"PK"):
+            raise ValueError("not an archive")
+        with np.load(io.BytesIO(raw), allow_pickle=False) as arrays:
+            version = int(arrays["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{origin} has detector format {version}, and this faintwave reads up to {FORMAT_VERSION}. "
+                    "Upgrade faintwave."
+                )
+            entries = _Header.model_validate_json(str(arrays["header"])).families
+            return [_family(entry, *(arrays[f"{name}_{i}"] for name in _ARRAYS)) for i, entry in enumerate(entries)]
+    except (ValueError, TypeError, KeyError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{origin} is not a faintwave detector file, or is damaged. Make one with faintwave learn."
+        ) from error
+
+
+def fingerprint(families: Sequence[Family]) -> str:
+    """The same for families that scan alike, whichever version wrote them and wherever they are kept."""
+    digest = hashlib.sha256()
+    for family in families:
+        digest.update(f"{family.name} {family.channel} {family.band} {family.grid.period_ns}".encode())
+        digest.update(np.ascontiguousarray(family.pattern.basis, "<f8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _entry(family: Family) -> _Entry:
+    return _Entry(
+        name=family.name,
+        channel=family.channel,
+        band_hz=family.band,
+        period_ns=family.grid.period_ns,
+        onset=family.pattern.onset,
+        master=family.pattern.master,
+        event_count=family.event_count,
+        dimension_rule=family.dimension_rule,
+        effective_dimension=family.effective_dimension,
+    )
+
+
+def _arrays(family: Family) -> tuple[NDArray[Any], ...]:
+    pattern = family.pattern
+    return pattern.basis, pattern.templates, family.unaligned.astype("f4"), family.times_ns, family.noise_histogram
+
+
+def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
+    basis, templates, unaligned, times_ns, histogram = arrays
+    (dimension, length), grid = basis.shape, Grid(entry.period_ns)
+    sound = (
+        templates.shape == unaligned.shape == (len(times_ns), length)
+        and entry.master < len(templates)
+        and entry.onset < length
+        and 0 < dimension < length
+        and entry.band_hz[0] < entry.band_hz[1] < grid.rate_hz / 2
+        and np.isfinite(templates).all()
+        and np.allclose(basis @ basis.T, np.eye(dimension), atol=1e-4)
+    )
+    if not sound:
+        raise ValueError("inconsistent arrays")
+    return Family(
+        channel=entry.channel,
+        band=entry.band_hz,
+        grid=grid,
+        pattern=Pattern(entry.name, templates, basis, entry.master, entry.onset),
+        event_count=entry.event_count,
+        times_ns=times_ns,
+        unaligned=unaligned,
+        dimension_rule=entry.dimension_rule,
+        effective_dimension=entry.effective_dimension,
+        noise_histogram=histogram,
+    )

@@ -1,0 +1,43 @@
+"""The settings of learning."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt
+
+from faintwave.options import Options, Positive
+
+Alignment = Literal["correlation", "maximum", "minimum", "picks"]
+DimensionRule = Literal["probability", "energy", "increment"]
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+class LearnSettings(Options):
+    """How families are found, and how their subspaces are built."""
+
+    picks: Path | None = None
+    """A CSV or QuakeML file of onsets to use as templates, in place of triggers."""
+    length_s: Positive | None = None
+    """The length of the templates. By default, what holds each family's energy."""
+    alignment: Alignment | None = None
+    """One of "correlation", "maximum", "minimum", or "picks" to leave onsets as they are. By default "correlation",
+    and "maximum" in the published form."""
+    dimension: PositiveInt | DimensionRule | None = None
+    """A number, or a rule: "probability" (of detection), "energy" or "increment". By default "probability",
+    and "energy" in the published form."""
+    energy: Share = 0.9
+    """For the rule "energy": the share of the templates' energy to capture."""
+    increment: Share = 0.02
+    """For the rule "increment": stop when one more dimension captures less than this."""
+    similarity: Share = 0.6
+    """Triggers form a family when they correlate at least this well, on average."""
+    templates: Literal["members", "first-of-each"] = "members"
+    """With "members" there is a subspace for each family. With "first-of-each" there is one, from each family's first event."""
+    min_events: Annotated[int, Field(ge=2)] = 3
+    """The fewest triggers that make a family."""
+    max_families: PositiveInt = 12
+    """On each channel. The largest are kept."""
+    max_triggers: Annotated[int, Field(ge=2, le=5000)] = 1000
+    """The most triggers that are compared on each channel. Stronger ones are more likely to be drawn."""
+    max_hours: Positive = 168.0
+    """The most data that are searched for triggers on each channel, spread evenly over the record."""

@@ -1,0 +1,68 @@
+"""From a chance per sample to detections a day.
+
+Neighbouring samples pass a threshold together, and peak picking makes one detection of them. How many, on
+average, depends on the detector's waveform and rules, so it is counted once, in simulated noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray
+from faintwave.signal.filters import Band, pass_band
+from faintwave.thresholds.noise import Noise
+from faintwave.thresholds.tail import Tail
+
+_SIMULATED_SAMPLES = 2**22
+_PEAKS_COUNTED = 600
+# Excursions get shorter as the level rises. Rice's formula gives the exponent 1/2 for a smooth statistic.
+# Side peaks thin out too, which takes it towards 1. benchmarks/false_alarms.py checks the result.
+_THINNING = 2 / 3
+_LOG_CHANCES = -np.geomspace(1, 1e4, 400)
+
+
+@dataclass(frozen=True)
+class Counting:
+    """Detections a day for each chance per sample, for one detector."""
+
+    samples_per_day: float
+    peaks_per_exceedance: float
+    counted_at_log_chance: float
+
+    def log_per_day(self, log_chance: FloatArray) -> FloatArray:
+        depth = np.minimum(log_chance, -1) / self.counted_at_log_chance
+        # One peak for each exceedance is the limit, unless the count shows that the tail itself is too low.
+        share = np.minimum(max(1, self.peaks_per_exceedance), self.peaks_per_exceedance * depth**_THINNING)
+        return np.asarray(np.log(self.samples_per_day * share) + log_chance)
+
+    def log_chance(self, per_day: float) -> float:
+        return float(np.interp(-np.log(per_day), -self.log_per_day(_LOG_CHANCES), _LOG_CHANCES))
+
+
+def count_in_white_noise(
+    peak_heights: Callable[[FloatArray, float], FloatArray],
+    tail_in: Callable[[Noise], Tail],
+    band: Band,
+    rate_hz: float,
+) -> Counting:
+    """Run a detector on band-passed white noise, and compare its highest peaks with its tail.
+
+    `peak_heights(samples, floor)` gives the statistic at each detection above the floor.
+    """
+    noise = _white_noise(band, rate_hz)
+    tail = tail_in(noise)
+    heights = np.sort(peak_heights(noise.samples, tail.level(np.log(0.02))))
+    # Among the highest few, one peak hardly ever hides another.
+    count = min(_PEAKS_COUNTED, len(heights) // 8)
+    if count < 10:
+        return Counting(86400 * rate_hz, 1.0, -1.0)
+    log_chance = float(tail.log_chance(heights[-count]))
+    return Counting(86400 * rate_hz, count / (len(noise.samples) * np.exp(log_chance)), log_chance)
+
+
+@lru_cache(maxsize=2)
+def _white_noise(band: Band, rate_hz: float) -> Noise:
+    filtered = pass_band(np.random.default_rng(0).standard_normal(_SIMULATED_SAMPLES), band, rate_hz)
+    return Noise.of(filtered[np.isfinite(filtered)])

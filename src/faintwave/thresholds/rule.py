@@ -1,0 +1,68 @@
+"""What the user asked of a threshold, and the threshold that follows from it in given noise."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray
+from faintwave.thresholds import paper
+from faintwave.thresholds.counting import Counting
+from faintwave.thresholds.noise import Noise
+from faintwave.thresholds.tail import Tail
+
+
+class NoiseLaws(Protocol):
+    """What a detector knows of its statistic in noise."""
+
+    def gaussian_tail(self, noise: Noise) -> Tail:
+        """The tail in Gaussian noise with this noise's spectrum."""
+
+    def paper_tail(self, noise: Noise) -> Tail:
+        """The tail by the law in the method's paper."""
+
+    def reference_templates(self, noise: Noise) -> FloatArray:
+        """The waveforms whose correlations with noise the percentile rule ranks."""
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The level in force in one epoch, and how often noise alone passes any other level."""
+
+    value: float
+    tail: Tail
+    counting: Counting
+    sharers: int
+
+    def log_false_alarms_per_day(self, statistic: float) -> float:
+        """Over all detectors of the channel, were each set as strictly as this."""
+        return float(self.counting.log_per_day(self.tail.log_chance(statistic)) + np.log(self.sharers))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A fixed value if there is one, else a percentile if there is one, else a rate."""
+
+    per_day: float
+    percentile: float | None = None
+    fixed: float | None = None
+    published: bool = False
+
+    @property
+    def by_paper(self) -> bool:
+        return self.published or self.percentile is not None
+
+    def tail(self, laws: NoiseLaws, noise: Noise) -> Tail:
+        return laws.paper_tail(noise) if self.by_paper else laws.gaussian_tail(noise)
+
+    def threshold(self, laws: NoiseLaws, noise: Noise, counting: Counting, sharers: int) -> Threshold:
+        """The threshold of one of `sharers` detectors, which share the rate equally."""
+        tail = self.tail(laws, noise)
+        if self.fixed is not None:
+            value = self.fixed
+        elif self.percentile is not None:
+            probability = paper.percentile_probability(laws.reference_templates(noise), noise, self.percentile)
+            value = tail.level(np.log(max(probability, np.finfo(float).tiny)))
+        else:
+            value = tail.level(counting.log_chance(self.per_day / sharers))
+        return Threshold(value, tail, counting, sharers)

@@ -1,0 +1,83 @@
+"""Joining the pieces of a channel into stretches without gaps, overlaps or duplicates."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray
+from faintwave.times import SECOND, Span
+from faintwave.waveforms.segment import Piece
+
+_SAME_RATE = 1e-4  # Relative. Rates stored as 32-bit floats, and drifting clocks, differ by less.
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time and rate that hold from sample `index` of a stretch until its next clock."""
+
+    index: int
+    start_ns: int
+    rate_hz: float
+
+    def time_ns(self, index: int) -> int:
+        return self.start_ns + round((int(index) - self.index) / self.rate_hz * SECOND)
+
+    def position(self, time_ns: int) -> float:
+        return self.index + (time_ns - self.start_ns) * self.rate_hz / SECOND
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Samples with none left out. Each piece keeps its own clock, so joining moves no sample in time."""
+
+    samples: FloatArray
+    clocks: tuple[Clock, ...]
+
+    @property
+    def rate_hz(self) -> float:
+        return self.clocks[0].rate_hz
+
+    def time_ns(self, index: int) -> int:
+        return next(clock for clock in reversed(self.clocks) if clock.index <= index).time_ns(index)
+
+
+def join(pieces: Sequence[Piece], span: Span) -> list[Stretch]:
+    """Copies of the pieces, cut to the span and joined. Where two overlap, the earlier wins unless it is blank."""
+    groups: list[list[Piece]] = []
+    for piece in sorted((_cut(piece, span) for piece in pieces), key=lambda piece: -piece.rate_hz):
+        if not len(piece.samples):
+            continue
+        if groups and math.isclose(piece.rate_hz, groups[-1][0].rate_hz, rel_tol=_SAME_RATE):
+            groups[-1].append(piece)
+        else:
+            groups.append([piece])
+    return [stretch for group in groups for stretch in _join_at_one_rate(group)]
+
+
+def _cut(piece: Piece, span: Span) -> Piece:
+    clock = Clock(0, piece.start_ns, piece.rate_hz)
+    start, stop = (max(0, math.ceil(clock.position(t) - 1e-6)) for t in (span.start_ns, span.end_ns))
+    return Piece(clock.time_ns(start), piece.rate_hz, piece.samples[start:stop])
+
+
+def _join_at_one_rate(pieces: list[Piece]) -> Iterator[Stretch]:
+    room = np.empty(sum(len(piece.samples) for piece in pieces))
+    length = 0
+    clocks: list[Clock] = []
+    for piece in sorted(pieces, key=lambda piece: piece.start_ns):
+        first = max(0, round(clocks[-1].position(piece.start_ns))) if clocks else 0
+        if first > length:
+            yield Stretch(room[:length], tuple(clocks))
+            room, length, first, clocks = room[length:], 0, 0, []
+        shared = room[first : min(length, first + len(piece.samples))]
+        blank = np.isnan(shared) | (shared == 0)
+        offered = piece.samples[: len(shared)]
+        np.copyto(shared, offered, where=blank & np.isfinite(offered))
+        new = piece.samples[len(shared) :]
+        if len(new):
+            clocks.append(Clock(length, Clock(0, piece.start_ns, piece.rate_hz).time_ns(len(shared)), piece.rate_hz))
+            room[length : length + len(new)] = new
+            length += len(new)
+    yield Stretch(room[:length], tuple(clocks))

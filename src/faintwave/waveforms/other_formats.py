@@ -1,0 +1,101 @@
+"""Every other waveform format, through ObsPy."""
+
+import glob
+import io
+import struct
+import threading
+import warnings
+from collections import OrderedDict
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from faintwave.errors import FaintwaveError
+from faintwave.notices import Notices
+from faintwave.waveforms.source import Block
+from faintwave.waveforms.traces import is_waveform, trace_block, trace_samples
+
+_CACHE_BYTES = 2**28
+_SAC_HEADER_BYTES = 632
+_SAC_VERSION_AT, _SAC_COUNT_AT = 304, 316
+_OBSPY_LOCK = threading.RLock()  # Several of ObsPy's readers keep global state.
+
+
+class ObspyFiles:
+    """Reads whole files, and keeps the latest in memory, since ObsPy cannot read part of one."""
+
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
+        self._recent: OrderedDict[Path, list[Any]] = OrderedDict()
+
+    def index(self, path: Path) -> list[Block]:
+        """The file's blocks: none if ObsPy does not know its format. Raises if it does and cannot read it."""
+        traces = self._traces(path)
+        return [trace_block(trace, partial(self._samples, path, i)) for i, trace in enumerate(traces)]
+
+    def _samples(self, path: Path, number: int) -> NDArray[Any]:
+        traces = self._traces(path)
+        if number >= len(traces):
+            raise FaintwaveError(f"{path} changed while it was being read.")
+        return trace_samples(traces[number])
+
+    def _traces(self, path: Path) -> list[Any]:
+        with _OBSPY_LOCK:
+            if path not in self._recent:
+                self._recent[path] = [trace for trace in self._read(path) if is_waveform(trace)]
+                while len(self._recent) > 1 and self._bytes_held() > _CACHE_BYTES:
+                    self._recent.popitem(last=False)
+            self._recent.move_to_end(path)
+            return self._recent[path]
+
+    def _bytes_held(self) -> int:
+        # Each file counts for at least a thousandth of the limit, which bounds their number too.
+        return sum(sum(t.data.nbytes for t in traces) + _CACHE_BYTES // 1000 for traces in self._recent.values())
+
+    def _read(self, path: Path) -> list[Any]:
+        from obspy.core.util.decorator import uncompress_file
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                return self._read_cut_off_sac(path) or list(uncompress_file(_read_known_format)(str(path)))
+            except Exception as error:  # ObsPy's readers raise anything on a damaged file.
+                reason = str(error).strip().splitlines()[:1] or [type(error).__name__]
+                raise FaintwaveError(f"{path} is damaged ({reason[0].rstrip('.')})") from error
+
+    def _read_cut_off_sac(self, path: Path) -> list[Any]:
+        """The samples that are there, if this is a SAC file shorter than its header says."""
+        import obspy
+
+        present = (path.stat().st_size - _SAC_HEADER_BYTES) // 4
+        with path.open("rb") as file:
+            header = bytearray(file.read(_SAC_HEADER_BYTES))
+            for order in "<>" if present > 0 else "":
+                version, _, _, stated = struct.unpack_from(f"{order}4i", header, _SAC_VERSION_AT)
+                if version == 6 and stated > present and struct.pack(f"{order}f", -12345) in header:
+                    struct.pack_into(f"{order}i", header, _SAC_COUNT_AT, present)
+                    traces = list(obspy.read(io.BytesIO(header + file.read(4 * present)), format="SAC"))
+                    self._notices.warn(
+                        f"{path} is cut off: it has {present} of its {stated} samples, which are used.", topic=path
+                    )
+                    return traces
+        return []
+
+
+def _read_known_format(filename: str) -> list[Any]:
+    import obspy
+    from obspy.core.util.base import ENTRY_POINTS
+    from obspy.core.util.misc import buffered_load_entry_point
+
+    for name, entry in ENTRY_POINTS["waveform"].items():
+        if name == "PICKLE":  # Merely testing for this format runs whatever code the file holds.
+            continue
+        recognised = False
+        with suppress(Exception):
+            recognised = buffered_load_entry_point(entry.dist.name, f"obspy.plugin.waveform.{name}", "isFormat")(filename)
+        if recognised:
+            return list(obspy.read(glob.escape(filename), format=name, check_compression=False))
+    return []

@@ -1,0 +1,62 @@
+"""Samples as they were recorded, and samples on the grid that detectors use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from faintwave.signal.arrays import FloatArray
+from faintwave.times import SECOND, Span
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Evenly spaced samples of one channel, at the time and rate that the recording states."""
+
+    start_ns: int
+    rate_hz: float
+    samples: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The times `k * period_ns` since 1970. Every chunk, channel and run on one grid shares its samples' times."""
+
+    period_ns: int
+
+    @classmethod
+    def at(cls, rate_hz: float) -> "Grid":
+        return cls(round(SECOND / rate_hz))
+
+    @property
+    def rate_hz(self) -> float:
+        return SECOND / self.period_ns
+
+    def index(self, time_ns: int) -> int:
+        """The first sample at or after a time."""
+        return -(-time_ns // self.period_ns)
+
+    def samples_in(self, duration_s: float) -> int:
+        """A duration as a whole number of samples, at least one."""
+        return max(1, round(duration_s * self.rate_hz))
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Consecutive samples of a grid, from sample `first` on. Missing ones are NaN."""
+
+    grid: Grid
+    first: int
+    samples: FloatArray
+
+    def time_ns(self, position: int) -> int:
+        return (self.first + int(position)) * self.grid.period_ns
+
+    def position(self, time_ns: int) -> int:
+        """Where the first sample at or after a time is, or would be, in `samples`."""
+        return self.grid.index(time_ns) - self.first
+
+    def positions(self, span: Span) -> slice:
+        """The part of `samples` that lies in a span."""
+        start, stop = (min(max(0, self.position(t)), len(self.samples)) for t in (span.start_ns, span.end_ns))
+        return slice(start, stop)
