@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from faintwave.errors import InputError
+from faintwave.errors import FaintwaveError, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,15 +35,23 @@ def decode_text(raw: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse, before any long work, a folder that could not be made or written to."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, and a folder is needed there. Choose another place with -o.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"The folder {nearest} is read-only. Choose another place with -o.")
+
+
 def make_folder(folder: Path) -> None:
+    check_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another place with -o."
         ) from error
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"The folder {folder} is read-only. Choose another place with -o.")
 
 
 @contextmanager
@@ -56,5 +64,9 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         temporary.replace(path)
+    except OSError as error:
+        raise FaintwaveError(
+            f"Cannot write {path}: {error.strerror}. Put that right, and run the command again."
+        ) from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -1,1 +1,1 @@
-"""Detections, and the run database that holds them."""
+"""Detections, their association, and the run's record."""

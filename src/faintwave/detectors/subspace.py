@@ -48,7 +48,9 @@ class CorrelationSettings(SubspaceSettings):
 
     def build(self, setup: Setup) -> list[Detector]:
         return [
-            self._matcher("correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup)
+            self._matcher(
+                "correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup
+            )
             for p in setup.patterns
         ]
 
@@ -87,7 +89,13 @@ class Matcher:
 
     def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
         return [
-            Hit(start + self.pattern.onset, start + self.window, float(statistic[start]), start, start + self.separation)
+            Hit(
+                start + self.pattern.onset,
+                start + self.window,
+                float(statistic[start]),
+                start,
+                start + self.separation,
+            )
             for start in self._peaks(segment.samples, statistic, threshold).tolist()
         ]
 
@@ -96,16 +104,24 @@ class Matcher:
         if self.published:
             return peaks
         follows = np.flatnonzero(np.diff(peaks) <= _CODA_LENGTHS * self.window) + 1
-        return np.delete(peaks, [i for i in follows if self._is_coda(samples, statistic, peaks[i - 1], peaks[i])])
+        return np.delete(
+            peaks, [i for i in follows if self._is_coda(samples, statistic, peaks[i - 1], peaks[i])]
+        )
 
     def _is_coda(self, samples: FloatArray, statistic: FloatArray, earlier: int, start: int) -> bool:
         """A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power."""
         onset, reach = start + self.pattern.onset, self.window // 3
         first, before, after = (
             np.abs(samples[max(0, low) : high]).mean()
-            for low, high in ((earlier, earlier + self.window), (onset - reach, onset), (onset, onset + reach))
+            for low, high in (
+                (earlier, earlier + self.window),
+                (onset - reach, onset),
+                (onset, onset + reach),
+            )
         )
-        return bool(statistic[start] < statistic[earlier] and after < first and after < _CODA_RISE**0.5 * before)
+        return bool(
+            statistic[start] < statistic[earlier] and after < first and after < _CODA_RISE**0.5 * before
+        )
 
     def gaussian_tail(self, noise: Noise) -> Tail:
         return gaussian.projection_tail(self.basis, noise)

@@ -26,7 +26,9 @@ def template_sizes(setup: Setup, settings: LearnSettings) -> Sizes:
     fixed_s = settings.length_s or (preset.published_template_s if setup.published else None)
     shortest = samples_in(fixed_s or preset.shortest_template_s)
     if shortest not in _TEMPLATE_SAMPLES:
-        low, high = (samples / setup.grid.rate_hz for samples in (_TEMPLATE_SAMPLES[0], _TEMPLATE_SAMPLES[-1]))
+        low, high = (
+            samples / setup.grid.rate_hz for samples in (_TEMPLATE_SAMPLES[0], _TEMPLATE_SAMPLES[-1])
+        )
         raise InputError(f"In this band a template must be from {low:g} to {high:g} s long. Change --length.")
     return Sizes(shortest, samples_in(fixed_s or preset.longest_template_s), samples_in(preset.short_s))
 
@@ -107,13 +109,17 @@ class Builder:
         rule = self.settings.dimension or ("energy" if self.setup.published else "probability")
         if isinstance(rule, int):
             most = min(len(vectors), templates.shape[1] // 2)
-            return vectors[: min(rule, most)], "as asked" if rule <= most else "the most that its templates allow"
+            return vectors[
+                : min(rule, most)
+            ], "as asked" if rule <= most else "the most that its templates allow"
         vectors = vectors[: max(1, min(_MOST_CHOSEN_DIMENSIONS, int(effective / 2)))]
         captured = dimension.captured_energy(templates, vectors).mean(axis=0)
         if rule == "energy":
             return vectors[: dimension.by_energy(captured, self.settings.energy)], "by captured energy"
         if rule == "increment":
-            return vectors[: dimension.by_increment(captured, self.settings.increment)], "by the energy's increment"
+            return vectors[
+                : dimension.by_increment(captured, self.settings.increment)
+            ], "by the energy's increment"
         if len(templates) > 1 and not self.setup.published:
             captured = dimension.held_out_energy(templates, len(vectors))
         best = dimension.by_probability(captured, effective, self.false_alarm_probability)

@@ -62,4 +62,6 @@ def beats_chance(group: Group, similarity: FloatArray, rows: IntArray, length: i
     chance = lags / 2 * special.betaincc(0.5, (dimension - 1) / 2, _pairs(similarity, rows) ** 2)
     typical = max(float(np.median(chance)), np.finfo(float).tiny)
     log_choices = -np.log(len(group) + 1) - special.betaln(len(group) - len(rows) + 1, len(rows) + 1)
-    return typical < _CHANCE_PAIR and bool(log_choices + (len(rows) - 1) * np.log(typical) < np.log(_CHANCE_FAMILIES))
+    return typical < _CHANCE_PAIR and bool(
+        log_choices + (len(rows) - 1) * np.log(typical) < np.log(_CHANCE_FAMILIES)
+    )

@@ -72,7 +72,14 @@ def from_bytes(raw: bytes, origin: str) -> list[Family]:
                     "Upgrade faintwave."
                 )
             entries = _Header.model_validate_json(str(arrays["header"])).families
-            return [_family(entry, *(arrays[f"{name}_{i}"] for name in _ARRAYS)) for i, entry in enumerate(entries)]
+            if not entries or len({(e.channel, e.band_hz, e.period_ns) for e in entries}) > len(
+                {e.channel for e in entries}
+            ):
+                raise ValueError("no families, or a channel with several bands")
+            return [
+                _family(entry, *(arrays[f"{name}_{i}"] for name in _ARRAYS))
+                for i, entry in enumerate(entries)
+            ]
     except (ValueError, TypeError, KeyError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{origin} is not a faintwave detector file, or is damaged. Make one with faintwave learn."
@@ -104,7 +111,13 @@ def _entry(family: Family) -> _Entry:
 
 def _arrays(family: Family) -> tuple[NDArray[Any], ...]:
     pattern = family.pattern
-    return pattern.basis, pattern.templates, family.unaligned.astype("f4"), family.times_ns, family.noise_histogram
+    return (
+        pattern.basis,
+        pattern.templates,
+        family.unaligned.astype("f4"),
+        family.times_ns,
+        family.noise_histogram,
+    )
 
 
 def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:

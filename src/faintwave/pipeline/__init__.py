@@ -1,1 +1,1 @@
-"""Plan the work, run it in chunks, and commit the results."""
+"""Settings, plans, and running them in chunks."""

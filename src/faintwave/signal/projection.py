@@ -59,7 +59,9 @@ def _directly(samples: FloatArray, scale: float, basis: FloatArray, length: int,
 
 
 @kernel
-def _correlate_pair(block: FloatArray, u: FloatArray, v: FloatArray, by_u: FloatArray, by_v: FloatArray) -> None:
+def _correlate_pair(
+    block: FloatArray, u: FloatArray, v: FloatArray, by_u: FloatArray, by_v: FloatArray
+) -> None:
     by_u[:] = 0
     by_v[:] = 0
     for j in range(0, len(u), _TAPS):

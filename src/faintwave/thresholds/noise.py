@@ -65,6 +65,11 @@ def find_noise(samples: FloatArray, band: Band, rate_hz: float) -> Noise | None:
     return _splice(samples, kept, frame) or _splice(samples, np.isfinite(samples), frame)
 
 
+def shortest_noise_s(band: Band) -> float:
+    """About the least data in which noise can be found."""
+    return _FRAME_PERIODS * slowest_period_s(band) * (_FEWEST_FRAMES + 1) / 2
+
+
 def _frame_length(band: Band, rate_hz: float) -> int:
     return 4 * int(fft.next_fast_len(round(_FRAME_PERIODS * slowest_period_s(band) * rate_hz / 4), real=True))
 

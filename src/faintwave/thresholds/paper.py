@@ -80,7 +80,9 @@ def detection_probability(
     terms = np.unique(np.round(np.linspace(max(0, mean - reach), mean + reach, _POISSON_TERMS)))
     weights = np.exp(special.xlogy(terms, mean) - mean - special.gammaln(terms + 1)) * np.gradient(terms)
     rest = effective_dimension - dimension + 2 * terms
-    missed = special.ncfdtr(dimension, rest, captured * energy, threshold / (1 - threshold) * rest / dimension)
+    missed = special.ncfdtr(
+        dimension, rest, captured * energy, threshold / (1 - threshold) * rest / dimension
+    )
     return float(1 - np.average(np.nan_to_num(missed), weights=weights))
 
 

@@ -10,6 +10,8 @@ from faintwave.waveforms.joining import Stretch
 
 NOT_A_NUMBER, ZERO_FILL, STUCK, BURST = "not a number", "zero fill", "stuck value", "burst"
 
+BURST_RATIO = 4e6  # A 24-bit digitiser with a few counts of noise cannot swing further.
+
 _SHORTEST_STUCK = 8  # Samples.
 _ALWAYS_STUCK_S = 2.0
 _STUCK_BY_CHANCE = 1e-10  # For each sample. Coarsely digitised quiet data repeat values of their own accord.

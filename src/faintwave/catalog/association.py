@@ -1,0 +1,39 @@
+"""One event is one row, however many detectors of a channel saw it."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from faintwave.detectors.base import Detector, Hit
+
+
+@dataclass(frozen=True)
+class Candidate:
+    detector: Detector
+    hit: Hit
+    threshold: float
+    log_false_alarms_per_day: float
+
+
+def one_for_each_event(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """In order of time: the match that noise is least likely to give, or the trigger where no family matches."""
+    kept: list[Candidate] = []
+    starts: list[int] = []
+    longest = max((c.hit.claim_stop - c.hit.claim_start for c in candidates), default=0)
+    for candidate in sorted(candidates, key=_precedence):
+        hit = candidate.hit
+        near = kept[bisect_left(starts, hit.claim_start - longest) : bisect_left(starts, hit.claim_stop)]
+        if not any(_explains(other, candidate) for other in near):
+            place = bisect_left(starts, hit.claim_start)
+            starts.insert(place, hit.claim_start)
+            kept.insert(place, candidate)
+    return sorted(kept, key=lambda candidate: candidate.hit.onset)
+
+
+def _precedence(candidate: Candidate) -> tuple[bool, float, float]:
+    return candidate.detector.family is None, candidate.log_false_alarms_per_day, -candidate.hit.statistic
+
+
+def _explains(better: Candidate, other: Candidate) -> bool:
+    # Each detector has already told its own events apart.
+    return better.detector is not other.detector and better.hit.claim_stop > other.hit.claim_start

@@ -1,0 +1,130 @@
+"""Reading a run's record."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from faintwave.catalog import schema
+from faintwave.catalog.detection import FIELDS, Detection
+from faintwave.catalog.results import USABLE, Condition, Level, Mark, Scanned, Series
+from faintwave.errors import InputError
+from faintwave.families import detector_file
+from faintwave.families.family import Family
+from faintwave.notices import Notice
+from faintwave.times import ALL_TIME, Span
+
+FILE_NAME = "run.sqlite"
+
+
+@dataclass(frozen=True)
+class Tally:
+    channel: str
+    method: str
+    family: str | None
+    count: int
+
+
+class Record:
+    """A run's database. Whatever grows with the archive is streamed."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self._database = schema.connect(path)
+
+    @classmethod
+    def of_run(cls, folder: Path) -> Self:
+        path = folder if folder.name == FILE_NAME else folder / FILE_NAME
+        if not path.is_file() or not path.stat().st_size:
+            raise InputError(
+                f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote."
+            )
+        return cls(path)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_database"):
+            self.close()
+
+    def meta(self, key: str) -> str:
+        return "".join(value for (value,) in self._rows("SELECT value FROM meta WHERE key = ?", key))
+
+    def has_results(self) -> bool:
+        return any(self._rows("SELECT 1 FROM progress UNION ALL SELECT 1 FROM detections LIMIT 1"))
+
+    def notices(self) -> list[Notice]:
+        return [Notice(text, bool(flag)) for text, flag in self._rows("SELECT * FROM notices ORDER BY rowid")]
+
+    def channels(self) -> list[Scanned]:
+        rows = self._rows("SELECT * FROM channels ORDER BY channel")
+        return [Scanned(channel, (low, high), rate) for channel, low, high, rate in rows]
+
+    def families(self) -> list[Family]:
+        rows = self._rows("SELECT detector_file FROM families ORDER BY rowid")
+        return [family for (raw,) in rows for family in detector_file.from_bytes(raw, str(self.path))]
+
+    def marks(self, channel: str, span: Span) -> dict[int, Mark]:
+        """By the start of their epochs, for those that start in the span."""
+        query = "SELECT * FROM progress WHERE channel = ? AND epoch_ns >= ? AND epoch_ns < ?"
+        return {
+            epoch_ns: Mark(epoch_ns, Span(start_ns, end_ns), frozenset(np.frombuffer(raw, "<u4").tolist()))
+            for _, epoch_ns, start_ns, end_ns, raw in self._rows(query, channel, span.start_ns, span.end_ns)
+        }
+
+    def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
+        """In order of time."""
+        query = f"""SELECT {", ".join(FIELDS)} FROM detections
+            WHERE time_ns >= ? AND time_ns < ? AND channel = coalesce(?, channel) ORDER BY time_ns, channel, family"""
+        return (Detection(*row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
+
+    def tallies(self) -> list[Tally]:
+        query = (
+            "SELECT channel, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
+        )
+        return [Tally(*row) for row in self._rows(query)]
+
+    def span(self, channel: str | None = None) -> Span | None:
+        """From the first to the last sample that was looked at."""
+        where, values = ("WHERE channel = ?", [channel]) if channel else ("", [])
+        ((start_ns, end_ns),) = self._rows(
+            f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values
+        )
+        return None if start_ns is None else Span(start_ns, end_ns)
+
+    def durations_ns(self, channel: str) -> dict[str, int]:
+        """How long a channel was in each condition."""
+        query = "SELECT kind, sum(end_ns - start_ns) FROM conditions WHERE channel = ? GROUP BY kind"
+        return {USABLE: 0, **dict(self._rows(query, channel))}
+
+    def conditions(self, channel: str) -> Iterator[Condition]:
+        query = "SELECT start_ns, end_ns, kind FROM conditions WHERE channel = ? ORDER BY start_ns"
+        return (
+            Condition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in self._rows(query, channel)
+        )
+
+    def levels(self, channel: str) -> Iterator[Level]:
+        query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
+        return (
+            Level(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
+        )
+
+    def overview(self, channel: str) -> Iterator[Series]:
+        return self._series("overview", channel)
+
+    def excerpt(self, channel: str) -> list[Series]:
+        return list(self._series("excerpts", channel))
+
+    def _series(self, table: str, channel: str) -> Iterator[Series]:
+        query = (
+            f"SELECT name, start_ns, step_ns, samples FROM {table} WHERE channel = ? ORDER BY start_ns, rowid"
+        )
+        for name, start_ns, step_ns, raw in self._rows(query, channel):
+            yield Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4"))
+
+    def _rows(self, query: str, *values: object) -> Iterator[Any]:
+        with schema.explained(self.path):
+            yield from self._database.execute(query, values)

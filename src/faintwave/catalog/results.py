@@ -1,0 +1,91 @@
+"""What a scan hands to the store."""
+
+from dataclasses import dataclass, field
+
+from faintwave.catalog.detection import Detection
+from faintwave.signal.arrays import FloatArray
+from faintwave.signal.filters import Band
+from faintwave.times import Span
+
+USABLE = "usable"
+LOWEST, HIGHEST, WAVEFORM = "waveform lowest", "waveform highest", "waveform"
+
+
+@dataclass(frozen=True)
+class Scanned:
+    """How a channel is scanned."""
+
+    channel: str
+    band: Band
+    rate_hz: float
+
+
+@dataclass(frozen=True)
+class Mark:
+    """That `span`, within the epoch that starts at `epoch_ns`, was scanned when the data had these checksums."""
+
+    epoch_ns: int
+    span: Span
+    checksums: frozenset[int]
+
+    def covers(self, other: "Mark") -> bool:
+        return self.span.hull(other.span) == self.span and self.checksums >= other.checksums
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A span that is `USABLE`, or has a fault of this kind."""
+
+    span: Span
+    kind: str
+
+
+@dataclass(frozen=True)
+class Level:
+    """A detector's threshold during a span, and the noise that it was set for."""
+
+    span: Span
+    method: str
+    family: str | None
+    threshold: float
+    noise_rms: float
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Evenly spaced values for the report. A statistic's series has the name that `series_name` gives."""
+
+    name: str
+    start_ns: int
+    step_ns: int
+    values: FloatArray
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start_ns, self.start_ns + len(self.values) * self.step_ns)
+
+
+def series_name(method: str, family: str | None) -> str:
+    return method if family is None else f"{method} {family}"
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A short span at full resolution. Each channel keeps the one with the most detections."""
+
+    detection_count: int
+    series: list[Series]
+
+
+@dataclass(frozen=True)
+class EpochResult:
+    """All that was found in one epoch. It replaces what was known within `coverage`, and nothing else."""
+
+    channel: str
+    mark: Mark
+    coverage: list[Span]
+    conditions: list[Condition] = field(default_factory=list)
+    detections: list[Detection] = field(default_factory=list)
+    levels: list[Level] = field(default_factory=list)
+    overview: list[Series] = field(default_factory=list)
+    excerpt: Excerpt | None = None

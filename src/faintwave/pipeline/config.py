@@ -1,0 +1,138 @@
+"""Settings from config files and flags, and back to a config file."""
+
+import difflib
+import json
+import textwrap
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from faintwave.errors import InputError
+from faintwave.files import decode_text, read_bytes
+from faintwave.options import Options
+from faintwave.pipeline.settings import THRESHOLD_KEYS, Settings
+
+FORMAT_VERSION = 1
+_PATHS = (("detector",), ("learn", "picks"))
+_EXAMPLES = {
+    "preset": "infrasound", "band": [1.0, 10.0], "false_alarms": "1/day", "threshold": 0.5, "percentile": 99.9,
+    "detector": "detectors.npz", "keep_triggers": True, "start": "2024-01-01T00:00:00", "end": "2024-02-01T00:00:00",
+    "workers": 4, "span": ["2024-01-01T03:00:00", "2024-01-01T03:10:00"], "scan_rate_hz": 50.0, "picks": "picks.csv",
+    "length_s": 1.24, "alignment": "correlation", "dimension": 4, "short_s": 1.0, "long_s": 10.0,
+    "separation_s": 1.0, "step": 1,
+}  # fmt: skip
+
+
+def load_settings(config: Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """The config file's settings under the overrides, which nest as its sections do. None overrides nothing."""
+    values = _read(config) if config else {}
+    if config:
+        _validate(values, f"{config}: ")
+    if any(overrides.get(key) is not None for key in THRESHOLD_KEYS):
+        values = {key: value for key, value in values.items() if key not in THRESHOLD_KEYS}
+    return _validate(_merge(values, overrides), "")
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(decode_text(read_bytes(path, "config file")))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, and decimals a point. "
+            "faintwave init prints a valid file."
+        ) from error
+    version = values.pop("version", FORMAT_VERSION)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path} has config version {version!r}, and this faintwave reads up to {FORMAT_VERSION}. "
+            "Upgrade faintwave."
+        )
+    for *sections, key in _PATHS:
+        table = values.get(sections[0]) if sections else values
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = path.parent / Path(table[key]).expanduser()
+    return values
+
+
+def _merge(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(values)
+    for key, value in overrides.items():
+        if isinstance(value, Mapping):
+            merged[key] = _merge(merged[key] if isinstance(merged.get(key), dict) else {}, value)
+        elif value is not None:
+            merged[key] = value
+    return merged
+
+
+def _validate(values: Mapping[str, Any], origin: str) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        # A value that fits no member of a union fails once for each. The first says enough.
+        faults = {_key(details): details for details in reversed(error.errors())}
+        raise InputError(origin + " ".join(_explain(*fault) for fault in reversed(faults.items()))) from None
+    except InputError as error:
+        raise InputError(f"{origin}{error}") from None
+
+
+def _key(details: ErrorDetails) -> str:
+    names = [str(part) for part in details["loc"]]
+    in_section = names[0] in Settings.model_fields and isinstance(
+        Settings.model_fields[names[0]].default, Options
+    )
+    return ".".join(names[: 2 if in_section else 1])
+
+
+def _explain(key: str, details: ErrorDetails) -> str:
+    if details["type"] == "extra_forbidden":
+        known = list(flattened(Settings()))
+        same_name = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]
+        close = same_name or difflib.get_close_matches(key.lower(), known, 1)
+        advice = f"Did you mean {close[0]!r}?" if close else "faintwave init lists them all."
+        return f"There is no setting {key!r}. {advice}"
+    if details["type"] == "value_error":
+        return f"{key}: {details['msg'].removeprefix('Value error, ')}."
+    if key == "learn.dimension":
+        return (
+            f"{key} is {details['input']!r}. Give a whole number from 1, or probability, energy or increment."
+        )
+    return f"{key} is {details['input']!r}. {details['msg'].replace('Input should', 'It should')}."
+
+
+def flattened(settings: Settings) -> dict[str, Any]:
+    """Plain values by dotted key."""
+    flat = {}
+    for key, value in settings.model_dump(mode="json").items():
+        flat |= (
+            {f"{key}.{name}": inner for name, inner in value.items()}
+            if isinstance(value, dict)
+            else {key: value}
+        )
+    return flat
+
+
+def to_toml(settings: Settings) -> str:
+    """Every setting under its documentation. One that is not set is commented out, with an example."""
+    lines = ["# faintwave settings. A flag overrides its setting here. Paths are relative to this file.", ""]
+    lines += [f"version = {FORMAT_VERSION}", *_entries(settings)]
+    sections = [(name, value) for name, value in settings if isinstance(value, Options)]
+    for name, section in sections:
+        lines += ["", "", *_comment(type(section).__doc__), f"[{name}]", *_entries(section)]
+    return "\n".join(lines) + "\n"
+
+
+def _entries(options: Options) -> Iterator[str]:
+    values = options.model_dump(mode="json")
+    for name, field in type(options).model_fields.items():
+        if not isinstance(getattr(options, name), Options):
+            unset = values[name] is None
+            entry = f"{name} = {json.dumps(_EXAMPLES[name] if unset else values[name], ensure_ascii=False)}"
+            yield from ["", *_comment(field.description), f"# {entry}" if unset else entry]
+
+
+def _comment(text: str | None) -> list[str]:
+    return textwrap.wrap(" ".join((text or "").split()), 100, initial_indent="# ", subsequent_indent="# ")

@@ -1,0 +1,145 @@
+"""Deciding how each channel is scanned. This is where `auto` makes its choices, and says why."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+from faintwave.detectors.base import Detector, Setup
+from faintwave.detectors.calibrated import Calibrated, calibrate
+from faintwave.errors import FaintwaveError, InputError
+from faintwave.families.family import Family
+from faintwave.families.picks import Pick, read_picks
+from faintwave.notices import Notices, counted, listed
+from faintwave.pipeline.assignment import with_names
+from faintwave.pipeline.intake import Intake, choose_intake
+from faintwave.pipeline.learning import Learner, TooFewEventsError
+from faintwave.pipeline.scanning import ChannelScan
+from faintwave.pipeline.settings import AUTO, Settings
+from faintwave.pipeline.summaries import overview_bin_ns
+from faintwave.pipeline.workers import Workers
+from faintwave.waveforms.source import Channel, Source
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass
+class Planner:
+    source: Source
+    settings: Settings
+    workers: Workers
+    notices: Notices
+
+    def for_each(self, channels: Sequence[Channel], work: Callable[[Channel], Outcome]) -> list[Outcome]:
+        """One bad channel never stops the others. If all are bad, that is the error."""
+        outcomes, errors = [], {}
+        for channel in channels:
+            try:
+                outcomes.append(work(channel))
+            except FaintwaveError as error:
+                errors[channel.id] = error
+        if errors and not outcomes:
+            first, *others = errors
+            same = len({str(error) for error in errors.values()}) == 1
+            also = "" if same else f" Nor can {listed(others)} be used."
+            raise (InputError if isinstance(errors[first], InputError) else FaintwaveError)(
+                f"{errors[first]}{also}"
+            )
+        for name, reason in errors.items():
+            self.notices.warn(f"Skipped {name}. {reason}")
+        return outcomes
+
+    @property
+    def learns(self) -> bool:
+        """Whether the method wants families. The paper's STA/LTA threshold comes from templates too."""
+        settings = self.settings
+        return (
+            settings.method == AUTO or settings.of(settings.method).needs_families or settings.rule.by_paper
+        )
+
+    def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
+        """A channel's families, under names that the known ones do not have."""
+        intake = choose_intake(channel, self.settings, [], self.notices)
+        learner = Learner(self.source, channel, intake, self.settings, self.workers, self.notices)
+        return with_names(learner.from_picks(self._picks) if self._picks else learner.from_triggers(), known)
+
+    def learn_if_possible(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
+        """None, and no error, where the method can do without."""
+        try:
+            families = self.learn(channel, known)
+        except TooFewEventsError as error:
+            if self._picks or not self._triggers_wanted(has_detector=False):
+                raise
+            if self.settings.method == AUTO:
+                self.notices.explain(f"{error.cause}. Its triggers are kept, with no family.")
+            return []
+        for family in families:
+            self.notices.explain(f"{family}.")
+        return families
+
+    def plan(self, channel: Channel, families: Sequence[Family], has_detector: bool) -> ChannelScan:
+        intake = choose_intake(channel, self.settings, families, self.notices)
+        setup = Setup(intake.grid, intake.preset, self.settings.published, tuple(f.pattern for f in families))
+        detectors = [
+            d for method in self._methods(has_detector) for d in self.settings.of(method).build(setup)
+        ]
+        if not detectors:
+            raise InputError(f"The detector has no family for {channel.id}.")
+        intake.check_length(channel, min(detector.window for detector in detectors))
+        return ChannelScan(
+            channel,
+            intake,
+            list(self.workers.map(lambda detector: self._calibrate(detector, intake), detectors)),
+            intake.named_noise(self.source, channel, self.settings.noise_span),
+            overview_bin_ns(channel.span.within(self.settings.span).duration_ns),
+        )
+
+    def explain(self, scans: Sequence[ChannelScan]) -> None:
+        """Say once, for all the channels that share it, what was chosen."""
+        by_choice: dict[str, list[str]] = {}
+        for scan in scans:
+            by_choice.setdefault(self._choice(scan), []).append(scan.channel.id)
+        for choice, names in by_choice.items():
+            self.notices.explain(f"{listed(names, 3)}: {choice}.")
+        fixed = self.settings.threshold
+        if fixed and self.settings.method == "correlation":
+            self.notices.explain(
+                f"The threshold is on the squared correlation: {fixed:g} is a correlation of {fixed**0.5:.2f}."
+            )
+        if fixed and self.settings.method == AUTO:
+            fixed_for, other = ("families", "triggers") if fixed < 1 else ("triggers", "families")
+            self.notices.explain(
+                f"A threshold of {fixed:g} is one for {fixed_for}. That of {other} comes from the noise."
+            )
+
+    def _choice(self, scan: ChannelScan) -> str:
+        preset, (low, high) = scan.intake.preset, scan.intake.band
+        reason = "as asked" if self.settings.preset else "by the channel code"
+        methods = [each.detector.method for each in scan.detectors]
+        used = [
+            method
+            if not self.settings.of(method).needs_families
+            else f"{method} for {counted(methods.count(method), 'family', 'families')}"
+            for method in dict.fromkeys(methods)
+        ]
+        return f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {scan.intake.grid.rate_hz:g} Hz, {listed(used)}"
+
+    @cached_property
+    def _picks(self) -> list[Pick]:
+        return read_picks(self.settings.learn.picks) if self.settings.learn.picks else []
+
+    def _methods(self, has_detector: bool) -> list[str]:
+        if self.settings.method != AUTO:
+            return [self.settings.method]
+        return ["subspace", "stalta"] if self._triggers_wanted(has_detector) else ["subspace"]
+
+    def _triggers_wanted(self, has_detector: bool) -> bool:
+        if self.settings.method != AUTO:
+            return not self.settings.of(self.settings.method).needs_families
+        return not has_detector if self.settings.keep_triggers is None else self.settings.keep_triggers
+
+    def _calibrate(self, detector: Detector, intake: Intake) -> Calibrated:
+        rule = self.settings.rule
+        if rule.fixed and self.settings.method == AUTO and (rule.fixed < 1) != (detector.family is not None):
+            rule = replace(rule, fixed=None)
+        return calibrate(detector, rule, intake.band, intake.grid)

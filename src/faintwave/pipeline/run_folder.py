@@ -1,0 +1,86 @@
+"""The run folder: going on with one, and the files that are derived from its record."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from faintwave.catalog.csv_file import write_csv
+from faintwave.catalog.record import FILE_NAME, Record
+from faintwave.catalog.store import Store
+from faintwave.errors import InputError
+from faintwave.families import detector_file
+from faintwave.families.family import Family
+from faintwave.files import check_folder, make_folder, replacing
+from faintwave.pipeline.config import flattened, to_toml
+from faintwave.pipeline.settings import THRESHOLD_KEYS, Settings
+
+DETECTIONS, CONFIG, DETECTORS, REPORT = "detections.csv", "config.toml", "detectors.npz", "report.html"
+# These choose which data are scanned and how fast, or are compared by what they mean.
+_FREE = {"workers", "chunk_s", "start", "end", "channels", "detector", *THRESHOLD_KEYS}
+
+
+def earlier_run(folder: Path | None, settings: Settings, given: Sequence[Family] | None) -> Store | None:
+    """The run in the folder, if there is one with results. It must have been made in the same way."""
+    if folder is None:
+        return None
+    check_folder(folder)
+    if not (folder / FILE_NAME).exists():
+        return None
+    store = Store(folder / FILE_NAME)
+    if not store.has_results():
+        return None
+    differences = _differences(store, settings, given)
+    if differences:
+        raise InputError(
+            f"{folder} holds a run with other settings: {'; '.join(differences)}. "
+            f"Choose another folder with -o, or go on with --config {folder / CONFIG}."
+        )
+    return store
+
+
+def new_run(folder: Path | None) -> Store:
+    if folder:
+        make_folder(folder)
+    return Store(folder and folder / FILE_NAME)
+
+
+def settings_of(record: Record) -> Settings:
+    return Settings.model_validate_json(record.meta("settings") or "{}")
+
+
+def as_stored(settings: Settings, has_detector: bool) -> Settings:
+    """Settings that repeat the run from its folder, wherever the command was given."""
+    learn = settings.learn.model_copy(
+        update={"picks": settings.learn.picks and settings.learn.picks.resolve()}
+    )
+    return settings.model_copy(update={"detector": Path(DETECTORS) if has_detector else None, "learn": learn})
+
+
+def write_derived_files(record: Record, folder: Path) -> None:
+    write_csv(record.detections(), folder / DETECTIONS)
+    with replacing(folder / CONFIG) as temporary:
+        temporary.write_text(to_toml(settings_of(record)), encoding="utf-8")
+    families = record.families()
+    if families:
+        detector_file.save(families, folder / DETECTORS)
+
+
+def _differences(record: Record, settings: Settings, given: Sequence[Family] | None) -> list[str]:
+    before, now = settings_of(record), as_stored(settings, bool(given))
+    old, new = flattened(before), flattened(now)
+    compared = [key for key in old if key not in _FREE or (key in THRESHOLD_KEYS and before.rule != now.rule)]
+    found = [
+        f"{key} was {_shown(old[key])} and is now {_shown(new[key])}"
+        for key in compared
+        if old[key] != new[key]
+    ]
+    if bool(before.detector) != bool(given):
+        found.append(
+            "it was made with a detector file" if before.detector else "it was made without a detector file"
+        )
+    elif given and detector_file.fingerprint(given) != detector_file.fingerprint(record.families()):
+        found.append("the detector file holds other families")
+    return found
+
+
+def _shown(value: object) -> str:
+    return "not set" if value is None else str(value)

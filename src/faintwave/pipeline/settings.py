@@ -1,0 +1,151 @@
+"""Every setting, in one typed model. The default config file and its checks both come from it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
+
+from faintwave.detectors.presets import PRESETS
+from faintwave.detectors.registry import METHOD_NAMES, Methods
+from faintwave.errors import InputError
+from faintwave.families.settings import LearnSettings
+from faintwave.notices import listed
+from faintwave.options import Options, Positive
+from faintwave.signal.filters import Band
+from faintwave.thresholds.rates import per_day
+from faintwave.thresholds.rule import Rule
+from faintwave.times import ALL_TIME, SECOND, Span, format_time, parse_time
+from faintwave.waveforms.faults import BURST_RATIO
+
+AUTO = "auto"
+THRESHOLD_KEYS = ("false_alarms", "threshold", "percentile")
+_DEFAULT_RATE = "1/day"
+_PAPER_PERCENTILE = 99.9
+_WIDEST_BAND = 2000  # High corner over low corner.
+
+
+def _one_of(*names: str) -> AfterValidator:
+    def check(value: str) -> str:
+        if value.lower() not in names:
+            raise ValueError(f"{value!r} is not one of {listed(names, 12)}")
+        return value.lower()
+
+    return AfterValidator(check)
+
+
+def _checked_rate(value: object) -> str:
+    per_day(str(value))
+    return str(value).strip()
+
+
+def _checked_band(band: Band) -> Band:
+    low, high = band
+    if not 1.05 * low <= high <= _WIDEST_BAND * low:
+        raise ValueError(
+            f"{low:g} to {high:g} Hz is not a usable band. Give the low corner first, "
+            f"and a high corner from 1.05 to {_WIDEST_BAND} times that, as in --band 1 10"
+        )
+    return band
+
+
+def _split_patterns(value: Any) -> Any:
+    parts = [value] if isinstance(value, str) else value
+    if isinstance(parts, list | tuple) and all(isinstance(part, str) for part in parts):
+        return tuple(pattern.strip() for part in parts for pattern in part.split(",") if pattern.strip())
+    return value
+
+
+Time = Annotated[str, BeforeValidator(lambda value: format_time(parse_time(value)))]
+Corner = Annotated[float, Field(ge=1e-3, le=1e5)]
+
+
+class NoiseSettings(Options):
+    """The noise that thresholds are set for."""
+
+    span: tuple[Time, Time] | None = None
+    """The start and end of a span that holds noise alone, for one threshold throughout. By default noise is found
+    between the events of each epoch."""
+    epoch_s: Annotated[int, Field(ge=60, le=86400)] = 1800
+    """Noise and thresholds are renewed this often, at times counted from 1970 UTC."""
+
+
+class WaveformSettings(Options):
+    """What is done to samples before any detector sees them."""
+
+    scan_rate_hz: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
+    """Every channel is resampled to this. By default a round rate, at least four times the band's high corner."""
+    burst_ratio: Annotated[float, Field(ge=100)] = BURST_RATIO
+    """A swing this many times the usual step between samples is a fault, and is masked."""
+
+
+class Settings(Methods):
+    method: Annotated[str, _one_of(AUTO, *METHOD_NAMES)] = AUTO
+    """With "auto", triggers are grouped into families, and a subspace for each scans the data again. Or the name
+    of one method, as in the sections below."""
+    preset: Annotated[str, _one_of(*PRESETS)] | None = None
+    """The source of the default band and windows: "infrasound" or "seismic". By default, by the channel's code."""
+    band: Annotated[tuple[Corner, Corner], AfterValidator(_checked_band)] | None = None
+    """The low and high corner in Hz. By default, the preset's."""
+    false_alarms: Annotated[str, BeforeValidator(_checked_rate)] | None = None
+    """How often noise alone may give a detection on each channel, as in "2/hour". By default "1/day"."""
+    threshold: Positive | None = None
+    """A fixed threshold on the statistic, in place of a false-alarm rate."""
+    percentile: Annotated[float, Field(ge=50, lt=100)] | None = None
+    """In place of a false-alarm rate, the subspace paper's rule: the false-alarm probability of this percentile of
+    the correlations between templates and noise. The published form takes 99.9 unless told otherwise."""
+    published: bool = False
+    """Use each method and its threshold rule exactly as in its paper."""
+    detector: Path | None = None
+    """A file from faintwave learn, whose families are used in place of learning new ones."""
+    keep_triggers: bool | None = None
+    """Whether "auto" also reports triggers that fit no family. By default it does, unless it is given a detector."""
+    channels: Annotated[tuple[str, ...], BeforeValidator(_split_patterns), Field(min_length=1)] = ("*",)
+    """Globs on NET.STA.LOC.CHA."""
+    start: Time | None = None
+    """Leave out events before this time. With no zone it is UTC."""
+    end: Time | None = None
+    """Leave out events from this time on."""
+    workers: Annotated[PositiveInt, Field(le=1024)] | None = None
+    """Threads. By default, one for each core."""
+    chunk_s: Positive = 14400.0
+    """How much of a channel is read and committed at a time, rounded to whole epochs. It never changes the result."""
+    noise: NoiseSettings = NoiseSettings()
+    waveforms: WaveformSettings = WaveformSettings()
+    learn: LearnSettings = LearnSettings()
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        given = [key for key in THRESHOLD_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"{listed(given)} each set the threshold. Give only one of them.")
+        if not self.span.duration_ns:
+            raise InputError(
+                f"The start, {self.start}, is not before the end, {self.end}. Swap or correct them."
+            )
+        if self.noise_span and not self.noise_span.duration_ns:
+            raise InputError("The noise span must start before it ends. Swap or correct its times.")
+        highest = float("inf") if self.method == AUTO else self.of(self.method).highest_statistic
+        if self.threshold and self.threshold >= highest:
+            raise InputError(
+                f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold."
+            )
+        return self
+
+    @property
+    def span(self) -> Span:
+        start_ns = parse_time(self.start) if self.start else ALL_TIME.start_ns
+        return Span(start_ns, parse_time(self.end) if self.end else ALL_TIME.end_ns)
+
+    @property
+    def noise_span(self) -> Span | None:
+        return Span(*map(parse_time, self.noise.span)) if self.noise.span else None
+
+    @property
+    def epoch_ns(self) -> int:
+        return self.noise.epoch_s * SECOND
+
+    @property
+    def rule(self) -> Rule:
+        unsaid = all(getattr(self, key) is None for key in THRESHOLD_KEYS)
+        percentile = _PAPER_PERCENTILE if self.published and unsaid else self.percentile
+        return Rule(per_day(self.false_alarms or _DEFAULT_RATE), percentile, self.threshold, self.published)
