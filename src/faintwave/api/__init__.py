@@ -1,1 +1,1 @@
-"""The public Python surface, which the package root re-exports."""
+"""What `import faintwave` offers. docs/api.md lists it."""

@@ -1,1 +1,1 @@
-"""Simulated recordings with a known truth, and scoring against it."""
+"""Simulated recordings with a known truth, and scoring against one."""

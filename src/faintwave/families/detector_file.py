@@ -15,7 +15,7 @@ from pydantic import BaseModel, NonNegativeInt, PositiveInt
 from faintwave.detectors.base import Pattern
 from faintwave.errors import InputError
 from faintwave.families.family import Family
-from faintwave.files import read_bytes, replacing
+from faintwave.files import check_folder, read_bytes, replacing
 from faintwave.options import Positive
 from faintwave.version import __version__
 from faintwave.waveforms.segment import Grid
@@ -41,7 +41,17 @@ class _Header(BaseModel):
     families: list[_Entry]
 
 
+def check_destination(path: Path) -> None:
+    """Refuse to write over anything but an earlier detector file. A slip with -o must not cost a recording."""
+    check_folder(path.parent)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name, as in -o {path / 'detectors.npz'}.")
+    if path.exists() and path.stat().st_size and path.suffix != ".npz" and not zipfile.is_zipfile(path):
+        raise InputError(f"{path} exists, and is not a detector file. Give another name with -o.")
+
+
 def save(families: Sequence[Family], path: Path) -> None:
+    check_destination(path)
     with replacing(path) as temporary:
         temporary.write_bytes(to_bytes(families))
 

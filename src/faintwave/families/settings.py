@@ -32,7 +32,8 @@ class LearnSettings(Options):
     similarity: Share = 0.6
     """Triggers form a family when they correlate at least this well, on average."""
     templates: Literal["members", "first-of-each"] = "members"
-    """With "members" there is a subspace for each family. With "first-of-each" there is one, from each family's first event."""
+    """With "members", each group of triggers has its own subspace. With "first-of-each" there is one subspace, from
+    the first event of each group, as in the paper."""
     min_events: Annotated[int, Field(ge=2)] = 3
     """The fewest triggers that make a family."""
     max_families: PositiveInt = 12

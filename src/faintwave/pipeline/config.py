@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from faintwave.detectors.presets import PRESETS
 from faintwave.errors import InputError
 from faintwave.files import decode_text, read_bytes
 from faintwave.options import Options
@@ -34,7 +35,17 @@ def load_settings(config: Path | None, overrides: Mapping[str, Any]) -> Settings
         _validate(values, f"{config}: ")
     if any(overrides.get(key) is not None for key in THRESHOLD_KEYS):
         values = {key: value for key, value in values.items() if key not in THRESHOLD_KEYS}
-    return _validate(_merge(values, overrides), "")
+    return _validate(merge(values, overrides), "")
+
+
+def starting_settings(preset_name: str | None) -> Settings:
+    """The defaults, with a preset's values written out if one is named."""
+    name = load_settings(None, {"preset": preset_name}).preset
+    if name is None:
+        return Settings()
+    preset = PRESETS[name]
+    windows = {"short_s": preset.short_s, "long_s": preset.long_s, "separation_s": preset.separation_s}
+    return load_settings(None, {"preset": name, "band": preset.band, "stalta": windows})
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -58,11 +69,11 @@ def _read(path: Path) -> dict[str, Any]:
     return values
 
 
-def _merge(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def merge(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(values)
     for key, value in overrides.items():
         if isinstance(value, Mapping):
-            merged[key] = _merge(merged[key] if isinstance(merged.get(key), dict) else {}, value)
+            merged[key] = merge(merged[key] if isinstance(merged.get(key), dict) else {}, value)
         elif value is not None:
             merged[key] = value
     return merged

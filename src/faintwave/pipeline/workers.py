@@ -1,4 +1,4 @@
-"""Threads, and telling the user how far they have got."""
+"""Threads."""
 
 import os
 from collections import deque
@@ -7,18 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from faintwave.progress import Progress
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-
-class Progress:
-    """Shows nothing. The command line has a subclass that draws a bar."""
-
-    def start(self, stage: str, total: int) -> None:
-        pass
-
-    def advance(self, steps: int = 1) -> None:
-        pass
 
 
 @dataclass(frozen=True)

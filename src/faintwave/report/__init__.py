@@ -1,1 +1,1 @@
-"""Figures and the HTML page."""
+"""Figures and the HTML page, drawn from a run's record alone."""

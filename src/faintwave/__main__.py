@@ -1,0 +1,6 @@
+"""`python -m faintwave`."""
+
+from faintwave.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Whole jobs, which the public functions and the commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from faintwave.api.catalog import Catalog
+from faintwave.api.detectors import Detectors, families_of
+from faintwave.catalog.record import Record
+from faintwave.errors import FaintwaveError
+from faintwave.families.family import Family
+from faintwave.notices import Notices, counted, listed
+from faintwave.pipeline import run_folder
+from faintwave.pipeline.jobs import DetectJob, learn_families
+from faintwave.pipeline.planning import Planner
+from faintwave.pipeline.settings import Settings
+from faintwave.pipeline.workers import Workers
+from faintwave.progress import Progress
+from faintwave.waveforms.opening import open_data
+
+
+def planner_for(
+    data: Any,
+    settings: Settings,
+    progress: Progress,
+    rate_hz: float | None = None,
+    notices: Notices | None = None,
+) -> Planner:
+    notices = notices or Notices()
+    progress.start("Reading")
+    return Planner(open_data(data, notices, rate_hz), settings, Workers(settings.workers, progress), notices)
+
+
+def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | None = None) -> Catalog:
+    if given is None and planner.settings.detector:
+        given = families_of(planner.settings.detector)
+    job = DetectJob(planner, folder, given)
+    record = job.run()
+    if folder:
+        planner.workers.progress.start("Writing the report")
+        write_files(record, folder)
+    if job.failures:
+        raise FaintwaveError(
+            f"{counted(len(job.failures), 'chunk')} could not be scanned: {listed(job.failures, 3)}."
+            + (" The rest is in the run. Give the same command again to try them again." if folder else "")
+        )
+    return Catalog(record)
+
+
+def run_learn(planner: Planner) -> Detectors:
+    return Detectors(learn_families(planner))
+
+
+def write_files(record: Record, folder: Path) -> None:
+    """Everything in a run folder that is derived from its record."""
+    from faintwave.report.page import write_report
+
+    run_folder.write_derived_files(record, folder)
+    write_report(record, folder / run_folder.REPORT)

@@ -1,0 +1,71 @@
+"""Detections as pandas and ObsPy know them."""
+
+import re
+from collections.abc import Iterable
+from operator import attrgetter
+from typing import Any
+
+from faintwave.catalog.csv_file import cell
+from faintwave.catalog.detection import COLUMNS, FIELDS, Detection
+from faintwave.times import SECOND
+
+_TEXT_COLUMNS = ("channel", "method", "family", "unit", "source")
+_IN_COMMENT = ("method", "family", "statistic", "threshold", "false_alarms_per_day", "source")
+
+
+def to_data_frame(detections: Iterable[Detection]) -> Any:
+    import pandas
+
+    frame = pandas.DataFrame(map(attrgetter(*FIELDS), detections), columns=COLUMNS)
+    for name in COLUMNS[:2]:
+        frame[name] = pandas.to_datetime(frame[name].astype("int64"), unit="ns", utc=True)
+    return frame.astype({name: float for name in COLUMNS[2:] if name not in _TEXT_COLUMNS})
+
+
+def to_obspy_catalog(detections: Iterable[Detection]) -> Any:
+    from obspy import Catalog
+
+    return Catalog([_event(detection) for detection in detections])
+
+
+def _event(detection: Detection) -> Any:
+    from obspy import UTCDateTime
+    from obspy.core import event
+
+    channels = detection.channel.split(";")
+    name = "smi:local/faintwave/" + re.sub(
+        r"[^\w.\-]", "_", f"{channels[0]}.{detection.time_ns}.{detection.family or ''}"
+    )
+    onset = UTCDateTime(ns=detection.time_ns)
+    picks = [
+        event.Pick(
+            resource_id=f"{name}/pick/{number}",
+            time=onset,
+            waveform_id=event.WaveformStreamID(*channel.split(".", 3)),
+            method_id=f"smi:local/faintwave/method/{detection.method}",
+            backazimuth=detection.back_azimuth_deg,
+            evaluation_mode="automatic",
+        )
+        for number, channel in enumerate(channels)
+    ]
+    values = {field: getattr(detection, field) for field in _IN_COMMENT}
+    text = " ".join(
+        f"{k}={v if isinstance(v, str) else cell(k, v)}" for k, v in values.items() if v is not None
+    )
+    amplitude = event.Amplitude(
+        resource_id=f"{name}/amplitude",
+        generic_amplitude=detection.amplitude,
+        unit="m/s" if detection.unit == "m/s" else "other",
+        period=1 / detection.frequency_hz if detection.frequency_hz else None,
+        snr=None if detection.snr_db is None else 10 ** (detection.snr_db / 20),
+        time_window=event.TimeWindow(
+            begin=0, end=(detection.end_ns - detection.time_ns) / SECOND, reference=onset
+        ),
+        pick_id=picks[0].resource_id,
+    )
+    return event.Event(
+        resource_id=name,
+        picks=picks,
+        amplitudes=[] if detection.amplitude is None else [amplitude],
+        comments=[event.Comment(text=text, resource_id=f"{name}/comment")],
+    )

@@ -1,0 +1,33 @@
+"""What `info` prints for a channel."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from faintwave.notices import counted, listed
+from faintwave.times import Span, format_duration
+from faintwave.waveforms.faults import Fault
+from faintwave.waveforms.source import Channel
+
+_MOST_SPANS = 5
+
+
+def describe(channel: Channel, span: Span, faults: Sequence[Fault]) -> Iterator[str]:
+    parts = channel.coverage_in(span)
+    whole = parts[0].hull(parts[-1])
+    gaps = [Span(before.end_ns, after.start_ns) for before, after in pairwise(parts)]
+    rates = listed([f"{rate:g}" for rate in channel.rates_hz])
+    duration = format_duration(sum(part.duration_ns for part in parts))
+    yield f"{channel.id}  {rates} Hz  {whole} UTC  {duration}, {counted(len(gaps), 'gap') if gaps else 'no gaps'}"
+    if channel.coordinates:
+        yield f"  latitude {channel.coordinates.latitude_deg:.5f}, longitude {channel.coordinates.longitude_deg:.5f}"
+    yield from _longest("gap", gaps)
+    for kind in dict.fromkeys(fault.kind for fault in faults):
+        yield from _longest(kind, [fault.span for fault in faults if fault.kind == kind])
+
+
+def _longest(kind: str, spans: Sequence[Span]) -> Iterator[str]:
+    ranked = sorted(spans, key=lambda span: -span.duration_ns)
+    for span in sorted(ranked[:_MOST_SPANS]):
+        yield f"  {kind}: {span} ({format_duration(span.duration_ns)})"
+    if rest := ranked[_MOST_SPANS:]:
+        yield f"  {kind}: {len(rest)} more, {format_duration(sum(span.duration_ns for span in rest))} in all"

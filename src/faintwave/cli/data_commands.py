@@ -1,0 +1,50 @@
+"""`info` and `init`."""
+
+from typing import Annotated
+
+import typer
+
+from faintwave.cli import flags
+
+
+def info(
+    data: flags.Data,
+    channels: flags.Channels = None,
+    start: flags.Start = None,
+    end: flags.End = None,
+    config: flags.Config = None,
+) -> None:
+    """List channels, rates, spans, gaps, dead stretches and coordinates."""
+    from faintwave.cli.terminal import terminal
+
+    with terminal() as progress:
+        from faintwave.cli.channel_listing import describe
+        from faintwave.notices import Notices
+        from faintwave.pipeline.config import load_settings
+        from faintwave.waveforms.opening import open_data
+        from faintwave.waveforms.source import select_channels
+        from faintwave.waveforms.survey import find_faults
+
+        settings = load_settings(config, {"channels": channels or None, "start": start, "end": end})
+        source, span = open_data(data, Notices()), settings.span
+        chosen = select_channels(source, settings.channels, span)
+        progress.start("Looking for dead stretches", len(chosen))
+        lines = []
+        for channel in chosen:
+            lines += describe(
+                channel, span, find_faults(source, channel, span, settings.waveforms.burst_ratio)
+            )
+            progress.advance()
+    print("\n".join(lines))
+
+
+def init(
+    preset: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Fill in the values of a preset: infrasound or seismic."),
+    ] = None,
+) -> None:
+    """Print a commented config.toml."""
+    from faintwave.pipeline.config import starting_settings, to_toml
+
+    print(to_toml(starting_settings(preset)), end="")

@@ -1,0 +1,98 @@
+"""The options that commands share. Those left out stay None, so that they override nothing in a config file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(*name.split(), metavar=metavar, help=text, show_default=False)
+
+
+Data = Annotated[list[str], typer.Argument(metavar="DATA...", help="Waveform files, globs or folders.")]
+Run = Annotated[Path, _option("--output -o", "RUN", "The run folder.")]
+Method = Annotated[
+    str | None, _option("--method", "NAME", "auto (the default), stalta, correlation or subspace.")
+]
+Preset = Annotated[
+    str | None, _option("--preset", "NAME", "infrasound or seismic. By default, by the channel code.")
+]
+Band = Annotated[
+    tuple[float, float] | None, _option("--band", "LOW HIGH", "The band in Hz. By default, the preset's.")
+]
+FalseAlarms = Annotated[
+    str | None,
+    _option(
+        "--false-alarms", "RATE", "False alarms accepted on each channel, as in 2/hour. By default 1/day."
+    ),
+]
+Threshold = Annotated[
+    float | None, _option("--threshold", "X", "A fixed threshold, in place of --false-alarms.")
+]
+Percentile = Annotated[
+    float | None,
+    _option(
+        "--percentile", "P", "The subspace paper's threshold rule, as in 99.9, in place of --false-alarms."
+    ),
+]
+Published = Annotated[
+    bool | None,
+    typer.Option(
+        "--published/--no-published",
+        help="The method and its threshold exactly as in its paper.",
+        show_default=False,
+    ),
+]
+Detector = Annotated[Path | None, _option("--detector", "FILE", "Use the families in a file from learn.")]
+Picks = Annotated[
+    Path | None, _option("--picks", "FILE", "Learn from these onsets (CSV or QuakeML), not from triggers.")
+]
+Length = Annotated[
+    float | None, _option("--length", "SECONDS", "The templates' length. By default, fitted to each family.")
+]
+Dimension = Annotated[
+    str | None,
+    _option("--dimension", "D", "The subspace's dimension, or its rule: probability, energy or increment."),
+]
+Alignment = Annotated[
+    str | None, _option("--align", "HOW", "Align templates by correlation, maximum, minimum or picks.")
+]
+Noise = Annotated[
+    tuple[str, str] | None,
+    _option("--noise", "START END", "A span of noise alone. By default, found between events."),
+]
+Channels = Annotated[
+    list[str] | None, _option("--channels", "GLOB", "Only these channels, as in 'IV.*.HDF'. May be repeated.")
+]
+Start = Annotated[
+    str | None, _option("--start", "TIME", "From this time on, as in 2019-05-30T13:30. UTC by default.")
+]
+End = Annotated[str | None, _option("--end", "TIME", "Up to this time.")]
+Config = Annotated[
+    Path | None, _option("--config", "FILE", "Settings in TOML, as init prints them. Flags override them.")
+]
+Workers = Annotated[int | None, _option("--workers", "N", "Threads. By default, one for each core.")]
+Chunk = Annotated[
+    float | None, _option("--chunk", "SECONDS", "How much is read at a time. It never changes the result.")
+]
+
+_KEYS = {
+    "chunk": "chunk_s",
+    "noise": "noise.span",
+    "picks": "learn.picks",
+    "length": "learn.length_s",
+    "dimension": "learn.dimension",
+    "align": "learn.alignment",
+}
+_NOT_SETTINGS = ("data", "output", "config")
+
+
+def overrides(parameters: dict[str, Any]) -> dict[str, Any]:
+    """A command's parameters, nested as a config file is."""
+    nested: dict[str, Any] = {}
+    for name, value in parameters.items():
+        if name not in _NOT_SETTINGS and value is not None and value not in ([], ()):
+            *section, key = _KEYS.get(name, name).split(".")
+            (nested.setdefault(section[0], {}) if section else nested)[key] = value
+    return nested

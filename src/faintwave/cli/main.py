@@ -1,0 +1,63 @@
+"""The `faintwave` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from faintwave.cli import data_commands, run_commands, trial_commands
+from faintwave.errors import FaintwaveError, InputError
+from faintwave.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    trial_commands.demo,
+    data_commands.info,
+    run_commands.detect,
+    run_commands.learn,
+    run_commands.report,
+    trial_commands.simulate,
+    data_commands.init,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"faintwave {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find weak events in continuous infrasound and seismic recordings.
+
+    Start with: faintwave detect DATA -o run
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0 when done, 2 when the input or the options are wrong, and 1 on any other failure."""
+    # Work is shared out by --workers. Threads within the linear algebra would only get in its way.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="faintwave")
+    except FaintwaveError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("Error: out of memory. Try fewer --workers, or a shorter --chunk.")

@@ -1,0 +1,104 @@
+"""`detect`, `learn` and `report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from faintwave.cli import flags
+
+
+def detect(
+    context: typer.Context,
+    data: flags.Data,
+    output: flags.Run,
+    method: flags.Method = None,
+    band: flags.Band = None,
+    false_alarms: flags.FalseAlarms = None,
+    threshold: flags.Threshold = None,
+    percentile: flags.Percentile = None,
+    published: flags.Published = None,
+    detector: flags.Detector = None,
+    picks: flags.Picks = None,
+    length: flags.Length = None,
+    dimension: flags.Dimension = None,
+    align: flags.Alignment = None,
+    noise: flags.Noise = None,
+    preset: flags.Preset = None,
+    channels: flags.Channels = None,
+    start: flags.Start = None,
+    end: flags.End = None,
+    config: flags.Config = None,
+    workers: flags.Workers = None,
+    chunk: flags.Chunk = None,
+) -> None:
+    """Find events, and write a catalog and a report.
+
+    Run again on the same folder, it resumes, and takes in only what is new.
+    """
+    from faintwave.cli.terminal import terminal
+
+    with terminal() as progress:
+        from faintwave.api.jobs import planner_for, run_detect
+        from faintwave.pipeline.config import load_settings
+
+        settings = load_settings(config, flags.overrides(context.params))
+        catalog = run_detect(planner_for(data, settings, progress), output)
+    print(catalog)
+    print_files(output)
+
+
+def learn(
+    context: typer.Context,
+    data: flags.Data,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The detector file, as in vent.npz.")
+    ],
+    picks: flags.Picks = None,
+    length: flags.Length = None,
+    dimension: flags.Dimension = None,
+    align: flags.Alignment = None,
+    method: flags.Method = None,
+    band: flags.Band = None,
+    false_alarms: flags.FalseAlarms = None,
+    published: flags.Published = None,
+    noise: flags.Noise = None,
+    preset: flags.Preset = None,
+    channels: flags.Channels = None,
+    start: flags.Start = None,
+    end: flags.End = None,
+    config: flags.Config = None,
+    workers: flags.Workers = None,
+    chunk: flags.Chunk = None,
+) -> None:
+    """Find families of like events, and save their detectors."""
+    from faintwave.cli.terminal import terminal
+
+    with terminal() as progress:
+        from faintwave.api.jobs import planner_for, run_learn
+        from faintwave.families.detector_file import check_destination
+        from faintwave.pipeline.config import load_settings
+
+        check_destination(output)
+        detectors = run_learn(
+            planner_for(data, load_settings(config, flags.overrides(context.params)), progress)
+        )
+        detectors.save(output)
+    print(detectors)
+    print(f"Wrote {output}. Use it with: faintwave detect DATA --detector {output} -o RUN")
+
+
+def report(run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder that detect wrote.")]) -> None:
+    """Draw a run's report again, and write its other files, from run.sqlite."""
+    from faintwave.api.jobs import write_files
+    from faintwave.catalog.record import Record
+
+    folder = run if run.is_dir() else run.parent
+    write_files(Record.of_run(run), folder)
+    print_files(folder)
+
+
+def print_files(folder: Path) -> None:
+    from faintwave.pipeline.run_folder import DETECTIONS, REPORT
+
+    print(f"Wrote {folder / DETECTIONS} and {folder / REPORT}")

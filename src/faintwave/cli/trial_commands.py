@@ -1,0 +1,51 @@
+"""`demo` and `simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from faintwave.cli import flags
+from faintwave.cli.run_commands import print_files
+
+_DEMO_TOLERANCE_S = 0.5
+
+
+def demo(output: flags.Run = Path("demo-run")) -> None:
+    """Try faintwave on a simulated volcano.
+
+    Simulates an hour of infrasound, runs detect on it, and scores the result. The run goes to demo-run by default.
+    """
+    from faintwave.cli.terminal import terminal
+
+    with terminal() as progress:
+        from faintwave.api.demo import run_demo
+
+        catalog, score = run_demo(output, progress, _DEMO_TOLERANCE_S)
+    print(catalog)
+    print(
+        f"Found {score.true_positives} of the {score.true_positives + score.false_negatives} simulated explosions "
+        f"within {_DEMO_TOLERANCE_S:g} s, with {score.false_positives} false detections: F-score {score.f_score:.2f}"
+    )
+    print_files(output)
+    print("For your own data: faintwave detect FILES_OR_FOLDER -o run")
+
+
+def simulate(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="strombolian")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives another recording.")] = 0,
+    hours: Annotated[
+        float | None, typer.Option(metavar="H", help="The length. By default, the scenario's own.")
+    ] = None,
+) -> None:
+    """Write a test scenario as miniSEED, with truth.csv."""
+    from faintwave.evaluation import scenarios
+    from faintwave.evaluation.simulation import TRUTH
+    from faintwave.notices import counted, listed
+
+    simulation = scenarios.simulate(scenario, seed, hours)
+    paths = simulation.write(output)
+    print(
+        f"Wrote {listed([str(path) for path in paths], 2)}, and {counted(len(simulation.events), 'event')} in {output / TRUTH}"
+    )

@@ -1,0 +1,55 @@
+"""Matching detections to a reference, one to one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from faintwave.signal.arrays import IntArray
+
+
+@dataclass(frozen=True)
+class Score:
+    true_positives: int
+    false_positives: int
+    false_negatives: int
+
+    @property
+    def precision(self) -> float:
+        return self.true_positives / max(1, self.true_positives + self.false_positives)
+
+    @property
+    def sensitivity(self) -> float:
+        return self.true_positives / max(1, self.true_positives + self.false_negatives)
+
+    @property
+    def f_score(self) -> float:
+        return (
+            2
+            * self.true_positives
+            / max(1, 2 * self.true_positives + self.false_positives + self.false_negatives)
+        )
+
+
+def score(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: int) -> Score:
+    matched = len(match(found_ns, reference_ns, tolerance_ns))
+    return Score(matched, len(found_ns) - matched, len(reference_ns) - matched)
+
+
+def match(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: int) -> IntArray:
+    """Rows of a detection's and a reference's index: as many as can be, and of those the closest.
+
+    >>> match([10, 20, 99], [18, 27], tolerance_ns=8).tolist()
+    [[0, 0], [1, 1]]
+    """
+    times = np.array([*found_ns, *reference_ns], np.int64)
+    order = np.argsort(times, kind="stable")
+    pairs = [np.empty((0, 2), np.int64)]
+    for group in np.split(order, np.flatnonzero(np.diff(times[order]) > tolerance_ns) + 1):
+        found, reference = group[group < len(found_ns)], group[group >= len(found_ns)]
+        distance = np.abs(times[found, None] - times[reference])
+        near = distance <= tolerance_ns
+        rows, columns = linear_sum_assignment(np.where(near, distance / (tolerance_ns + 1), len(group)))
+        pairs.append(np.column_stack((found[rows], reference[columns] - len(found_ns)))[near[rows, columns]])
+    return np.concatenate(pairs)

@@ -1,0 +1,78 @@
+"""What all figures share: colours, axes, and the way into the page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from faintwave.signal.arrays import FloatArray
+from faintwave.times import DAY
+
+# Okabe and Ito's palette, which survives the common kinds of colour blindness.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+INK, GREY, FAULT = "#222222", "#8a8a8a", "#F0E442"
+_WIDTH_IN, _DPI = 11.0, 120
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 0.9,
+    "timezone": "UTC",
+}
+
+
+def colour(family: str | None, names: Sequence[str]) -> str:
+    """A family's colour, by its place among the names. What has no family is grey."""
+    return _COLOURS[names.index(family) % len(_COLOURS)] if family in names else GREY
+
+
+def plain(name: str) -> str:
+    """A user's name for something, which Matplotlib must take neither for mathematics nor for hidden."""
+    return name[:60].replace("$", r"\$").replace("_", "\u200b_", name.startswith("_"))
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def set_size(figure: Figure, height_in: float) -> None:
+    figure.set_size_inches(_WIDTH_IN, height_in)
+    figure.set_layout_engine("constrained")
+
+
+def as_dates(times_ns: ArrayLike) -> FloatArray:
+    return np.asarray(np.asarray(times_ns) / DAY + dates.date2num(np.datetime64("1970-01-01")))  # type: ignore[no-untyped-call]
+
+
+def label_time(axes: Axes) -> None:
+    locator = dates.AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
+    axes.set_xlabel("Time (UTC)")
+
+
+def picture(draw: Callable[[Figure], None]) -> str:
+    """A figure as a data URL."""
+    buffer = io.BytesIO()
+    with styled():
+        figure = Figure()
+        draw(figure)
+        figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
