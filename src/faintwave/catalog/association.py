@@ -1,10 +1,11 @@
 """One event is one row, however many detectors of a channel saw it."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from faintwave.detectors.base import Detector, Hit
+from faintwave.detectors.calibrated import Findings
 
 
 @dataclass(frozen=True)
@@ -15,8 +16,18 @@ class Candidate:
     log_false_alarms_per_day: float
 
 
-def one_for_each_event(candidates: Sequence[Candidate]) -> list[Candidate]:
+def one_for_each_event(findings: Iterable[Findings]) -> list[Candidate]:
     """In order of time: the match that noise is least likely to give, or the trigger where no family matches."""
+    candidates = [
+        Candidate(
+            found.detector,
+            hit,
+            found.threshold.value,
+            found.threshold.log_false_alarms_per_day(hit.statistic),
+        )
+        for found in findings
+        for hit in found.hits
+    ]
     kept: list[Candidate] = []
     starts: list[int] = []
     longest = max((c.hit.claim_stop - c.hit.claim_start for c in candidates), default=0)

@@ -58,6 +58,13 @@ class Detector(NoiseLaws, Protocol):
     def family(self) -> str | None: ...
 
     @property
+    def whitens(self) -> bool:
+        """Whether it works on samples whose noise has been flattened."""
+
+    def behind(self, taps: FloatArray) -> "Detector":
+        """This detector, for samples that have been through a whitening filter."""
+
+    @property
     def window(self) -> int:
         """The fewest consecutive samples that give a value of the statistic."""
 

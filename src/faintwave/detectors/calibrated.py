@@ -3,13 +3,23 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from faintwave.detectors.base import Detector
+from faintwave.detectors.base import Detector, Hit
+from faintwave.detectors.scene import Scene
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band
 from faintwave.thresholds.counting import Counting, count_in_white_noise
-from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.rule import Rule, Threshold
 from faintwave.waveforms.segment import Grid, Segment
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What one detector made of one scene."""
+
+    detector: Detector
+    statistic: FloatArray
+    threshold: Threshold
+    hits: list[Hit]
 
 
 @dataclass(frozen=True)
@@ -18,13 +28,17 @@ class Calibrated:
     rule: Rule
     counting: Counting
 
-    @property
-    def label(self) -> str:
-        """What names this detector among those of its channel."""
-        return self.detector.family or self.detector.method
-
-    def threshold(self, noise: Noise, sharers: int = 1) -> Threshold:
-        return self.rule.threshold(self.detector, noise, self.counting, sharers)
+    def search(self, scene: Scene, sharers: int = 1) -> Findings:
+        """Run as one of so many detectors, which share the false-alarm rate equally."""
+        detector = self.detector
+        if detector.whitens:
+            taps, scene = scene.whitened()
+            detector = detector.behind(taps)
+        threshold = self.rule.threshold(detector, scene.noise, self.counting, sharers)
+        statistic = detector.statistic(scene.segment)
+        return Findings(
+            detector, statistic, threshold, detector.decide(scene.segment, statistic, threshold.value)
+        )
 
 
 def calibrate(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Calibrated:

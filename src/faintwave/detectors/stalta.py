@@ -1,6 +1,6 @@
 """The STA/LTA trigger: Sciotto and Montalto (2021), equations 24 to 26."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from faintwave.options import Positive
 from faintwave.signal.arrays import FloatArray, IntArray, typical_size
 from faintwave.signal.peaks import rise_point, window_peaks
 from faintwave.signal.sliding import sliding_sum
+from faintwave.signal.whitening import whiten_rows
 from faintwave.thresholds import gaussian, paper
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
@@ -31,6 +32,9 @@ class StaLtaSettings(MethodSettings):
     separation_s: Positive | None = None
     """Of two peaks closer than this, only the higher counts. By default, the preset's."""
 
+    whiten: bool = False
+    """Flatten the spectrum of each epoch's noise first."""
+
     def build(self, setup: Setup) -> list[Detector]:
         preset, samples_in = setup.preset, setup.grid.samples_in
         short_s, long_s = self.short_s or preset.short_s, self.long_s or preset.long_s
@@ -40,7 +44,11 @@ class StaLtaSettings(MethodSettings):
             )
         separation = samples_in(self.separation_s or preset.separation_s)
         templates = setup.patterns[0].templates if setup.patterns else None
-        return [StaLta(samples_in(short_s), samples_in(long_s), separation, setup.published, templates)]
+        return [
+            StaLta(
+                samples_in(short_s), samples_in(long_s), separation, setup.published, self.whiten, templates
+            )
+        ]
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,7 @@ class StaLta:
     long: int
     separation: int
     published: bool = False
+    whitens: bool = False
     templates: FloatArray | None = field(default=None, compare=False)
     method = "stalta"
     family = None
@@ -67,6 +76,9 @@ class StaLta:
     @property
     def _least_long(self) -> int:
         return self.long if self.published else int(np.ceil(_LEAST_LONG_SHARE * self.long))
+
+    def behind(self, taps: FloatArray) -> "StaLta":
+        return self if self.templates is None else replace(self, templates=whiten_rows(self.templates, taps))
 
     def statistic(self, segment: Segment) -> FloatArray:
         """The ratio for the short window that ends at each sample."""

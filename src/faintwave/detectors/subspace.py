@@ -1,6 +1,6 @@
 """The subspace detector, and the correlator as its one-dimensional case: Sciotto and Montalto (2021)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -8,9 +8,10 @@ from pydantic import PositiveInt
 
 from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup
 from faintwave.options import Positive
-from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.arrays import FloatArray, IntArray, orthonormal_rows
 from faintwave.signal.peaks import window_peaks
 from faintwave.signal.projection import projected_fraction
+from faintwave.signal.whitening import whiten_rows
 from faintwave.thresholds import gaussian, paper
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
@@ -27,11 +28,15 @@ class SubspaceSettings(MethodSettings):
 
     needs_families: ClassVar[bool] = True
     highest_statistic: ClassVar[float] = 1.0
+    whitens_by_default: ClassVar[bool] = True
 
     separation_s: Positive | None = None
     """Of two matches closer than this, only the better counts. By default, four fifths of the template."""
     step: PositiveInt | None = None
     """Samples from one window to the next. By default 1, and 3 in the published form."""
+    whiten: bool | None = None
+    """Flatten the spectrum of each epoch's noise first, in data and templates alike. By default only the subspace
+    detector does, and not in the published form."""
 
     def build(self, setup: Setup) -> list[Detector]:
         return [self._matcher("subspace", pattern, pattern.basis, setup) for pattern in setup.patterns]
@@ -40,11 +45,14 @@ class SubspaceSettings(MethodSettings):
         by_length = round(_SEPARATION_SHARE * pattern.length)
         separation = setup.grid.samples_in(self.separation_s) if self.separation_s else by_length
         step = self.step or (_PUBLISHED_STEP if setup.published else 1)
-        return Matcher(method, pattern, basis, separation, step, setup.published)
+        whitens = (self.whitens_by_default and not setup.published) if self.whiten is None else self.whiten
+        return Matcher(method, pattern, basis, separation, step, setup.published, whitens)
 
 
 class CorrelationSettings(SubspaceSettings):
     """Squared correlation with a family's first singular vector, or in the published form its master event."""
+
+    whitens_by_default: ClassVar[bool] = False
 
     def build(self, setup: Setup) -> list[Detector]:
         return [
@@ -65,6 +73,8 @@ class Matcher:
     separation: int
     step: int = 1
     published: bool = False
+    whitens: bool = False
+    taps: FloatArray | None = None
 
     @property
     def family(self) -> str:
@@ -77,6 +87,9 @@ class Matcher:
     @property
     def context(self) -> tuple[int, int]:
         return (_CODA_LENGTHS + 1) * self.window + self.separation, self.window + self.separation
+
+    def behind(self, taps: FloatArray) -> "Matcher":
+        return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
 
     def statistic(self, segment: Segment) -> FloatArray:
         fraction = projected_fraction(segment.samples, self.basis)
@@ -127,7 +140,9 @@ class Matcher:
         return gaussian.projection_tail(self.basis, noise)
 
     def paper_tail(self, noise: Noise) -> Tail:
-        return paper.subspace_tail(len(self.basis), paper.effective_dimension(self.pattern.templates, noise))
+        return paper.subspace_tail(
+            len(self.basis), paper.effective_dimension(self.reference_templates(noise), noise)
+        )
 
     def reference_templates(self, noise: Noise) -> FloatArray:
-        return self.pattern.templates
+        return self.pattern.templates if self.taps is None else whiten_rows(self.pattern.templates, self.taps)

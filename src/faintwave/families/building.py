@@ -11,7 +11,8 @@ from faintwave.families import alignment, clustering, dimension
 from faintwave.families.cutouts import Cutout, Group, Sizes
 from faintwave.families.family import Family
 from faintwave.families.settings import LearnSettings
-from faintwave.signal.arrays import FloatArray
+from faintwave.signal.arrays import FloatArray, orthonormal_rows
+from faintwave.signal.whitening import colour_rows
 from faintwave.thresholds import paper
 from faintwave.thresholds.noise import Noise
 
@@ -35,11 +36,15 @@ def template_sizes(setup: Setup, settings: LearnSettings) -> Sizes:
 
 @dataclass(frozen=True)
 class Builder:
-    """Builds the families of one channel. They come without names unless the user's picks had them."""
+    """Builds the families of one channel. They come without names unless the user's picks had them.
+
+    Waveforms are compared behind the whitening filter, where noise misleads least. `noise` has been through it.
+    """
 
     channel: str
     setup: Setup
     settings: LearnSettings
+    whitening: FloatArray
     noise: Noise
     false_alarm_probability: float
 
@@ -52,7 +57,7 @@ class Builder:
         if len(cutouts) < self.settings.min_events:
             return []
         length, slack = self._comparison_length(cutouts), self._sizes.slack
-        everything = Group.at_onsets(cutouts, self._sizes)
+        everything = self._whitened(cutouts)
         similarity = clustering.similarities(everything, length, slack)
         groups = [
             alignment.align(everything.take(rows), "correlation", length, slack)
@@ -67,8 +72,12 @@ class Builder:
 
     def from_picks(self, name: str, cutouts: Sequence[Cutout]) -> Family:
         """One family of all the picks. Detections are timed at the point of the waveform that was picked."""
-        group = Group.at_onsets(cutouts, self._sizes)
-        return self._family(name, group, self._comparison_length(cutouts), trust_onsets=True)
+        return self._family(
+            name, self._whitened(cutouts), self._comparison_length(cutouts), trust_onsets=True
+        )
+
+    def _whitened(self, cutouts: Sequence[Cutout]) -> Group:
+        return Group.at_onsets([cutout.filtered(self.whitening) for cutout in cutouts], self._sizes)
 
     def _comparison_length(self, cutouts: Sequence[Cutout]) -> int:
         """Long enough for the stronger events, which noise shortens least, with some quiet after them."""
@@ -90,14 +99,19 @@ class Builder:
         basis, rule = self._basis(templates, effective)
         correlations = np.sqrt(paper.squared_correlations(templates, self.noise))
         onsets_ns = np.array([cutout.time_ns for cutout in group.cutouts])
+        master = int(np.argmax(templates @ basis[0]))
+        templates, basis, as_cut = (
+            colour_rows(rows, self.whitening) for rows in (templates, basis, unaligned.unit_windows(length))
+        )
         return Family(
             channel=self.channel,
             band=self.setup.preset.band,
             grid=self.setup.grid,
-            pattern=Pattern(name, templates, basis, int(np.argmax(templates @ basis[0])), Sizes.lead(length)),
+            pattern=Pattern(name, templates, orthonormal_rows(basis), master, Sizes.lead(length)),
             event_count=event_count,
             times_ns=onsets_ns + (group.anchors - sizes.before) * self.setup.grid.period_ns,
-            unaligned=unaligned.unit_windows(length),
+            unaligned=as_cut,
+            whitening=self.whitening,
             dimension_rule=rule,
             effective_dimension=effective,
             noise_histogram=np.histogram(correlations, _HISTOGRAM_BINS, (0, 1))[0],

@@ -3,7 +3,7 @@
 import hashlib
 import heapq
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Cutout:
     samples: FloatArray
     duration: int
     strength: float
+
+    def filtered(self, taps: FloatArray) -> "Cutout":
+        return replace(self, samples=np.convolve(self.samples, taps)[: len(self.samples)].astype(np.float32))
 
 
 def cut_out(segment: Segment, onset: int, sizes: Sizes, duration: int, strength: float) -> Cutout | None:

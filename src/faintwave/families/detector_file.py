@@ -21,7 +21,7 @@ from faintwave.version import __version__
 from faintwave.waveforms.segment import Grid
 
 FORMAT_VERSION = 1
-_ARRAYS = ("basis", "templates", "unaligned", "times_ns", "noise_histogram")
+_ARRAYS = ("basis", "templates", "unaligned", "times_ns", "noise_histogram", "whitening")
 
 
 class _Entry(BaseModel):
@@ -120,21 +120,23 @@ def _entry(family: Family) -> _Entry:
 
 
 def _arrays(family: Family) -> tuple[NDArray[Any], ...]:
-    pattern = family.pattern
+    pattern, unaligned = family.pattern, family.unaligned.astype("f4")
     return (
         pattern.basis,
         pattern.templates,
-        family.unaligned.astype("f4"),
+        unaligned,
         family.times_ns,
         family.noise_histogram,
+        family.whitening,
     )
 
 
 def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
-    basis, templates, unaligned, times_ns, histogram = arrays
+    basis, templates, unaligned, times_ns, histogram, whitening = arrays
     (dimension, length), grid = basis.shape, Grid(entry.period_ns)
     sound = (
         templates.shape == unaligned.shape == (len(times_ns), length)
+        and histogram.ndim == whitening.ndim == 1
         and entry.master < len(templates)
         and entry.onset < length
         and 0 < dimension < length
@@ -152,6 +154,7 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
         event_count=entry.event_count,
         times_ns=times_ns,
         unaligned=unaligned,
+        whitening=whitening,
         dimension_rule=entry.dimension_rule,
         effective_dimension=entry.effective_dimension,
         noise_histogram=histogram,

@@ -21,6 +21,8 @@ class Family:
     """The onset of each template."""
     unaligned: FloatArray
     """The templates where the trigger or the pick put them."""
+    whitening: FloatArray
+    """The filter behind which the templates were compared, and the figures below were found."""
     dimension_rule: str
     effective_dimension: float
     noise_histogram: IntArray

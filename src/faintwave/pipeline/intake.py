@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from faintwave.detectors.presets import PRESETS, Preset, preset_for
+from faintwave.detectors.scene import Scene
 from faintwave.errors import InputError
 from faintwave.families.family import Family
 from faintwave.notices import Notices, listed
 from faintwave.pipeline.settings import Settings
 from faintwave.signal.filters import Band, memory_s, pass_band, settling_s
-from faintwave.thresholds.noise import Noise, all_as_noise, shortest_noise_s
+from faintwave.thresholds.noise import Noise, all_as_noise, find_noise, shortest_noise_s
 from faintwave.times import DAY, SECOND, Span, format_duration
 from faintwave.waveforms.faults import Fault, mask_faults
 from faintwave.waveforms.gridding import to_grid
@@ -49,6 +50,11 @@ class Intake:
         faults = [fault for stretch in stretches for fault in mask_faults(stretch, self.burst_ratio)]
         raw = to_grid(stretches, self.grid)
         return Segment(self.grid, raw.first, pass_band(raw.samples, self.band, self.grid.rate_hz)), faults
+
+    def scene(self, segment: Segment, named_noise: Noise | None) -> Scene | None:
+        """None where there are too few samples to tell what the noise is like."""
+        noise = named_noise or find_noise(segment.samples, self.band, self.grid.rate_hz)
+        return noise and Scene(segment, noise, self.band)
 
     def named_noise(self, source: Source, channel: Channel, span: Span | None) -> Noise | None:
         """The noise in the span that the user named, if any."""

@@ -59,8 +59,7 @@ class Planner:
 
     def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
         """A channel's families, under names that the known ones do not have."""
-        intake = choose_intake(channel, self.settings, [], self.notices)
-        learner = Learner(self.source, channel, intake, self.settings, self.workers, self.notices)
+        learner = Learner(self.source, channel, self.settings, self.workers, self.notices)
         return with_names(learner.from_picks(self._picks) if self._picks else learner.from_triggers(), known)
 
     def learn_if_possible(self, channel: Channel, known: Sequence[Family]) -> list[Family]:

@@ -13,9 +13,7 @@ from faintwave.detectors.calibrated import Calibrated
 from faintwave.pipeline import summaries
 from faintwave.pipeline.intake import Intake
 from faintwave.pipeline.measures import measure
-from faintwave.signal.arrays import FloatArray
-from faintwave.thresholds.noise import Noise, find_noise
-from faintwave.thresholds.rule import Threshold
+from faintwave.thresholds.noise import Noise
 from faintwave.times import Span
 from faintwave.waveforms.segment import Piece, Segment
 from faintwave.waveforms.source import Channel
@@ -49,20 +47,17 @@ class ChannelScan:
         segment, faults = self.intake.prepare(pieces[name], epoch.padded(self.margin_ns))
         coverage, conditions = self.channel.coverage_in(span), summaries.fault_conditions(faults, span)
         usable = summaries.usable_conditions(segment, span)
-        noise = self._noise(segment) if usable else None
-        if noise is None:
+        scene = self.intake.scene(segment, self.named_noise) if usable else None
+        if scene is None:
             return EpochResult(name, mark, coverage, conditions)
-        statistics, levels, candidates = {}, [], []
-        for each in self.detectors:
-            detector, threshold = each.detector, each.threshold(noise, len(self.detectors))
-            statistic = statistics[series_name(detector.method, detector.family)] = detector.statistic(
-                segment
-            )
-            in_force = usable[0].span.hull(usable[-1].span)
-            levels.append(Level(in_force, detector.method, detector.family, threshold.value, noise.rms))
-            candidates += _candidates(each, segment, statistic, threshold)
-        events = [
-            event for event in one_for_each_event(candidates) if segment.time_ns(event.hit.onset) in span
+        noise = scene.noise
+        findings = [each.search(scene, len(self.detectors)) for each in self.detectors]
+        events = [event for event in one_for_each_event(findings) if segment.time_ns(event.hit.onset) in span]
+        statistics = {series_name(f.detector.method, f.detector.family): f.statistic for f in findings}
+        in_force = usable[0].span.hull(usable[-1].span)
+        levels = [
+            Level(in_force, f.detector.method, f.detector.family, f.threshold.value, noise.rms)
+            for f in findings
         ]
         return EpochResult(
             name,
@@ -74,9 +69,6 @@ class ChannelScan:
             summaries.overview(segment, statistics, span, self.overview_bin_ns),
             summaries.excerpt(segment, statistics, span, [event.hit.onset for event in events]),
         )
-
-    def _noise(self, segment: Segment) -> Noise | None:
-        return self.named_noise or find_noise(segment.samples, self.intake.band, segment.grid.rate_hz)
 
     def _detection(self, event: Candidate, segment: Segment, noise: Noise) -> Detection:
         hit, short = event.hit, segment.grid.samples_in(self.intake.preset.short_s)
@@ -96,12 +88,3 @@ class ChannelScan:
             unit="counts",
             frequency_hz=measures.frequency_hz,
         )
-
-
-def _candidates(
-    each: Calibrated, segment: Segment, statistic: FloatArray, threshold: Threshold
-) -> list[Candidate]:
-    return [
-        Candidate(each.detector, hit, threshold.value, threshold.log_false_alarms_per_day(hit.statistic))
-        for hit in each.detector.decide(segment, statistic, threshold.value)
-    ]

@@ -10,6 +10,7 @@ from faintwave.families import dimension
 from faintwave.families.family import Family
 from faintwave.report import style
 from faintwave.signal.arrays import FloatArray
+from faintwave.signal.whitening import whiten_rows
 
 _MOST_LINES, _MOST_DIMENSIONS, _MOST_VECTORS = 40, 15, 6
 
@@ -45,7 +46,7 @@ def _draw_basis(axes: Axes, times_s: FloatArray, basis: FloatArray, colour: str)
 
 
 def _draw_energy(energy: Axes, increment: Axes, family: Family, colour: str) -> None:
-    templates, chosen = family.pattern.templates, family.pattern.dimension
+    templates, chosen = whiten_rows(family.pattern.templates, family.whitening), family.pattern.dimension
     basis = dimension.singular_vectors(templates)[: max(_MOST_DIMENSIONS, chosen + 2)]
     captured, numbers = dimension.captured_energy(templates, basis), np.arange(1, len(basis) + 1)
     energy.plot(numbers, _some(captured).T, color=colour, linewidth=0.5, alpha=0.3)

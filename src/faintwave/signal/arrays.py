@@ -31,3 +31,9 @@ def typical_size(samples: FloatArray) -> float:
     some = np.abs(samples[:: max(1, len(samples) // 1024)])
     some = some[some > 0]
     return float(2.0 ** np.round(np.log2(np.median(some)))) if len(some) else 1.0
+
+
+def orthonormal_rows(rows: FloatArray) -> FloatArray:
+    """By Gram-Schmidt, so that the first row keeps its shape and every row its sign."""
+    columns, triangle = np.linalg.qr(rows.T)
+    return np.asarray(np.ascontiguousarray((columns * np.where(np.diag(triangle) < 0, -1, 1)).T))

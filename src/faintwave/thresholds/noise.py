@@ -8,6 +8,7 @@ from scipy import fft, special
 
 from faintwave.signal.arrays import BoolArray, FloatArray, true_runs, typical_size
 from faintwave.signal.filters import Band, slowest_period_s
+from faintwave.signal.whitening import whitening_filter, whitening_order
 
 _FRAME_PERIODS = 2.0
 _FLOOR_QUANTILE = 0.1  # Events may touch up to nine frames in ten.
@@ -37,6 +38,13 @@ class Noise:
             lags = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: max(length, 2048)]
             self._known[:] = [lags / len(self.samples)]
         return self._known[0][:length]
+
+    def whitening(self, band: Band, rate_hz: float) -> FloatArray:
+        """The taps of the filter that flattens it within the band."""
+        return whitening_filter(self.autocovariance(whitening_order(band, rate_hz) + 1), band, rate_hz)
+
+    def filtered(self, taps: FloatArray) -> "Noise":
+        return Noise.of(np.convolve(self.samples, self.rms * taps, "valid"))
 
 
 def all_as_noise(samples: FloatArray, band: Band, rate_hz: float) -> Noise | None:

@@ -36,6 +36,10 @@ class Grid:
         """The first sample at or after a time."""
         return -(-time_ns // self.period_ns)
 
+    def nearest_ns(self, time_ns: int) -> int:
+        """The time of the nearest sample."""
+        return (time_ns + self.period_ns // 2) // self.period_ns * self.period_ns
+
     def samples_in(self, duration_s: float) -> int:
         """A duration as a whole number of samples, at least one."""
         return max(1, round(duration_s * self.rate_hz))

@@ -1,0 +1,57 @@
+"""Flattening the spectrum of noise within a band, with a short causal filter."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from faintwave.signal.arrays import FloatArray, unit_rows
+from faintwave.signal.filters import Band, slowest_period_s
+
+NO_WHITENING = np.ones(1)
+_ORDER_PERIODS, _LOWEST_ORDER, _HIGHEST_ORDER = 0.64, 16, 64
+_FREQUENCIES = 4096
+
+
+def whitening_order(band: Band, rate_hz: float) -> int:
+    return int(
+        np.clip(round(_ORDER_PERIODS * slowest_period_s(band) * rate_hz), _LOWEST_ORDER, _HIGHEST_ORDER)
+    )
+
+
+def whitening_filter(autocovariance: FloatArray, band: Band, rate_hz: float) -> FloatArray:
+    """The prediction-error filter of an autoregressive model, with as many taps as there are lags.
+
+    White noise, a little weaker than the band's quietest part, is added to the model first. So the filter only
+    turns down what is loud, and does not bring back what the band-pass took out.
+    """
+    taps, variance = _predictor(autocovariance, 1e-7 * autocovariance[0])
+    frequencies = fft.rfftfreq(_FREQUENCIES, 1 / rate_hz)
+    spectrum = variance / np.abs(fft.rfft(taps, _FREQUENCIES)) ** 2
+    inside = np.interp(np.linspace(*band, 64), frequencies, spectrum)
+    return _predictor(autocovariance, max(0.5 * inside.min(), 0.05 * float(np.median(inside))))[0]
+
+
+def _predictor(autocovariance: FloatArray, floor: float) -> tuple[FloatArray, float]:
+    lags = np.array(autocovariance, np.float64)
+    lags[0] += floor
+    taps = np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:]))
+    return taps, float(taps @ lags)
+
+
+def whiten(samples: FloatArray, taps: FloatArray) -> FloatArray:
+    """As long as `samples`, and NaN wherever the filter reaches a missing sample."""
+    whitened = np.full(len(samples), np.nan)
+    if len(samples) >= len(taps):
+        whitened[len(taps) - 1 :] = np.convolve(samples, taps, "valid")
+    return whitened
+
+
+def whiten_rows(rows: FloatArray, taps: FloatArray) -> FloatArray:
+    """Waveforms that start from rest, whitened and scaled to unit energy."""
+    return unit_rows(np.array([np.convolve(row, taps)[: len(row)] for row in rows]))
+
+
+def colour_rows(rows: FloatArray, taps: FloatArray) -> FloatArray:
+    """The inverse of `whiten_rows`."""
+    from scipy.signal import lfilter
+
+    return unit_rows(lfilter([1.0], taps, rows))
