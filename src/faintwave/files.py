@@ -49,9 +49,7 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose another place with -o."
-        ) from error
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another place with -o.") from error
 
 
 @contextmanager

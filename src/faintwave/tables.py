@@ -36,9 +36,7 @@ def read_table(text: str, columns: Mapping[str, Sequence[str]], required: str, o
     filled = [(number, line.strip().strip('"')) for number, line in enumerate(lines, 1) if _has_content(line)]
     if filled and not filled[0][1][:1].isdigit():
         found = listed([repr(cell) for cell in re.split(f"[{_DELIMITERS}]", filled[0][1][:200])])
-        raise InputError(
-            f"{origin} has no '{required}' column. Its first line holds {found}. Rename the column."
-        )
+        raise InputError(f"{origin} has no '{required}' column. Its first line holds {found}. Rename the column.")
     return [Row(number, {required: line}) for number, line in filled]
 
 
@@ -60,9 +58,7 @@ def _places(titles: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str
     return {name: titles.index(title) for name, title in found.items() if title}
 
 
-def _rows(
-    lines: list[str], skip: int, delimiter: str, places: dict[str, int], width: int, origin: str
-) -> list[Row]:
+def _rows(lines: list[str], skip: int, delimiter: str, places: dict[str, int], width: int, origin: str) -> list[Row]:
     body = io.StringIO("\n".join(line.strip(" ") if _has_content(line) else "" for line in lines[skip:]))
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
     rows = []
@@ -77,11 +73,7 @@ def _rows(
                     f"Put quotes round values that hold {delimiter!r}."
                 )
             if any(cells):
-                named = {
-                    name: cells[place]
-                    for name, place in places.items()
-                    if place < len(cells) and cells[place]
-                }
+                named = {name: cells[place] for name, place in places.items() if place < len(cells) and cells[place]}
                 rows.append(Row(skip + reader.line_num, named))
     except csv.Error as error:
         raise InputError(f"{origin}, line {skip + reader.line_num}: {error}. Check its quotes.") from error

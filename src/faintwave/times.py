@@ -82,9 +82,7 @@ def parse_time(value: object) -> int:
     except (ValueError, OverflowError):
         time_ns = None
     if time_ns is None or time_ns not in ALL_TIME:
-        raise InputError(
-            f"Cannot read {text!r} as a time. Write the year first, as in 2019-05-30T13:30:00.5."
-        )
+        raise InputError(f"Cannot read {text!r} as a time. Write the year first, as in 2019-05-30T13:30:00.5.")
     return time_ns
 
 

@@ -73,5 +73,5 @@ class Catalog:
         with style.styled():
             figure = pyplot.figure()
             draw_timeline(figure, Columns(record, channel, span), family_names(record))
-            figure.suptitle(style.plain(channel))
+            figure.suptitle(style.plain(channel), y=0.995)
         return figure

@@ -16,18 +16,12 @@ from faintwave.times import SECOND
 
 
 def run_demo(folder: Path, progress: Progress, tolerance_s: float) -> tuple[Catalog, Score]:
-    if (folder / FILE_NAME).is_file() and any(
-        s.channel != CHANNEL for s in Record(folder / FILE_NAME).channels()
-    ):
+    if (folder / FILE_NAME).is_file() and any(s.channel != CHANNEL for s in Record(folder / FILE_NAME).channels()):
         raise InputError(f"{folder} holds a run on other data. Choose another folder for the demo with -o.")
     notices = Notices()
-    notices.explain(
-        "These data are simulated: an hour of Strombolian explosions in tremor and wind, on one sensor."
-    )
+    notices.explain("These data are simulated: an hour of Strombolian explosions in tremor and wind, on one sensor.")
     simulation = simulate("strombolian")
     paths = simulation.write(folder / "data")
     catalog = run_detect(planner_for(paths, Settings(), progress, notices=notices), folder)
     found_ns = [detection.time_ns for detection in Record.of_run(folder).detections()]
-    return catalog, score(
-        found_ns, [event.time_ns for event in simulation.events], round(tolerance_s * SECOND)
-    )
+    return catalog, score(found_ns, [event.time_ns for event in simulation.events], round(tolerance_s * SECOND))

@@ -42,7 +42,5 @@ def families_of(detector: object) -> list[Family]:
     if isinstance(detector, str | os.PathLike):
         detector = Detectors.load(detector)
     if not isinstance(detector, Detectors):
-        raise InputError(
-            f"detector= takes the result of learn, or a file's path, not a {type(detector).__name__}."
-        )
+        raise InputError(f"detector= takes the result of learn, or a file's path, not a {type(detector).__name__}.")
     return detector._families

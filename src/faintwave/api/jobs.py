@@ -20,11 +20,7 @@ from faintwave.waveforms.opening import open_data
 
 
 def planner_for(
-    data: Any,
-    settings: Settings,
-    progress: Progress,
-    rate_hz: float | None = None,
-    notices: Notices | None = None,
+    data: Any, settings: Settings, progress: Progress, rate_hz: float | None = None, notices: Notices | None = None
 ) -> Planner:
     notices = notices or Notices()
     progress.start("Reading")

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from faintwave.detectors.base import Detector, Hit
 from faintwave.detectors.calibrated import Findings
 
+_GOOD_MATCH = 0.4  # The share of the energy that it explains.
+_HUGE_TRIGGER = 20.0  # Times its threshold.
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -19,12 +22,7 @@ class Candidate:
 def one_for_each_event(findings: Iterable[Findings]) -> list[Candidate]:
     """In order of time: the match that noise is least likely to give, or the trigger where no family matches."""
     candidates = [
-        Candidate(
-            found.detector,
-            hit,
-            found.threshold.value,
-            found.threshold.log_false_alarms_per_day(hit.statistic),
-        )
+        Candidate(found.detector, hit, found.threshold.value, found.threshold.log_false_alarms_per_day(hit.statistic))
         for found in findings
         for hit in found.hits
     ]
@@ -41,8 +39,14 @@ def one_for_each_event(findings: Iterable[Findings]) -> list[Candidate]:
     return sorted(kept, key=lambda candidate: candidate.hit.onset)
 
 
-def _precedence(candidate: Candidate) -> tuple[bool, float, float]:
-    return candidate.detector.family is None, candidate.log_false_alarms_per_day, -candidate.hit.statistic
+def _precedence(candidate: Candidate) -> tuple[int, float, float]:
+    """A huge event is no member of a family that explains only a small part of it."""
+    statistic = candidate.hit.statistic
+    if candidate.detector.family:
+        rank = 0 if statistic >= _GOOD_MATCH else 2
+    else:
+        rank = 1 if statistic >= _HUGE_TRIGGER * candidate.threshold else 3
+    return rank, candidate.log_false_alarms_per_day, -statistic
 
 
 def _explains(better: Candidate, other: Candidate) -> bool:

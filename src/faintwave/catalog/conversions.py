@@ -49,18 +49,14 @@ def _event(detection: Detection) -> Any:
         for number, channel in enumerate(channels)
     ]
     values = {field: getattr(detection, field) for field in _IN_COMMENT}
-    text = " ".join(
-        f"{k}={v if isinstance(v, str) else cell(k, v)}" for k, v in values.items() if v is not None
-    )
+    text = " ".join(f"{k}={v if isinstance(v, str) else cell(k, v)}" for k, v in values.items() if v is not None)
     amplitude = event.Amplitude(
         resource_id=f"{name}/amplitude",
         generic_amplitude=detection.amplitude,
         unit="m/s" if detection.unit == "m/s" else "other",
         period=1 / detection.frequency_hz if detection.frequency_hz else None,
         snr=None if detection.snr_db is None else 10 ** (detection.snr_db / 20),
-        time_window=event.TimeWindow(
-            begin=0, end=(detection.end_ns - detection.time_ns) / SECOND, reference=onset
-        ),
+        time_window=event.TimeWindow(begin=0, end=(detection.end_ns - detection.time_ns) / SECOND, reference=onset),
         pick_id=picks[0].resource_id,
     )
     return event.Event(

@@ -21,9 +21,7 @@ def write_csv(detections: Iterable[Detection], path: Path) -> None:
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(COLUMNS)
-        writer.writerows(
-            [cell(name, getattr(detection, name)) for name in FIELDS] for detection in detections
-        )
+        writer.writerows([cell(name, getattr(detection, name)) for name in FIELDS] for detection in detections)
 
 
 def cell(name: str, value: str | float | None) -> str:

@@ -38,9 +38,7 @@ class Record:
     def of_run(cls, folder: Path) -> Self:
         path = folder if folder.name == FILE_NAME else folder / FILE_NAME
         if not path.is_file() or not path.stat().st_size:
-            raise InputError(
-                f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote."
-            )
+            raise InputError(f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote.")
         return cls(path)
 
     def close(self) -> None:
@@ -82,17 +80,13 @@ class Record:
         return (Detection(*row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
 
     def tallies(self) -> list[Tally]:
-        query = (
-            "SELECT channel, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
-        )
+        query = "SELECT channel, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
         return [Tally(*row) for row in self._rows(query)]
 
     def span(self, channel: str | None = None) -> Span | None:
         """From the first to the last sample that was looked at."""
         where, values = ("WHERE channel = ?", [channel]) if channel else ("", [])
-        ((start_ns, end_ns),) = self._rows(
-            f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values
-        )
+        ((start_ns, end_ns),) = self._rows(f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values)
         return None if start_ns is None else Span(start_ns, end_ns)
 
     def durations_ns(self, channel: str) -> dict[str, int]:
@@ -102,15 +96,11 @@ class Record:
 
     def conditions(self, channel: str) -> Iterator[Condition]:
         query = "SELECT start_ns, end_ns, kind FROM conditions WHERE channel = ? ORDER BY start_ns"
-        return (
-            Condition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in self._rows(query, channel)
-        )
+        return (Condition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in self._rows(query, channel))
 
     def levels(self, channel: str) -> Iterator[Level]:
         query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
-        return (
-            Level(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
-        )
+        return (Level(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel))
 
     def overview(self, channel: str) -> Iterator[Series]:
         return self._series("overview", channel)
@@ -119,9 +109,7 @@ class Record:
         return list(self._series("excerpts", channel))
 
     def _series(self, table: str, channel: str) -> Iterator[Series]:
-        query = (
-            f"SELECT name, start_ns, step_ns, samples FROM {table} WHERE channel = ? ORDER BY start_ns, rowid"
-        )
+        query = f"SELECT name, start_ns, step_ns, samples FROM {table} WHERE channel = ? ORDER BY start_ns, rowid"
         for name, start_ns, step_ns, raw in self._rows(query, channel):
             yield Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4"))
 

@@ -87,9 +87,7 @@ class Store(Record):
     def _add(self, result: EpochResult) -> None:
         channel, mark = result.channel, result.mark
         self._insert("detections", [_detection_row(detection) for detection in result.detections])
-        self._insert(
-            "conditions", [(channel, c.span.start_ns, c.span.end_ns, c.kind) for c in result.conditions]
-        )
+        self._insert("conditions", [(channel, c.span.start_ns, c.span.end_ns, c.kind) for c in result.conditions])
         self._insert(
             "thresholds",
             [
@@ -106,9 +104,7 @@ class Store(Record):
         held = self._database.execute(query, (channel,)).fetchone()
         if held is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= held:
             self._database.execute("DELETE FROM excerpts WHERE channel = ?", (channel,))
-            self._insert(
-                "excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series]
-            )
+            self._insert("excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series])
 
     def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
         if rows:

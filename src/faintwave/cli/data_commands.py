@@ -29,19 +29,16 @@ def info(
         source, span = open_data(data, Notices()), settings.span
         chosen = select_channels(source, settings.channels, span)
         progress.start("Looking for dead stretches", len(chosen))
-        lines = []
+        lines: list[str] = []
         for channel in chosen:
-            lines += describe(
-                channel, span, find_faults(source, channel, span, settings.waveforms.burst_ratio)
-            )
+            lines += describe(channel, span, find_faults(source, channel, span, settings.waveforms.burst_ratio))
             progress.advance()
     print("\n".join(lines))
 
 
 def init(
     preset: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Fill in the values of a preset: infrasound or seismic."),
+        str | None, typer.Option(metavar="NAME", help="Fill in the values of a preset: infrasound or seismic.")
     ] = None,
 ) -> None:
     """Print a commented config.toml."""

@@ -12,36 +12,22 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 Data = Annotated[list[str], typer.Argument(metavar="DATA...", help="Waveform files, globs or folders.")]
 Run = Annotated[Path, _option("--output -o", "RUN", "The run folder.")]
-Method = Annotated[
-    str | None, _option("--method", "NAME", "auto (the default), stalta, correlation or subspace.")
-]
-Preset = Annotated[
-    str | None, _option("--preset", "NAME", "infrasound or seismic. By default, by the channel code.")
-]
-Band = Annotated[
-    tuple[float, float] | None, _option("--band", "LOW HIGH", "The band in Hz. By default, the preset's.")
-]
+Method = Annotated[str | None, _option("--method", "NAME", "auto (the default), stalta, correlation or subspace.")]
+Preset = Annotated[str | None, _option("--preset", "NAME", "infrasound or seismic. By default, by the channel code.")]
+Band = Annotated[tuple[float, float] | None, _option("--band", "LOW HIGH", "The band in Hz. By default, the preset's.")]
 FalseAlarms = Annotated[
     str | None,
-    _option(
-        "--false-alarms", "RATE", "False alarms accepted on each channel, as in 2/hour. By default 1/day."
-    ),
+    _option("--false-alarms", "RATE", "False alarms accepted on each channel, as in 2/hour. By default 1/day."),
 ]
-Threshold = Annotated[
-    float | None, _option("--threshold", "X", "A fixed threshold, in place of --false-alarms.")
-]
+Threshold = Annotated[float | None, _option("--threshold", "X", "A fixed threshold, in place of --false-alarms.")]
 Percentile = Annotated[
     float | None,
-    _option(
-        "--percentile", "P", "The subspace paper's threshold rule, as in 99.9, in place of --false-alarms."
-    ),
+    _option("--percentile", "P", "The subspace paper's threshold rule, as in 99.9, in place of --false-alarms."),
 ]
 Published = Annotated[
     bool | None,
     typer.Option(
-        "--published/--no-published",
-        help="The method and its threshold exactly as in its paper.",
-        show_default=False,
+        "--published/--no-published", help="The method and its threshold exactly as in its paper.", show_default=False
     ),
 ]
 Detector = Annotated[Path | None, _option("--detector", "FILE", "Use the families in a file from learn.")]
@@ -52,22 +38,18 @@ Length = Annotated[
     float | None, _option("--length", "SECONDS", "The templates' length. By default, fitted to each family.")
 ]
 Dimension = Annotated[
-    str | None,
-    _option("--dimension", "D", "The subspace's dimension, or its rule: probability, energy or increment."),
+    str | None, _option("--dimension", "D", "The subspace's dimension, or its rule: probability, energy or increment.")
 ]
 Alignment = Annotated[
     str | None, _option("--align", "HOW", "Align templates by correlation, maximum, minimum or picks.")
 ]
 Noise = Annotated[
-    tuple[str, str] | None,
-    _option("--noise", "START END", "A span of noise alone. By default, found between events."),
+    tuple[str, str] | None, _option("--noise", "START END", "A span of noise alone. By default, found between events.")
 ]
 Channels = Annotated[
     list[str] | None, _option("--channels", "GLOB", "Only these channels, as in 'IV.*.HDF'. May be repeated.")
 ]
-Start = Annotated[
-    str | None, _option("--start", "TIME", "From this time on, as in 2019-05-30T13:30. UTC by default.")
-]
+Start = Annotated[str | None, _option("--start", "TIME", "From this time on, as in 2019-05-30T13:30. UTC by default.")]
 End = Annotated[str | None, _option("--end", "TIME", "Up to this time.")]
 Config = Annotated[
     Path | None, _option("--config", "FILE", "Settings in TOML, as init prints them. Flags override them.")

@@ -51,9 +51,7 @@ def detect(
 def learn(
     context: typer.Context,
     data: flags.Data,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The detector file, as in vent.npz.")
-    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The detector file, as in vent.npz.")],
     picks: flags.Picks = None,
     length: flags.Length = None,
     dimension: flags.Dimension = None,
@@ -80,9 +78,7 @@ def learn(
         from faintwave.pipeline.config import load_settings
 
         check_destination(output)
-        detectors = run_learn(
-            planner_for(data, load_settings(config, flags.overrides(context.params)), progress)
-        )
+        detectors = run_learn(planner_for(data, load_settings(config, flags.overrides(context.params)), progress))
         detectors.save(output)
     print(detectors)
     print(f"Wrote {output}. Use it with: faintwave detect DATA --detector {output} -o RUN")

@@ -45,7 +45,5 @@ def simulate(
     from faintwave.notices import counted, listed
 
     simulation = scenarios.simulate(scenario, seed, hours)
-    paths = simulation.write(output)
-    print(
-        f"Wrote {listed([str(path) for path in paths], 2)}, and {counted(len(simulation.events), 'event')} in {output / TRUTH}"
-    )
+    files = listed([str(path) for path in simulation.write(output)], 2)
+    print(f"Wrote {files}, and {counted(len(simulation.events), 'event')} in {output / TRUTH}")

@@ -1,5 +1,6 @@
 """What every detector is: a pure function of band-passed samples, in two steps."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -50,7 +51,7 @@ class Hit:
     claim_stop: int
 
 
-class Detector(NoiseLaws, Protocol):
+class Detector(NoiseLaws, Hashable, Protocol):
     @property
     def method(self) -> str: ...
 

@@ -36,9 +36,7 @@ class Calibrated:
             detector = detector.behind(taps)
         threshold = self.rule.threshold(detector, scene.noise, self.counting, sharers)
         statistic = detector.statistic(scene.segment)
-        return Findings(
-            detector, statistic, threshold, detector.decide(scene.segment, statistic, threshold.value)
-        )
+        return Findings(detector, statistic, threshold, detector.decide(scene.segment, statistic, threshold.value))
 
 
 def calibrate(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Calibrated:

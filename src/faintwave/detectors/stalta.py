@@ -39,16 +39,10 @@ class StaLtaSettings(MethodSettings):
         preset, samples_in = setup.preset, setup.grid.samples_in
         short_s, long_s = self.short_s or preset.short_s, self.long_s or preset.long_s
         if long_s <= short_s:
-            raise InputError(
-                f"stalta.long_s ({long_s:g} s) must be longer than stalta.short_s ({short_s:g} s)."
-            )
+            raise InputError(f"stalta.long_s ({long_s:g} s) must be longer than stalta.short_s ({short_s:g} s).")
         separation = samples_in(self.separation_s or preset.separation_s)
         templates = setup.patterns[0].templates if setup.patterns else None
-        return [
-            StaLta(
-                samples_in(short_s), samples_in(long_s), separation, setup.published, self.whiten, templates
-            )
-        ]
+        return [StaLta(samples_in(short_s), samples_in(long_s), separation, setup.published, self.whiten, templates)]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup
+from faintwave.detectors.look_alikes import CODA_LENGTHS, are_codas, stand_out
 from faintwave.options import Positive
 from faintwave.signal.arrays import FloatArray, IntArray, orthonormal_rows
 from faintwave.signal.peaks import window_peaks
@@ -19,8 +20,6 @@ from faintwave.waveforms.segment import Segment
 
 _SEPARATION_SHARE = 50 / 62  # The paper keeps one detection a second, with 62 samples at 50 Hz.
 _PUBLISHED_STEP = 3
-_CODA_LENGTHS = 4
-_CODA_RISE = 1.5
 
 
 class SubspaceSettings(MethodSettings):
@@ -56,9 +55,7 @@ class CorrelationSettings(SubspaceSettings):
 
     def build(self, setup: Setup) -> list[Detector]:
         return [
-            self._matcher(
-                "correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup
-            )
+            self._matcher("correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup)
             for p in setup.patterns
         ]
 
@@ -86,7 +83,7 @@ class Matcher:
 
     @property
     def context(self) -> tuple[int, int]:
-        return (_CODA_LENGTHS + 1) * self.window + self.separation, self.window + self.separation
+        return (CODA_LENGTHS + 1) * self.window + self.separation, self.window + self.separation
 
     def behind(self, taps: FloatArray) -> "Matcher":
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
@@ -101,48 +98,27 @@ class Matcher:
         return statistic[self._peaks(segment.samples, statistic, threshold)]
 
     def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
+        peaks = self._peaks(segment.samples, statistic, threshold)
+        if self.whitens:
+            peaks = peaks[stand_out(segment.samples, statistic, peaks, self.basis, threshold)]
         return [
             Hit(
-                start + self.pattern.onset,
-                start + self.window,
-                float(statistic[start]),
-                start,
-                start + self.separation,
+                start + self.pattern.onset, start + self.window, float(statistic[start]), start, start + self.separation
             )
-            for start in self._peaks(segment.samples, statistic, threshold).tolist()
+            for start in peaks.tolist()
         ]
 
     def _peaks(self, samples: FloatArray, statistic: FloatArray, threshold: float) -> IntArray:
         peaks = window_peaks(statistic, threshold, self.separation)
         if self.published:
             return peaks
-        follows = np.flatnonzero(np.diff(peaks) <= _CODA_LENGTHS * self.window) + 1
-        return np.delete(
-            peaks, [i for i in follows if self._is_coda(samples, statistic, peaks[i - 1], peaks[i])]
-        )
-
-    def _is_coda(self, samples: FloatArray, statistic: FloatArray, earlier: int, start: int) -> bool:
-        """A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power."""
-        onset, reach = start + self.pattern.onset, self.window // 3
-        first, before, after = (
-            np.abs(samples[max(0, low) : high]).mean()
-            for low, high in (
-                (earlier, earlier + self.window),
-                (onset - reach, onset),
-                (onset, onset + reach),
-            )
-        )
-        return bool(
-            statistic[start] < statistic[earlier] and after < first and after < _CODA_RISE**0.5 * before
-        )
+        return peaks[~are_codas(samples, statistic, peaks, self.window, self.pattern.onset)]
 
     def gaussian_tail(self, noise: Noise) -> Tail:
         return gaussian.projection_tail(self.basis, noise)
 
     def paper_tail(self, noise: Noise) -> Tail:
-        return paper.subspace_tail(
-            len(self.basis), paper.effective_dimension(self.reference_templates(noise), noise)
-        )
+        return paper.subspace_tail(len(self.basis), paper.effective_dimension(self.reference_templates(noise), noise))
 
     def reference_templates(self, noise: Noise) -> FloatArray:
         return self.pattern.templates if self.taps is None else whiten_rows(self.pattern.templates, self.taps)

@@ -12,11 +12,7 @@ Random = np.random.Generator
 
 
 def shaped(
-    rng: Random,
-    count: int,
-    rate_hz: float,
-    density: Callable[[FloatArray], FloatArray],
-    band: Band | None = None,
+    rng: Random, count: int, rate_hz: float, density: Callable[[FloatArray], FloatArray], band: Band | None = None
 ) -> FloatArray:
     """Gaussian noise with this spectral density, and with unit power in the band if one is given."""
     size = fft.next_fast_len(count, real=True)

@@ -30,7 +30,5 @@ def simulate(name: str, seed: int = 0, hours: float | None = None) -> Simulation
     scenario = SCENARIOS[name]
     hours = scenario.hours if hours is None else hours
     if not scenario.shortest_hours <= hours <= scenario.longest_hours:
-        raise InputError(
-            f"For {name}, --hours must be from {scenario.shortest_hours:g} to {scenario.longest_hours:g}."
-        )
+        raise InputError(f"For {name}, --hours must be from {scenario.shortest_hours:g} to {scenario.longest_hours:g}.")
     return scenario.make(np.random.default_rng(seed), hours * 3600)

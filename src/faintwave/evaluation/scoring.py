@@ -25,11 +25,7 @@ class Score:
 
     @property
     def f_score(self) -> float:
-        return (
-            2
-            * self.true_positives
-            / max(1, 2 * self.true_positives + self.false_positives + self.false_negatives)
-        )
+        return 2 * self.true_positives / max(1, 2 * self.true_positives + self.false_positives + self.false_negatives)
 
 
 def score(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: int) -> Score:

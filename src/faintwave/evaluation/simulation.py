@@ -49,22 +49,14 @@ class Simulation:
         """A miniSEED file for each channel, and `truth.csv`. Returns the miniSEED files."""
         paths = [folder / f"{recording.channel}.mseed" for recording in self.recordings]
         if (folder / TRUTH).exists() and not any(folder.glob(f"{NETWORK}.*.mseed")):
-            raise InputError(
-                f"{folder / TRUTH} exists, and is not from a simulation. Choose another folder with -o."
-            )
+            raise InputError(f"{folder / TRUTH} exists, and is not from a simulation. Choose another folder with -o.")
         for recording, path in zip(self.recordings, paths, strict=True):
             _write_miniseed(recording, path)
-        with (
-            replacing(folder / TRUTH) as temporary,
-            temporary.open("w", newline="", encoding="utf-8") as file,
-        ):
+        with replacing(folder / TRUTH) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(["time", "end", "channel", "family", "amplitude"])
             for event in self.events:
-                times = (
-                    format_time(event.time_ns),
-                    format_time(event.time_ns + round(event.duration_s * SECOND)),
-                )
+                times = (format_time(event.time_ns), format_time(event.time_ns + round(event.duration_s * SECOND)))
                 writer.writerow([*times, event.channel, event.source, f"{event.amplitude:.4g}"])
         return paths
 

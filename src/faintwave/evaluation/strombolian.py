@@ -63,7 +63,7 @@ def background(rng: Random, count: int) -> FloatArray:
     gusts = backgrounds.red(rng, count, RATE_HZ, 7 / 3, _BAND) * backgrounds.gust_envelope(
         rng, count, RATE_HZ, _GUSTS_PER_HOUR
     )
-    return _COUNTS * (ambient + _TREMOR * tremor + _GUSTS * gusts)
+    return np.asarray(_COUNTS * (ambient + _TREMOR * tremor + _GUSTS * gusts))
 
 
 def _explosions(rng: Random, duration_s: float) -> tuple[FloatArray, FloatArray]:
@@ -81,9 +81,7 @@ def _explosions(rng: Random, duration_s: float) -> tuple[FloatArray, FloatArray]
     ranks = (rng.permutation(episode[-1] + 1) + 0.5) / (episode[-1] + 1)
     vigour = ranks ** (-1 / _SIZE_EXPONENT)
     progress = (np.arange(count) - np.flatnonzero(first)[episode] + 0.5) / np.bincount(episode)[episode]
-    return np.cumsum(waits_s), _WEAKEST * vigour[episode] ** np.sin(np.pi * progress) * rng.lognormal(
-        0, 0.15, count
-    )
+    return np.cumsum(waits_s), _WEAKEST * vigour[episode] ** np.sin(np.pi * progress) * rng.lognormal(0, 0.15, count)
 
 
 def _drift(time_s: float) -> float:

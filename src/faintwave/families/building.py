@@ -27,9 +27,7 @@ def template_sizes(setup: Setup, settings: LearnSettings) -> Sizes:
     fixed_s = settings.length_s or (preset.published_template_s if setup.published else None)
     shortest = samples_in(fixed_s or preset.shortest_template_s)
     if shortest not in _TEMPLATE_SAMPLES:
-        low, high = (
-            samples / setup.grid.rate_hz for samples in (_TEMPLATE_SAMPLES[0], _TEMPLATE_SAMPLES[-1])
-        )
+        low, high = (samples / setup.grid.rate_hz for samples in (_TEMPLATE_SAMPLES[0], _TEMPLATE_SAMPLES[-1]))
         raise InputError(f"In this band a template must be from {low:g} to {high:g} s long. Change --length.")
     return Sizes(shortest, samples_in(fixed_s or preset.longest_template_s), samples_in(preset.short_s))
 
@@ -72,9 +70,7 @@ class Builder:
 
     def from_picks(self, name: str, cutouts: Sequence[Cutout]) -> Family:
         """One family of all the picks. Detections are timed at the point of the waveform that was picked."""
-        return self._family(
-            name, self._whitened(cutouts), self._comparison_length(cutouts), trust_onsets=True
-        )
+        return self._family(name, self._whitened(cutouts), self._comparison_length(cutouts), trust_onsets=True)
 
     def _whitened(self, cutouts: Sequence[Cutout]) -> Group:
         return Group.at_onsets([cutout.filtered(self.whitening) for cutout in cutouts], self._sizes)
@@ -123,17 +119,13 @@ class Builder:
         rule = self.settings.dimension or ("energy" if self.setup.published else "probability")
         if isinstance(rule, int):
             most = min(len(vectors), templates.shape[1] // 2)
-            return vectors[
-                : min(rule, most)
-            ], "as asked" if rule <= most else "the most that its templates allow"
+            return vectors[: min(rule, most)], "as asked" if rule <= most else "the most that its templates allow"
         vectors = vectors[: max(1, min(_MOST_CHOSEN_DIMENSIONS, int(effective / 2)))]
         captured = dimension.captured_energy(templates, vectors).mean(axis=0)
         if rule == "energy":
             return vectors[: dimension.by_energy(captured, self.settings.energy)], "by captured energy"
         if rule == "increment":
-            return vectors[
-                : dimension.by_increment(captured, self.settings.increment)
-            ], "by the energy's increment"
+            return vectors[: dimension.by_increment(captured, self.settings.increment)], "by the energy's increment"
         if len(templates) > 1 and not self.setup.published:
             captured = dimension.held_out_energy(templates, len(vectors))
         best = dimension.by_probability(captured, effective, self.false_alarm_probability)

@@ -47,7 +47,7 @@ def _are_distinct(similarity: FloatArray, one: IntArray, other: IntArray) -> boo
 
 
 def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
-    return matrix[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)]
+    return np.asarray(matrix[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)])
 
 
 def beats_chance(group: Group, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
@@ -62,6 +62,4 @@ def beats_chance(group: Group, similarity: FloatArray, rows: IntArray, length: i
     chance = lags / 2 * special.betaincc(0.5, (dimension - 1) / 2, _pairs(similarity, rows) ** 2)
     typical = max(float(np.median(chance)), np.finfo(float).tiny)
     log_choices = -np.log(len(group) + 1) - special.betaln(len(group) - len(rows) + 1, len(rows) + 1)
-    return typical < _CHANCE_PAIR and bool(
-        log_choices + (len(rows) - 1) * np.log(typical) < np.log(_CHANCE_FAMILIES)
-    )
+    return typical < _CHANCE_PAIR and bool(log_choices + (len(rows) - 1) * np.log(typical) < np.log(_CHANCE_FAMILIES))

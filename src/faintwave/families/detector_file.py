@@ -86,10 +86,7 @@ def from_bytes(raw: bytes, origin: str) -> list[Family]:
                 {e.channel for e in entries}
             ):
                 raise ValueError("no families, or a channel with several bands")
-            return [
-                _family(entry, *(arrays[f"{name}_{i}"] for name in _ARRAYS))
-                for i, entry in enumerate(entries)
-            ]
+            return [_family(entry, *(arrays[f"{name}_{i}"] for name in _ARRAYS)) for i, entry in enumerate(entries)]
     except (ValueError, TypeError, KeyError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{origin} is not a faintwave detector file, or is damaged. Make one with faintwave learn."
@@ -121,14 +118,7 @@ def _entry(family: Family) -> _Entry:
 
 def _arrays(family: Family) -> tuple[NDArray[Any], ...]:
     pattern, unaligned = family.pattern, family.unaligned.astype("f4")
-    return (
-        pattern.basis,
-        pattern.templates,
-        unaligned,
-        family.times_ns,
-        family.noise_histogram,
-        family.whitening,
-    )
+    return (pattern.basis, pattern.templates, unaligned, family.times_ns, family.noise_histogram, family.whitening)
 
 
 def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:

@@ -48,17 +48,13 @@ def by_increment(mean_captured: FloatArray, least: float) -> int:
     return int(np.argmax(np.append(np.diff(mean_captured), 0) < least)) + 1
 
 
-def by_probability(
-    mean_captured: FloatArray, effective_dimension: float, false_alarm_probability: float
-) -> int:
+def by_probability(mean_captured: FloatArray, effective_dimension: float, false_alarm_probability: float) -> int:
     """The dimension with the greatest detection probability (equation 16) for the weakest events in reach.
 
     Those are the events at the lowest S/N at which some dimension detects nine in ten.
     """
     dimensions = range(1, len(mean_captured) + 1)
-    thresholds = [
-        paper.subspace_threshold(false_alarm_probability, d, effective_dimension) for d in dimensions
-    ]
+    thresholds = [paper.subspace_threshold(false_alarm_probability, d, effective_dimension) for d in dimensions]
     for snr in _SNRS:
         chances = [
             paper.detection_probability(threshold, d, effective_dimension, float(captured), float(snr))

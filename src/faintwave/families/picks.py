@@ -13,17 +13,7 @@ from faintwave.times import parse_time
 from faintwave.waveforms.source import matches
 
 _COLUMNS = {
-    "time": (
-        "time",
-        "picktime",
-        "onset",
-        "onsettime",
-        "arrivaltime",
-        "datetime",
-        "timestamp",
-        "starttime",
-        "start",
-    ),
+    "time": ("time", "picktime", "onset", "onsettime", "arrivaltime", "datetime", "timestamp", "starttime", "start"),
     "date": ("date", "day"),
     "channel": ("channel", "seedid", "nslc", "channelid", "station"),
     "family": ("family",),
@@ -72,26 +62,17 @@ def _from_quakeml(text: str, path: Path) -> list[Pick]:
             warnings.simplefilter("ignore")
             events = obspy.read_events(io.BytesIO(_XML_DECLARATION.sub("", text).strip().encode()), "QUAKEML")
     except Exception as error:  # ObsPy raises a bare Exception for XML that is not QuakeML.
-        raise InputError(
-            f"{path} is not valid QuakeML. Give QuakeML, or a CSV with a 'time' column."
-        ) from error
+        raise InputError(f"{path} is not valid QuakeML. Give QuakeML, or a CSV with a 'time' column.") from error
     picks = []
     for number, event in enumerate(events, 1):
         origins = [event.preferred_origin(), *event.origins]
         timed = event.picks or [next(filter(None, origins), None)]
         if any(item is None or item.time is None for item in timed):
-            raise InputError(
-                f"{path}: event {number} has a missing or unreadable time. Write times in ISO 8601."
-            )
+            raise InputError(f"{path}: event {number} has a missing or unreadable time. Write times in ISO 8601.")
         earliest: dict[str | None, int] = {}
         for item in sorted(timed, key=lambda item: item.time.ns):
             stream = item.get("waveform_id")
-            codes = stream and (
-                stream.network_code,
-                stream.station_code,
-                stream.location_code,
-                stream.channel_code,
-            )
+            codes = stream and (stream.network_code, stream.station_code, stream.location_code, stream.channel_code)
             earliest.setdefault(
                 ".".join((code or "").strip() or "*" for code in codes) if codes else None, item.time.ns
             )

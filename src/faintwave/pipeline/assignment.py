@@ -30,9 +30,7 @@ def assign(families: Sequence[Family], channels: Sequence[str], notices: Notices
         guests = [channel for channel, source in chosen.items() if source == home and channel != home]
         if guests:
             notices.explain(f"The families learned on {home} are used on {listed(guests)}.")
-    return {
-        channel: [family for family in families if family.channel == home] for channel, home in chosen.items()
-    }
+    return {channel: [family for family in families if family.channel == home] for channel, home in chosen.items()}
 
 
 def _sensor(channel: str) -> tuple[str, ...]:

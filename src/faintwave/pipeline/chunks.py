@@ -45,9 +45,7 @@ class Chunk:
     def run(self, source: Source) -> list[EpochResult]:
         padded = self.span.padded(self.scan.margin_ns)
         pieces = {channel.id: source.read(channel.id, padded) for channel in self.scan.channels}
-        return [
-            self.scan.scan(pieces, epoch, mark) for epoch, mark in zip(self.epochs, self.marks, strict=True)
-        ]
+        return [self.scan.scan(pieces, epoch, mark) for epoch, mark in zip(self.epochs, self.marks, strict=True)]
 
 
 def epochs_of(channels: Sequence[Channel], settings: Settings) -> list[Span]:
@@ -57,12 +55,8 @@ def epochs_of(channels: Sequence[Channel], settings: Settings) -> list[Span]:
 
 def chunks(scan: Scan, source: Source, record: Record | None, settings: Settings) -> Iterator[Chunk]:
     """The epochs whose data the record has not seen, in order of time."""
-    epochs_each = max(
-        1, round(min(settings.chunk_s * SECOND, 2 * DAY) / settings.epoch_ns / len(scan.channels))
-    )
-    by_chunk = groupby(
-        epochs_of(scan.channels, settings), lambda e: e.start_ns // (epochs_each * settings.epoch_ns)
-    )
+    epochs_each = max(1, round(min(settings.chunk_s * SECOND, 2 * DAY) / settings.epoch_ns / len(scan.channels)))
+    by_chunk = groupby(epochs_of(scan.channels, settings), lambda e: e.start_ns // (epochs_each * settings.epoch_ns))
     for _, group in by_chunk:
         epochs = list(group)
         done = record.marks(scan.scanned.channel, epochs[0].hull(epochs[-1])) if record else {}

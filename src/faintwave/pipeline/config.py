@@ -24,7 +24,7 @@ _EXAMPLES = {
     "detector": "detectors.npz", "keep_triggers": True, "start": "2024-01-01T00:00:00", "end": "2024-02-01T00:00:00",
     "workers": 4, "span": ["2024-01-01T03:00:00", "2024-01-01T03:10:00"], "scan_rate_hz": 50.0, "picks": "picks.csv",
     "length_s": 1.24, "alignment": "correlation", "dimension": 4, "short_s": 1.0, "long_s": 10.0,
-    "separation_s": 1.0, "step": 1,
+    "separation_s": 1.0, "step": 1, "whiten": True,
 }  # fmt: skip
 
 
@@ -92,9 +92,7 @@ def _validate(values: Mapping[str, Any], origin: str) -> Settings:
 
 def _key(details: ErrorDetails) -> str:
     names = [str(part) for part in details["loc"]]
-    in_section = names[0] in Settings.model_fields and isinstance(
-        Settings.model_fields[names[0]].default, Options
-    )
+    in_section = names[0] in Settings.model_fields and isinstance(Settings.model_fields[names[0]].default, Options)
     return ".".join(names[: 2 if in_section else 1])
 
 
@@ -108,21 +106,15 @@ def _explain(key: str, details: ErrorDetails) -> str:
     if details["type"] == "value_error":
         return f"{key}: {details['msg'].removeprefix('Value error, ')}."
     if key == "learn.dimension":
-        return (
-            f"{key} is {details['input']!r}. Give a whole number from 1, or probability, energy or increment."
-        )
+        return f"{key} is {details['input']!r}. Give a whole number from 1, or probability, energy or increment."
     return f"{key} is {details['input']!r}. {details['msg'].replace('Input should', 'It should')}."
 
 
 def flattened(settings: Settings) -> dict[str, Any]:
     """Plain values by dotted key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.model_dump(mode="json").items():
-        flat |= (
-            {f"{key}.{name}": inner for name, inner in value.items()}
-            if isinstance(value, dict)
-            else {key: value}
-        )
+        flat |= {f"{key}.{name}": inner for name, inner in value.items()} if isinstance(value, dict) else {key: value}
     return flat
 
 

@@ -35,9 +35,7 @@ class Gatherer:
     named_noise: Noise | None
     workers: Workers
 
-    def events(
-        self, epochs: Sequence[Span], wanted: Span, detectors: Sequence[Calibrated], most: int
-    ) -> Gathered:
+    def events(self, epochs: Sequence[Span], wanted: Span, detectors: Sequence[Calibrated], most: int) -> Gathered:
         """What the detectors find in the epochs, drawn down to at most so many."""
 
         def cut(scene: Scene, epoch: Span) -> Iterator[Cutout | None]:
@@ -45,10 +43,7 @@ class Gatherer:
             for event in one_for_each_event([each.search(scene) for each in detectors]):
                 hit, slack = event.hit, self.sizes.slack
                 if scene.segment.time_ns(hit.onset) in epoch.within(wanted):
-                    first = (
-                        np.nan_to_num(flat.segment.samples[hit.onset : hit.onset + 2 * slack])
-                        / flat.noise.rms
-                    )
+                    first = np.nan_to_num(flat.segment.samples[hit.onset : hit.onset + 2 * slack]) / flat.noise.rms
                     # A match ends with its template, which already has some quiet after the event.
                     duration = hit.end - hit.onset - (slack if event.detector.family else 0)
                     yield cut_out(scene.segment, hit.onset, self.sizes, duration, float(np.mean(first**2)))
@@ -68,11 +63,7 @@ class Gatherer:
         return self._gather(list(by_span), 0, cut, len(times_ns))
 
     def _gather(
-        self,
-        spans: Sequence[Span],
-        context: int,
-        cut: Callable[[Scene, Span], Iterator[Cutout | None]],
-        most: int,
+        self, spans: Sequence[Span], context: int, cut: Callable[[Scene, Span], Iterator[Cutout | None]], most: int
     ) -> Gathered:
         margin_ns = self.intake.margin_ns(context + self.sizes.after)
         noises: list[Noise] = []
@@ -81,9 +72,7 @@ class Gatherer:
             padded = span.padded(margin_ns)
             segment, _ = self.intake.prepare(self.source.read(self.channel, padded), padded)
             scene = self.intake.scene(segment, self.named_noise)
-            return (
-                Gathered(list(filter(None, cut(scene, span))), scene.noise) if scene else Gathered([], None)
-            )
+            return Gathered(list(filter(None, cut(scene, span))), scene.noise) if scene else Gathered([], None)
 
         def all_cutouts() -> Iterator[Cutout]:
             for number, part in enumerate(self.workers.map(work, spans)):

@@ -22,9 +22,7 @@ from faintwave.waveforms.source import Channel, Source
 _OVERSAMPLING = 4  # Times the high corner. With less, a match between two samples loses too much.
 _FLAT_SHARE = 0.4  # Of a recording's rate: where its anti-alias filter sets in.
 _LEAST_BAND_SHARE = 0.75  # Of the high corner, that the Nyquist frequency must reach.
-_LEAST_MARGIN_S = (
-    150.0  # So that a few seconds of data at an epoch's edge still get a fair estimate of noise.
-)
+_LEAST_MARGIN_S = 150.0  # So that a few seconds of data at an epoch's edge still get a fair estimate of noise.
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class Intake:
     def scene(self, segment: Segment, named_noise: Noise | None) -> Scene | None:
         """None where there are too few samples to tell what the noise is like."""
         noise = named_noise or find_noise(segment.samples, self.band, self.grid.rate_hz)
-        return noise and Scene(segment, noise, self.band)
+        return Scene(segment, noise, self.band) if noise else None
 
     def named_noise(self, source: Source, channel: Channel, span: Span | None) -> Noise | None:
         """The noise in the span that the user named, if any."""
@@ -85,24 +83,18 @@ class Intake:
             )
 
 
-def choose_intake(
-    channel: Channel, settings: Settings, families: Sequence[Family], notices: Notices
-) -> Intake:
+def choose_intake(channel: Channel, settings: Settings, families: Sequence[Family], notices: Notices) -> Intake:
     """The band and grid of the families if there are any, else of the settings, else of the preset."""
     preset = PRESETS[settings.preset] if settings.preset else preset_for(channel.id)
     if families:
         band, grid = _family_band(channel, settings, families[0], notices), families[0].grid
     else:
-        band = (
-            _asked_band(channel, settings.band) if settings.band else _preset_band(channel, preset, notices)
-        )
+        band = _asked_band(channel, settings.band) if settings.band else _preset_band(channel, preset, notices)
         grid = _grid_for(band, settings.waveforms.scan_rate_hz)
     intake = Intake(preset.for_band(band), grid, settings.waveforms.burst_ratio)
     too_slow = [f"{rate:g}" for rate in channel.rates_hz if not intake.holds_band(rate)]
     if too_slow:
-        notices.warn(
-            f"{channel.id}: its data at {listed(too_slow)} Hz cannot hold {_hz(band)}, and are left out."
-        )
+        notices.warn(f"{channel.id}: its data at {listed(too_slow)} Hz cannot hold {_hz(band)}, and are left out.")
     return intake
 
 
@@ -126,9 +118,7 @@ def _preset_band(channel: Channel, preset: Preset, notices: Notices) -> Band:
             f"band of {_hz(preset.band)}. Try --band {highest / 10:.3g} {highest:.3g}."
         )
     if highest < high:
-        notices.explain(
-            f"Channels sampled at {rate_hz:g} Hz are searched up to {highest:g} Hz, not {high:g} Hz."
-        )
+        notices.explain(f"Channels sampled at {rate_hz:g} Hz are searched up to {highest:g} Hz, not {high:g} Hz.")
     return low, min(high, highest)
 
 
@@ -139,7 +129,9 @@ def _family_band(channel: Channel, settings: Settings, family: Family, notices: 
             "Leave --band out, or learn again in that band."
         )
     nyquist_hz = max(channel.rates_hz) / 2
-    cause = f"The detector's band, {_hz(family.band)}, goes above the Nyquist frequency of {channel.id}, {nyquist_hz:g} Hz"
+    cause = (
+        f"The detector's band, {_hz(family.band)}, goes above the Nyquist frequency of {channel.id}, {nyquist_hz:g} Hz"
+    )
     if nyquist_hz < _LEAST_BAND_SHARE * family.band[1]:
         raise InputError(f"{cause}. Learn a detector in a lower band.")
     if nyquist_hz * 1.0001 < family.band[1]:
@@ -151,9 +143,7 @@ def _grid_for(band: Band, rate_hz: float | None) -> Grid:
     if rate_hz is None:
         least = _OVERSAMPLING * band[1]
         decade = 10.0 ** math.floor(math.log10(least))
-        return Grid.at(
-            next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= least * (1 - 1e-9))
-        )
+        return Grid.at(next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= least * (1 - 1e-9)))
     if not 2.2 * band[1] <= rate_hz <= 200 * band[1]:
         raise InputError(
             f"waveforms.scan_rate_hz is {rate_hz:g}. For a band of {_hz(band)} it must be from "

@@ -39,9 +39,7 @@ class DetectJob:
         planner, settings = self.planner, self.planner.settings
         channels = select_channels(planner.source, settings.channels, settings.span)
         store = run_folder.earlier_run(self.folder, settings, self.given)
-        scans, families, relearned = (
-            self._given_plans(channels) if self.given else self._learned_plans(channels, store)
-        )
+        scans, families, relearned = self._given_plans(channels) if self.given else self._learned_plans(channels, store)
         planner.explain(scans)
         store = store or run_folder.new_run(self.folder)
         stored = run_folder.as_stored(settings, bool(self.given)).model_dump_json()
@@ -58,19 +56,13 @@ class DetectJob:
     def _given_plans(self, channels: list[Channel]) -> tuple[list[ChannelScan], list[Family], list[str]]:
         planner, given = self.planner, list(self.given or ())
         if planner.settings.learn.picks:
-            raise InputError(
-                "Picks are for learning new families, and a detector has its own. Give one of the two."
-            )
+            raise InputError("Picks are for learning new families, and a detector has its own. Give one of the two.")
         if not planner.learns:
             raise InputError(
                 f"--method {planner.settings.method} uses no families. Leave out the detector or the method."
             )
         own = assign(given, [channel.id for channel in channels], planner.notices)
-        return (
-            planner.for_each(channels, lambda c: planner.plan(c, own.get(c.id, []), has_detector=True)),
-            given,
-            [],
-        )
+        return (planner.for_each(channels, lambda c: planner.plan(c, own.get(c.id, []), has_detector=True)), given, [])
 
     def _learned_plans(
         self, channels: list[Channel], store: Store | None
@@ -99,9 +91,7 @@ class DetectJob:
         source, settings, workers = self.planner.source, self.planner.settings, self.planner.workers
         workers.progress.start("Scanning", sum(len(epochs_of(scan.channels, settings)) for scan in scans))
         done = 0
-        for results in workers.map(
-            self._attempt, (c for scan in scans for c in chunks(scan, source, store, settings))
-        ):
+        for results in workers.map(self._attempt, (c for scan in scans for c in chunks(scan, source, store, settings))):
             store.commit(results)
             workers.progress.advance(len(results))
             done += 1
@@ -122,9 +112,7 @@ def _warn_of_faults(store: Store, channels: Sequence[str]) -> None:
     """On the log alone: the report shows these from the record, where they stay up to date."""
     for channel in channels:
         durations = store.durations_ns(channel)
-        masked = listed(
-            [f"{kind} ({format_duration(ns)})" for kind, ns in durations.items() if kind != USABLE]
-        )
+        masked = listed([f"{kind} ({format_duration(ns)})" for kind, ns in durations.items() if kind != USABLE])
         if not durations[USABLE]:
             LOGGER.warning("%s", f"{channel} has no usable data{': it holds ' + masked if masked else ''}.")
         elif masked:

@@ -41,9 +41,7 @@ class Learner:
         self._channel, self._settings, self._notices = channel, settings, notices
         self._intake = intake = choose_intake(channel, settings, [], notices)
         self._setup = Setup(intake.grid, intake.preset, settings.published)
-        self._whitens = (
-            not settings.published if settings.subspace.whiten is None else settings.subspace.whiten
-        )
+        self._whitens = not settings.published if settings.subspace.whiten is None else settings.subspace.whiten
         sizes = template_sizes(self._setup, settings.learn)
         named_noise = intake.named_noise(source, channel, settings.noise_span)
         self._gatherer = Gatherer(source, channel.id, intake, sizes, named_noise, workers)
@@ -90,9 +88,7 @@ class Learner:
             if time_ns in cutouts:
                 members.setdefault(name, []).append(cutouts[time_ns])
         builder = self._builder(gathered)
-        return sorted(
-            (builder.from_picks(*item) for item in members.items()), key=lambda family: -family.event_count
-        )
+        return sorted((builder.from_picks(*item) for item in members.items()), key=lambda family: -family.event_count)
 
     def _epochs_to_search(self) -> tuple[list[Span], float]:
         """Epochs spread evenly over the record, and about how many days of data they hold."""
@@ -108,9 +104,7 @@ class Learner:
 
     def _group(self, epochs: Sequence[Span], detectors: Sequence[Calibrated]) -> tuple[list[Family], int]:
         """The families among what the detectors find, and how many events were compared."""
-        gathered = self._gatherer.events(
-            epochs, self._settings.span, detectors, self._settings.learn.max_triggers
-        )
+        gathered = self._gatherer.events(epochs, self._settings.span, detectors, self._settings.learn.max_triggers)
         families = self._builder(gathered).from_triggers(gathered.cutouts) if gathered.cutouts else []
         return families, len(gathered.cutouts)
 
@@ -121,12 +115,7 @@ class Learner:
         # Samples come in threes or so above a threshold. The choice of dimension hardly depends on that.
         probability = 3 * self._settings.rule.per_day / (86400 * rate_hz)
         return Builder(
-            self._channel.id,
-            self._setup,
-            self._settings.learn,
-            taps,
-            gathered.noise.filtered(taps),
-            probability,
+            self._channel.id, self._setup, self._settings.learn, taps, gathered.noise.filtered(taps), probability
         )
 
     def _too_few(self, trigger_count: int) -> TooFewEventsError:

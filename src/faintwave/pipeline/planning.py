@@ -1,7 +1,7 @@
 """Deciding how each channel is scanned. This is where `auto` makes its choices, and says why."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -21,6 +21,7 @@ from faintwave.pipeline.workers import Workers
 from faintwave.waveforms.source import Channel, Source
 
 Outcome = TypeVar("Outcome")
+_MOST_CAUSES = 3
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Planner:
     settings: Settings
     workers: Workers
     notices: Notices
+    _too_few: dict[str, str] = field(default_factory=dict)
 
     def for_each(self, channels: Sequence[Channel], work: Callable[[Channel], Outcome]) -> list[Outcome]:
         """One bad channel never stops the others. If all are bad, that is the error."""
@@ -42,9 +44,7 @@ class Planner:
             first, *others = errors
             same = len({str(error) for error in errors.values()}) == 1
             also = "" if same else f" Nor can {listed(others)} be used."
-            raise (InputError if isinstance(errors[first], InputError) else FaintwaveError)(
-                f"{errors[first]}{also}"
-            )
+            raise (InputError if isinstance(errors[first], InputError) else FaintwaveError)(f"{errors[first]}{also}")
         for name, reason in errors.items():
             self.notices.warn(f"Skipped {name}. {reason}")
         return outcomes
@@ -53,9 +53,7 @@ class Planner:
     def learns(self) -> bool:
         """Whether the method wants families. The paper's STA/LTA threshold comes from templates too."""
         settings = self.settings
-        return (
-            settings.method == AUTO or settings.of(settings.method).needs_families or settings.rule.by_paper
-        )
+        return settings.method == AUTO or settings.of(settings.method).needs_families or settings.rule.by_paper
 
     def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
         """A channel's families, under names that the known ones do not have."""
@@ -70,7 +68,7 @@ class Planner:
             if self._picks or not self._triggers_wanted(has_detector=False):
                 raise
             if self.settings.method == AUTO:
-                self.notices.explain(f"{error.cause}. Its triggers are kept, with no family.")
+                self._too_few[channel.id] = error.cause
             return []
         for family in families:
             self.notices.explain(f"{family}.")
@@ -79,9 +77,7 @@ class Planner:
     def plan(self, channel: Channel, families: Sequence[Family], has_detector: bool) -> ChannelScan:
         intake = choose_intake(channel, self.settings, families, self.notices)
         setup = Setup(intake.grid, intake.preset, self.settings.published, tuple(f.pattern for f in families))
-        detectors = [
-            d for method in self._methods(has_detector) for d in self.settings.of(method).build(setup)
-        ]
+        detectors = [d for method in self._methods(has_detector) for d in self.settings.of(method).build(setup)]
         if not detectors:
             raise InputError(f"The detector has no family for {channel.id}.")
         intake.check_length(channel, min(detector.window for detector in detectors))
@@ -95,6 +91,14 @@ class Planner:
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
         """Say once, for all the channels that share it, what was chosen."""
+        if len(self._too_few) > _MOST_CAUSES:
+            few = listed(list(self._too_few), 3)
+            self.notices.explain(
+                f"{few} have too few like events to learn from. Their triggers are kept, with no family."
+            )
+        else:
+            for cause in self._too_few.values():
+                self.notices.explain(f"{cause}. Its triggers are kept, with no family.")
         by_choice: dict[str, list[str]] = {}
         for scan in scans:
             by_choice.setdefault(self._choice(scan), []).append(scan.channel.id)
@@ -121,7 +125,9 @@ class Planner:
             else f"{method} for {counted(methods.count(method), 'family', 'families')}"
             for method in dict.fromkeys(methods)
         ]
-        return f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {scan.intake.grid.rate_hz:g} Hz, {listed(used)}"
+        return (
+            f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {scan.intake.grid.rate_hz:g} Hz, {listed(used)}"
+        )
 
     @cached_property
     def _picks(self) -> list[Pick]:

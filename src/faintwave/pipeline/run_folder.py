@@ -49,9 +49,7 @@ def settings_of(record: Record) -> Settings:
 
 def as_stored(settings: Settings, has_detector: bool) -> Settings:
     """Settings that repeat the run from its folder, wherever the command was given."""
-    learn = settings.learn.model_copy(
-        update={"picks": settings.learn.picks and settings.learn.picks.resolve()}
-    )
+    learn = settings.learn.model_copy(update={"picks": settings.learn.picks and settings.learn.picks.resolve()})
     return settings.model_copy(update={"detector": Path(DETECTORS) if has_detector else None, "learn": learn})
 
 
@@ -68,15 +66,9 @@ def _differences(record: Record, settings: Settings, given: Sequence[Family] | N
     before, now = settings_of(record), as_stored(settings, bool(given))
     old, new = flattened(before), flattened(now)
     compared = [key for key in old if key not in _FREE or (key in THRESHOLD_KEYS and before.rule != now.rule)]
-    found = [
-        f"{key} was {_shown(old[key])} and is now {_shown(new[key])}"
-        for key in compared
-        if old[key] != new[key]
-    ]
+    found = [f"{key} was {_shown(old[key])} and is now {_shown(new[key])}" for key in compared if old[key] != new[key]]
     if bool(before.detector) != bool(given):
-        found.append(
-            "it was made with a detector file" if before.detector else "it was made without a detector file"
-        )
+        found.append("it was made with a detector file" if before.detector else "it was made without a detector file")
     elif given and detector_file.fingerprint(given) != detector_file.fingerprint(record.families()):
         found.append("the detector file holds other families")
     return found

@@ -55,10 +55,7 @@ class ChannelScan:
         events = [event for event in one_for_each_event(findings) if segment.time_ns(event.hit.onset) in span]
         statistics = {series_name(f.detector.method, f.detector.family): f.statistic for f in findings}
         in_force = usable[0].span.hull(usable[-1].span)
-        levels = [
-            Level(in_force, f.detector.method, f.detector.family, f.threshold.value, noise.rms)
-            for f in findings
-        ]
+        levels = [Level(in_force, f.detector.method, f.detector.family, f.threshold.value, noise.rms) for f in findings]
         return EpochResult(
             name,
             mark,

@@ -119,16 +119,12 @@ class Settings(Methods):
         if len(given) > 1:
             raise InputError(f"{listed(given)} each set the threshold. Give only one of them.")
         if not self.span.duration_ns:
-            raise InputError(
-                f"The start, {self.start}, is not before the end, {self.end}. Swap or correct them."
-            )
+            raise InputError(f"The start, {self.start}, is not before the end, {self.end}. Swap or correct them.")
         if self.noise_span and not self.noise_span.duration_ns:
             raise InputError("The noise span must start before it ends. Swap or correct its times.")
         highest = float("inf") if self.method == AUTO else self.of(self.method).highest_statistic
         if self.threshold and self.threshold >= highest:
-            raise InputError(
-                f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold."
-            )
+            raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")
         return self
 
     @property

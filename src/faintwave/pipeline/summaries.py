@@ -27,10 +27,7 @@ def fault_conditions(faults: Sequence[Fault], span: Span) -> list[Condition]:
 def usable_conditions(segment: Segment, span: Span) -> list[Condition]:
     part = segment.positions(span)
     runs = true_runs(np.isfinite(segment.samples[part])) + part.start
-    return [
-        Condition(Span(segment.time_ns(start), segment.time_ns(stop)).within(span), USABLE)
-        for start, stop in runs
-    ]
+    return [Condition(Span(segment.time_ns(start), segment.time_ns(stop)).within(span), USABLE) for start, stop in runs]
 
 
 def overview(segment: Segment, statistics: Mapping[str, FloatArray], span: Span, bin_ns: int) -> list[Series]:
@@ -41,19 +38,12 @@ def overview(segment: Segment, statistics: Mapping[str, FloatArray], span: Span,
     columns = [(LOWEST, np.fmin, segment.samples), (HIGHEST, np.fmax, segment.samples)]
     columns += [(name, np.fmax, values) for name, values in statistics.items()]
     return [
-        Series(
-            name,
-            segment.time_ns(part.start),
-            width * segment.grid.period_ns,
-            pick.reduceat(values[part], edges),
-        )
+        Series(name, segment.time_ns(part.start), width * segment.grid.period_ns, pick.reduceat(values[part], edges))
         for name, pick, values in columns
     ]
 
 
-def excerpt(
-    segment: Segment, statistics: Mapping[str, FloatArray], span: Span, onsets: Sequence[int]
-) -> Excerpt:
+def excerpt(segment: Segment, statistics: Mapping[str, FloatArray], span: Span, onsets: Sequence[int]) -> Excerpt:
     """The stretch of the span that holds the most onsets, which are positions in the segment."""
     part = segment.positions(span)
     start = part.start + int(np.argmax(np.isfinite(segment.samples[part])))
@@ -63,12 +53,7 @@ def excerpt(
         start = max(0, onsets[int(np.argmax(counts))] - int(0.15 * _EXCERPT_SAMPLES))
         count = int(counts.max())
     series = [
-        Series(
-            name,
-            segment.time_ns(start),
-            segment.grid.period_ns,
-            values[start : start + _EXCERPT_SAMPLES].copy(),
-        )
+        Series(name, segment.time_ns(start), segment.grid.period_ns, values[start : start + _EXCERPT_SAMPLES].copy())
         for name, values in {WAVEFORM: segment.samples, **statistics}.items()
     ]
     return Excerpt(count, series)

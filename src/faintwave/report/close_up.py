@@ -22,9 +22,9 @@ def draw_close_up(
     by_name = {series.name: series for series in excerpt}
     shown = [name for name in shown_statistics(columns) if name in by_name]
     style.set_size(figure, 2.2 + 0.95 * len(shown))
-    top, *panels = figure.subplots(
-        len(shown) + 1, sharex=True, height_ratios=[2] + [1] * len(shown), squeeze=False
-    )[:, 0]
+    top, *panels = figure.subplots(len(shown) + 1, sharex=True, height_ratios=[2] + [1] * len(shown), squeeze=False)[
+        :, 0
+    ]
     waveform = by_name[WAVEFORM]
     times = style.as_dates(waveform.start_ns + waveform.step_ns * np.arange(len(waveform.values)))
     top.plot(times, waveform.values, color=style.INK, linewidth=0.6)

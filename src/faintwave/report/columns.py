@@ -76,9 +76,7 @@ class Columns:
         for series in overview:
             times_ns = series.start_ns + series.step_ns * np.arange(len(series.values))
             places = np.clip((times_ns - self.bins.start_ns) // self.bins.step_ns, 0, self.bins.count - 1)
-            (np.fmin if series.name == LOWEST else np.fmax).at(
-                self.series[series.name], places, series.values
-            )
+            (np.fmin if series.name == LOWEST else np.fmax).at(self.series[series.name], places, series.values)
 
     def _add_levels(self, record: Record, channel: str) -> None:
         for level in record.levels(channel):
@@ -90,7 +88,7 @@ class Columns:
         edges_ns = self.rate_bins.edges_ns
         for condition in record.conditions(channel):
             if condition.kind == USABLE:
-                self.usable_ns += np.diff(np.clip(edges_ns, condition.span.start_ns, condition.span.end_ns))
+                self.usable_ns += np.diff(edges_ns.clip(condition.span.start_ns, condition.span.end_ns)).astype(float)
             else:
                 self.faulty[self.bins.touching(condition.span)] = True
 

@@ -16,14 +16,11 @@ _MOST_LINES, _MOST_DIMENSIONS, _MOST_VECTORS = 40, 15, 6
 
 
 def draw_family(figure: Figure, family: Family, colour: str) -> None:
-    style.set_size(figure, 4.8)
+    style.set_size(figure, 4.8, top_in=0.3, hspace=0.5, wspace=0.28)
     (before, after, vectors), (energy, increment, noise) = figure.subplots(2, 3)
     pattern = family.pattern
     times_s = (np.arange(pattern.length) - pattern.onset) / family.grid.rate_hz
-    for axes, rows, title in (
-        (before, family.unaligned, "Templates as cut"),
-        (after, pattern.templates, "Aligned"),
-    ):
+    for axes, rows, title in ((before, family.unaligned, "Templates as cut"), (after, pattern.templates, "Aligned")):
         axes.plot(times_s, _some(rows).T, color=colour, linewidth=0.5, alpha=max(0.2, 1 / len(rows) ** 0.5))
         axes.plot(times_s, rows.mean(axis=0), color=style.INK)
         axes.set(title=f"{title}, and their mean", xlabel="Time from the onset (s)", ylabel="Unit energy")
@@ -52,15 +49,14 @@ def _draw_energy(energy: Axes, increment: Axes, family: Family, colour: str) -> 
     energy.plot(numbers, _some(captured).T, color=colour, linewidth=0.5, alpha=0.3)
     energy.plot(numbers, captured.mean(axis=0), ".-", color=style.INK, label="mean")
     if len(templates) > 1:
-        energy.plot(
-            numbers, dimension.held_out_energy(templates, len(basis)), ":", color=style.INK, label="held out"
-        )
+        energy.plot(numbers, dimension.held_out_energy(templates, len(basis)), ":", color=style.INK, label="held out")
     energy.set(title="Energy captured from each template", ylabel="Share", ylim=(0, 1.02))
     energy.legend(loc="lower right")
     increment.bar(numbers, np.diff(captured.mean(axis=0), prepend=0), color=colour, log=True)
-    increment.set(title="Increment of the mean", ylabel="Share")
+    increment.set(title="Increment of the mean", ylabel="Share", ylim=(1e-3, 1))
     for axes in (energy, increment):
         axes.axvline(chosen + 0.5 * (axes is increment), color=style.INK, linestyle="--")
+        axes.minorticks_off()
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.set_xlabel(f"Dimension ({chosen} chosen)")
 
@@ -70,11 +66,8 @@ def _draw_noise(axes: Axes, family: Family, colour: str) -> None:
     edges = np.linspace(0, 1, len(counts) + 1)
     expected = -np.diff(special.betaincc(0.5, (effective - 1) / 2, edges**2))
     axes.stairs(counts / counts.sum(), edges, fill=True, color=colour, label="counted")
-    axes.plot(
-        (edges[1:] + edges[:-1]) / 2, expected, color=style.INK, label=f"white noise, {effective:.0f} samples"
-    )
-    axes.set(
-        title="Correlation of templates with noise", xlabel="Absolute correlation", ylabel="Share of windows"
-    )
+    axes.plot((edges[1:] + edges[:-1]) / 2, expected, color=style.INK, label=f"white noise, {effective:.0f} samples")
+    axes.set(title="Correlation of templates with noise", xlabel="Absolute correlation", ylabel="Share of windows")
     axes.set(yscale="log", ylim=(0.3 / counts.sum(), 3), xlim=(0, 1))
+    axes.minorticks_off()
     axes.legend(loc="upper right")

@@ -23,7 +23,7 @@ from faintwave.report.family_figure import draw_family
 from faintwave.report.timeline import draw_timeline
 from faintwave.times import HOUR, Span, brief_time, format_duration
 
-_MOST_CHANNELS, _MOST_FAMILIES, _MOST_EVENTS = 8, 16, 25
+_MOST_CHANNELS, _MOST_FAMILIES, _MOST_EVENTS = 6, 12, 25
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,9 @@ def write_report(record: Record, path: Path) -> None:
     rows = [_channel_row(record, scanned, tallies) for scanned in record.channels()]
     names = family_names(record)
     busiest = sorted((row for row in rows if row.usable_ns), key=lambda row: -row.event_count)
-    found = sorted(
-        ((_event_count(family, families, tallies), family) for family in families), key=lambda f: -f[0]
-    )
+    found = sorted(((_event_count(family, families, tallies), family) for family in families), key=lambda f: -f[0])
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("faintwave.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
+        loader=jinja2.PackageLoader("faintwave.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.globals |= {"counted": counted, "cell": cell}
     environment.filters |= {"duration": format_duration, "time": brief_time}
@@ -82,9 +78,7 @@ def write_report(record: Record, path: Path) -> None:
         channels_left_out=len(busiest[_MOST_CHANNELS:]),
         families=[_family_section(family, count, names) for count, family in found[:_MOST_FAMILIES]],
         families_left_out=len(found[_MOST_FAMILIES:]),
-        strongest=heapq.nlargest(
-            _MOST_EVENTS, record.detections(), key=lambda detection: detection.snr_db or 0
-        ),
+        strongest=heapq.nlargest(_MOST_EVENTS, record.detections(), key=lambda detection: detection.snr_db or 0),
         config=to_toml(settings),
         version=record.meta("faintwave_version"),
     )
@@ -118,21 +112,15 @@ def _channel_section(record: Record, row: ChannelRow, names: Sequence[str]) -> C
     if excerpt:
         detections = list(record.detections(channel, excerpt[0].span))
         close_up = style.picture(lambda figure: draw_close_up(figure, excerpt, detections, columns, names))
-    return ChannelSection(
-        channel, style.picture(lambda figure: draw_timeline(figure, columns, names)), close_up
-    )
+    return ChannelSection(channel, style.picture(lambda figure: draw_timeline(figure, columns, names)), close_up)
 
 
 def _event_count(family: Family, families: Sequence[Family], tallies: Sequence[Tally]) -> int:
     """Picks may give families of one name to several channels."""
     elsewhere = {other.channel for other in families if other.name == family.name} - {family.channel}
-    return sum(
-        tally.count for tally in tallies if tally.family == family.name and tally.channel not in elsewhere
-    )
+    return sum(tally.count for tally in tallies if tally.family == family.name and tally.channel not in elsewhere)
 
 
 def _family_section(family: Family, event_count: int, names: Sequence[str]) -> FamilySection:
     colour = style.colour(family.name, names)
-    return FamilySection(
-        family, event_count, colour, style.picture(partial(draw_family, family=family, colour=colour))
-    )
+    return FamilySection(family, event_count, colour, style.picture(partial(draw_family, family=family, colour=colour)))

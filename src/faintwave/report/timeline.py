@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from faintwave.catalog.results import HIGHEST, LOWEST
 from faintwave.report import style
@@ -20,10 +20,8 @@ _TALLEST = 4.0  # Times the 99th percentile. One huge event must not flatten the
 
 def draw_timeline(figure: Figure, columns: Columns, family_names: Sequence[str]) -> None:
     shown = shown_statistics(columns)
-    style.set_size(figure, 3.9 + 1.15 * len(shown))
-    waveform, *panels, rate = figure.subplots(
-        len(shown) + 2, sharex=True, height_ratios=[2, *[1] * len(shown), 1.3]
-    )
+    style.set_size(figure, 3.9 + 1.15 * len(shown), top_in=0.6, hspace=0.18)
+    waveform, *panels, rate = figure.subplots(len(shown) + 2, sharex=True, height_ratios=[2, *[1] * len(shown), 1.3])
     colours = {name: style.colour(family, family_names) for name, (_, family) in columns.detectors.items()}
     _draw_waveform(waveform, columns, colours)
     for axes, name in zip(panels, shown, strict=True):
@@ -49,7 +47,7 @@ def scale_statistic(axes: Axes, name: str, has_family: bool, threshold: float) -
         axes.set_yscale("log")
         axes.set_ylim(min(1, threshold) / 2, max(axes.get_ylim()[1], 4 * threshold, 12))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.minorticks_off()
 
 
 def _draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str]) -> None:
@@ -57,11 +55,7 @@ def _draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str]) -> Non
     low, high = columns.series[LOWEST], columns.series[HIGHEST]
     present = np.isfinite(high)
     axes.vlines(
-        ((edges[1:] + edges[:-1]) / 2)[present],
-        low[present],
-        high[present],
-        style.INK,
-        linewidth=_width(columns),
+        ((edges[1:] + edges[:-1]) / 2)[present], low[present], high[present], style.INK, linewidth=_width(columns)
     )
     sizes = np.maximum(-low, high)[present]
     top = min(sizes.max(), _TALLEST * np.percentile(sizes, 99)) if len(sizes) else 1.0
@@ -77,13 +71,19 @@ def _draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str]) -> Non
     ):
         spans = [(edges[start], edges[stop] - edges[start]) for start, stop in true_runs(flags)]
         if spans:
-            axes.broken_barh(
-                spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, label=label, zorder=0
-            )
+            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, label=label, zorder=0)
     axes.set_ylim(-1.05 * top, top * (1.25 + 0.5 * (len(rows) - 1) / max(3, len(rows))))
     axes.set_ylabel("Band-passed\n(counts)")
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0, markerscale=1.6)
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=9,
+            columnspacing=1,
+            handletextpad=0.2,
+            borderaxespad=0,
+            markerscale=1.6,
+        )
 
 
 def _draw_statistic(axes: Axes, columns: Columns, name: str, colour: str) -> None:

@@ -27,9 +27,7 @@ def _window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
         if not value > floor:
             continue
         for step in range(1, reach + 1):
-            if (i + step < len(values) and values[i + step] > value) or (
-                step <= i and values[i - step] >= value
-            ):
+            if (i + step < len(values) and values[i + step] > value) or (step <= i and values[i - step] >= value):
                 break
         else:
             peaks[count] = i

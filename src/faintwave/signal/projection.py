@@ -59,17 +59,15 @@ def _directly(samples: FloatArray, scale: float, basis: FloatArray, length: int,
 
 
 @kernel
-def _correlate_pair(
-    block: FloatArray, u: FloatArray, v: FloatArray, by_u: FloatArray, by_v: FloatArray
-) -> None:
+def _correlate_pair(block: FloatArray, u: FloatArray, v: FloatArray, by_u: FloatArray, by_v: FloatArray) -> None:
     by_u[:] = 0
     by_v[:] = 0
     for j in range(0, len(u), _TAPS):
-        u0, u1, u2, u3, u4, u5, u6, u7 = u[j], u[j + 1], u[j + 2], u[j + 3], u[j + 4], u[j + 5], u[j + 6], u[j + 7]  # fmt: skip
-        v0, v1, v2, v3, v4, v5, v6, v7 = v[j], v[j + 1], v[j + 2], v[j + 3], v[j + 4], v[j + 5], v[j + 6], v[j + 7]  # fmt: skip
+        u0, u1, u2, u3, u4, u5, u6, u7 = u[j], u[j + 1], u[j + 2], u[j + 3], u[j + 4], u[j + 5], u[j + 6], u[j + 7]
+        v0, v1, v2, v3, v4, v5, v6, v7 = v[j], v[j + 1], v[j + 2], v[j + 3], v[j + 4], v[j + 5], v[j + 6], v[j + 7]
         x = block[j:]
         for i in range(_BLOCK):
-            a, b, c, d, e, f, g, h = x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4], x[i + 5], x[i + 6], x[i + 7]  # fmt: skip
+            a, b, c, d, e, f, g, h = x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4], x[i + 5], x[i + 6], x[i + 7]
             by_u[i] += u0 * a + u1 * b + u2 * c + u3 * d + u4 * e + u5 * f + u6 * g + u7 * h
             by_v[i] += v0 * a + v1 * b + v2 * c + v3 * d + v4 * e + v5 * f + v6 * g + v7 * h
 

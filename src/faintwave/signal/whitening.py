@@ -12,9 +12,7 @@ _FREQUENCIES = 4096
 
 
 def whitening_order(band: Band, rate_hz: float) -> int:
-    return int(
-        np.clip(round(_ORDER_PERIODS * slowest_period_s(band) * rate_hz), _LOWEST_ORDER, _HIGHEST_ORDER)
-    )
+    return int(np.clip(round(_ORDER_PERIODS * slowest_period_s(band) * rate_hz), _LOWEST_ORDER, _HIGHEST_ORDER))
 
 
 def whitening_filter(autocovariance: FloatArray, band: Band, rate_hz: float) -> FloatArray:

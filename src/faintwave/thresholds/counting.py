@@ -15,7 +15,7 @@ from faintwave.signal.filters import Band, pass_band
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
 
-_SIMULATED_SAMPLES = 2**22
+_PARTS, _PART_SAMPLES = 8, 2**19
 _PEAKS_COUNTED = 600
 # Excursions get shorter as the level rises. Rice's formula gives the exponent 1/2 for a smooth statistic.
 # Side peaks thin out too, which takes it towards 1. benchmarks/false_alarms.py checks the result.
@@ -51,18 +51,21 @@ def count_in_white_noise(
 
     `peak_heights(samples, floor)` gives the statistic at each detection above the floor.
     """
-    noise = _white_noise(band, rate_hz)
-    tail = tail_in(noise)
-    heights = np.sort(peak_heights(noise.samples, tail.level(np.log(0.02))))
+    parts, spectrum = _white_noise(band, rate_hz)
+    tail = tail_in(spectrum)
+    heights = np.sort(np.concatenate([peak_heights(part, tail.level(np.log(0.02))) for part in parts]))
     # Among the highest few, one peak hardly ever hides another.
     count = min(_PEAKS_COUNTED, len(heights) // 8)
     if count < 10:
         return Counting(86400 * rate_hz, 1.0, -1.0)
     log_chance = float(tail.log_chance(heights[-count]))
-    return Counting(86400 * rate_hz, count / (len(noise.samples) * np.exp(log_chance)), log_chance)
+    return Counting(86400 * rate_hz, count / (sum(map(len, parts)) * np.exp(log_chance)), log_chance)
 
 
 @lru_cache(maxsize=2)
-def _white_noise(band: Band, rate_hz: float) -> Noise:
-    filtered = pass_band(np.random.default_rng(0).standard_normal(_SIMULATED_SAMPLES), band, rate_hz)
-    return Noise.of(filtered[np.isfinite(filtered)])
+def _white_noise(band: Band, rate_hz: float) -> tuple[list[FloatArray], Noise]:
+    """In parts, which keeps a detector's working arrays small. One part is enough to give the spectrum."""
+    rng = np.random.default_rng(0)
+    filtered = (pass_band(rng.standard_normal(_PART_SAMPLES), band, rate_hz) for _ in range(_PARTS))
+    parts = [part[np.isfinite(part)] for part in filtered]
+    return parts, Noise.of(parts[0])

@@ -45,7 +45,7 @@ def squared_correlations(templates: FloatArray, noise: Noise) -> FloatArray:
     chosen = unit_rows(templates[:: -(-len(templates) // _MOST_TEMPLATES)])
     samples = _at_least(noise.samples[:_MOST_SAMPLES], 2 * templates.shape[1])
     values = np.concatenate([projected_fraction(samples, template[None]) for template in chosen])
-    return values[np.isfinite(values)]
+    return np.asarray(values[np.isfinite(values)])
 
 
 def effective_dimension(templates: FloatArray, noise: Noise) -> float:
@@ -80,9 +80,7 @@ def detection_probability(
     terms = np.unique(np.round(np.linspace(max(0, mean - reach), mean + reach, _POISSON_TERMS)))
     weights = np.exp(special.xlogy(terms, mean) - mean - special.gammaln(terms + 1)) * np.gradient(terms)
     rest = effective_dimension - dimension + 2 * terms
-    missed = special.ncfdtr(
-        dimension, rest, captured * energy, threshold / (1 - threshold) * rest / dimension
-    )
+    missed = special.ncfdtr(dimension, rest, captured * energy, threshold / (1 - threshold) * rest / dimension)
     return float(1 - np.average(np.nan_to_num(missed), weights=weights))
 
 

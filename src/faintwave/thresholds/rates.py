@@ -27,7 +27,5 @@ def per_day(rate: str) -> float:
     if math.isnan(value):
         raise InputError(f"Cannot read {rate!r} as a rate. Give a count and a unit, as in 1/day or 2/hour.")
     if not 0 < value <= _MOST_PER_DAY:
-        raise InputError(
-            f"A false-alarm rate must be above zero and at most 10/minute, not {rate}. Try 1/day."
-        )
+        raise InputError(f"A false-alarm rate must be above zero and at most 10/minute, not {rate}. Try 1/day.")
     return value

@@ -61,9 +61,7 @@ class Rule:
         if self.fixed is not None:
             value = self.fixed
         elif self.percentile is not None:
-            probability = paper.percentile_probability(
-                laws.reference_templates(noise), noise, self.percentile
-            )
+            probability = paper.percentile_probability(laws.reference_templates(noise), noise, self.percentile)
             value = tail.level(np.log(max(probability, np.finfo(float).tiny)))
         else:
             value = tail.level(counting.log_chance(self.per_day / sharers))

@@ -51,7 +51,7 @@ def _stuck_runs(samples: FloatArray, rate_hz: float) -> IntArray:
     runs = true_runs(samples[1:] == samples[:-1]) + np.array([0, 1])
     lengths = runs[:, 1] - runs[:, 0]
     if not len(runs) or lengths.max() < _SHORTEST_STUCK:
-        return runs[:0]
+        return np.empty((0, 2), np.int64)
     surely = max(_ALWAYS_STUCK_S * rate_hz, 8 * _SHORTEST_STUCK)
     # The chance that a value which has repeated repeats again, from the runs that are not in question.
     repeats = np.minimum(lengths[lengths < surely] - 2, _SHORTEST_STUCK - 2)

@@ -27,11 +27,7 @@ def _place_run(stretch: Stretch, start: int, stop: int, segment: Segment) -> Non
     """Each clock times its own samples, while the interpolation reaches across the joins."""
     clocks = [clock for clock in stretch.clocks if clock.index < stop]
     clocks = clocks[max(i for i, clock in enumerate(clocks) if clock.index <= start) :]
-    times = [
-        clocks[0].time_ns(start),
-        *(clock.start_ns for clock in clocks[1:]),
-        clocks[-1].time_ns(stop - 1) + 1,
-    ]
+    times = [clocks[0].time_ns(start), *(clock.start_ns for clock in clocks[1:]), clocks[-1].time_ns(stop - 1) + 1]
     for clock, start_ns, end_ns in zip(clocks, times, times[1:], strict=False):
         low, high = segment.position(start_ns), segment.position(end_ns)
         if high > low:

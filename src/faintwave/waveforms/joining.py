@@ -77,9 +77,7 @@ def _join_at_one_rate(pieces: list[Piece]) -> Iterator[Stretch]:
         np.copyto(shared, offered, where=blank & np.isfinite(offered))
         new = piece.samples[len(shared) :]
         if len(new):
-            clocks.append(
-                Clock(length, Clock(0, piece.start_ns, piece.rate_hz).time_ns(len(shared)), piece.rate_hz)
-            )
+            clocks.append(Clock(length, Clock(0, piece.start_ns, piece.rate_hz).time_ns(len(shared)), piece.rate_hz))
             room[length : length + len(new)] = new
             length += len(new)
     yield Stretch(room[:length], tuple(clocks))

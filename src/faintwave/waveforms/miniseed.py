@@ -69,12 +69,7 @@ def index_records(path: Path, notices: Notices) -> list[Block]:
         )
     return [
         Block(
-            _channel_id(run.source_id),
-            run.start_ns,
-            run.rate_hz,
-            run.count,
-            run.checksum,
-            _Decoder(path, run, notices),
+            _channel_id(run.source_id), run.start_ns, run.rate_hz, run.count, run.checksum, _Decoder(path, run, notices)
         )
         for run in runs
     ]

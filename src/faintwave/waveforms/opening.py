@@ -23,9 +23,7 @@ def open_data(data: Any, notices: Notices, rate_hz: float | None = None) -> Sour
     """A source for files, globs, folders, Streams, Traces, a list of those, or one array with its rate."""
     if rate_hz is not None or isinstance(data, np.ndarray):
         if hasattr(data, "stats") or hasattr(data, "traces") or isinstance(data, str | os.PathLike):
-            raise InputError(
-                "rate= is for a plain array. Files and Streams state their own rate: leave it out."
-            )
+            raise InputError("rate= is for a plain array. Files and Streams state their own rate: leave it out.")
         return IndexedSource([array_block(data, rate_hz)])
     blocks: list[Block] = []
     paths: list[str] = []
@@ -100,9 +98,7 @@ def _index_file(path: Path, others: ObspyFiles, notices: Notices) -> list[Block]
 
 def _expand(name: str) -> list[Path]:
     if _REMOTE.match(name):
-        raise InputError(
-            f"{name} is a service, and only files are read. Download the data, and give their folder."
-        )
+        raise InputError(f"{name} is a service, and only files are read. Download the data, and give their folder.")
     name = os.path.expanduser(name)  # noqa: PTH111 (Path would turn an empty name into the current folder.)
     matches = [name] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))  # noqa: PTH207
     if not matches:

@@ -53,9 +53,7 @@ class ObspyFiles:
 
     def _bytes_held(self) -> int:
         # Each file counts for at least a thousandth of the limit, which bounds their number too.
-        return sum(
-            sum(t.data.nbytes for t in traces) + _CACHE_BYTES // 1000 for traces in self._recent.values()
-        )
+        return sum(sum(t.data.nbytes for t in traces) + _CACHE_BYTES // 1000 for traces in self._recent.values())
 
     def _read(self, path: Path) -> list[Any]:
         from obspy.core.util.decorator import uncompress_file
@@ -81,8 +79,7 @@ class ObspyFiles:
                     struct.pack_into(f"{order}i", header, _SAC_COUNT_AT, present)
                     traces = list(obspy.read(io.BytesIO(header + file.read(4 * present)), format="SAC"))
                     self._notices.warn(
-                        f"{path} is cut off: it has {present} of its {stated} samples, which are used.",
-                        topic=path,
+                        f"{path} is cut off: it has {present} of its {stated} samples, which are used.", topic=path
                     )
                     return traces
         return []
@@ -98,9 +95,9 @@ def _read_known_format(filename: str) -> list[Any]:
             continue
         recognised = False
         with suppress(Exception):
-            recognised = buffered_load_entry_point(
-                entry.dist.name, f"obspy.plugin.waveform.{name}", "isFormat"
-            )(filename)
+            recognised = buffered_load_entry_point(entry.dist.name, f"obspy.plugin.waveform.{name}", "isFormat")(
+                filename
+            )
         if recognised:
             return list(obspy.read(glob.escape(filename), format=name, check_compression=False))
     return []

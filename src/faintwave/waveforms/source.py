@@ -90,9 +90,7 @@ class IndexedSource:
 
     def _touching(self, channel: str, span: Span) -> list[Block]:
         starts, ends = self._bounds[channel]
-        return [
-            self._blocks[channel][i] for i in np.flatnonzero((starts < span.end_ns) & (ends > span.start_ns))
-        ]
+        return [self._blocks[channel][i] for i in np.flatnonzero((starts < span.end_ns) & (ends > span.start_ns))]
 
 
 def _describe(blocks: Sequence[Block]) -> Channel:

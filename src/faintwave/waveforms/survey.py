@@ -14,9 +14,7 @@ _MARGIN = 120 * SECOND
 def aligned_spans(coverage: Iterable[Span], length_ns: int) -> list[Span]:
     """The spans of this length, counted from 1970, that hold any of the coverage."""
     numbers = {
-        number
-        for span in coverage
-        for number in range(span.start_ns // length_ns, (span.end_ns - 1) // length_ns + 1)
+        number for span in coverage for number in range(span.start_ns // length_ns, (span.end_ns - 1) // length_ns + 1)
     }
     return [Span(number * length_ns, (number + 1) * length_ns) for number in sorted(numbers)]
 

@@ -27,9 +27,7 @@ def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> B
     stats, samples = trace.stats, trace_samples(trace)
     start_ns, rate_hz = int(stats.starttime.ns), float(stats.sampling_rate)
     checksum = _checksum(samples, start_ns, rate_hz)
-    return Block(
-        trace.id, start_ns, rate_hz, len(samples), checksum, load or (lambda: samples), _coordinates(stats)
-    )
+    return Block(trace.id, start_ns, rate_hz, len(samples), checksum, load or (lambda: samples), _coordinates(stats))
 
 
 def array_block(values: Any, rate_hz: float | None) -> Block:
@@ -42,9 +40,7 @@ def array_block(values: Any, rate_hz: float | None) -> Block:
             f"The array has shape {samples.shape} and type {samples.dtype}. "
             "Give one channel as a one-dimensional array of numbers, or several as an ObsPy Stream."
         )
-    return Block(
-        ARRAY_CHANNEL, 0, float(rate_hz), len(samples), _checksum(samples, 0, rate_hz), lambda: samples
-    )
+    return Block(ARRAY_CHANNEL, 0, float(rate_hz), len(samples), _checksum(samples, 0, rate_hz), lambda: samples)
 
 
 def _unmasked(values: NDArray[Any]) -> NDArray[Any]:

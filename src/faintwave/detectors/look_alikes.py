@@ -1,0 +1,52 @@
+"""Peaks of a match statistic that are no events: ring-downs, and bursts that only share an event's spectrum."""
+
+import numpy as np
+from scipy import fft, special
+
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, unit_rows
+from faintwave.signal.compiled import kernel
+
+CODA_LENGTHS, _NEAR_LENGTHS = 10, 4
+_CODA_RISE = 1.5**0.5  # In amplitude.
+_USUAL_SCATTER = 1.25  # A window of plain noise seldom leans further than this towards the basis's frequencies.
+_MOSTLY_EXPLAINED = 0.5  # What a better match leaves is mostly its own misfit, which says nothing about noise.
+
+
+@kernel
+def are_codas(samples: FloatArray, statistic: FloatArray, peaks: IntArray, length: int, onset: int) -> BoolArray:
+    """A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power."""
+    codas = np.zeros(len(peaks), np.bool_)
+    reach = max(1, length // 3)
+    for i in range(1, len(peaks)):
+        earlier, start = peaks[i - 1], peaks[i] + onset
+        lengths, height = (peaks[i] - earlier) / length, statistic[peaks[i]]
+        if lengths > CODA_LENGTHS or height >= statistic[earlier]:
+            continue
+        # Further on, it is a ring-down only if the match has held up to there.
+        if lengths <= _NEAR_LENGTHS or (statistic[peaks[i] - 2 * length : peaks[i] - length] > 0.7 * height).any():
+            first = np.abs(samples[earlier : earlier + length]).mean()
+            before = np.abs(samples[max(0, start - reach) : start]).mean()
+            after = np.abs(samples[start : start + reach]).mean()
+            codas[i] = after < first and after < _CODA_RISE * before
+    return codas
+
+
+def stand_out(
+    samples: FloatArray, statistic: FloatArray, peaks: IntArray, basis: FloatArray, threshold: float
+) -> BoolArray:
+    """Whether each match would pass in noise with the spectrum of what it leaves unexplained.
+
+    The threshold is for flat noise. Within another event or a burst of tremor, energy may crowd into the basis's
+    frequencies, and chance matches are better by that factor: the effective dimension of equation 20 is lower.
+    """
+    if not len(peaks):
+        return np.zeros(0, bool)
+    length = basis.shape[1]
+    windows = unit_rows(samples[peaks[:, None] + np.arange(length)])
+    residuals = unit_rows(windows - windows @ basis.T @ basis)
+    spectra = (np.abs(fft.fft(rows, 2 * length)) ** 2 for rows in (residuals, basis))
+    by_chance = next(spectra) @ next(spectra).sum(axis=0) / (2 * length**2)
+    # The statistic's mean in the epoch's noise, from its median, which events and bursts hardly move.
+    in_noise = np.nanmedian(statistic[::7]) * len(basis) / special.chdtri(len(basis), 0.5)
+    crowding = np.maximum(1, by_chance / in_noise / _USUAL_SCATTER)
+    return np.asarray((statistic[peaks] > _MOSTLY_EXPLAINED) | (1 - statistic[peaks] < (1 - threshold) ** crowding))
