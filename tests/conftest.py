@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+# Tests run in parallel already. Set before NumPy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings. docs/testing.md says what it holds."""
+    folder = Path(os.environ.get("FAINTWAVE_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "redoubt-swarm").is_dir():
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop("The real recordings are missing. Set FAINTWAVE_DATA to their folder.")
+    return folder
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs `faintwave` with some arguments, and gives its exit status, stdout and stderr."""
+    from faintwave.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

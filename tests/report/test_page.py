@@ -1,0 +1,38 @@
+import base64
+import io
+import re
+
+import numpy as np
+from matplotlib import image
+
+import faintwave
+from tests import synthetic
+
+
+def test_the_page_has_its_figures_and_needs_no_network(tmp_path):
+    values = synthetic.samples()
+    values[30_500:38_000] = 0
+    faintwave.detect(synthetic.trace(values), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    count = len(synthetic.outside(305, 380))
+    assert f"{count} events, {count} of them in 1 family" in page
+    assert "zero fill (75 s)" in page
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    pictures = [image.imread(io.BytesIO(base64.b64decode(data))) for data in re.findall(r'png;base64,([^"]+)', page)]
+    assert len(pictures) == 3
+    assert all(0.03 < np.mean(picture[..., 0] < 0.9) < 0.6 for picture in pictures)
+
+
+def test_a_users_name_for_a_family_stays_text(tmp_path):
+    name = r"=<script>$\bad$ 火山"
+    (tmp_path / "picks.csv").write_text(f"time,family\n{synthetic.START + 25},{name}", encoding="utf-8")
+    faintwave.detect(synthetic.trace(synthetic.samples()), tmp_path, learn={"picks": tmp_path / "picks.csv"})
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "=&lt;script&gt;" in page
+    assert "=<script>" not in page
+    assert f",'{name}," in (tmp_path / "detections.csv").read_text(encoding="utf-8")
+
+
+def test_a_dead_channel_still_gets_a_page_that_says_so(tmp_path):
+    faintwave.detect(synthetic.trace(np.full(60_000, 7.0)), tmp_path)
+    assert "stuck value (10 min)" in (tmp_path / "report.html").read_text(encoding="utf-8")
