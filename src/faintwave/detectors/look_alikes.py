@@ -20,15 +20,21 @@ def are_codas(samples: FloatArray, statistic: FloatArray, peaks: IntArray, lengt
     for i in range(1, len(peaks)):
         earlier, start = peaks[i - 1], peaks[i] + onset
         lengths, height = (peaks[i] - earlier) / length, statistic[peaks[i]]
-        if lengths > CODA_LENGTHS or height >= statistic[earlier]:
+        before, after = _size(samples, start - reach, reach), _size(samples, start, reach)
+        if lengths > CODA_LENGTHS or not after < _CODA_RISE * before:
             continue
-        # Further on, it is a ring-down only if the match has held up to there.
-        if lengths <= _NEAR_LENGTHS or (statistic[peaks[i] - 2 * length : peaks[i] - length] > 0.7 * height).any():
-            first = np.abs(samples[earlier : earlier + length]).mean()
-            before = np.abs(samples[max(0, start - reach) : start]).mean()
-            after = np.abs(samples[start : start + reach]).mean()
-            codas[i] = after < first and after < _CODA_RISE * before
+        if codas[i - 1] and lengths <= _NEAR_LENGTHS and _size(samples, start - 2 * reach, reach) > _CODA_RISE * before:
+            codas[i] = True  # The ring-down is still dying away.
+        elif height < statistic[earlier] and after < _size(samples, earlier, length):
+            # Further on, it is a ring-down only if the match has held up to there.
+            held = statistic[max(0, peaks[i] - 2 * length) : max(0, peaks[i] - length)] > 0.7 * height
+            codas[i] = lengths <= _NEAR_LENGTHS or held.any()
     return codas
+
+
+@kernel
+def _size(samples: FloatArray, start: int, count: int) -> float:
+    return float(np.abs(samples[max(0, start) : max(1, start + count)]).mean())
 
 
 def stand_out(
