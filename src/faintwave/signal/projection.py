@@ -6,10 +6,10 @@ from scipy import fft
 
 from faintwave.signal.arrays import FloatArray, typical_size
 from faintwave.signal.compiled import kernel
+from faintwave.signal.lanes import LANES, add_product, four_correlations, load, spread, store
 from faintwave.signal.sliding import sliding_sum
 
 _BLOCK = 1024  # Windows at a time: the working arrays stay in the first-level cache.
-_TAPS = 8  # Taps at a time: each loaded sample serves two basis vectors.
 _LONGEST_DIRECT = 1024  # From here on, overlap-save is faster.
 
 
@@ -19,39 +19,35 @@ def projected_fraction(samples: FloatArray, basis: FloatArray) -> FloatArray:
     Sciotto and Montalto (2021), equations 11 and 12. The rows are orthonormal and N long. The result is as
     long as `samples`, and NaN where the window holds a NaN or runs off the end.
     """
-    dimension, length = basis.shape
+    length = basis.shape[1]
     fraction = np.empty(len(samples), np.float32)
     count = max(0, len(samples) - length + 1)
     fraction[count:] = np.nan
     if count and length > _LONGEST_DIRECT:
         fraction[:count] = _by_overlap_save(samples / typical_size(samples), basis)
     elif count:
-        padded = np.zeros((dimension + dimension % 2, -(-length // _TAPS) * _TAPS), np.float32)
-        padded[:dimension, :length] = basis
-        scale = 1 / typical_size(samples)
-        _directly(np.ascontiguousarray(samples, dtype=np.float64), scale, padded, length, fraction[:count])
+        scale, rows = 1 / typical_size(samples), np.ascontiguousarray(basis, np.float32)
+        _directly(np.ascontiguousarray(samples, dtype=np.float64), scale, rows, fraction[:count])
     return fraction
 
 
 @kernel
-def _directly(samples: FloatArray, scale: float, basis: FloatArray, length: int, out: FloatArray) -> None:
-    block = np.zeros(_BLOCK + basis.shape[1], np.float32)
+def _directly(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArray) -> None:
+    dimension, length = basis.shape
+    block = np.zeros(_BLOCK + length, np.float32)
     squares, spare = np.zeros_like(block), np.zeros_like(block)
-    first, second = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     inside, total = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     for start in range(0, len(out), _BLOCK):
         source = samples[start : start + _BLOCK + length - 1]
         for i in range(len(source)):
             value = np.float32(source[i] * scale)
-            squares[i] = value * value
-            # The taps that pad the basis reach past the window, where a NaN must not be picked up.
-            block[i] = value if abs(value) < np.inf else np.float32(0)
+            block[i], squares[i] = value, value * value
         _window_sums(squares, spare, length, total)
         inside[:] = 0
-        for row in range(0, len(basis), 2):
-            _correlate_pair(block, basis[row], basis[row + 1], first, second)
-            for i in range(_BLOCK):
-                inside[i] += first[i] * first[i] + second[i] * second[i]
+        for row in range(0, dimension - 3, 4):
+            _add_four_squares(block, basis[row : row + 4], inside)
+        for row in range(dimension - dimension % 4, dimension):
+            _add_square(block, basis[row], inside)
         target = out[start : start + _BLOCK]
         for i in range(len(target)):
             ratio = inside[i] / total[i]
@@ -59,17 +55,23 @@ def _directly(samples: FloatArray, scale: float, basis: FloatArray, length: int,
 
 
 @kernel
-def _correlate_pair(block: FloatArray, u: FloatArray, v: FloatArray, by_u: FloatArray, by_v: FloatArray) -> None:
-    by_u[:] = 0
-    by_v[:] = 0
-    for j in range(0, len(u), _TAPS):
-        u0, u1, u2, u3, u4, u5, u6, u7 = u[j], u[j + 1], u[j + 2], u[j + 3], u[j + 4], u[j + 5], u[j + 6], u[j + 7]
-        v0, v1, v2, v3, v4, v5, v6, v7 = v[j], v[j + 1], v[j + 2], v[j + 3], v[j + 4], v[j + 5], v[j + 6], v[j + 7]
-        x = block[j:]
-        for i in range(_BLOCK):
-            a, b, c, d, e, f, g, h = x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4], x[i + 5], x[i + 6], x[i + 7]
-            by_u[i] += u0 * a + u1 * b + u2 * c + u3 * d + u4 * e + u5 * f + u6 * g + u7 * h
-            by_v[i] += v0 * a + v1 * b + v2 * c + v3 * d + v4 * e + v5 * f + v6 * g + v7 * h
+def _add_four_squares(block: FloatArray, rows: FloatArray, inside: FloatArray) -> None:
+    """Each loaded sample serves four basis vectors."""
+    for i in range(0, _BLOCK, LANES):
+        a = b = c = d = spread(0)
+        for j in range(rows.shape[1]):
+            x = load(block, i + j)
+            a, b = add_product(a, x, spread(rows[0, j])), add_product(b, x, spread(rows[1, j]))
+            c, d = add_product(c, x, spread(rows[2, j])), add_product(d, x, spread(rows[3, j]))
+        total = add_product(add_product(load(inside, i), a, a), b, b)
+        store(inside, i, add_product(add_product(total, c, c), d, d))
+
+
+@kernel
+def _add_square(block: FloatArray, row: FloatArray, inside: FloatArray) -> None:
+    for i in range(0, _BLOCK, 4 * LANES):
+        for part, sums in enumerate(four_correlations(block, i, row, 0, len(row))):
+            store(inside, i + part * LANES, add_product(load(inside, i + part * LANES), sums, sums))
 
 
 @kernel

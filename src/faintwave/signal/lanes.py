@@ -1,0 +1,104 @@
+"""Sixteen 32-bit floats as one value, for kernels that keep their sums in registers.
+
+Numba vectorises a plain loop through memory, which leaves the multipliers idle half of the time. LLVM maps these
+operations to whatever vectors the processor has. They work only within a kernel. An index counts from the start of
+a contiguous array, whatever its shape, and is not checked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from faintwave.signal.arrays import FloatArray
+from faintwave.signal.compiled import kernel
+
+LANES = 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FUSED = ("contract",)
+_operation: Callable[[Callable[..., Any]], Any] = intrinsic
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _LanesType()
+
+
+def whole_lanes(count: int, lanes: int = LANES) -> int:
+    """The next multiple of so many lanes."""
+    return -(-count // lanes) * lanes
+
+
+def _is_plain(array: Any) -> bool:
+    return bool(array.dtype == types.float32 and array.layout == "C")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+
+
+@_operation
+def load(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return (_LANES(array, types.intp), build) if _is_plain(array) else None
+
+
+@_operation
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return (types.void(array, types.intp, _LANES), build) if _is_plain(array) else None
+
+
+@_operation
+def spread(_: Any, value: Any) -> Any:
+    """One value in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), values[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _LANES(types.float32), build
+
+
+@_operation
+def add(_: Any, first: Any, second: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fadd(*values)
+
+    return _LANES(_LANES, _LANES), build
+
+
+@_operation
+def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fadd(values[0], builder.fmul(*values[1:], flags=_FUSED), flags=_FUSED)
+
+    return _LANES(_LANES, _LANES, _LANES), build
+
+
+@kernel
+def four_correlations(samples: FloatArray, start: int, taps: FloatArray, first: int, count: int) -> Any:
+    """Correlations of `taps[first : first + count]` with the samples at 64 lags from `start` on, as four values."""
+    a = b = c = d = spread(0)
+    own = taps[first : first + count]
+    for j in range(count):
+        tap, at = spread(own[j]), start + j
+        a, b = add_product(a, tap, load(samples, at)), add_product(b, tap, load(samples, at + LANES))
+        c, d = add_product(c, tap, load(samples, at + 2 * LANES)), add_product(d, tap, load(samples, at + 3 * LANES))
+    return a, b, c, d
