@@ -1,8 +1,10 @@
 """Reading the text files that users bring, and writing files whole or not at all."""
 
 import codecs
+import csv
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -33,6 +35,11 @@ def decode_text(raw: bytes) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def xml_bytes(text: str) -> bytes:
+    """Decoded XML for a parser, without the declaration, whose encoding no longer holds."""
+    return re.sub(r"^\s*<\?xml[^>]*>", "", text).strip().encode()
 
 
 def check_folder(folder: Path) -> None:
@@ -68,3 +75,10 @@ def replacing(path: Path) -> Iterator[Path]:
         ) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

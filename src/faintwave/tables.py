@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,10 +21,13 @@ class Row:
     """By column name. A column that the table lacks, or that this row leaves empty, is absent."""
 
 
-def read_table(text: str, columns: Mapping[str, Sequence[str]], required: str, origin: str) -> list[Row]:
+def read_table(
+    text: str, columns: Mapping[str, Sequence[str]], required: str, origin: str, unheaded: Sequence[str] = ()
+) -> list[Row]:
     """The rows below the header. `columns` gives each column's accepted titles, the preferred one first.
 
-    A table with no header is read if it holds the required column alone.
+    A table with no header is read if it holds the required column alone, or starts with the `unheaded` columns, of
+    which the last is a number.
     """
     lines = text.split("\n")
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
@@ -34,10 +38,30 @@ def read_table(text: str, columns: Mapping[str, Sequence[str]], required: str, o
             if required in places and (delimiter != " " or len(places) > 1):
                 return _rows(lines, number + 1, delimiter, places, len(titles), origin)
     filled = [(number, line.strip().strip('"')) for number, line in enumerate(lines, 1) if _has_content(line)]
+    for delimiter in ";\t|, " if filled and unheaded else "":
+        cells = _split(lines[filled[0][0] - 1], delimiter)
+        if len(cells) >= len(unheaded) and not math.isnan(_number(cells[len(unheaded) - 1])):
+            return _rows(lines, 0, delimiter, {name: i for i, name in enumerate(unheaded)}, len(cells), origin)
     if filled and not filled[0][1][:1].isdigit():
         found = listed([repr(cell) for cell in re.split(f"[{_DELIMITERS}]", filled[0][1][:200])])
         raise InputError(f"{origin} has no '{required}' column. Its first line holds {found}. Rename the column.")
     return [Row(number, {required: line}) for number, line in filled]
+
+
+def read_number(row: Row, column: str, origin: str) -> float:
+    value = _number(row.cells.get(column, ""))
+    if not math.isfinite(value):
+        found = repr(row.cells[column]) if column in row.cells else "nothing"
+        raise InputError(f"{origin}, line {row.line}, has {found} for {column}. Give a decimal number, as in -12.5.")
+    return value
+
+
+def _number(cell: str) -> float:
+    """With a decimal point or comma. NaN for anything else."""
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("\N{DEGREE SIGN}"))
+    except ValueError:
+        return math.nan
 
 
 def _has_content(line: str) -> bool:

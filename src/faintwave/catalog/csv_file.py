@@ -1,27 +1,34 @@
-"""`detections.csv`."""
+"""`detections.csv` and `beams.csv`."""
 
-import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from faintwave.catalog.detection import COLUMNS, FIELDS, Detection
-from faintwave.files import replacing
+from faintwave.catalog.results import BeamRow
+from faintwave.files import write_table
 from faintwave.times import format_time
 
 _FORMATS = {
     "false_alarms_per_day": ".3g",
     "snr_db": ".1f",
     "frequency_hz": ".3g",
-    "back_azimuth_deg": ".1f",
+    "snr": ".4g",
+    "back_azimuth_deg": ".2f",
     "apparent_velocity_m_s": ".1f",
 }
 
 
+_BEAM_FIELDS = ("time_ns", "fisher", "snr", "back_azimuth_deg", "apparent_velocity_m_s", "rank", "on_line")
+
+
 def write_csv(detections: Iterable[Detection], path: Path) -> None:
-    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        writer.writerows([cell(name, getattr(detection, name)) for name in FIELDS] for detection in detections)
+    write_table(path, COLUMNS, ([cell(name, getattr(detection, name)) for name in FIELDS] for detection in detections))
+
+
+def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str], path: Path) -> None:
+    header = [*(name.removesuffix("_ns") for name in _BEAM_FIELDS), "array"]
+    names = [cell("array", name) for name in array_names]
+    write_table(path, header, ([*(cell(f, getattr(row, f)) for f in _BEAM_FIELDS), names[i - 1]] for i, row in beams))
 
 
 def cell(name: str, value: str | float | None) -> str:
@@ -34,4 +41,6 @@ def cell(name: str, value: str | float | None) -> str:
         return ""
     if isinstance(value, str):
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if name == "back_azimuth_deg":
+        value = round(value, 2) % 360
     return format_time(int(value)) if name.endswith("_ns") else format(value, _FORMATS.get(name, ".6g"))

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog import schema
 from faintwave.catalog.detection import FIELDS, Detection
-from faintwave.catalog.results import USABLE, Condition, Level, Mark, Scanned, Series
+from faintwave.catalog.results import USABLE, BeamRow, Condition, Level, Mark, Scanned, Series
 from faintwave.errors import InputError
 from faintwave.families import detector_file
 from faintwave.families.family import Family
@@ -17,6 +19,8 @@ from faintwave.notices import Notice
 from faintwave.times import ALL_TIME, Span
 
 FILE_NAME = "run.sqlite"
+_ARRAY = "SELECT array FROM arrays WHERE channel = ?"
+_array_plan = lru_cache(maxsize=32)(ArrayPlan.from_json)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,25 @@ class Record:
         rows = self._rows("SELECT detector_file FROM families ORDER BY rowid")
         return [family for (raw,) in rows for family in detector_file.from_bytes(raw, str(self.path))]
 
+    def arrays(self) -> list[ArrayPlan]:
+        """In the order of their numbers, which count from 1."""
+        return [_array_plan(text) for (text,) in self._rows("SELECT plan FROM arrays ORDER BY array")]
+
+    def name_of(self, channel: str) -> str:
+        """An array's short name, or else the channel's id."""
+        return next((plan.name for plan in self.arrays() if plan.channel == channel), channel)
+
+    def beams(self, channel: str | None = None) -> Iterator[tuple[int, BeamRow]]:
+        """In order of time, each with its array's number."""
+        query = f"SELECT * FROM beams WHERE ? IS NULL OR array = ({_ARRAY}) ORDER BY time_ns, array, rank"
+        return ((number, BeamRow(*row)) for number, *row in self._rows(query, channel, channel))
+
+    def beams_without_azimuth(self, channel: str) -> int:
+        """Of the strongest beams that passed the threshold."""
+        query = f"""SELECT count(*) FROM beams
+            WHERE array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
+        return int(next(self._rows(query, channel))[0])
+
     def marks(self, channel: str, span: Span) -> dict[int, Mark]:
         """By the start of their epochs, for those that start in the span."""
         query = "SELECT * FROM progress WHERE channel = ? AND epoch_ns >= ? AND epoch_ns < ?"
@@ -76,7 +99,8 @@ class Record:
     def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
         """In order of time."""
         query = f"""SELECT {", ".join(FIELDS)} FROM detections
-            WHERE time_ns >= ? AND time_ns < ? AND channel = coalesce(?, channel) ORDER BY time_ns, channel, family"""
+            WHERE time_ns >= ? AND time_ns < ? AND channel = coalesce(?, channel)
+            ORDER BY time_ns, channel, family, back_azimuth_deg"""
         return (Detection(*row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
 
     def tallies(self) -> list[Tally]:

@@ -1,11 +1,14 @@
 """What a scan hands to the store."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from faintwave.catalog.detection import Detection
+from faintwave.catalog.parts import Part
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band
 from faintwave.times import Span
+from faintwave.waveforms.segment import Segment
 
 USABLE = "usable"
 LOWEST, HIGHEST, WAVEFORM = "waveform lowest", "waveform highest", "waveform"
@@ -77,6 +80,29 @@ class Excerpt:
     series: list[Series]
 
 
+class BeamRow(NamedTuple):
+    """One source in one window. A direction that is not known is NaN on the way in, and None on the way out."""
+
+    time_ns: int
+    rank: int
+    fisher: float
+    snr: float
+    back_azimuth_deg: float | None
+    apparent_velocity_m_s: float | None
+    on_line: bool
+    passes: bool
+    """Whether F reached the threshold."""
+
+
+@dataclass(frozen=True)
+class ArrayResult:
+    beams: list[BeamRow]
+    parts: list[Part]
+    element_conditions: dict[str, list[Condition]]
+    waveform: Segment | None
+    """The best beam, if it is to be written."""
+
+
 @dataclass(frozen=True)
 class EpochResult:
     """All that was found in one epoch. It replaces what was known within `coverage`, and nothing else."""
@@ -89,3 +115,4 @@ class EpochResult:
     levels: list[Level] = field(default_factory=list)
     overview: list[Series] = field(default_factory=list)
     excerpt: Excerpt | None = None
+    array: ArrayResult | None = None

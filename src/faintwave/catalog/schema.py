@@ -1,7 +1,7 @@
 """The tables of `run.sqlite`, and opening it. docs/formats.md describes them."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,9 +23,25 @@ CREATE TABLE progress (
 CREATE TABLE detections (
     time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL, family TEXT,
     statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL, amplitude REAL,
+    unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT, id INTEGER PRIMARY KEY
+);
+CREATE INDEX detections_by_time ON detections (time_ns);
+CREATE TABLE arrays (array INTEGER PRIMARY KEY, channel TEXT NOT NULL UNIQUE, plan TEXT NOT NULL);
+CREATE TABLE beams (
+    array INTEGER NOT NULL, time_ns INTEGER NOT NULL, rank INTEGER NOT NULL, fisher REAL NOT NULL, snr REAL NOT NULL,
+    back_azimuth_deg REAL, apparent_velocity_m_s REAL, on_line INTEGER NOT NULL, passes INTEGER NOT NULL,
+    PRIMARY KEY (time_ns, array, rank)
+) WITHOUT ROWID;
+CREATE TABLE parts (
+    array INTEGER NOT NULL, event INTEGER NOT NULL, scan_ns INTEGER NOT NULL,
+    first_ns INTEGER NOT NULL, last_ns INTEGER NOT NULL,
+    pause_ns INTEGER NOT NULL, first_deg REAL NOT NULL, last_deg REAL NOT NULL, reach_deg REAL NOT NULL,
+    weight REAL NOT NULL, time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, method TEXT NOT NULL, family TEXT,
+    statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL, amplitude REAL,
     unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT
 );
-CREATE INDEX detections_by_time ON detections (time_ns, channel);
+CREATE INDEX parts_by_time ON parts (array, last_ns);
+CREATE INDEX parts_by_event ON parts (event);
 CREATE TABLE conditions (
     channel TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, kind TEXT NOT NULL
 );
@@ -72,6 +88,11 @@ def _check_or_create(connection: sqlite3.Connection, path: Path | None) -> None:
         raise InputError(
             f"{path} has run format {version}, and this faintwave reads up to {VERSION}. Upgrade faintwave."
         )
+
+
+def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+    if rows:
+        database.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
 
 @contextmanager

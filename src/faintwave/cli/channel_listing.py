@@ -19,7 +19,7 @@ def describe(channel: Channel, span: Span, faults: Sequence[Fault]) -> Iterator[
     duration = format_duration(sum(part.duration_ns for part in parts))
     yield f"{channel.id}  {rates} Hz  {whole} UTC  {duration}, {counted(len(gaps), 'gap') if gaps else 'no gaps'}"
     if channel.coordinates:
-        yield f"  latitude {channel.coordinates.latitude_deg:.5f}, longitude {channel.coordinates.longitude_deg:.5f}"
+        yield f"  {channel.coordinates}"
     yield from _longest("gap", gaps)
     for kind in dict.fromkeys(fault.kind for fault in faults):
         yield from _longest(kind, [fault.span for fault in faults if fault.kind == kind])

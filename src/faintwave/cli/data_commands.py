@@ -12,6 +12,7 @@ def info(
     channels: flags.Channels = None,
     start: flags.Start = None,
     end: flags.End = None,
+    inventory: flags.Inventory = None,
     config: flags.Config = None,
 ) -> None:
     """List channels, rates, spans, gaps, dead stretches and coordinates."""
@@ -21,13 +22,16 @@ def info(
         from faintwave.cli.channel_listing import describe
         from faintwave.notices import Notices
         from faintwave.pipeline.config import load_settings
+        from faintwave.waveforms.inventory import located
         from faintwave.waveforms.opening import open_data
         from faintwave.waveforms.source import select_channels
         from faintwave.waveforms.survey import find_faults
 
-        settings = load_settings(config, {"channels": channels or None, "start": start, "end": end})
+        settings = load_settings(
+            config, {"channels": channels or None, "start": start, "end": end, "inventory": inventory}
+        )
         source, span = open_data(data, Notices()), settings.span
-        chosen = select_channels(source, settings.channels, span)
+        chosen = located(select_channels(source, settings.channels, span), settings.inventory, Notices())
         progress.start("Looking for dead stretches", len(chosen))
         lines: list[str] = []
         for channel in chosen:

@@ -12,7 +12,9 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 Data = Annotated[list[str], typer.Argument(metavar="DATA...", help="Waveform files, globs or folders.")]
 Run = Annotated[Path, _option("--output -o", "RUN", "The run folder.")]
-Method = Annotated[str | None, _option("--method", "NAME", "auto (the default), stalta, correlation or subspace.")]
+Method = Annotated[
+    str | None, _option("--method", "NAME", "auto (the default), stalta, correlation, subspace, fisher or hough.")
+]
 Preset = Annotated[str | None, _option("--preset", "NAME", "infrasound or seismic. By default, by the channel code.")]
 Band = Annotated[tuple[float, float] | None, _option("--band", "LOW HIGH", "The band in Hz. By default, the preset's.")]
 FalseAlarms = Annotated[
@@ -31,6 +33,10 @@ Published = Annotated[
     ),
 ]
 Detector = Annotated[Path | None, _option("--detector", "FILE", "Use the families in a file from learn.")]
+Inventory = Annotated[Path | None, _option("--inventory", "FILE", "Coordinates, as StationXML or a CSV.")]
+WriteBeam = Annotated[
+    bool | None, typer.Option("--write-beam", help="Write an array's best beam as miniSEED.", show_default=False)
+]
 Picks = Annotated[
     Path | None, _option("--picks", "FILE", "Learn from these onsets (CSV or QuakeML), not from triggers.")
 ]
@@ -65,6 +71,7 @@ _KEYS = {
     "picks": "learn.picks",
     "length": "learn.length_s",
     "dimension": "learn.dimension",
+    "write_beam": "array.write_beam",
     "align": "learn.alignment",
 }
 _NOT_SETTINGS = ("data", "output", "config")

@@ -19,6 +19,8 @@ def detect(
     percentile: flags.Percentile = None,
     published: flags.Published = None,
     detector: flags.Detector = None,
+    inventory: flags.Inventory = None,
+    write_beam: flags.WriteBeam = None,
     picks: flags.Picks = None,
     length: flags.Length = None,
     dimension: flags.Dimension = None,
@@ -60,6 +62,7 @@ def learn(
     band: flags.Band = None,
     false_alarms: flags.FalseAlarms = None,
     published: flags.Published = None,
+    inventory: flags.Inventory = None,
     noise: flags.Noise = None,
     preset: flags.Preset = None,
     channels: flags.Channels = None,
@@ -95,6 +98,7 @@ def report(run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder tha
 
 
 def print_files(folder: Path) -> None:
-    from faintwave.pipeline.run_folder import DETECTIONS, REPORT
+    from faintwave.notices import listed
+    from faintwave.pipeline.run_folder import BEAMS, DETECTIONS, REPORT
 
-    print(f"Wrote {folder / DETECTIONS} and {folder / REPORT}")
+    print(f"Wrote {listed([str(folder / name) for name in (DETECTIONS, BEAMS, REPORT) if (folder / name).exists()])}")

@@ -32,18 +32,26 @@ def demo(output: flags.Run = Path("demo-run")) -> None:
 
 
 def simulate(
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="strombolian")],
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO", help="strombolian, array-noise, array-long, array-pulses or array-two-sources."
+        ),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives another recording.")] = 0,
     hours: Annotated[
         float | None, typer.Option(metavar="H", help="The length. By default, the scenario's own.")
     ] = None,
+    snr: Annotated[float | None, typer.Option(metavar="RATIO", help="The signal over the noise, in amplitude.")] = None,
 ) -> None:
     """Write a test scenario as miniSEED, with truth.csv."""
     from faintwave.evaluation import scenarios
-    from faintwave.evaluation.simulation import TRUTH
+    from faintwave.evaluation.simulation import STATIONS, TRUTH
     from faintwave.notices import counted, listed
 
-    simulation = scenarios.simulate(scenario, seed, hours)
+    simulation = scenarios.simulate(scenario, seed, hours, snr)
     files = listed([str(path) for path in simulation.write(output)], 2)
     print(f"Wrote {files}, and {counted(len(simulation.events), 'event')} in {output / TRUTH}")
+    if simulation.recordings[0].place:
+        print(f"Use it with: faintwave detect {output} --inventory {output / STATIONS} -o RUN")

@@ -87,6 +87,8 @@ class MethodSettings(Options):
     """A method's section of the config, which also builds the method's detectors."""
 
     needs_families: ClassVar[bool] = False
+    for_arrays: ClassVar[bool] = False
+    """Such a method builds no detectors. It decides on beams."""
     highest_statistic: ClassVar[float] = float("inf")
 
     def build(self, setup: Setup) -> list[Detector]:

@@ -19,18 +19,25 @@ class Preset:
     shortest_template_s: float
     published_template_s: float
     longest_template_s: float
+    array_band: Band
+    velocity_m_s: tuple[float, float]
 
     def for_band(self, band: Band) -> "Preset":
         """The preset for another band. Durations grow where the band holds only slow signals."""
         stretch = max(1.0, _SLOWEST_HIGH_CORNER_HZ / band[1])
-        durations = {name: value * stretch for name, value in vars(self).items() if name.endswith("_s")}
+        durations = {
+            name: value * stretch
+            for name, value in vars(self).items()
+            if name.endswith("_s") and name != "velocity_m_s"
+        }
         return replace(self, band=band, **durations)
 
 
 PRESETS = {
     # Sciotto and Montalto (2021), Table 1: 43, 375 and 62 samples at 50 Hz, and one detection a second.
-    "infrasound": Preset("infrasound", (1.0, 10.0), 0.86, 7.5, 1.0, 1.24, 1.24, 8.0),
-    "seismic": Preset("seismic", (1.0, 12.0), 1.0, 10.0, 2.0, 2.5, 5.0, 10.0),
+    # For arrays, the band and the velocities of Averbuch et al. (2018).
+    "infrasound": Preset("infrasound", (1.0, 10.0), 0.86, 7.5, 1.0, 1.24, 1.24, 8.0, (1.0, 5.0), (250.0, 450.0)),
+    "seismic": Preset("seismic", (1.0, 12.0), 1.0, 10.0, 2.0, 2.5, 5.0, 10.0, (1.0, 10.0), (300.0, 10_000.0)),
 }
 
 

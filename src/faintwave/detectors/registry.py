@@ -1,6 +1,8 @@
 """The methods. A field's name is its `--method` and its section of the config."""
 
 from faintwave.detectors.base import MethodSettings
+from faintwave.detectors.fisher import FisherSettings
+from faintwave.detectors.hough import HoughSettings
 from faintwave.detectors.stalta import StaLtaSettings
 from faintwave.detectors.subspace import CorrelationSettings, SubspaceSettings
 from faintwave.options import Options
@@ -10,6 +12,8 @@ class Methods(Options):
     stalta: StaLtaSettings = StaLtaSettings()
     correlation: CorrelationSettings = CorrelationSettings()
     subspace: SubspaceSettings = SubspaceSettings()
+    fisher: FisherSettings = FisherSettings()
+    hough: HoughSettings = HoughSettings()
 
     def of(self, method: str) -> MethodSettings:
         settings: MethodSettings = getattr(self, method)

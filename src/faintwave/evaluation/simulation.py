@@ -1,21 +1,22 @@
 """A simulated recording, and its files."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pymseed
 
 from faintwave.errors import InputError
-from faintwave.files import replacing
+from faintwave.files import write_table
 from faintwave.signal.arrays import FloatArray
 from faintwave.times import SECOND, format_time, parse_time
+from faintwave.waveforms.geometry import Projected
+from faintwave.waveforms.segment import Piece
+from faintwave.waveforms.writing import write_miniseed
 
 START_NS = parse_time("2020-01-01")
 NETWORK = "XX"  # The code that the FDSN keeps for test data.
-TRUTH = "truth.csv"
+TRUTH, STATIONS = "truth.csv", "stations.csv"
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class TrueEvent:
     channel: str
     source: str
     amplitude: float
+    back_azimuth_deg: float | None = None
 
     @property
     def time_ns(self) -> int:
@@ -38,6 +40,7 @@ class Recording:
     channel: str
     rate_hz: float
     samples: FloatArray
+    place: Projected | None = None
 
 
 @dataclass(frozen=True)
@@ -46,24 +49,21 @@ class Simulation:
     events: Sequence[TrueEvent]
 
     def write(self, folder: Path) -> list[Path]:
-        """A miniSEED file for each channel, and `truth.csv`. Returns the miniSEED files."""
+        """A miniSEED file for each channel, `truth.csv`, and any `stations.csv`. Returns the miniSEED files."""
         paths = [folder / f"{recording.channel}.mseed" for recording in self.recordings]
-        if (folder / TRUTH).exists() and not any(folder.glob(f"{NETWORK}.*.mseed")):
-            raise InputError(f"{folder / TRUTH} exists, and is not from a simulation. Choose another folder with -o.")
+        for table in (folder / TRUTH, folder / STATIONS):
+            if table.exists() and not any(folder.glob(f"{NETWORK}.*.mseed")):
+                raise InputError(f"{table} exists, and is not from a simulation. Choose another folder with -o.")
         for recording, path in zip(self.recordings, paths, strict=True):
-            _write_miniseed(recording, path)
-        with replacing(folder / TRUTH) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["time", "end", "channel", "family", "amplitude"])
-            for event in self.events:
-                times = (format_time(event.time_ns), format_time(event.time_ns + round(event.duration_s * SECOND)))
-                writer.writerow([*times, event.channel, event.source, f"{event.amplitude:.4g}"])
+            counts = np.round(recording.samples).astype(np.int32)
+            write_miniseed(path, recording.channel, [Piece(START_NS, recording.rate_hz, counts)])
+        header = ["time", "end", "channel", "family", "amplitude", "back_azimuth_deg"]
+        write_table(folder / TRUTH, header, map(_truth_row, self.events))
+        if places := [(r.channel, r.place.east_m, r.place.north_m) for r in self.recordings if r.place]:
+            write_table(folder / STATIONS, ["id", "east_m", "north_m"], places)
         return paths
 
 
-def _write_miniseed(recording: Recording, path: Path) -> None:
-    source_id = pymseed.nslc2sourceid(*recording.channel.split("."))
-    counts = np.round(recording.samples).astype(np.int32)
-    with pymseed.MS3TraceList() as traces, replacing(path) as temporary:
-        traces.add_data(source_id, counts, "i", recording.rate_hz, starttime=START_NS)
-        traces.to_file(temporary, overwrite=True, encoding=pymseed.DataEncoding.STEIM2, format_version=2)
+def _truth_row(event: TrueEvent) -> Sequence[object]:
+    times = format_time(event.time_ns), format_time(event.time_ns + round(event.duration_s * SECOND))
+    return *times, event.channel, event.source, f"{event.amplitude:.4g}", event.back_azimuth_deg

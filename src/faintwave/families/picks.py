@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from faintwave.errors import InputError
-from faintwave.files import decode_text, read_bytes
+from faintwave.files import decode_text, read_bytes, xml_bytes
 from faintwave.tables import Row, read_table
 from faintwave.times import parse_time
 from faintwave.waveforms.source import matches
@@ -19,7 +19,6 @@ _COLUMNS = {
     "family": ("family",),
 }
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
-_XML_DECLARATION = re.compile(r"^\s*<\?xml[^>]*>")
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def _from_quakeml(text: str, path: Path) -> list[Pick]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            events = obspy.read_events(io.BytesIO(_XML_DECLARATION.sub("", text).strip().encode()), "QUAKEML")
+            events = obspy.read_events(io.BytesIO(xml_bytes(text)), "QUAKEML")
     except Exception as error:  # ObsPy raises a bare Exception for XML that is not QuakeML.
         raise InputError(f"{path} is not valid QuakeML. Give QuakeML, or a CSV with a 'time' column.") from error
     picks = []

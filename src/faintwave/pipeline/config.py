@@ -15,16 +15,19 @@ from faintwave.detectors.presets import PRESETS
 from faintwave.errors import InputError
 from faintwave.files import decode_text, read_bytes
 from faintwave.options import Options
+from faintwave.pipeline.array_settings import NamedSource
 from faintwave.pipeline.settings import THRESHOLD_KEYS, Settings
 
 FORMAT_VERSION = 1
-_PATHS = (("detector",), ("learn", "picks"))
+_PATHS = (("detector",), ("inventory",), ("learn", "picks"))
 _EXAMPLES = {
     "preset": "infrasound", "band": [1.0, 10.0], "false_alarms": "1/day", "threshold": 0.5, "percentile": 99.9,
     "detector": "detectors.npz", "keep_triggers": True, "start": "2024-01-01T00:00:00", "end": "2024-02-01T00:00:00",
     "workers": 4, "span": ["2024-01-01T03:00:00", "2024-01-01T03:10:00"], "scan_rate_hz": 50.0, "picks": "picks.csv",
     "length_s": 1.24, "alignment": "correlation", "dimension": 4, "short_s": 1.0, "long_s": 10.0,
-    "separation_s": 1.0, "step": 1, "whiten": True,
+    "separation_s": 1.0, "step": 1, "whiten": True, "inventory": "stations.xml", "snr": 1.0, "shortest_s": 128.0,
+    "k": 10, "n": 14, "tolerance_deg": 3.0, "window_s": 25.6, "azimuth_step_deg": 2.0, "velocity_m_s": [250.0, 450.0],
+    "velocity_step_m_s": 5.0, "refine": True, "max_sources": 3,
 }  # fmt: skip
 
 
@@ -92,19 +95,25 @@ def _validate(values: Mapping[str, Any], origin: str) -> Settings:
 
 def _key(details: ErrorDetails) -> str:
     names = [str(part) for part in details["loc"]]
+    if names[0] == "sources":
+        return ".".join(name for name in names[:3] if not name.isdigit())
     in_section = names[0] in Settings.model_fields and isinstance(Settings.model_fields[names[0]].default, Options)
     return ".".join(names[: 2 if in_section else 1])
 
 
 def _explain(key: str, details: ErrorDetails) -> str:
     if details["type"] == "extra_forbidden":
-        known = list(flattened(Settings()))
+        known = [*flattened(Settings()), *(f"sources.{name}" for name in NamedSource.model_fields)]
         same_name = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]
         close = same_name or difflib.get_close_matches(key.lower(), known, 1)
         advice = f"Did you mean {close[0]!r}?" if close else "faintwave init lists them all."
         return f"There is no setting {key!r}. {advice}"
     if details["type"] == "value_error":
         return f"{key}: {details['msg'].removeprefix('Value error, ')}."
+    if details["type"] == "missing" and key == "sources.name":
+        return "Each table under [[sources]] needs a name."
+    if key == "sources":
+        return 'Write each source as a table of its own: [[sources]], and below it name = "Summit" and its place.'
     if key == "learn.dimension":
         return f"{key} is {details['input']!r}. Give a whole number from 1, or probability, energy or increment."
     return f"{key} is {details['input']!r}. {details['msg'].replace('Input should', 'It should')}."
@@ -125,13 +134,21 @@ def to_toml(settings: Settings) -> str:
     sections = [(name, value) for name, value in settings if isinstance(value, Options)]
     for name, section in sections:
         lines += ["", "", *_comment(type(section).__doc__), f"[{name}]", *_entries(section)]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", "", *_comment(NamedSource.__doc__), *_source_tables(settings)]) + "\n"
+
+
+def _source_tables(settings: Settings) -> Iterator[str]:
+    example = NamedSource(name="Summit", lat=37.751, lon=14.994)
+    for source in settings.sources or [example]:
+        values = source.model_dump(mode="json", exclude_none=True)
+        table = ["[[sources]]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items())]
+        yield from ["", *(table if settings.sources else (f"# {line}" for line in table))]
 
 
 def _entries(options: Options) -> Iterator[str]:
     values = options.model_dump(mode="json")
     for name, field in type(options).model_fields.items():
-        if not isinstance(getattr(options, name), Options):
+        if not isinstance(getattr(options, name), Options) and name != "sources":
             unset = values[name] is None
             entry = f"{name} = {json.dumps(_EXAMPLES[name] if unset else values[name], ensure_ascii=False)}"
             yield from ["", *_comment(field.description), f"# {entry}" if unset else entry]

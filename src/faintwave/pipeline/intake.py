@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from faintwave.detectors.presets import PRESETS, Preset, preset_for
 from faintwave.detectors.scene import Scene
@@ -83,9 +83,12 @@ class Intake:
             )
 
 
-def choose_intake(channel: Channel, settings: Settings, families: Sequence[Family], notices: Notices) -> Intake:
+def choose_intake(
+    channel: Channel, settings: Settings, families: Sequence[Family], notices: Notices, usual_band: Band | None = None
+) -> Intake:
     """The band and grid of the families if there are any, else of the settings, else of the preset."""
     preset = PRESETS[settings.preset] if settings.preset else preset_for(channel.id)
+    preset = replace(preset, band=usual_band or preset.band)
     if families:
         band, grid = _family_band(channel, settings, families[0], notices), families[0].grid
     else:

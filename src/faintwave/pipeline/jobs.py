@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from faintwave.catalog.results import USABLE, EpochResult
+from faintwave.catalog.results import EpochResult
 from faintwave.catalog.store import Store
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.families.family import Family
-from faintwave.notices import LOGGER, listed
+from faintwave.notices import LOGGER
 from faintwave.pipeline import run_folder
+from faintwave.pipeline.array_planning import plan_arrays
 from faintwave.pipeline.assignment import assign
 from faintwave.pipeline.chunks import Chunk, Scan, chunks, epochs_of
+from faintwave.pipeline.condition_notes import array_notes, channel_notes
 from faintwave.pipeline.planning import Planner
 from faintwave.pipeline.scanning import ChannelScan
-from faintwave.times import format_duration
+from faintwave.waveforms.inventory import located
 from faintwave.waveforms.source import Channel, select_channels
 
 
@@ -38,17 +40,24 @@ class DetectJob:
     def run(self) -> Store:
         planner, settings = self.planner, self.planner.settings
         channels = select_channels(planner.source, settings.channels, settings.span)
+        channels = located(channels, settings.inventory, planner.notices)
         store = run_folder.earlier_run(self.folder, settings, self.given)
-        scans, families, relearned = self._given_plans(channels) if self.given else self._learned_plans(channels, store)
-        planner.explain(scans)
+        arrays, channels = (
+            plan_arrays(planner, channels, store) if settings.beamforms and not self.given else ([], channels)
+        )
+        singles, families, relearned = (
+            self._given_plans(channels) if self.given else self._learned_plans(channels, store, bool(arrays))
+        )
+        planner.explain(singles)
+        scans: list[Scan] = [*arrays, *singles]
         store = store or run_folder.new_run(self.folder)
         stored = run_folder.as_stored(settings, bool(self.given)).model_dump_json()
         for channel in relearned:
             store.forget_progress(channel)
-        store.begin(stored, families, [scan.scanned for scan in scans])
+        store.begin(stored, families, [scan.scanned for scan in scans], [scan.plan for scan in arrays])
         try:
             self._scan(scans, store)
-            _warn_of_faults(store, [scan.scanned.channel for scan in scans])
+            _log_conditions(store, [scan.scanned.channel for scan in scans])
         finally:
             store.add_notices(planner.notices.all())
         return store
@@ -65,7 +74,7 @@ class DetectJob:
         return (planner.for_each(channels, lambda c: planner.plan(c, own.get(c.id, []), has_detector=True)), given, [])
 
     def _learned_plans(
-        self, channels: list[Channel], store: Store | None
+        self, channels: list[Channel], store: Store | None, has_arrays: bool
     ) -> tuple[list[ChannelScan], list[Family], list[str]]:
         """A run keeps its families. A channel that had none is tried again when it has new data."""
         planner, families = self.planner, store.families() if store else []
@@ -79,7 +88,7 @@ class DetectJob:
                 relearned.extend([channel.id] if own else [])
             return planner.plan(channel, own, has_detector=False)
 
-        return planner.for_each(channels, plan), families, relearned
+        return planner.for_each(channels, plan, has_arrays), families, relearned
 
     def _has_new_data(self, channel: Channel, store: Store | None) -> bool:
         if store is None or channel.id not in [scanned.channel for scanned in store.channels()]:
@@ -92,6 +101,9 @@ class DetectJob:
         workers.progress.start("Scanning", sum(len(epochs_of(scan.channels, settings)) for scan in scans))
         done = 0
         for results in workers.map(self._attempt, (c for scan in scans for c in chunks(scan, source, store, settings))):
+            if self.folder:
+                for result in results:
+                    run_folder.write_beam(result, self.folder)
             store.commit(results)
             workers.progress.advance(len(results))
             done += 1
@@ -108,12 +120,9 @@ class DetectJob:
             return []
 
 
-def _warn_of_faults(store: Store, channels: Sequence[str]) -> None:
+def _log_conditions(store: Store, channels: Sequence[str]) -> None:
     """On the log alone: the report shows these from the record, where they stay up to date."""
-    for channel in channels:
-        durations = store.durations_ns(channel)
-        masked = listed([f"{kind} ({format_duration(ns)})" for kind, ns in durations.items() if kind != USABLE])
-        if not durations[USABLE]:
-            LOGGER.warning("%s", f"{channel} has no usable data{': it holds ' + masked if masked else ''}.")
-        elif masked:
-            LOGGER.info("%s", f"{channel}: masked {masked}.")
+    notes = [note for channel in channels for note in channel_notes(store, channel, store.name_of(channel))]
+    notes += [note for plan in store.arrays() if plan.channel in channels for note in array_notes(store, plan)]
+    for note in notes:
+        (LOGGER.warning if note.is_warning else LOGGER.info)("%s", note.text)

@@ -32,7 +32,9 @@ class Planner:
     notices: Notices
     _too_few: dict[str, str] = field(default_factory=dict)
 
-    def for_each(self, channels: Sequence[Channel], work: Callable[[Channel], Outcome]) -> list[Outcome]:
+    def for_each(
+        self, channels: Sequence[Channel], work: Callable[[Channel], Outcome], has_others: bool = False
+    ) -> list[Outcome]:
         """One bad channel never stops the others. If all are bad, that is the error."""
         outcomes, errors = [], {}
         for channel in channels:
@@ -40,7 +42,7 @@ class Planner:
                 outcomes.append(work(channel))
             except FaintwaveError as error:
                 errors[channel.id] = error
-        if errors and not outcomes:
+        if errors and not outcomes and not has_others:
             first, *others = errors
             same = len({str(error) for error in errors.values()}) == 1
             also = "" if same else f" Nor can {listed(others)} be used."
@@ -53,7 +55,9 @@ class Planner:
     def learns(self) -> bool:
         """Whether the method wants families. The paper's STA/LTA threshold comes from templates too."""
         settings = self.settings
-        return settings.method == AUTO or settings.of(settings.method).needs_families or settings.rule.by_paper
+        if settings.method == AUTO:
+            return True
+        return settings.of(settings.method).needs_families or (settings.method == "stalta" and settings.rule.by_paper)
 
     def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
         """A channel's families, under names that the known ones do not have."""

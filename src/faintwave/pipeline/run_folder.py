@@ -1,10 +1,14 @@
 """The run folder: going on with one, and the files that are derived from its record."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from faintwave.catalog.csv_file import write_csv
+import numpy as np
+
+from faintwave.catalog.csv_file import write_beams, write_csv
 from faintwave.catalog.record import FILE_NAME, Record
+from faintwave.catalog.results import EpochResult
 from faintwave.catalog.store import Store
 from faintwave.errors import InputError
 from faintwave.families import detector_file
@@ -12,10 +16,14 @@ from faintwave.families.family import Family
 from faintwave.files import check_folder, make_folder, replacing
 from faintwave.pipeline.config import flattened, to_toml
 from faintwave.pipeline.settings import THRESHOLD_KEYS, Settings
+from faintwave.times import to_datetime
+from faintwave.waveforms.segment import Piece
+from faintwave.waveforms.writing import write_miniseed
 
 DETECTIONS, CONFIG, DETECTORS, REPORT = "detections.csv", "config.toml", "detectors.npz", "report.html"
+BEAMS, BEAM_FOLDER = "beams.csv", "beam"
 # These choose which data are scanned and how fast, or are compared by what they mean.
-_FREE = {"workers", "chunk_s", "start", "end", "channels", "detector", *THRESHOLD_KEYS}
+_FREE = {"workers", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
 
 
 def earlier_run(folder: Path | None, settings: Settings, given: Sequence[Family] | None) -> Store | None:
@@ -50,16 +58,32 @@ def settings_of(record: Record) -> Settings:
 def as_stored(settings: Settings, has_detector: bool) -> Settings:
     """Settings that repeat the run from its folder, wherever the command was given."""
     learn = settings.learn.model_copy(update={"picks": settings.learn.picks and settings.learn.picks.resolve()})
-    return settings.model_copy(update={"detector": Path(DETECTORS) if has_detector else None, "learn": learn})
+    paths = {
+        "detector": Path(DETECTORS) if has_detector else None,
+        "inventory": settings.inventory and settings.inventory.resolve(),
+    }
+    return settings.model_copy(update={**paths, "learn": learn})
 
 
 def write_derived_files(record: Record, folder: Path) -> None:
     write_csv(record.detections(), folder / DETECTIONS)
     with replacing(folder / CONFIG) as temporary:
         temporary.write_text(to_toml(settings_of(record)), encoding="utf-8")
+    if arrays := record.arrays():
+        write_beams(record.beams(), [plan.name for plan in arrays], folder / BEAMS)
     families = record.families()
     if families:
         detector_file.save(families, folder / DETECTORS)
+
+
+def write_beam(result: EpochResult, folder: Path) -> None:
+    """An epoch's best beam, under the first element's id with the location code BM."""
+    beam = result.array and result.array.waveform
+    if beam and np.isfinite(beam.samples).any():
+        network, station, _, code = result.channel.split(";")[0].split(".", 3)
+        channel = f"{network[:2]}.{station[:5]}.BM.{code[:3]:_>3}"
+        name = re.sub(r"[^\w.]", "_", f"{channel}.{to_datetime(result.mark.epoch_ns):%Y%m%dT%H%M%S}.mseed")
+        write_miniseed(folder / BEAM_FOLDER / name, channel, [Piece(beam.time_ns(0), beam.grid.rate_hz, beam.samples)])
 
 
 def _differences(record: Record, settings: Settings, given: Sequence[Family] | None) -> list[str]:

@@ -11,6 +11,7 @@ from faintwave.errors import InputError
 from faintwave.families.settings import LearnSettings
 from faintwave.notices import listed
 from faintwave.options import Options, Positive
+from faintwave.pipeline.array_settings import ArraySettings, NamedSource
 from faintwave.signal.filters import Band
 from faintwave.thresholds.rates import per_day
 from faintwave.thresholds.rule import Rule
@@ -80,8 +81,8 @@ class WaveformSettings(Options):
 
 class Settings(Methods):
     method: Annotated[str, _one_of(AUTO, *METHOD_NAMES)] = AUTO
-    """With "auto", triggers are grouped into families, and a subspace for each scans the data again. Or the name
-    of one method, as in the sections below."""
+    """With "auto", an array is beamformed. On any other channel triggers are grouped into families, and a subspace
+    for each scans the data again. Or the name of one method, as in the sections below."""
     preset: Annotated[str, _one_of(*PRESETS)] | None = None
     """The source of the default band and windows: "infrasound" or "seismic". By default, by the channel's code."""
     band: Annotated[tuple[Corner, Corner], AfterValidator(_checked_band)] | None = None
@@ -97,6 +98,8 @@ class Settings(Methods):
     """Use each method and its threshold rule exactly as in its paper."""
     detector: Path | None = None
     """A file from faintwave learn, whose families are used in place of learning new ones."""
+    inventory: Path | None = None
+    """StationXML, or a CSV with the columns id, lat and lon, or id, east_m and north_m."""
     keep_triggers: bool | None = None
     """Whether "auto" also reports triggers that fit no family. By default it does, unless it is given a detector."""
     channels: Annotated[tuple[str, ...], BeforeValidator(_split_patterns), Field(min_length=1)] = ("*",)
@@ -112,6 +115,8 @@ class Settings(Methods):
     noise: NoiseSettings = NoiseSettings()
     waveforms: WaveformSettings = WaveformSettings()
     learn: LearnSettings = LearnSettings()
+    array: ArraySettings = ArraySettings()
+    sources: Annotated[tuple[NamedSource, ...], Field(max_length=1000)] = ()
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -126,6 +131,12 @@ class Settings(Methods):
         if self.threshold and self.threshold >= highest:
             raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")
         return self
+
+    @property
+    def beamforms(self) -> bool:
+        if self.method == AUTO:
+            return self.array.recognise and not self.learn.picks
+        return self.of(self.method).for_arrays
 
     @property
     def span(self) -> Span:

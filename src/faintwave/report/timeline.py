@@ -23,7 +23,7 @@ def draw_timeline(figure: Figure, columns: Columns, family_names: Sequence[str])
     style.set_size(figure, 3.9 + 1.15 * len(shown), top_in=0.6, hspace=0.18)
     waveform, *panels, rate = figure.subplots(len(shown) + 2, sharex=True, height_ratios=[2, *[1] * len(shown), 1.3])
     colours = {name: style.colour(family, family_names) for name, (_, family) in columns.detectors.items()}
-    _draw_waveform(waveform, columns, colours)
+    draw_waveform(waveform, columns, colours, "Band-passed")
     for axes, name in zip(panels, shown, strict=True):
         _draw_statistic(axes, columns, name, colours[name])
     _draw_rate(rate, columns, colours)
@@ -50,7 +50,8 @@ def scale_statistic(axes: Axes, name: str, has_family: bool, threshold: float) -
         axes.minorticks_off()
 
 
-def _draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str]) -> None:
+def draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str], title: str) -> None:
+    """With a row of ticks for the events of each detector that has a colour."""
     edges = style.as_dates(columns.bins.edges_ns)
     low, high = columns.series[LOWEST], columns.series[HIGHEST]
     present = np.isfinite(high)
@@ -59,7 +60,7 @@ def _draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str]) -> Non
     )
     sizes = np.maximum(-low, high)[present]
     top = min(sizes.max(), _TALLEST * np.percentile(sizes, 99)) if len(sizes) else 1.0
-    rows = [name for name in columns.by_count() if name in columns.peaks]
+    rows = [name for name in columns.by_count() if name in columns.peaks and name in colours]
     for row, name in enumerate(rows):
         times = ((edges[1:] + edges[:-1]) / 2)[np.isfinite(columns.peaks[name])]
         label = f"{style.plain(columns.detectors[name][1] or 'no family')} ({columns.counts[name].sum():.0f})"
@@ -73,7 +74,7 @@ def _draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str]) -> Non
         if spans:
             axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, label=label, zorder=0)
     axes.set_ylim(-1.05 * top, top * (1.25 + 0.5 * (len(rows) - 1) / max(3, len(rows))))
-    axes.set_ylabel("Band-passed\n(counts)")
+    axes.set_ylabel(f"{title}\n(counts)")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(
             loc="lower left",

@@ -33,6 +33,18 @@ def typical_size(samples: FloatArray) -> float:
     return float(2.0 ** np.round(np.log2(np.median(some)))) if len(some) else 1.0
 
 
+def median_of_known(values: FloatArray, axis: int) -> FloatArray:
+    """The lower median of the values that are not NaN, which is one of them. NaN where there are none.
+
+    >>> median_of_known(np.array([[4, np.nan, 1], [np.nan] * 3]), axis=1).tolist()
+    [1.0, nan]
+    """
+    if not values.shape[axis]:
+        return np.asarray(values.sum(axis=axis) + np.nan)
+    middle = np.maximum(0, (~np.isnan(values)).sum(axis=axis, keepdims=True) - 1) // 2
+    return np.take_along_axis(np.sort(values, axis=axis), middle, axis=axis).squeeze(axis)
+
+
 def orthonormal_rows(rows: FloatArray) -> FloatArray:
     """By Gram-Schmidt, so that the first row keeps its shape and every row its sign."""
     columns, triangle = np.linalg.qr(rows.T)

@@ -12,13 +12,8 @@ from numpy.typing import NDArray
 from faintwave.errors import InputError
 from faintwave.notices import listed
 from faintwave.times import SECOND, Span, merge_spans
+from faintwave.waveforms.geometry import Coordinates, Place
 from faintwave.waveforms.segment import Piece
-
-
-@dataclass(frozen=True, slots=True)
-class Coordinates:
-    latitude_deg: float
-    longitude_deg: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +40,7 @@ class Channel:
     id: str
     rates_hz: tuple[float, ...]
     coverage: tuple[Span, ...]
-    coordinates: Coordinates | None
+    coordinates: Place | None
 
     @property
     def span(self) -> Span:

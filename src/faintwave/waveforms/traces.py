@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faintwave.errors import InputError
-from faintwave.waveforms.source import Block, Coordinates
+from faintwave.waveforms.geometry import Coordinates
+from faintwave.waveforms.source import Block
 
 ARRAY_CHANNEL = ".DATA.."
 

@@ -1,0 +1,1 @@
+"""Plane waves across an array: beams, their significance, and the health of the elements."""

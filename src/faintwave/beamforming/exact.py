@@ -1,0 +1,159 @@
+"""One beam at a time, exactly: Averbuch et al. (2018), equation 1, with fractional delays.
+
+A frame has a row for each element, and its window begins at `start`. The row of an element that is not in use is zero.
+"""
+
+import math
+
+import numpy as np
+
+from faintwave.beamforming.steering import DELAY_FILTERS, PHASES, TAPS
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.signal.compiled import kernel
+from faintwave.signal.lanes import LANES, four_correlations, store
+
+BLOCK = 4 * LANES  # Working arrays need this much room beyond what is asked of them.
+HIGHEST_FISHER = 1e9
+_FILTERS = DELAY_FILTERS.ravel()
+_PROPOSALS = 8
+_STENCIL = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))
+_LONGEST_STEP = 6.0  # In those of the stencil.
+
+
+@kernel
+def delay(samples: FloatArray, position: float, count: int, out: FloatArray) -> None:
+    """So many samples from a position that need not be whole."""
+    whole = math.floor(position)
+    first = TAPS * int((position - whole) * PHASES + 0.5)
+    for t in range(0, count, BLOCK):
+        a, b, c, d = four_correlations(samples, whole + 1 - TAPS // 2 + t, _FILTERS, first, TAPS)
+        store(out, t, a)
+        store(out, t + LANES, b)
+        store(out, t + 2 * LANES, c)
+        store(out, t + 3 * LANES, d)
+
+
+@kernel
+def fisher_ratio(
+    frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, east: float, north: float,
+    aligned: FloatArray,
+) -> float:  # fmt: skip
+    """F at one slowness. Leaves the delayed elements in `aligned`, and their mean in its last row."""
+    count, beam = used.sum(), aligned[len(frame), :window]
+    share = np.float32(1 / count)
+    beam[:] = 0
+    for n in range(len(frame)):
+        if used[n]:
+            own = aligned[n]
+            delay(frame[n], start - east * positions[n, 0] - north * positions[n, 1], window, own)
+            for t in range(window):
+                beam[t] += share * own[t]
+    # The denominator as a sum of squared differences, which keeps its digits however large F is.
+    within = total = between = np.float32(0)
+    for n in range(len(frame)):
+        if used[n]:
+            own = aligned[n]
+            for t in range(window):
+                within += (own[t] - beam[t]) * (own[t] - beam[t])
+    for t in range(window):
+        total += beam[t]
+        between += beam[t] * beam[t]
+    ratio = window * (count - 1) * count / (window - 1) * (between - total * total / window) / within
+    return float(min(ratio, HIGHEST_FISHER)) if ratio > 0 else 0.0
+
+
+@kernel
+def best_on_grid(
+    frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, grid: FloatArray,
+    scores: FloatArray, sizes: IntArray, aligned: FloatArray,
+) -> tuple[float, float]:  # fmt: skip
+    """The best slowness of the grid. The table's proposals are tried, and the best of them climbs to its peak."""
+    azimuths, slownesses = grid.shape[:2]
+    tried = np.zeros((azimuths, slownesses), np.bool_)
+    highest, best_azimuth, best_size = -1.0, 0, 0
+    step, untried = 0, _PROPOSALS + 9
+    while untried:
+        if step < _PROPOSALS:
+            azimuth = _take_greatest(scores)
+            size = int(sizes[azimuth])
+        else:  # Round and round the best cell, until a whole round finds no better one.
+            azimuth, size = (best_azimuth + step % 3 - 1) % azimuths, best_size + step // 3 % 3 - 1
+        step, untried = step + 1, untried - 1
+        if 0 <= size < slownesses and not tried[azimuth, size]:
+            tried[azimuth, size] = True
+            east, north = grid[azimuth, size, 0], grid[azimuth, size, 1]
+            ratio = fisher_ratio(frame, used, start, window, positions, east, north, aligned)
+            if ratio > highest:
+                highest, best_azimuth, best_size, untried = ratio, azimuth, size, max(untried, 9)
+    return grid[best_azimuth, best_size, 0], grid[best_azimuth, best_size, 1]
+
+
+@kernel
+def _take_greatest(scores: FloatArray) -> int:
+    best = 0
+    for i in range(len(scores)):
+        best = i if scores[i] > scores[best] else best
+    scores[best] = -np.inf
+    return best
+
+
+@kernel
+def refine(
+    frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, east: float, north: float,
+    axes: FloatArray, least: float, most: float, aligned: FloatArray,
+) -> tuple[float, float]:  # fmt: skip
+    """The peak between the grid's cells, by Newton's method. The rows of `axes` are small steps in slowness."""
+    count, values = used.sum(), np.empty(len(_STENCIL))
+    best, highest = (east, north), -1.0
+    for scale in (1.0, 0.5, 0.0):
+        for i in range(len(_STENCIL)):
+            u, v = scale * _STENCIL[i][0], scale * _STENCIL[i][1]
+            x, y = east + u * axes[0, 0] + v * axes[1, 0], north + u * axes[0, 1] + v * axes[1, 1]
+            ratio = fisher_ratio(frame, used, start, window, positions, x, y, aligned)
+            values[i] = ratio / (ratio + count - 1)  # The beam's share of the power has a round top. F has not.
+            if i == 0 and ratio > highest:
+                best, highest = (east, north), ratio
+            if scale == 0:
+                return best
+        slope_u, slope_v = (values[1] - values[2]) / 2, (values[3] - values[4]) / 2
+        uu, vv = 2 * values[0] - values[1] - values[2], 2 * values[0] - values[3] - values[4]
+        uv = values[1] + values[3] - values[5] - values[0]
+        if not (uu > 0 and uu * vv > uv * uv):
+            return best
+        u, v = vv * slope_u - uv * slope_v, uu * slope_v - uv * slope_u
+        step = scale / max(uu * vv - uv * uv, math.hypot(u, v) / _LONGEST_STEP)
+        east, north = east + step * (u * axes[0, 0] + v * axes[1, 0]), north + step * (u * axes[0, 1] + v * axes[1, 1])
+        size = math.hypot(east, north)
+        if size > 0:
+            east, north = east * min(max(size, least), most) / size, north * min(max(size, least), most) / size
+    return best
+
+
+@kernel
+def remove_beam(frame: FloatArray, used: BoolArray, start: int, window: int, reach: int, leads: FloatArray) -> None:
+    """Take out the wave that reaches each element so many samples early, over the window and `reach` on each side.
+
+    The wave's gain and timing are fitted to each element. What their errors would leave looks like a second source.
+    """
+    long, short = window + 4 * reach, window + 2 * reach
+    beam, wave = np.zeros(long + BLOCK, np.float32), np.zeros(long + BLOCK, np.float32)
+    for n in range(len(frame)):
+        delay(frame[n], start - 2 * reach - leads[n], long, wave)
+        for t in range(long):
+            beam[t] += wave[t]
+    slope = np.zeros(short, np.float32)
+    for n in range(len(frame)):
+        delay(beam, reach + leads[n], short, wave)
+        own = frame[n, start - reach :]
+        for t in range(short - 2):
+            slope[t + 1] = wave[t + 2] - wave[t]
+        ww, ws, ss, ow, os = 0.0, 0.0, 0.0, 0.0, 0.0
+        for t in range(short):
+            w, s, o = np.float64(wave[t]), np.float64(slope[t]), np.float64(own[t])
+            ww, ws, ss, ow, os = ww + w * w, ws + w * s, ss + s * s, ow + o * w, os + o * s
+        if used[n] and ww * ss > ws * ws:
+            gain, shift = (ow * ss - os * ws) / (ww * ss - ws * ws), (os * ww - ow * ws) / (ww * ss - ws * ws)
+            for t in range(short):
+                own[t] -= gain * wave[t] + shift * slope[t]
+        frame[n, : start - reach] = 0
+        frame[n, start - reach + short :] = 0

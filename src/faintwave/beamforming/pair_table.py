@@ -1,0 +1,86 @@
+"""Every beam of the grid at once, roughly.
+
+A beam's power is a sum over pairs of elements of one cross-correlation value each. The correlations are tabulated
+once a window, with sixteen windows side by side, and a beam is then one vector add for each pair. The table leaves
+out that a beam also moves the window of a pair's first element, so it only proposes beams.
+"""
+
+import numpy as np
+
+from faintwave.beamforming.steering import DELAY_FILTERS, OVERSAMPLING, PHASES, TAPS
+from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.compiled import kernel
+from faintwave.signal.lanes import LANES, add, four_correlations, load, spread, store
+
+_BLOCK = 4 * LANES
+_FILTERS = np.ascontiguousarray(DELAY_FILTERS[:: PHASES // OVERSAMPLING])
+
+
+@kernel
+def fill_table(frames: FloatArray, start: int, window: int, pairs: IntArray, table: FloatArray) -> None:
+    """Correlations by lag and frame, for up to sixteen frames whose windows begin at `start`."""
+    count, elements, length = frames.shape
+    room = 2 * start + 2 * _BLOCK
+    coarse, fine = np.zeros(room, np.float32), np.zeros((OVERSAMPLING, LANES, room), np.float32)
+    energies = np.zeros((count, elements, length))
+    for frame in range(count):
+        for element in range(elements):
+            samples, total, running = frames[frame, element], 0.0, energies[frame, element]
+            for t in range(length):
+                running[t] = total
+                total += samples[t] * samples[t]
+    for pair in range(len(pairs)):
+        fixed, sliding, most, first = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2], pairs[pair, 3]
+        lags, earliest = 2 * most + 1, start - most - TAPS // 2 + 1
+        for frame in range(count):
+            _correlate(frames[frame, sliding, earliest:], frames[frame, fixed, start:], window, lags + TAPS, coarse)
+            _level(coarse[: lags + TAPS], energies[frame, fixed], energies[frame, sliding], start, earliest, window)
+            for phase in range(OVERSAMPLING):
+                _correlate(coarse, _FILTERS[phase], TAPS, lags, fine[phase, frame])
+        for lag in range(lags):
+            for phase in range(OVERSAMPLING):
+                row = first + OVERSAMPLING * lag + phase
+                for frame in range(LANES):
+                    table[row, frame] = fine[phase, frame, lag]
+
+
+@kernel
+def _correlate(samples: FloatArray, taps: FloatArray, count: int, lags: int, out: FloatArray) -> None:
+    for lag in range(0, lags, _BLOCK):
+        a, b, c, d = four_correlations(samples, lag, taps, 0, count)
+        store(out, lag, a)
+        store(out, lag + LANES, b)
+        store(out, lag + 2 * LANES, c)
+        store(out, lag + 3 * LANES, d)
+
+
+@kernel
+def _level(values: FloatArray, fixed: FloatArray, sliding: FloatArray, start: int, earliest: int, window: int) -> None:
+    """Undo the change in the pair's energy with lag, or a loud event beside the window would draw every beam."""
+    own = fixed[start + window] - fixed[start]
+    unshifted = own + sliding[start + window] - sliding[start]
+    before, after = sliding[earliest:], sliding[earliest + window :]
+    for i in range(len(values)):
+        energy = own + after[i] - before[i]
+        values[i] *= np.float32(unshifted) / np.float32(energy) if energy > 0 else np.float32(0)
+
+
+@kernel
+def best_by_azimuth(table: FloatArray, lookups: IntArray, scores: FloatArray, sizes: IntArray) -> None:
+    """For each azimuth and frame, the greatest sum over pairs, and the size of slowness that gives it."""
+    azimuths, slownesses, pairs = lookups.shape
+    sums = np.empty(LANES, np.float32)
+    scores[:] = -np.inf
+    sizes[:] = 0
+    for azimuth in range(azimuths):
+        for size in range(slownesses):
+            even = odd = spread(0)
+            for pair in range(0, pairs - 1, 2):
+                even = add(even, load(table, LANES * lookups[azimuth, size, pair]))
+                odd = add(odd, load(table, LANES * lookups[azimuth, size, pair + 1]))
+            if pairs % 2:
+                even = add(even, load(table, LANES * lookups[azimuth, size, pairs - 1]))
+            store(sums, 0, add(even, odd))
+            for frame in range(LANES):
+                if sums[frame] > scores[azimuth, frame]:
+                    scores[azimuth, frame], sizes[azimuth, frame] = sums[frame], size

@@ -1,0 +1,47 @@
+"""Incoherent noise made from a recording, by giving each element's samples to another."""
+
+import numpy as np
+from scipy import fft
+
+from faintwave.beamforming.health import Examined
+from faintwave.beamforming.steering import Steering
+from faintwave.beamforming.windows import Windows
+from faintwave.signal.arrays import BoolArray, FloatArray
+
+_QUIET_CHANCE = 1e-3
+_FEWEST_WINDOWS = 24
+
+
+def material(examined: Examined, steering: Steering, hop: int) -> tuple[FloatArray, BoolArray]:
+    """Samples to shuffle, and the elements that they are of: those most often in use together.
+
+    Windows with a clear signal are left out if enough remain, since a train of like pulses makes lines however it is
+    shuffled. If too few remain, the phases are drawn at random, which keeps each element's spectrum alone.
+    """
+    windows, first = examined.windows, examined.beams.take(examined.beams.rank == 1)
+    kinds, which, counts = np.unique(windows.used[first.window], axis=0, return_inverse=True, return_counts=True)
+    used, usual = kinds[np.argmax(counts)], which.ravel() == np.argmax(counts)
+    quiet = usual & (first.chance > _QUIET_CHANCE)
+    enough = quiet.sum() >= _FEWEST_WINDOWS
+    middles = windows.starts[first.window[quiet if enough else usual]] + (steering.window - hop) // 2
+    samples = windows.samples[used][:, (middles[:, None] + np.arange(hop)).ravel()]
+    if enough:
+        return samples, used
+    size = fft.next_fast_len(max(samples.shape[1], 8 * _FEWEST_WINDOWS * hop), real=True)
+    spectra = np.abs(fft.rfft(samples, size))
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape))
+    return fft.irfft(spectra * phases, size).astype(np.float32), used
+
+
+def shuffled(samples: FloatArray, used: BoolArray, steering: Steering, hop: int, rng: np.random.Generator) -> Windows:
+    """The paper's shuffle, and a different shift in time for each element.
+
+    Without the shifts, a wave that is long beside the array stays coherent whichever element is which.
+    """
+    count, length = samples.shape
+    shifts = ((rng.permutation(count) + rng.random(count) / 2) * length / count).astype(np.int64)
+    places = (shifts[:, None] + np.arange(length + steering.window + 2 * steering.pad)) % length
+    mixed = np.zeros((len(used), places.shape[1]), np.float32)
+    mixed[used] = samples[rng.permutation(count)[:, None], places]
+    starts = steering.pad + hop * np.arange(length // hop)
+    return Windows(mixed, starts, np.tile(used, (len(starts), 1)))

@@ -1,0 +1,126 @@
+"""The chance that incoherent noise gives a window's best beam.
+
+At one slowness F follows an F law, whose degrees of freedom come from the window's own spectrum and envelope. So a
+gust or a change of colour moves the threshold at once. The best of all slownesses follows from the expected number of
+peaks of a smooth random field (Adler's Euler characteristic), which depends on the elements in use.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from faintwave.beamforming.steering import Steering
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.signal.compiled import kernel
+
+_ENVELOPE_SAMPLES = 16  # Two periods or so, since the grid's rate is about four times the high corner.
+_LEAST_CHANCE = 1e-300
+_QUANTILES = (np.arange(32) + 0.5) / 32  # Of a beam's spectrum.
+_LEAST_LEFT, _MOST_SHARE = 0.5, 0.99  # The correction is too rough to say more.
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseLaw:
+    """One value for each window."""
+
+    freedom: FloatArray
+    others: IntArray
+    """The denominator has this many times the degrees of freedom of the numerator."""
+    sharpness: FloatArray
+    """The covariance of the field's gradient. A change of slowness d with `d @ sharpness @ d = 1` costs a peak 40%."""
+    area: float
+    perimeter: float
+
+    @classmethod
+    def of(cls, aligned: FloatArray, used: BoolArray, steering: Steering, removed: int) -> "NoiseLaw":
+        """From the delayed elements of each window, out of which so many beams have been taken."""
+        weights, count = used / used.sum(axis=1, keepdims=True), used.sum(axis=1)
+        freedom, squared_frequency = _moments(aligned[:, :, : steering.window], count)
+        spread = steering.positions - (weights @ steering.positions)[:, None]
+        covariance = (spread * weights[:, :, None]).transpose(0, 2, 1) @ spread
+        sharpness = covariance * (2 * squared_frequency * count / (count - 1))[:, None, None]
+        least, most = steering.slownesses.min(), steering.slownesses.max()
+        return cls(freedom, count - 1 - removed, sharpness, np.pi * (most**2 - least**2), 2 * np.pi * (most + least))
+
+    def chance(self, fisher: FloatArray) -> FloatArray:
+        """That the best beam of a window of noise is at least this strong. Above 1 it is a count of peaks."""
+        at_one = np.maximum(special.fdtrc(self.freedom, self.freedom * self.others, fisher), _LEAST_CHANCE)
+        return np.asarray(at_one * self._looks(-special.ndtri(at_one)))
+
+    def level(self, chance: float) -> FloatArray:
+        """The F that has this chance."""
+        at_one = np.full(len(self.freedom), chance)
+        for _ in range(4):
+            at_one = chance / self._looks(-special.ndtri(at_one))
+        share = special.betaincinv(self.freedom * self.others / 2, self.freedom / 2, at_one)
+        return np.asarray((1 / np.maximum(share, _LEAST_CHANCE) - 1) * self.others)
+
+    def separation(self, change: FloatArray) -> FloatArray:
+        """A change of slowness, in widths of the main lobe."""
+        return np.asarray(np.sqrt(np.einsum("wi,wij,wj->w", change, self.sharpness, change)))
+
+    def azimuth_width(self, slowness: FloatArray) -> FloatArray:
+        """The width of the main lobe along the azimuth, in radians, where the size of the slowness is free too."""
+        across, size = slowness[:, ::-1] * [1, -1], (slowness**2).sum(axis=1)
+        spread = np.einsum("wi,wij,wj->w", across, np.linalg.pinv(self.sharpness, hermitian=True), across)
+        return np.asarray(np.sqrt(spread) / np.where(size > 0, size, np.nan))
+
+    def _looks(self, sigmas: FloatArray) -> FloatArray:
+        """The number of independent beams that the grid is worth, at a level of so many standard deviations."""
+        sigmas = np.maximum(sigmas, 1)
+        (a, b), (_, d) = self.sharpness.transpose(1, 2, 0)
+        along = self.perimeter * np.sqrt((a + d) / 2) / (4 * np.pi)
+        inside = self.area * np.sqrt(np.maximum(a * d - b * b, 0)) / (2 * np.pi) ** 1.5 * sigmas
+        return np.asarray(1 + (along + inside) * 2 / special.erfcx(sigmas / np.sqrt(2)))
+
+
+def after_removal(
+    fisher: FloatArray, aligned: FloatArray, used: BoolArray, steering: Steering, offsets: FloatArray
+) -> FloatArray:
+    """F for a beam that lies at these offsets in slowness from waves that have been taken out.
+
+    Each of those took an element's worth of noise with it, and as much of this beam as the array's response says.
+    """
+    count, window = used.sum(axis=1), steering.window
+    power = np.abs(fft.rfft(aligned[:, -1, :window])).astype(np.float64) ** 2
+    shares = np.cumsum(power, axis=1) / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    frequencies = (shares[:, None] < _QUANTILES[:, None]).sum(axis=2) / window
+    phases = np.exp(2j * np.pi * frequencies[:, None, :, None] * (offsets @ steering.positions.T)[:, :, None])
+    response = (np.abs((phases * used[:, None, None]).sum(axis=3)) ** 2).mean(axis=2) / count[:, None] ** 2
+    left = np.maximum(1 - response.sum(axis=1), _LEAST_LEFT)
+    share = np.minimum(fisher / (fisher + count - 1) / left, _MOST_SHARE)
+    return np.asarray((count - 1 - offsets.shape[1]) * share / (1 - share))
+
+
+def _moments(aligned: FloatArray, count: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Each window's degrees of freedom and mean squared angular frequency, from products of different elements."""
+    window = aligned.shape[2]
+    spectra = fft.rfft(aligned).view(np.float32)
+    blocks = max(1, window // _ENVELOPE_SAMPLES)
+    in_time = np.ascontiguousarray(aligned[:, :, : window // blocks * blocks])
+    (power, products), (energy, together) = _by_bin(spectra, 2), _by_bin(in_time, window // blocks)
+    pairs = (count - 1) / (2 * count)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        freedom = 2 * pairs * power.sum(axis=1) ** 2 / products.sum(axis=1)
+        bunching = blocks * together.sum(axis=1) / (pairs * energy.sum(axis=1) ** 2)
+        squared_frequency = products @ (2 * np.pi * fft.rfftfreq(window)) ** 2 / products.sum(axis=1)
+    return np.fmin(np.fmax(2, freedom / np.fmax(1, bunching)), window), np.nan_to_num(squared_frequency, nan=1)
+
+
+@kernel
+def _by_bin(values: FloatArray, width: int) -> FloatArray:
+    """In bins of so many values: the sum of the elements' energies, and the sum of their products in pairs."""
+    out = np.zeros((2, len(values), values.shape[2] // width))
+    for w in range(len(values)):
+        total, products = out[0, w], out[1, w]
+        for n in range(values.shape[1]):
+            row = values[w, n]
+            for i in range(len(total)):
+                energy = 0.0
+                for j in range(width):
+                    value = np.float64(row[np.uint64(i * width + j)])
+                    energy += value * value
+                products[i] += energy * total[i]
+                total[i] += energy
+    return out

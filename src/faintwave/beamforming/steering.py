@@ -1,0 +1,100 @@
+"""The grid of beams, and the delays that steer an array to each.
+
+A slowness is a vector of east and north that points to the source, so its azimuth is the back azimuth. Inside this
+package it is in samples a metre.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.lanes import LANES, whole_lanes
+
+OVERSAMPLING = 4  # Of the lags in the table of correlations.
+TAPS, PHASES = 12, 1024  # Of the filter that delays by a fraction of a sample.
+_KAISER_BETA = 6.2
+
+
+def _delay_filters() -> FloatArray:
+    distance = np.arange(1 - TAPS // 2, TAPS // 2 + 1) - np.linspace(0, 1, PHASES + 1)[:, None]
+    taps = np.sinc(distance) * np.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (distance / (TAPS // 2)) ** 2)))
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
+
+
+DELAY_FILTERS = _delay_filters()
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """An array, a window of so many samples, and a beam for each azimuth and each size of slowness."""
+
+    positions: FloatArray
+    window: int
+    azimuth_count: int
+    slownesses: FloatArray
+
+    @cached_property
+    def grid(self) -> FloatArray:
+        """Slownesses, by azimuth and size."""
+        azimuths = 2 * np.pi * np.arange(self.azimuth_count) / self.azimuth_count
+        return np.asarray(np.column_stack((np.sin(azimuths), np.cos(azimuths)))[:, None] * self.slownesses[:, None])
+
+    @cached_property
+    def reach(self) -> int:
+        """How many samples beyond each end of a window a beam may use."""
+        return int(np.linalg.norm(self.positions, axis=1).max() * self.slownesses.max()) + 1 + TAPS // 2
+
+    @property
+    def pad(self) -> int:
+        """Samples on each side of a window in its frame: enough to remove one beam, and then to form another."""
+        return 3 * self.reach
+
+    @property
+    def frame(self) -> int:
+        """The length of a frame, with room for the kernels to run past its end."""
+        return whole_lanes(self.window + 2 * self.pad + 5 * LANES)
+
+    @cached_property
+    def pairs(self) -> IntArray:
+        """Rows of two elements, their greatest lag, and the first row of their part of the table.
+
+        The first element stays in the window and the second slides. The first is the more central, which a beam
+        delays less.
+        """
+        order = np.argsort(np.linalg.norm(self.positions, axis=1), kind="stable")
+        fixed, sliding = (order[part] for part in np.triu_indices(len(order), 1))
+        lengths = np.linalg.norm(self.positions[fixed] - self.positions[sliding], axis=1)
+        lags = (lengths * self.slownesses.max()).astype(np.int64) + 1
+        sizes = OVERSAMPLING * (2 * lags + 1)
+        return np.column_stack((fixed, sliding, lags, np.cumsum(sizes) - sizes))
+
+    @property
+    def table_rows(self) -> int:
+        return int(self.pairs[-1, 3] + OVERSAMPLING * (2 * self.pairs[-1, 2] + 1))
+
+    @cached_property
+    def lookups(self) -> IntArray:
+        """The table's row for each azimuth, size of slowness and pair."""
+        fixed, sliding, lags, first = self.pairs.T
+        baselines = (self.positions[fixed] - self.positions[sliding]).T * OVERSAMPLING
+        return np.array(
+            [(np.rint(row @ baselines) + OVERSAMPLING * lags + first).astype(np.int32) for row in self.grid]
+        )
+
+    @cached_property
+    def inner(self) -> "Steering":
+        """The beams of waves too fast for this grid, down to no delay at all."""
+        least = float(self.slownesses.min())
+        step = 2 * np.pi * least / self.azimuth_count
+        if len(self.slownesses) > 1:
+            step = max(step, float(np.abs(np.diff(self.slownesses)).max()))
+        sizes = np.linspace(0, least, int(np.ceil(least / step / 1.5)) + 1)[:-1]
+        return Steering(self.positions, self.window, max(8, int(2 * np.pi * least / step / 1.5)), sizes)
+
+
+def array_response(positions: FloatArray, slownesses: FloatArray, frequencies: FloatArray) -> FloatArray:
+    """Beam power at each slowness for a wave with none, over these frequencies. Its peak is 1."""
+    delays = slownesses @ positions.T
+    return np.asarray(np.mean([abs(np.exp(2j * np.pi * f * delays).mean(axis=-1)) ** 2 for f in frequencies], axis=0))

@@ -1,0 +1,68 @@
+"""An array's event may last for days. Each epoch gives a part of it, and the parts are joined into one row."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from faintwave.catalog.detection import Detection
+from faintwave.waveforms.geometry import turn_deg
+
+
+@dataclass(frozen=True)
+class Part:
+    detection: Detection
+    scan_ns: int
+    """Where the scan that found it began. That scan has told its own events apart."""
+    first_ns: int
+    last_ns: int
+    """The centres of its first and last window."""
+    pause_ns: int
+    """The longest time to the next window of the same event."""
+    first_deg: float
+    last_deg: float
+    reach_deg: float
+    weight: float
+
+    def turn_to(self, later: "Part") -> float | None:
+        """How far the azimuth turns on the way to another part, or None if that is not the same event."""
+        turn = min(
+            abs(float(turn_deg(later.first_deg, self.last_deg))),
+            abs(float(turn_deg(later.detection.back_azimuth_deg or 0, self.detection.back_azimuth_deg or 0))),
+        )
+        follows = self.detection.method == later.detection.method and 0 < later.first_ns - self.last_ns <= self.pause_ns
+        return turn if follows and self.scan_ns != later.scan_ns and turn <= self.reach_deg else None
+
+
+def chains(parts: Iterable[Part]) -> list[list[Part]]:
+    """The parts of each event, in order of time."""
+    found: list[list[Part]] = []
+    alive: list[list[Part]] = []
+    for part in sorted(parts, key=lambda part: (part.first_ns, part.first_deg)):
+        alive = [chain for chain in alive if chain[-1].last_ns + chain[-1].pause_ns >= part.first_ns]
+        turns = [(turn, i) for i, chain in enumerate(alive) if (turn := chain[-1].turn_to(part)) is not None]
+        if turns:
+            alive[min(turns)[1]].append(part)
+        else:
+            found.append([part])
+            alive.append(found[-1])
+    return found
+
+
+def joined(parts: Sequence[Part]) -> Detection:
+    """The strongest part's statistic, the largest amplitude, and the mean direction."""
+    rows, weights = [part.detection for part in parts], [part.weight for part in parts]
+    surest = max(rows, key=lambda row: row.statistic)
+    largest = max(rows, key=lambda row: row.amplitude or 0)
+    direction = np.average([np.exp(1j * np.radians(row.back_azimuth_deg or 0)) for row in rows], weights=weights)
+    return replace(
+        surest,
+        time_ns=rows[0].time_ns,
+        end_ns=max(row.end_ns for row in rows),
+        false_alarms_per_day=min(row.false_alarms_per_day or 0 for row in rows),
+        snr_db=(rows[int(np.argmax(weights))] if surest.method == "hough" else surest).snr_db,
+        amplitude=largest.amplitude,
+        frequency_hz=largest.frequency_hz,
+        back_azimuth_deg=round(float(np.angle(direction, deg=True)), 6) % 360,
+        apparent_velocity_m_s=float(np.average([row.apparent_velocity_m_s or 0 for row in rows], weights=weights)),
+    )

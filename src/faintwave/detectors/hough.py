@@ -1,0 +1,79 @@
+"""Lines of like back azimuths, however weak each window is: Averbuch et al. (2018)."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from faintwave.beamforming.beams import Beams
+from faintwave.beamforming.lines import Points, find_lines
+from faintwave.beamforming.plan import LinePlan
+from faintwave.detectors.base import MethodSettings
+from faintwave.detectors.fisher import Track
+from faintwave.options import Positive
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
+
+PUBLISHED_K, PUBLISHED_N, MOST_WINDOWS = 10, 14, 400
+_OUTBURST = 10.0  # Times the line's usual F - 1.
+
+
+class HoughSettings(MethodSettings):
+    """For arrays: k windows out of n that share a back azimuth."""
+
+    for_arrays: ClassVar[bool] = True
+    highest_statistic: ClassVar[float] = MOST_WINDOWS + 1
+
+    shortest_s: Positive | None = None
+    """The shortest signal that is to make a line. By default 128 s, or ten windows' hops if that is longer."""
+    k: Annotated[int, Field(ge=2, le=MOST_WINDOWS)] | None = None
+    """By default the fewest that keep to the false-alarm rate, and 10 in the published form."""
+    n: Annotated[int, Field(ge=2, le=MOST_WINDOWS)] | None = None
+    """By default 1.4 times the windows in the shortest signal, and 14 in the published form."""
+    tolerance_deg: Annotated[float, Field(ge=0.25, le=30)] | None = None
+    """How far a window's azimuth may be from the line's. By default from 3 to 15 degrees, by the array's resolution.
+    The published form asks for the same cell of the grid."""
+    calibration_windows: Annotated[int, Field(ge=500, le=100_000)] = 4000
+    """How many windows of shuffled data the false-alarm rate is measured on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    tracks: list[Track]
+    on_line: BoolArray
+    explained: BoolArray
+    """The beams that are on a line or are its scatter."""
+
+
+def hough_lines(beams: Beams, plan: LinePlan, rates_per_day: FloatArray, published: bool) -> Lines:
+    rows = np.flatnonzero(beams.has_azimuth)
+    on_line, explained, tracks = np.zeros(len(beams), bool), np.zeros(len(beams), bool), []
+    points = Points(beams.window[rows], beams.azimuth_deg[rows])
+    for line in find_lines(points, plan.cells, plan.k, plan.n, published):
+        on_line[rows[line.members]] = explained[rows[line.near]] = True
+        columns = (np.full(len(line.members), value) for value in (line.votes, plan.k, rates_per_day[line.votes]))
+        votes, k, per_day = columns
+        tracks.append(Track("hough", rows[line.members], votes, k, per_day, plan.n, plan.cells.reach_deg))
+    return Lines(tracks, on_line, explained)
+
+
+def without_outbursts(lines: Lines, beams: Beams, thresholds: FloatArray, plan: LinePlan) -> Lines:
+    """An explosion is an event of its own, even on a line from the same vent. A line of explosions alone is none."""
+    explained, tracks = lines.explained.copy(), []
+    for track in lines.tracks:
+        floor = (thresholds[track.rows] - 1) / 3
+        bursts = beams.fisher[track.rows] - 1 > _OUTBURST * np.maximum(_usual(beams, track.rows, plan.n), floor)
+        explained[track.rows[bursts]] = False
+        # The windows next to an outburst hold its edges.
+        edges = np.isin(beams.window[track.rows], beams.window[track.rows[bursts], None] + np.array([-1, 0, 1]))
+        if not bursts.any() or (~edges).sum() >= plan.k:
+            tracks.append(track.take(~bursts))
+    return Lines(tracks, lines.on_line, explained)
+
+
+def _usual(beams: Beams, rows: IntArray, n: int) -> FloatArray:
+    """The median of F - 1 along the line near each of its beams, where a window that is off the line counts as 0."""
+    places = beams.window[rows] - beams.window[rows[0]]
+    excess = np.zeros(places[-1] + 1)
+    excess[places] = beams.fisher[rows] - 1
+    return np.array([np.median(excess[max(0, place - n) : place + n + 1]) for place in places])

@@ -1,0 +1,106 @@
+"""Which channels form an array."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from faintwave.detectors.presets import preset_for
+from faintwave.errors import InputError
+from faintwave.notices import Notices, counted, listed
+from faintwave.signal.arrays import FloatArray
+from faintwave.waveforms.geometry import distances_m, positions_m, spans_a_plane
+from faintwave.waveforms.source import Channel
+
+MOST_ELEMENTS = 64
+# In metres: the longest step from an element to its neighbour, and the widest aperture.
+_CLOSE = {"infrasound": (1500.0, 4000.0), "seismic": (1000.0, 3000.0)}
+_WIDEST_STEP = {"infrasound": 10_000.0, "seismic": 50_000.0}
+_GIVE_COORDINATES = "Give StationXML or a CSV of coordinates with --inventory."
+
+
+def close_groups(channels: Sequence[Channel], preset: str | None, notices: Notices) -> list[list[Channel]]:
+    """For `auto`: three or more like channels that are near enough to each other to be meant as an array."""
+    bare = Counter((*c.id.split(".")[:2], c.id.split(".")[-1]) for c in channels if not c.coordinates)
+    for (network, station, _), count in bare.items():
+        if count >= 3:
+            notices.explain(f"{network}.{station} may be an array, but it has no coordinates. {_GIVE_COORDINATES}")
+    return _close_groups(channels, preset)
+
+
+def required_groups(channels: Sequence[Channel], preset: str | None, notices: Notices) -> list[list[Channel]]:
+    """For a method that needs an array: the close groups, or wider ones if those leave channels over."""
+    placed, bare = [c for c in channels if c.coordinates], [c.id for c in channels if not c.coordinates]
+    groups = _close_groups(placed, preset)
+    if sum(map(len, groups)) < len(placed):
+        groups = _linked(placed, preset, _WIDEST_STEP)
+    if not groups and bare and len(channels) >= 3:
+        raise InputError(f"There are no coordinates for {listed(bare)}. {_GIVE_COORDINATES}")
+    if not groups:
+        raise InputError(
+            "Beamforming needs three or more elements of one kind, near each other. The data hold "
+            f"{counted(len(channels), 'channel')}: {listed([c.id for c in channels])}. "
+            "Give more elements, check their coordinates, or choose another --method."
+        )
+    if bare:
+        notices.warn(f"Left out {listed(bare)}, for lack of coordinates. Add them to the inventory.")
+    if apart := [c.id for c in placed if not any(c in group for group in groups)]:
+        notices.warn(f"Left out {listed(apart)}, for lack of two like channels nearby.")
+    return groups
+
+
+def elements_of(group: Sequence[Channel], notices: Notices) -> list[Channel]:
+    """One channel for each sensor, which may be recorded at several rates."""
+    by_sensor = {c.id.rsplit(".", 1)[0]: c for c in sorted(group, key=lambda channel: channel.rates_hz[0])}
+    elements = [channel for channel in group if channel in by_sensor.values()]
+    if copies := [channel.id for channel in group if channel not in elements]:
+        notices.explain(f"Left out {listed(copies, 3)}: the array has the same sensors at a higher rate.")
+    names, positions = listed([element.id for element in elements], 4), positions_of(elements)
+    if len(elements) > MOST_ELEMENTS:
+        raise InputError(f"{names} are more than the {MOST_ELEMENTS} elements of an array. Choose with --channels.")
+    if len(np.unique(positions.round(1), axis=0)) < 3:
+        raise InputError(
+            f"{names} stand in fewer than three different places. Give each element's own coordinates with --inventory."
+        )
+    if not spans_a_plane(positions):
+        raise InputError(
+            f"{names} are collinear, and elements on one line cannot tell a back azimuth from its mirror image. "
+            "Add an element off that line, or check the coordinates."
+        )
+    return elements
+
+
+def positions_of(elements: Sequence[Channel]) -> FloatArray:
+    return positions_m([element.coordinates for element in elements if element.coordinates])
+
+
+def array_name(elements: Sequence[Channel], taken: Sequence[str]) -> str:
+    """A glob for the elements, such as AV.ADKI.0*.BDF."""
+    codes = zip(*(element.id.split(".", 3) for element in elements), strict=True)
+    name = ".".join(map(_glob, codes))
+    return f"{name} ({elements[0].id})" if name in taken else name
+
+
+def _glob(codes: Sequence[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*codes, strict=False))
+    return "".join(letters[0] for letters in shared) + "*" * (len(set(codes)) > 1)
+
+
+def _close_groups(channels: Sequence[Channel], preset: str | None) -> list[list[Channel]]:
+    groups = _linked([c for c in channels if c.coordinates], preset, {name: m[0] for name, m in _CLOSE.items()})
+    return [g for g in groups if distances_m(positions_of(g)).max() <= _CLOSE[preset or preset_for(g[0].id).name][1]]
+
+
+def _linked(channels: Sequence[Channel], preset: str | None, steps_m: dict[str, float]) -> list[list[Channel]]:
+    """Groups of three or more sensors of one instrument and orientation, joined by steps no longer than these."""
+    kinds: dict[str, list[Channel]] = {}
+    for channel in channels:
+        kinds.setdefault(channel.id.rsplit(".", 1)[-1][1:], []).append(channel)
+    groups = []
+    for alike in kinds.values():
+        step_m = steps_m[preset or preset_for(alike[0].id).name]
+        count, labels = connected_components(distances_m(positions_of(alike)) <= step_m)
+        groups += [[alike[i] for i in np.flatnonzero(labels == label)] for label in range(count)]
+    return [group for group in groups if len({channel.id.rsplit(".", 1)[0] for channel in group}) >= 3]

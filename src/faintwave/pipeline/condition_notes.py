@@ -1,0 +1,53 @@
+"""What the record says of the data's health, in words. The log and the report both use them."""
+
+from collections.abc import Iterator
+
+from faintwave.beamforming import health
+from faintwave.beamforming.plan import ArrayPlan
+from faintwave.catalog.record import Record
+from faintwave.catalog.results import USABLE
+from faintwave.notices import Notice, counted, listed
+from faintwave.times import format_duration
+
+_WORTH_A_WARNING = 0.2  # Of the time. Gusts take an element out now and then.
+_WHAT_WAS_DONE = {
+    health.REVERSED: "had reversed polarity for {}, and was corrected",
+    health.RESCALED: "was over twice as loud or as quiet as the others for {}, and was rescaled",
+    health.MISSING: "had gaps for {}, and was dropped there",
+    health.DEAD: "was dead for {}, and was dropped there",
+    health.NOISY: "was noisy for {}, and was dropped there",
+    health.INCOHERENT: "did not share the others' signal for {}, and was dropped there (check its clock and position)",
+}
+
+
+def masked(durations_ns: dict[str, int]) -> str:
+    return listed([f"{kind} ({format_duration(ns)})" for kind, ns in durations_ns.items() if kind != USABLE])
+
+
+def channel_notes(record: Record, channel: str, name: str) -> Iterator[Notice]:
+    durations = record.durations_ns(channel)
+    faults = masked(durations)
+    if not durations[USABLE]:
+        yield Notice(f"{name} has no usable data{': it holds ' + faults if faults else ''}.", True)
+    elif faults:
+        yield Notice(f"{name}: masked {faults}.", False)
+
+
+def array_notes(record: Record, plan: ArrayPlan) -> Iterator[Notice]:
+    brief = []
+    for element in plan.elements:
+        durations = record.durations_ns(element)
+        for state, text in _WHAT_WAS_DONE.items():
+            lasting = durations.get(state, 0) > _WORTH_A_WARNING * sum(durations.values())
+            if state in durations and (lasting or state in (health.REVERSED, health.DEAD, health.INCOHERENT)):
+                yield Notice(f"Element {element} {text.format(format_duration(durations[state]))}.", True)
+            elif state in durations:
+                brief.append(f"{element} {state} for {format_duration(durations[state])}")
+    if brief:
+        yield Notice(f"Dropped or corrected for a while: {listed(brief, 8)}.", False)
+    if count := record.beams_without_azimuth(plan.channel):
+        yield Notice(
+            f"{plan.name} has a signal with little or no delay between its elements in {counted(count, 'window')}, "
+            "which get no azimuth. It may be electrical, or a wave faster than array.velocity_m_s.",
+            True,
+        )

@@ -1,0 +1,86 @@
+"""Where sensors are, and the shape that several of them make."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray
+
+_EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84.
+_THINNEST = 0.04  # Width over length. A thinner array cannot tell an azimuth from its mirror image.
+
+
+@dataclass(frozen=True, slots=True)
+class Coordinates:
+    latitude_deg: float
+    longitude_deg: float
+
+    def __str__(self) -> str:
+        return f"latitude {self.latitude_deg:.5f}, longitude {self.longitude_deg:.5f}"
+
+
+@dataclass(frozen=True, slots=True)
+class Projected:
+    """A place on the user's own map."""
+
+    east_m: float
+    north_m: float
+
+    def __str__(self) -> str:
+        return f"east {self.east_m:.1f} m, north {self.north_m:.1f} m"
+
+
+Place = Coordinates | Projected
+
+
+def offset_m(place: Place, origin: Place) -> tuple[float, float]:
+    """East and north of the origin, at the true azimuth and very nearly the true distance. Both are of one kind.
+
+    >>> [round(part) for part in offset_m(Coordinates(0.01, -179.995), Coordinates(0, 179.995))]
+    [1113, 1106]
+    """
+    if isinstance(place, Projected):
+        assert isinstance(origin, Projected)
+        return place.east_m - origin.east_m, place.north_m - origin.north_m
+    assert isinstance(origin, Coordinates)
+    x, y, z = _from_centre(place, origin.longitude_deg) - _from_centre(origin, origin.longitude_deg)
+    latitude = math.radians(origin.latitude_deg)
+    east, north = y, z * math.cos(latitude) - x * math.sin(latitude)
+    stretch = math.hypot(x, y, z) / (math.hypot(east, north) or 1)
+    return east * stretch, north * stretch
+
+
+def _from_centre(place: Coordinates, meridian_deg: float) -> FloatArray:
+    latitude, longitude = math.radians(place.latitude_deg), math.radians(place.longitude_deg - meridian_deg)
+    radius = _EQUATOR_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
+    ring, height = math.cos(latitude), (1 - _ECCENTRICITY_SQUARED) * math.sin(latitude)
+    return np.array([radius * ring * math.cos(longitude), radius * ring * math.sin(longitude), radius * height])
+
+
+def positions_m(places: Sequence[Place]) -> FloatArray:
+    """A row of east and north for each place, from their centre."""
+    offsets = np.array([offset_m(place, places[0]) for place in places])
+    return np.asarray(offsets - offsets.mean(axis=0))
+
+
+def distances_m(positions: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
+
+
+def spans_a_plane(positions: FloatArray) -> bool:
+    """Whether there are three or more positions, and they are not on one line."""
+    if len(positions) < 3:
+        return False
+    length, width = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
+    return bool(width > _THINNEST * length)
+
+
+def turn_deg(azimuth_deg: FloatArray | float, start_deg: FloatArray | float) -> FloatArray:
+    """The shorter way round from one azimuth to another, clockwise being positive.
+
+    >>> float(turn_deg(1, 359))
+    2.0
+    """
+    return np.asarray((np.subtract(azimuth_deg, start_deg) + 180) % 360 - 180)
