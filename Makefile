@@ -27,3 +27,5 @@ benchmarks: setup
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.strombolian
+	$(BIN)/python -m benchmarks.array_speed
+	$(BIN)/python -m benchmarks.array_detection

@@ -127,3 +127,21 @@ def test_quick_commands_leave_slow_imports_out(data, arguments, heavy):
     )
     assert "typer" in imported
     assert heavy not in imported
+
+
+def test_an_array_from_simulate_to_report(command, tmp_path):
+    assert command("simulate", "array-two-sources", "-o", tmp_path / "data")[0] == 0
+    (tmp_path / "c.toml").write_text(
+        'inventory = "data/stations.csv"\n[[sources]]\nname = "<Vent>"\neast_m = 9000\nnorth_m = 0\n'
+    )
+    run = tmp_path / "run"
+    status, out, err = command("detect", tmp_path / "data", "--config", tmp_path / "c.toml", "-o", run)
+    assert (status, out.splitlines()[0]) == (0, "XX.AR0*..BDF: 2 events (2 by hough)")
+    assert "is an array of 8 elements" in err
+    header = "time,fisher,snr,back_azimuth_deg,apparent_velocity_m_s,rank,on_line,array"
+    assert (run / "beams.csv").read_text().splitlines()[0] == header
+    assert (run / "detections.csv").read_text().count("<Vent>") == 1
+    page = (run / "report.html").read_text()
+    assert (page.count("<img"), "<Vent>" in page) == (3, False)
+    status, _, err = command("detect", tmp_path / "data", "--config", run / "config.toml", "-o", run)
+    assert (status, "already holds" in err) == (0, True)

@@ -15,7 +15,7 @@ from faintwave.signal.lanes import LANES, four_correlations, store
 BLOCK = 4 * LANES  # Working arrays need this much room beyond what is asked of them.
 HIGHEST_FISHER = 1e9
 _FILTERS = DELAY_FILTERS.ravel()
-_PROPOSALS = 8
+_PROPOSALS, _DOUBT = 8, 0.25  # The most that are tried, and by what share their sums may trail the best.
 _STENCIL = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))
 _LONGEST_STEP = 6.0  # In those of the stencil.
 
@@ -71,11 +71,12 @@ def best_on_grid(
     azimuths, slownesses = grid.shape[:2]
     tried = np.zeros((azimuths, slownesses), np.bool_)
     highest, best_azimuth, best_size = -1.0, 0, 0
-    step, untried = 0, _PROPOSALS + 9
+    step, untried, top = 0, _PROPOSALS + 9, 0.0
     while untried:
         if step < _PROPOSALS:
-            azimuth = _take_greatest(scores)
-            size = int(sizes[azimuth])
+            azimuth, score = _take_greatest(scores)
+            top = score if step == 0 else top
+            size = int(sizes[azimuth]) if score >= top - _DOUBT * abs(top) else -1
         else:  # Round and round the best cell, until a whole round finds no better one.
             azimuth, size = (best_azimuth + step % 3 - 1) % azimuths, best_size + step // 3 % 3 - 1
         step, untried = step + 1, untried - 1
@@ -89,12 +90,12 @@ def best_on_grid(
 
 
 @kernel
-def _take_greatest(scores: FloatArray) -> int:
+def _take_greatest(scores: FloatArray) -> tuple[int, float]:
     best = 0
     for i in range(len(scores)):
         best = i if scores[i] > scores[best] else best
-    scores[best] = -np.inf
-    return best
+    score, scores[best] = scores[best], -np.inf
+    return best, score
 
 
 @kernel

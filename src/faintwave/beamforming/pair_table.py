@@ -8,35 +8,45 @@ out that a beam also moves the window of a pair's first element, so it only prop
 import numpy as np
 
 from faintwave.beamforming.steering import DELAY_FILTERS, OVERSAMPLING, PHASES, TAPS
-from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.signal.compiled import kernel
 from faintwave.signal.lanes import LANES, add, four_correlations, load, spread, store
 
 _BLOCK = 4 * LANES
-_FILTERS = np.ascontiguousarray(DELAY_FILTERS[:: PHASES // OVERSAMPLING])
+_FILTERS = np.ascontiguousarray(DELAY_FILTERS[:: PHASES // OVERSAMPLING]).ravel()
 
 
 @kernel
-def fill_table(frames: FloatArray, start: int, window: int, pairs: IntArray, table: FloatArray) -> None:
-    """Correlations by lag and frame, for up to sixteen frames whose windows begin at `start`."""
+def fill_table(
+    frames: FloatArray, follows: BoolArray, start: int, window: int, pairs: IntArray, table: FloatArray
+) -> None:
+    """Correlations by lag and frame, for up to sixteen frames whose windows begin at `start`.
+
+    A frame that `follows` starts half a window after the one before it, and shares that half's correlations.
+    """
     count, elements, length = frames.shape
     room = 2 * start + 2 * _BLOCK
-    coarse, fine = np.zeros(room, np.float32), np.zeros((OVERSAMPLING, LANES, room), np.float32)
+    coarse, early, late = np.zeros(room, np.float32), np.zeros(room, np.float32), np.zeros(room, np.float32)
+    fine, half = np.zeros((OVERSAMPLING, LANES, room), np.float32), window // 2
     energies = np.zeros((count, elements, length))
     for frame in range(count):
-        for element in range(elements):
-            samples, total, running = frames[frame, element], 0.0, energies[frame, element]
-            for t in range(length):
-                running[t] = total
-                total += samples[t] * samples[t]
+        for t in range(length - 1):
+            for element in range(elements):
+                energies[frame, element, t + 1] = energies[frame, element, t] + frames[frame, element, t] ** 2
     for pair in range(len(pairs)):
         fixed, sliding, most, first = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2], pairs[pair, 3]
         lags, earliest = 2 * most + 1, start - most - TAPS // 2 + 1
         for frame in range(count):
-            _correlate(frames[frame, sliding, earliest:], frames[frame, fixed, start:], window, lags + TAPS, coarse)
+            moving, still = frames[frame, sliding], frames[frame, fixed]
+            early, late = late, early
+            if not (frame and follows[frame]):
+                _correlate(moving, earliest, still, start, half, lags + TAPS, early)
+            _correlate(moving, earliest + half, still, start + half, window - half, lags + TAPS, late)
+            for lag in range(lags + TAPS):
+                coarse[lag] = early[lag] + late[lag]
             _level(coarse[: lags + TAPS], energies[frame, fixed], energies[frame, sliding], start, earliest, window)
             for phase in range(OVERSAMPLING):
-                _correlate(coarse, _FILTERS[phase], TAPS, lags, fine[phase, frame])
+                _correlate(coarse, 0, _FILTERS, phase * TAPS, TAPS, lags, fine[phase, frame])
         for lag in range(lags):
             for phase in range(OVERSAMPLING):
                 row = first + OVERSAMPLING * lag + phase
@@ -45,9 +55,11 @@ def fill_table(frames: FloatArray, start: int, window: int, pairs: IntArray, tab
 
 
 @kernel
-def _correlate(samples: FloatArray, taps: FloatArray, count: int, lags: int, out: FloatArray) -> None:
+def _correlate(
+    samples: FloatArray, start: int, taps: FloatArray, first: int, count: int, lags: int, out: FloatArray
+) -> None:
     for lag in range(0, lags, _BLOCK):
-        a, b, c, d = four_correlations(samples, lag, taps, 0, count)
+        a, b, c, d = four_correlations(samples, start + lag, taps, first, count)
         store(out, lag, a)
         store(out, lag + LANES, b)
         store(out, lag + 2 * LANES, c)
@@ -65,13 +77,17 @@ def _level(values: FloatArray, fixed: FloatArray, sliding: FloatArray, start: in
         values[i] *= np.float32(unshifted) / np.float32(energy) if energy > 0 else np.float32(0)
 
 
-@kernel
-def best_by_azimuth(table: FloatArray, lookups: IntArray, scores: FloatArray, sizes: IntArray) -> None:
+def best_by_azimuth(table: FloatArray, lookups: IntArray) -> tuple[FloatArray, IntArray]:
     """For each azimuth and frame, the greatest sum over pairs, and the size of slowness that gives it."""
+    scores, sizes = np.full((len(lookups), LANES), -np.inf, np.float32), np.zeros((len(lookups), LANES), np.int32)
+    _sum_pairs(table, lookups, scores, sizes)
+    return scores, sizes
+
+
+@kernel
+def _sum_pairs(table: FloatArray, lookups: IntArray, scores: FloatArray, sizes: IntArray) -> None:
     azimuths, slownesses, pairs = lookups.shape
     sums = np.empty(LANES, np.float32)
-    scores[:] = -np.inf
-    sizes[:] = 0
     for azimuth in range(azimuths):
         for size in range(slownesses):
             even = odd = spread(0)
@@ -82,5 +98,5 @@ def best_by_azimuth(table: FloatArray, lookups: IntArray, scores: FloatArray, si
                 even = add(even, load(table, LANES * lookups[azimuth, size, pairs - 1]))
             store(sums, 0, add(even, odd))
             for frame in range(LANES):
-                if sums[frame] > scores[azimuth, frame]:
-                    scores[azimuth, frame], sizes[azimuth, frame] = sums[frame], size
+                sizes[azimuth, frame] = size if sums[frame] > scores[azimuth, frame] else sizes[azimuth, frame]
+                scores[azimuth, frame] = max(sums[frame], scores[azimuth, frame])

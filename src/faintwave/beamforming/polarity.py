@@ -20,12 +20,15 @@ def reversed_elements(windows: Windows, freedom: FloatArray, steering: Steering)
     frames, count = windows.frames(steering), windows.used.sum(axis=1)
     norms = np.linalg.norm(frames[:, :, steering.pad : steering.pad + steering.window], axis=2, keepdims=True)
     frames /= np.where(norms > 0, norms, 1)
-    grids = [(grid, np.empty((grid.table_rows, LANES), np.float32)) for grid in (steering, steering.inner)]
-    for grid, table in grids:
-        pair_table.fill_table(frames, steering.pad, steering.window, grid.pairs, table)
+    table = np.zeros((steering.table_rows, LANES), np.float32)
+    pair_table.fill_table(frames, np.zeros(len(frames), bool), steering.pad, steering.window, steering.pairs, table)
+    fixed, sliding, lags, _ = steering.pairs.T
 
     def best(flipped: BoolArray) -> FloatArray:
-        return np.maximum(*(_best_sums(grid, table, flipped) for grid, table in grids))[: len(frames)]
+        signs = np.where(flipped[fixed] != flipped[sliding], np.float32(-1), np.float32(1))
+        signed = table * np.repeat(signs, OVERSAMPLING * (2 * lags + 1))[:, None]
+        scores = [pair_table.best_by_azimuth(signed, rows)[0] for rows in (steering.lookups, steering.inner_lookups)]
+        return np.asarray(np.concatenate(scores).max(axis=0)[: len(frames)])
 
     flipped = np.zeros(frames.shape[1], bool)
     for _ in range(len(flipped) // 2):
@@ -38,12 +41,3 @@ def reversed_elements(windows: Windows, freedom: FloatArray, steering: Steering)
             break
         flipped = trials[np.argmax(sigmas)]
     return flipped
-
-
-def _best_sums(grid: Steering, table: FloatArray, flipped: BoolArray) -> FloatArray:
-    fixed, sliding, lags, _ = grid.pairs.T
-    signs = np.where(flipped[fixed] != flipped[sliding], np.float32(-1), np.float32(1))
-    scores = np.empty((grid.azimuth_count, LANES), np.float32)
-    signed = table * np.repeat(signs, OVERSAMPLING * (2 * lags + 1))[:, None]
-    pair_table.best_by_azimuth(signed, grid.lookups, scores, np.empty(scores.shape, np.int32))
-    return np.asarray(scores.max(axis=0))

@@ -16,7 +16,7 @@ from faintwave.signal.lanes import LANES, whole_lanes
 _BATCH_SAMPLES = 2**20
 _WORTH_A_LOOK = 0.2  # The chance in noise below which a beam may be a source.
 _SAME_LOBE, _OWN_LOBE = 1.5, 2.5  # In widths of the main lobe.
-_STEP_SAMPLES = 0.25  # The typical change of delay in one step of the refinement.
+_RIVAL = 0.9  # The share of the grid's best sum in the table that a beam inside the grid must reach to be tried.
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,12 @@ class Beamformer:
     def _search(self, windows: Windows, numbers: IntArray, chance: float) -> list[Beams]:
         steering, found = self.steering, []
         frames, used = windows.frames(steering), windows.used
+        follows = np.append(
+            False, (2 * np.diff(windows.starts) == steering.window) & (used[1:] == used[:-1]).all(axis=1)
+        )
         earlier: FloatArray = np.empty((len(numbers), 0, 2))
         for rank in range(1, self.sources + 1):
-            beams, law = self._best(frames, used, earlier, chance)
+            beams, law = self._best(frames, used, follows, earlier, chance)
             goes_on = beams.chance < _WORTH_A_LOOK
             for slowness in earlier.transpose(1, 0, 2):  # On the flank of a stronger source, it is part of that.
                 goes_on &= law.separation(beams.slowness - slowness) > _OWN_LOBE
@@ -47,66 +50,58 @@ class Beamformer:
                 break
             earlier = np.concatenate((earlier, beams.slowness[:, None]), axis=1)[goes_on]
             frames, used, numbers = frames[goes_on], used[goes_on], numbers[goes_on]
+            follows = np.zeros(len(frames), bool)
             for frame, own, leads in zip(frames, used, earlier[:, -1] @ steering.positions.T, strict=True):
                 exact.remove_beam(frame, own, steering.pad, steering.window, steering.reach, leads)
         return found
 
-    def _best(self, frames: FloatArray, used: BoolArray, removed: FloatArray, chance: float) -> tuple[Beams, NoiseLaw]:
+    def _best(
+        self, frames: FloatArray, used: BoolArray, follows: BoolArray, removed: FloatArray, chance: float
+    ) -> tuple[Beams, NoiseLaw]:
         """The best beam of each frame, out of which waves with the `removed` slownesses have been taken."""
         steering, rank = self.steering, removed.shape[1] + 1
-        slowness, plain, aligned = self._peaks(frames, used, steering, self.refines)
+        peaks, inner_peaks, aligned = self._peaks(frames, used, follows)
+        slowness, plain, fast, fast_fisher = peaks[:, :2], peaks[:, 2], inner_peaks[:, :2], inner_peaks[:, 2]
         law = NoiseLaw.of(aligned[:, :-1], used, steering, rank - 1)
-        fisher = (
-            after_removal(plain, aligned, used, steering, slowness[:, None] - removed) if rank > 1 else plain.copy()
-        )
-        has_azimuth = np.ones(len(frames), bool)
-        rows = np.flatnonzero(law.chance(fisher) < _WORTH_A_LOOK)
-        if len(rows):  # A wave that is too fast for the grid shows on it as a sidelobe.
-            fast, fast_fisher, _ = self._peaks(frames[rows], used[rows], steering.inner, True)
-            change = np.zeros_like(slowness)
-            change[rows] = fast - slowness[rows]
-            near = (law.separation(change)[rows] < _SAME_LOBE) & (np.hypot(*fast.T) > steering.slownesses.min() / 2)
-            wins = (fast_fisher > plain[rows]) & ~near
-            slowness[rows[wins]], fisher[rows[wins]], has_azimuth[rows[wins]] = fast[wins], fast_fisher[wins], False
+        fisher = after_removal(plain, aligned, used, steering, slowness[:, None] - removed) if rank > 1 else plain
+        # A wave that is too fast for the grid shows on it as a sidelobe.
+        near = (law.separation(fast - slowness) < _SAME_LOBE) & (np.hypot(*fast.T) > steering.slownesses.min() / 2)
+        has_azimuth = (fast_fisher <= plain) | near | (law.chance(np.maximum(fisher, fast_fisher)) > _WORTH_A_LOOK)
+        slowness, fisher = np.where(has_azimuth[:, None], slowness, fast), np.where(has_azimuth, fisher, fast_fisher)
         snr = np.sqrt(np.maximum(fisher - 1, 0) / (law.others + 1))
         width_deg = np.degrees(law.azimuth_width(slowness))
         columns = slowness, has_azimuth, law.chance(fisher), law.level(chance), width_deg, law.freedom
         return Beams(np.arange(len(frames)), np.full(len(frames), rank), fisher, snr, *columns), law
 
     def _peaks(
-        self, frames: FloatArray, used: BoolArray, among: Steering, refines: bool
+        self, frames: FloatArray, used: BoolArray, follows: BoolArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The best slowness of each frame, its F, and the elements aligned to it with their mean."""
-        own = self.steering
-        variances, directions = np.linalg.eigh(np.cov(own.positions.T))
-        axes = np.ascontiguousarray((directions * _STEP_SAMPLES / np.sqrt(variances)).T)
-        # The frames' padding leaves room for a step beyond the grid, however thin the array is.
-        axes *= np.minimum(1, own.slownesses.max() / 8 / np.hypot(*axes.T))[:, None]
+        """Each frame's best slowness with its F, on the grid and inside it, and the elements aligned to the former."""
+        own, count = self.steering, len(frames)
         least, most = float(own.slownesses.min()), float(own.slownesses.max())
-        bounds = (least, most) if among is own else (0.0, least)
-        aligned = np.zeros((len(frames), frames.shape[1] + 1, own.window + exact.BLOCK), np.float32)
-        peaks = np.empty((len(frames), 3))
-        table = np.empty((among.table_rows, LANES), np.float32)
-        scores = np.empty((among.azimuth_count, LANES), np.float32)
-        sizes = np.empty(scores.shape, np.int32)
-        for first in range(0, len(frames), LANES):
+        aligned = np.zeros((count, frames.shape[1] + 1, own.window + exact.BLOCK), np.float32)
+        peaks, inner_peaks = np.zeros((2, count, 3))
+        table = np.empty((own.table_rows, LANES), np.float32)
+        for first in range(0, count, LANES):
             part = slice(first, first + LANES)
-            pair_table.fill_table(frames[part], own.pad, own.window, among.pairs, table)
-            pair_table.best_by_azimuth(table, among.lookups, scores, sizes)
-            _climb(
-                frames[part], used[part], own.pad, own.window, own.positions, among.grid, scores, sizes,
-                refines, axes, *bounds, aligned[part], peaks[part],
-            )  # fmt: skip
-        return peaks[:, :2].copy(), peaks[:, 2].copy(), aligned
+            pair_table.fill_table(frames[part], follows[part], own.pad, own.window, own.pairs, table)
+            outer, inner = (pair_table.best_by_azimuth(table, rows) for rows in (own.lookups, own.inner_lookups))
+            rivals = inner[0].max(axis=0) > _RIVAL * outer[0].max(axis=0)
+            scene = frames[part], used[part], own.pad, own.window, own.positions, own.steps, aligned[part]
+            _climb(*scene, rivals, own.inner_grid, *inner, True, 0.0, least, inner_peaks[part])
+            _climb(*scene, np.ones(LANES, bool), own.grid, *outer, self.refines, least, most, peaks[part])
+        return peaks, inner_peaks, aligned
 
 
 @kernel
 def _climb(
-    frames: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, grid: FloatArray,
-    scores: FloatArray, sizes: IntArray, refines: bool, axes: FloatArray, least: float, most: float,
-    aligned: FloatArray, peaks: FloatArray,
+    frames: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, axes: FloatArray,
+    aligned: FloatArray, wanted: BoolArray, grid: FloatArray, scores: FloatArray, sizes: IntArray, refines: bool,
+    least: float, most: float, peaks: FloatArray,
 ) -> None:  # fmt: skip
     for w in range(len(frames)):
+        if not wanted[w]:
+            continue
         frame, own, work = frames[w], used[w], aligned[w]
         east, north = exact.best_on_grid(frame, own, start, window, positions, grid, scores[:, w], sizes[:, w], work)
         if refines:

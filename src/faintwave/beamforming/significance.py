@@ -25,6 +25,9 @@ class NoiseLaw:
     """One value for each window."""
 
     freedom: FloatArray
+    skew: FloatArray
+    """Where a few frequencies or moments hold the power, the tail is that of fewer degrees of freedom: by the square
+    of this factor, which matches the third moment."""
     others: IntArray
     """The denominator has this many times the degrees of freedom of the numerator."""
     sharpness: FloatArray
@@ -36,16 +39,19 @@ class NoiseLaw:
     def of(cls, aligned: FloatArray, used: BoolArray, steering: Steering, removed: int) -> "NoiseLaw":
         """From the delayed elements of each window, out of which so many beams have been taken."""
         weights, count = used / used.sum(axis=1, keepdims=True), used.sum(axis=1)
-        freedom, squared_frequency = _moments(aligned[:, :, : steering.window], count)
+        freedom, skew, squared_frequency = _moments(aligned[:, :, : steering.window], count)
         spread = steering.positions - (weights @ steering.positions)[:, None]
         covariance = (spread * weights[:, :, None]).transpose(0, 2, 1) @ spread
         sharpness = covariance * (2 * squared_frequency * count / (count - 1))[:, None, None]
         least, most = steering.slownesses.min(), steering.slownesses.max()
-        return cls(freedom, count - 1 - removed, sharpness, np.pi * (most**2 - least**2), 2 * np.pi * (most + least))
+        return cls(
+            freedom, skew, count - 1 - removed, sharpness, np.pi * (most**2 - least**2), 2 * np.pi * (most + least)
+        )
 
     def chance(self, fisher: FloatArray) -> FloatArray:
         """That the best beam of a window of noise is at least this strong. Above 1 it is a count of peaks."""
-        at_one = np.maximum(special.fdtrc(self.freedom, self.freedom * self.others, fisher), _LEAST_CHANCE)
+        shape, stretched = self.freedom / self.skew**2, np.maximum(0, 1 + (fisher - 1) * self.skew)
+        at_one = np.maximum(special.fdtrc(shape, shape * self.others, stretched), _LEAST_CHANCE)
         return np.asarray(at_one * self._looks(-special.ndtri(at_one)))
 
     def level(self, chance: float) -> FloatArray:
@@ -53,8 +59,9 @@ class NoiseLaw:
         at_one = np.full(len(self.freedom), chance)
         for _ in range(4):
             at_one = chance / self._looks(-special.ndtri(at_one))
-        share = special.betaincinv(self.freedom * self.others / 2, self.freedom / 2, at_one)
-        return np.asarray((1 / np.maximum(share, _LEAST_CHANCE) - 1) * self.others)
+        shape = self.freedom / self.skew**2
+        share = special.betaincinv(shape * self.others / 2, shape / 2, at_one)
+        return np.asarray(1 + ((1 / np.maximum(share, _LEAST_CHANCE) - 1) * self.others - 1) / self.skew)
 
     def separation(self, change: FloatArray) -> FloatArray:
         """A change of slowness, in widths of the main lobe."""
@@ -93,27 +100,27 @@ def after_removal(
     return np.asarray((count - 1 - offsets.shape[1]) * share / (1 - share))
 
 
-def _moments(aligned: FloatArray, count: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Each window's degrees of freedom and mean squared angular frequency, from products of different elements."""
+def _moments(aligned: FloatArray, count: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each window's freedom, skew and mean squared angular frequency, from products of different elements."""
     window = aligned.shape[2]
-    spectra = fft.rfft(aligned).view(np.float32)
     blocks = max(1, window // _ENVELOPE_SAMPLES)
-    in_time = np.ascontiguousarray(aligned[:, :, : window // blocks * blocks])
-    (power, products), (energy, together) = _by_bin(spectra, 2), _by_bin(in_time, window // blocks)
-    pairs = (count - 1) / (2 * count)
+    by_frequency = _by_bin(fft.rfft(aligned).view(np.float32), 2)
+    by_time = _by_bin(np.ascontiguousarray(aligned[:, :, : window // blocks * blocks]), window // blocks)
+    terms = special.comb(count, np.arange(1, 4)[:, None])
+    (f1, f2, f3), (t1, t2, t3) = by_frequency.sum(axis=2) / terms, by_time.sum(axis=2) / terms
     with np.errstate(divide="ignore", invalid="ignore"):
-        freedom = 2 * pairs * power.sum(axis=1) ** 2 / products.sum(axis=1)
-        bunching = blocks * together.sum(axis=1) / (pairs * energy.sum(axis=1) ** 2)
-        squared_frequency = products @ (2 * np.pi * fft.rfftfreq(window)) ** 2 / products.sum(axis=1)
-    return np.fmin(np.fmax(2, freedom / np.fmax(1, bunching)), window), np.nan_to_num(squared_frequency, nan=1)
+        freedom = np.fmin(np.fmax(2, 2 * f1**2 / f2 / np.fmax(1, blocks * t2 / t1**2)), window)
+        skew = np.fmin(np.fmax(1, (f3 / f2 * f1 / f2) * (t3 / t2 * t1 / t2)), np.sqrt(freedom / 2))
+        squared_frequency = by_frequency[1] @ (2 * np.pi * fft.rfftfreq(window)) ** 2 / by_frequency[1].sum(axis=1)
+    return freedom, skew, np.nan_to_num(squared_frequency, nan=1)
 
 
 @kernel
 def _by_bin(values: FloatArray, width: int) -> FloatArray:
-    """In bins of so many values: the sum of the elements' energies, and the sum of their products in pairs."""
-    out = np.zeros((2, len(values), values.shape[2] // width))
+    """In bins of so many values: the sum of the elements' energies, of their products in pairs, and in threes."""
+    out = np.zeros((3, len(values), values.shape[2] // width))
     for w in range(len(values)):
-        total, products = out[0, w], out[1, w]
+        total, products, triples = out[0, w], out[1, w], out[2, w]
         for n in range(values.shape[1]):
             row = values[w, n]
             for i in range(len(total)):
@@ -121,6 +128,7 @@ def _by_bin(values: FloatArray, width: int) -> FloatArray:
                 for j in range(width):
                     value = np.float64(row[np.uint64(i * width + j)])
                     energy += value * value
+                triples[i] += energy * products[i]
                 products[i] += energy * total[i]
                 total[i] += energy
     return out

@@ -15,6 +15,7 @@ from faintwave.signal.lanes import LANES, whole_lanes
 OVERSAMPLING = 4  # Of the lags in the table of correlations.
 TAPS, PHASES = 12, 1024  # Of the filter that delays by a fraction of a sample.
 _KAISER_BETA = 6.2
+_STEP_SAMPLES = 0.25
 
 
 def _delay_filters() -> FloatArray:
@@ -38,8 +39,7 @@ class Steering:
     @cached_property
     def grid(self) -> FloatArray:
         """Slownesses, by azimuth and size."""
-        azimuths = 2 * np.pi * np.arange(self.azimuth_count) / self.azimuth_count
-        return np.asarray(np.column_stack((np.sin(azimuths), np.cos(azimuths)))[:, None] * self.slownesses[:, None])
+        return _polar(self.azimuth_count, self.slownesses)
 
     @cached_property
     def reach(self) -> int:
@@ -55,6 +55,14 @@ class Steering:
     def frame(self) -> int:
         """The length of a frame, with room for the kernels to run past its end."""
         return whole_lanes(self.window + 2 * self.pad + 5 * LANES)
+
+    @cached_property
+    def steps(self) -> FloatArray:
+        """Two small changes of slowness, along the array's axes, that each change the delays about as much."""
+        variances, directions = np.linalg.eigh(np.cov(self.positions.T))
+        # A frame's padding leaves room for only so long a step beyond the grid.
+        lengths = np.minimum(_STEP_SAMPLES / np.sqrt(variances), self.slownesses.max() / 8)
+        return np.ascontiguousarray((directions * lengths).T)
 
     @cached_property
     def pairs(self) -> IntArray:
@@ -77,21 +85,31 @@ class Steering:
     @cached_property
     def lookups(self) -> IntArray:
         """The table's row for each azimuth, size of slowness and pair."""
-        fixed, sliding, lags, first = self.pairs.T
-        baselines = (self.positions[fixed] - self.positions[sliding]).T * OVERSAMPLING
-        return np.array(
-            [(np.rint(row @ baselines) + OVERSAMPLING * lags + first).astype(np.int32) for row in self.grid]
-        )
+        return self._lookups(self.grid)
 
     @cached_property
-    def inner(self) -> "Steering":
+    def inner_lookups(self) -> IntArray:
+        return self._lookups(self.inner_grid)
+
+    def _lookups(self, grid: FloatArray) -> IntArray:
+        fixed, sliding, lags, first = self.pairs.T
+        baselines = (self.positions[fixed] - self.positions[sliding]).T * OVERSAMPLING
+        return np.array([(np.rint(row @ baselines) + OVERSAMPLING * lags + first).astype(np.int32) for row in grid])
+
+    @cached_property
+    def inner_grid(self) -> FloatArray:
         """The beams of waves too fast for this grid, down to no delay at all."""
         least = float(self.slownesses.min())
         step = 2 * np.pi * least / self.azimuth_count
         if len(self.slownesses) > 1:
             step = max(step, float(np.abs(np.diff(self.slownesses)).max()))
         sizes = np.linspace(0, least, int(np.ceil(least / step / 1.5)) + 1)[:-1]
-        return Steering(self.positions, self.window, max(8, int(2 * np.pi * least / step / 1.5)), sizes)
+        return _polar(max(8, int(2 * np.pi * least / step / 1.5)), sizes)
+
+
+def _polar(azimuth_count: int, sizes: FloatArray) -> FloatArray:
+    azimuths = 2 * np.pi * np.arange(azimuth_count) / azimuth_count
+    return np.asarray(np.column_stack((np.sin(azimuths), np.cos(azimuths)))[:, None] * sizes[:, None])
 
 
 def array_response(positions: FloatArray, slownesses: FloatArray, frequencies: FloatArray) -> FloatArray:

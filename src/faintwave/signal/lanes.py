@@ -8,6 +8,7 @@ a contiguous array, whatever its shape, and is not checked.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
@@ -96,9 +97,8 @@ def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
 def four_correlations(samples: FloatArray, start: int, taps: FloatArray, first: int, count: int) -> Any:
     """Correlations of `taps[first : first + count]` with the samples at 64 lags from `start` on, as four values."""
     a = b = c = d = spread(0)
-    own = taps[first : first + count]
     for j in range(count):
-        tap, at = spread(own[j]), start + j
+        tap, at = spread(taps[np.uint64(first + j)]), start + j
         a, b = add_product(a, tap, load(samples, at)), add_product(b, tap, load(samples, at + LANES))
         c, d = add_product(c, tap, load(samples, at + 2 * LANES)), add_product(d, tap, load(samples, at + 3 * LANES))
     return a, b, c, d
