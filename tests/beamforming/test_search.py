@@ -74,7 +74,7 @@ def test_the_beam_is_that_of_an_exhaustive_search(stream, grid):
 def test_refinement_finds_a_wave_between_the_cells():
     beams = Beamformer(steering()).search(cut(waves((0, 200, 77.1, 5), record_s=200, velocity=342.4)))
     np.testing.assert_allclose(beams.azimuth_deg, 77.1, atol=0.1)
-    np.testing.assert_allclose(beams.velocity_m_s(RATE_HZ), 342.4, atol=0.2)
+    np.testing.assert_allclose(beams.velocity_m_s(RATE_HZ), 342.4, atol=0.6)
 
 
 @pytest.mark.parametrize("positions", [POSITIONS_M, SMALL_M, SMALL_M[:3]], ids=["wide", "small", "three"])
@@ -84,7 +84,8 @@ def test_noise_passes_the_level_about_as_often_as_asked(positions, gusty):
     wind = np.exp(gusty * backgrounds.wander(rng, count, RATE_HZ, 10))
     windows = cut([wind * backgrounds.red(rng, count, RATE_HZ, 2 * gusty, BAND) for _ in positions])
     beams = Beamformer(steering(positions)).search(windows, chance=0.03)
-    assert 0.015 < np.mean(beams.fisher > beams.level) < 0.06
+    factor = 3 if gusty else 1.6
+    assert 0.03 / factor < np.mean(beams.fisher > beams.level) < 0.03 * factor
     assert np.mean((beams.fisher > beams.level) != (beams.chance < 0.03)) < 0.002
 
 

@@ -27,7 +27,7 @@ class NoiseLaw:
     freedom: FloatArray
     skew: FloatArray
     """Where a few frequencies or moments hold the power, the tail is that of fewer degrees of freedom: by the square
-    of this factor, which matches the third moment."""
+    of this factor. It goes half way to matching the third moment, since F's denominator swells with its numerator."""
     others: IntArray
     """The denominator has this many times the degrees of freedom of the numerator."""
     sharpness: FloatArray
@@ -110,7 +110,7 @@ def _moments(aligned: FloatArray, count: IntArray) -> tuple[FloatArray, FloatArr
     (f1, f2, f3), (t1, t2, t3) = by_frequency.sum(axis=2) / terms, by_time.sum(axis=2) / terms
     with np.errstate(divide="ignore", invalid="ignore"):
         freedom = np.fmin(np.fmax(2, 2 * f1**2 / f2 / np.fmax(1, blocks * t2 / t1**2)), window)
-        skew = np.fmin(np.fmax(1, (f3 / f2 * f1 / f2) * (t3 / t2 * t1 / t2)), np.sqrt(freedom / 2))
+        skew = np.fmin(np.sqrt(np.fmax(1, (f3 / f2 * f1 / f2) * (t3 / t2 * t1 / t2))), np.sqrt(freedom / 2))
         squared_frequency = by_frequency[1] @ (2 * np.pi * fft.rfftfreq(window)) ** 2 / by_frequency[1].sum(axis=1)
     return freedom, skew, np.nan_to_num(squared_frequency, nan=1)
 

@@ -12,6 +12,7 @@ from faintwave.waveforms.segment import Segment
 
 USABLE = "usable"
 LOWEST, HIGHEST, WAVEFORM = "waveform lowest", "waveform highest", "waveform"
+STAGE, CURVE = " stage: ", " curve: "  # In a series' name. A curve's axis is stored as if it were in seconds.
 
 
 @dataclass(frozen=True)
@@ -116,3 +117,4 @@ class EpochResult:
     overview: list[Series] = field(default_factory=list)
     excerpt: Excerpt | None = None
     array: ArrayResult | None = None
+    remarks: list[str] = field(default_factory=list)

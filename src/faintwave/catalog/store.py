@@ -121,8 +121,8 @@ class Store(Record):
         self._insert("progress", [(channel, mark.epoch_ns, mark.span.start_ns, mark.span.end_ns, checksums)])
 
     def _offer(self, channel: str, excerpt: Excerpt) -> None:
-        query = "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ?"
-        held = self._database.execute(query, (channel,)).fetchone()
+        query = "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ? AND name = ?"
+        held = self._database.execute(query, (channel, excerpt.series[0].name)).fetchone()
         if held is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= held:
             self._database.execute("DELETE FROM excerpts WHERE channel = ?", (channel,))
             self._insert("excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series])

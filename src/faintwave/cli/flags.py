@@ -13,7 +13,10 @@ def _option(name: str, metavar: str, text: str) -> Any:
 Data = Annotated[list[str], typer.Argument(metavar="DATA...", help="Waveform files, globs or folders.")]
 Run = Annotated[Path, _option("--output -o", "RUN", "The run folder.")]
 Method = Annotated[
-    str | None, _option("--method", "NAME", "auto (the default), stalta, correlation, subspace, fisher or hough.")
+    str | None,
+    _option(
+        "--method", "NAME", "auto (the default), stalta, correlation, subspace, vineda, empirical, fisher or hough."
+    ),
 ]
 Preset = Annotated[str | None, _option("--preset", "NAME", "infrasound or seismic. By default, by the channel code.")]
 Band = Annotated[tuple[float, float] | None, _option("--band", "LOW HIGH", "The band in Hz. By default, the preset's.")]

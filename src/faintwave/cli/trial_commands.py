@@ -35,7 +35,8 @@ def simulate(
     scenario: Annotated[
         str,
         typer.Argument(
-            metavar="SCENARIO", help="strombolian, array-noise, array-long, array-pulses or array-two-sources."
+            metavar="SCENARIO",
+            help="strombolian, explosions, arma-gaussian, arma-mixed, array-noise, array-long, array-pulses or array-two-sources.",
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],

@@ -1,13 +1,16 @@
 """What every detector is: a pure function of band-passed samples, in two steps."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Protocol, Self
 
 from faintwave.detectors.presets import Preset
 from faintwave.options import Options
-from faintwave.signal.arrays import FloatArray
+from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.filters import Band
+from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.rule import NoiseLaws
+from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.segment import Grid, Segment
 
 
@@ -38,6 +41,37 @@ class Setup:
     preset: Preset
     published: bool
     patterns: tuple[Pattern, ...] = ()
+    band_is_asked: bool = True
+
+
+@dataclass(frozen=True)
+class Front:
+    """What a method wants done to samples before it sees them."""
+
+    band: Band | None = None
+    """Its default band, if that is not the preset's."""
+    keeps_rate: bool = False
+    """To be scanned at about the recording's own rate."""
+    mends: bool = False
+    """To have spikes and glitches bridged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """One value for each sample, NaN where there is none, and what was found on the way to it."""
+
+    values: FloatArray
+    stages: Mapping[str, tuple[int, int, FloatArray]] = field(default_factory=dict)
+    """Series for the decision and the report, each with its first time and its step in nanoseconds."""
+    curves: Mapping[str, tuple[float, float, FloatArray]] = field(default_factory=dict)
+    """The same for what is no function of time."""
+    tail: Tail | None = None
+    """Its law in noise, where that comes from the same samples."""
+    own_threshold: float | None = None
+    """By the rule in the method's paper."""
+    remark: str | None = None
+    samples: FloatArray | None = None
+    """Those on which onsets show best."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +96,14 @@ class Detector(NoiseLaws, Hashable, Protocol):
     def whitens(self) -> bool:
         """Whether it works on samples whose noise has been flattened."""
 
+    @property
+    def unfiltered(self) -> bool:
+        """Whether it takes samples that have not been band-passed."""
+
+    @property
+    def refines_onsets(self) -> bool:
+        """Whether its onsets are timed again on the recording's own samples."""
+
     def behind(self, taps: FloatArray) -> "Detector":
         """This detector, for samples that have been through a whitening filter."""
 
@@ -73,14 +115,40 @@ class Detector(NoiseLaws, Hashable, Protocol):
     def context(self) -> tuple[int, int]:
         """How many samples before and after an onset the decision about it depends on."""
 
-    def statistic(self, segment: Segment) -> FloatArray:
-        """One value for each sample, NaN where there is none."""
+    def statistic(self, segment: Segment) -> Statistic: ...
 
-    def peak_heights(self, segment: Segment, statistic: FloatArray, threshold: float) -> FloatArray:
-        """The statistic of each hit that `decide` would give, without the work of timing it."""
+    def peak_heights(self, segment: Segment, statistic: Statistic, threshold: float) -> FloatArray:
+        """The statistic of each hit that `decide` would give in noise, without the work of timing it."""
 
-    def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
+    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
         """The detections, in order of time."""
+
+
+class Trigger:
+    """What most detectors without templates have in common. One that has no tail of its own gives it with its statistic."""
+
+    family: str | None = None
+    whitens = False
+    unfiltered = False
+    refines_onsets = False
+
+    def behind(self, taps: FloatArray) -> Self:
+        return self
+
+    def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        raise NotImplementedError
+
+    def peak_heights(self, segment: Segment, statistic: Statistic, threshold: float) -> FloatArray:
+        return statistic.values[self.peaks(statistic, threshold)]
+
+    def gaussian_tail(self, noise: Noise) -> Tail:
+        raise NotImplementedError
+
+    def paper_tail(self, noise: Noise) -> Tail:
+        raise NotImplementedError
+
+    def reference_templates(self, noise: Noise) -> FloatArray:
+        raise NotImplementedError
 
 
 class MethodSettings(Options):
@@ -89,7 +157,12 @@ class MethodSettings(Options):
     needs_families: ClassVar[bool] = False
     for_arrays: ClassVar[bool] = False
     """Such a method builds no detectors. It decides on beams."""
+    has_own_rule: ClassVar[bool] = False
+    """Its published form has a threshold of its own, and not the subspace paper's percentile."""
     highest_statistic: ClassVar[float] = float("inf")
+
+    def front(self, preset: Preset, published: bool, rate_hz: float) -> Front:
+        return Front()
 
     def build(self, setup: Setup) -> list[Detector]:
         raise NotImplementedError

@@ -1,14 +1,18 @@
 """A detector joined to its threshold rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from faintwave.detectors.base import Detector, Hit
+import numpy as np
+
+from faintwave.detectors.base import Detector, Hit, Statistic
 from faintwave.detectors.scene import Scene
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band
 from faintwave.thresholds.counting import Counting, count_in_white_noise
+from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.rule import Rule, Threshold
+from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.segment import Grid, Segment
 
 
@@ -17,7 +21,7 @@ class Findings:
     """What one detector made of one scene."""
 
     detector: Detector
-    statistic: FloatArray
+    statistic: Statistic
     threshold: Threshold
     hits: list[Hit]
 
@@ -34,14 +38,20 @@ class Calibrated:
         if detector.whitens:
             taps, scene = scene.whitened()
             detector = detector.behind(taps)
-        threshold = self.rule.threshold(detector, scene.noise, self.counting, sharers)
-        statistic = detector.statistic(scene.segment)
-        return Findings(detector, statistic, threshold, detector.decide(scene.segment, statistic, threshold.value))
+        segment = scene.unfiltered if detector.unfiltered and scene.unfiltered else scene.segment
+        statistic = detector.statistic(segment)
+        rule = self.rule
+        if rule.by_own_rule and rule.fixed is None:
+            rule = replace(rule, fixed=statistic.own_threshold)
+        threshold = rule.threshold(detector, scene.noise, self.counting, sharers, statistic.tail)
+        return Findings(detector, statistic, threshold, detector.decide(segment, statistic, threshold.value))
 
 
 def calibrate(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Calibrated:
     """Depends on no recording, so it is the same for every chunk and every run."""
-    if rule.by_paper:  # The paper's tail depends on templates, which a detector's identity need not.
+    if (
+        rule.by_paper and not rule.by_own_rule
+    ):  # The paper's tail depends on templates, which a detector's identity need not.
         return Calibrated(detector, rule, _count(detector, rule, band, grid))
     return Calibrated(detector, rule, _count_once(detector, band, grid))
 
@@ -52,8 +62,12 @@ def _count_once(detector: Detector, band: Band, grid: Grid) -> Counting:
 
 
 def _count(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Counting:
-    def peak_heights(samples: FloatArray, floor: float) -> FloatArray:
+    def peak_chances(samples: FloatArray, noise: Noise) -> FloatArray:
         segment = Segment(grid, 0, samples)
-        return detector.peak_heights(segment, detector.statistic(segment), floor)
+        statistic = detector.statistic(segment)
+        if statistic.tail or not tails:
+            tails[:] = [statistic.tail or rule.tail(detector, noise)]
+        return tails[0].log_chance(detector.peak_heights(segment, statistic, tails[0].level(np.log(0.02))))
 
-    return count_in_white_noise(peak_heights, lambda noise: rule.tail(detector, noise), band, grid.rate_hz)
+    tails: list[Tail] = []
+    return count_in_white_noise(peak_chances, band, grid.rate_hz)

@@ -61,7 +61,7 @@ def without_outbursts(lines: Lines, beams: Beams, thresholds: FloatArray, plan: 
     """An explosion is an event of its own, even on a line from the same vent. A line of explosions alone is none."""
     explained, tracks = lines.explained.copy(), []
     for track in lines.tracks:
-        floor = (thresholds[track.rows] - 1) / 3
+        floor = (np.median(thresholds[track.rows]) - 1) / 3
         bursts = beams.fisher[track.rows] - 1 > _OUTBURST * np.maximum(_usual(beams, track.rows, plan.n), floor)
         explained[track.rows[bursts]] = False
         # The windows next to an outburst hold its edges.

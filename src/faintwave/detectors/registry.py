@@ -1,10 +1,12 @@
 """The methods. A field's name is its `--method` and its section of the config."""
 
 from faintwave.detectors.base import MethodSettings
+from faintwave.detectors.empirical.settings import EmpiricalSettings
 from faintwave.detectors.fisher import FisherSettings
 from faintwave.detectors.hough import HoughSettings
 from faintwave.detectors.stalta import StaLtaSettings
 from faintwave.detectors.subspace import CorrelationSettings, SubspaceSettings
+from faintwave.detectors.vineda.settings import VinedaSettings
 from faintwave.options import Options
 
 
@@ -12,6 +14,8 @@ class Methods(Options):
     stalta: StaLtaSettings = StaLtaSettings()
     correlation: CorrelationSettings = CorrelationSettings()
     subspace: SubspaceSettings = SubspaceSettings()
+    vineda: VinedaSettings = VinedaSettings()
+    empirical: EmpiricalSettings = EmpiricalSettings()
     fisher: FisherSettings = FisherSettings()
     hough: HoughSettings = HoughSettings()
 

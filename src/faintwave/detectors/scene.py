@@ -16,6 +16,7 @@ class Scene:
     segment: Segment
     noise: Noise
     band: Band
+    unfiltered: Segment | None = None
     _whitened: "list[tuple[FloatArray, Scene]]" = field(default_factory=list, init=False, repr=False)
 
     def whitened(self) -> "tuple[FloatArray, Scene]":

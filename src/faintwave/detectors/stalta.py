@@ -1,10 +1,11 @@
 """The STA/LTA trigger: Sciotto and Montalto (2021), equations 24 to 26."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from faintwave.detectors.base import Detector, Hit, MethodSettings, Setup
+from faintwave.detectors.base import Detector, Hit, MethodSettings, Setup, Statistic, Trigger
 from faintwave.errors import InputError
 from faintwave.options import Positive
 from faintwave.signal.arrays import FloatArray, IntArray, typical_size
@@ -46,7 +47,7 @@ class StaLtaSettings(MethodSettings):
 
 
 @dataclass(frozen=True)
-class StaLta:
+class StaLta(Trigger):
     """Lengths are in samples. The windows do not overlap, as the F law of equation 26 assumes."""
 
     short: int
@@ -56,7 +57,6 @@ class StaLta:
     whitens: bool = False
     templates: FloatArray | None = field(default=None, compare=False)
     method = "stalta"
-    family = None
 
     @property
     def window(self) -> int:
@@ -71,10 +71,10 @@ class StaLta:
     def _least_long(self) -> int:
         return self.long if self.published else int(np.ceil(_LEAST_LONG_SHARE * self.long))
 
-    def behind(self, taps: FloatArray) -> "StaLta":
+    def behind(self, taps: FloatArray) -> Self:
         return self if self.templates is None else replace(self, templates=whiten_rows(self.templates, taps))
 
-    def statistic(self, segment: Segment) -> FloatArray:
+    def statistic(self, segment: Segment) -> Statistic:
         """The ratio for the short window that ends at each sample."""
         power = _power(segment.samples)
         present = np.isfinite(power)
@@ -87,32 +87,30 @@ class StaLta:
         # A part-filled long window scatters more. This power gives the ratio's logarithm its usual spread.
         partial = np.flatnonzero((count < self.long) & (count > 0))
         ratio[partial] **= np.sqrt((1 / self.short + 1 / self.long) / (1 / self.short + 1 / count[partial]))
-        return np.minimum(ratio, np.finfo(np.float32).max).astype(np.float32)
+        return Statistic(np.minimum(ratio, np.finfo(np.float32).max).astype(np.float32))
 
-    def peak_heights(self, segment: Segment, statistic: FloatArray, threshold: float) -> FloatArray:
-        return statistic[self._peaks(statistic, threshold)]
-
-    def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
+    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
         power = _power(segment.samples)
         hits: list[Hit] = []
         following = len(power)
-        peaks = self._peaks(statistic, threshold).tolist()
+        peaks = self.peaks(statistic, threshold).tolist()
         for peak, earlier in zip(peaks[::-1], [*peaks[-2::-1], -1], strict=False):
-            onset = self._onset(power, statistic, peak, earlier + 1)
+            onset = self._onset(power, statistic.values, peak, earlier + 1)
             if onset is not None:
                 end = max(peak, min(following, self._end(power, onset, peak)))
-                hits.append(Hit(onset, end, float(statistic[peak]), onset, peak + self.short))
+                hits.append(Hit(onset, end, float(statistic.values[peak]), onset, peak + self.short))
                 following = onset
         return hits[::-1]
 
-    def _peaks(self, statistic: FloatArray, threshold: float) -> IntArray:
+    def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
         """The default keeps one peak for as long as the ratio stays above 1, so that P and S are one event."""
-        peaks = window_peaks(statistic, threshold, self.separation)
+        ratio = statistic.values
+        peaks = window_peaks(ratio, threshold, self.separation)
         if self.published or len(peaks) < 2:
             return peaks
-        joined = (np.minimum.reduceat(statistic, peaks)[:-1] > 1) & (np.diff(peaks) <= self.long)
+        joined = (np.minimum.reduceat(ratio, peaks)[:-1] > 1) & (np.diff(peaks) <= self.long)
         groups = np.split(peaks, np.flatnonzero(~joined) + 1)
-        return np.array([group[np.argmax(statistic[group])] for group in groups])
+        return np.array([group[np.argmax(ratio[group])] for group in groups])
 
     def _onset(self, power: FloatArray, statistic: FloatArray, peak: int, earliest: int) -> int | None:
         """Where the power steps up, just before the ratio does. None if that was in missing data."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveInt
 
-from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup
+from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup, Statistic
 from faintwave.detectors.look_alikes import CODA_LENGTHS, are_codas, stand_out
 from faintwave.options import Positive
 from faintwave.signal.arrays import FloatArray, IntArray, orthonormal_rows
@@ -72,6 +72,8 @@ class Matcher:
     published: bool = False
     whitens: bool = False
     taps: FloatArray | None = None
+    unfiltered = False
+    refines_onsets = False
 
     @property
     def family(self) -> str:
@@ -88,23 +90,22 @@ class Matcher:
     def behind(self, taps: FloatArray) -> "Matcher":
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
 
-    def statistic(self, segment: Segment) -> FloatArray:
+    def statistic(self, segment: Segment) -> Statistic:
         fraction = projected_fraction(segment.samples, self.basis)
         if self.step > 1:  # Counted on the grid, so that every chunk takes the same windows.
             fraction[(segment.first + np.arange(len(fraction))) % self.step != 0] = np.nan
-        return fraction
+        return Statistic(fraction)
 
-    def peak_heights(self, segment: Segment, statistic: FloatArray, threshold: float) -> FloatArray:
-        return statistic[self._peaks(segment.samples, statistic, threshold)]
+    def peak_heights(self, segment: Segment, statistic: Statistic, threshold: float) -> FloatArray:
+        return statistic.values[self._peaks(segment.samples, statistic.values, threshold)]
 
-    def decide(self, segment: Segment, statistic: FloatArray, threshold: float) -> list[Hit]:
-        peaks = self._peaks(segment.samples, statistic, threshold)
+    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+        values = statistic.values
+        peaks = self._peaks(segment.samples, values, threshold)
         if self.whitens:
-            peaks = peaks[stand_out(segment.samples, statistic, peaks, self.basis, threshold)]
+            peaks = peaks[stand_out(segment.samples, values, peaks, self.basis, threshold)]
         return [
-            Hit(
-                start + self.pattern.onset, start + self.window, float(statistic[start]), start, start + self.separation
-            )
+            Hit(start + self.pattern.onset, start + self.window, float(values[start]), start, start + self.separation)
             for start in peaks.tolist()
         ]
 

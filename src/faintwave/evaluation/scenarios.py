@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from faintwave.errors import InputError
-from faintwave.evaluation import plane_waves
+from faintwave.evaluation import plane_waves, transients
 from faintwave.evaluation.simulation import Simulation
 from faintwave.evaluation.strombolian import strombolian
 from faintwave.notices import listed
@@ -24,6 +24,9 @@ class Scenario:
 
 SCENARIOS = {
     "strombolian": Scenario(strombolian, 1.0),
+    "explosions": Scenario(transients.explosions, 1.0),
+    "arma-gaussian": Scenario(transients.arma_gaussian, 1 / 6, snr=10 ** (2 / 20)),
+    "arma-mixed": Scenario(transients.arma_mixed, 1 / 6, snr=10 ** (2 / 20)),
     "array-noise": Scenario(plane_waves.noise_only, 24.0),
     "array-long": Scenario(plane_waves.long_signal, 1000 / 3600, 0.25, snr=0.45),
     "array-pulses": Scenario(plane_waves.repeating_pulses, 1000 / 3600, 0.125, snr=0.5),

@@ -27,6 +27,7 @@ class TrueEvent:
     source: str
     amplitude: float
     back_azimuth_deg: float | None = None
+    quality: int = 1
 
     @property
     def time_ns(self) -> int:
@@ -57,7 +58,7 @@ class Simulation:
         for recording, path in zip(self.recordings, paths, strict=True):
             counts = np.round(recording.samples).astype(np.int32)
             write_miniseed(path, recording.channel, [Piece(START_NS, recording.rate_hz, counts)])
-        header = ["time", "end", "channel", "family", "amplitude", "back_azimuth_deg"]
+        header = ["time", "end", "channel", "family", "amplitude", "back_azimuth_deg", "quality"]
         write_table(folder / TRUTH, header, map(_truth_row, self.events))
         if places := [(r.channel, r.place.east_m, r.place.north_m) for r in self.recordings if r.place]:
             write_table(folder / STATIONS, ["id", "east_m", "north_m"], places)
@@ -66,4 +67,4 @@ class Simulation:
 
 def _truth_row(event: TrueEvent) -> Sequence[object]:
     times = format_time(event.time_ns), format_time(event.time_ns + round(event.duration_s * SECOND))
-    return *times, event.channel, event.source, f"{event.amplitude:.4g}", event.back_azimuth_deg
+    return *times, event.channel, event.source, f"{event.amplitude:.4g}", event.back_azimuth_deg, event.quality

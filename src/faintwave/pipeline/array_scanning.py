@@ -64,12 +64,12 @@ class ArrayScan:
         prepared = {element: self._intake.prepare(pieces.get(element, []), padded) for element in plan.elements}
         first = plan.grid.index(padded.start_ns)
         length = plan.grid.index(padded.end_ns) - first
-        samples, scale = side_by_side([segment for segment, _ in prepared.values()], first, length)
+        samples, scale = side_by_side([each.segment for each in prepared.values()], first, length)
         samples[[any(matches(element, glob) for glob in options.reversed) for element in plan.elements]] *= -1
         chance = min(0.5, self.per_day / plan.windows_per_day)
         starts = window_starts(plan, first, length)
         examined = health.examine(samples, starts, self.beamformer, chance, options.check_elements)
-        return ArrayView(plan, first, scale, examined, {element: found for element, (_, found) in prepared.items()})
+        return ArrayView(plan, first, scale, examined, {element: each.faults for element, each in prepared.items()})
 
     def scan(self, pieces: Mapping[str, Sequence[Piece]], epoch: Span, mark: Mark) -> EpochResult:
         """Keeps the windows whose centres lie in the mark's span. The record joins events across epochs."""

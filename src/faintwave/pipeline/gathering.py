@@ -70,8 +70,8 @@ class Gatherer:
 
         def work(span: Span) -> Gathered:
             padded = span.padded(margin_ns)
-            segment, _ = self.intake.prepare(self.source.read(self.channel, padded), padded)
-            scene = self.intake.scene(segment, self.named_noise)
+            prepared = self.intake.prepare(self.source.read(self.channel, padded), padded)
+            scene = self.intake.scene(prepared, self.named_noise)
             return Gathered(list(filter(None, cut(scene, span))), scene.noise) if scene else Gathered([], None)
 
         def all_cutouts() -> Iterator[Cutout]:

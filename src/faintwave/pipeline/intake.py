@@ -4,25 +4,37 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from faintwave.detectors.base import Front
 from faintwave.detectors.presets import PRESETS, Preset, preset_for
 from faintwave.detectors.scene import Scene
 from faintwave.errors import InputError
 from faintwave.families.family import Family
 from faintwave.notices import Notices, listed
-from faintwave.pipeline.settings import Settings
+from faintwave.pipeline.settings import AUTO, Settings
 from faintwave.signal.filters import Band, memory_s, pass_band, settling_s
 from faintwave.thresholds.noise import Noise, all_as_noise, find_noise, shortest_noise_s
 from faintwave.times import DAY, SECOND, Span, format_duration
 from faintwave.waveforms.faults import Fault, mask_faults
+from faintwave.waveforms.glitches import mend_glitches
 from faintwave.waveforms.gridding import to_grid
-from faintwave.waveforms.joining import join
+from faintwave.waveforms.joining import Stretch, join
 from faintwave.waveforms.segment import Grid, Piece, Segment
 from faintwave.waveforms.source import Channel, Source
 
 _OVERSAMPLING = 4  # Times the high corner. With less, a match between two samples loses too much.
+_HIGHEST_OWN_RATE_HZ = 100.0
 _FLAT_SHARE = 0.4  # Of a recording's rate: where its anti-alias filter sets in.
 _LEAST_BAND_SHARE = 0.75  # Of the high corner, that the Nyquist frequency must reach.
 _LEAST_MARGIN_S = 150.0  # So that a few seconds of data at an epoch's edge still get a fair estimate of noise.
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    segment: Segment
+    """Band-passed."""
+    unfiltered: Segment
+    stretches: Sequence[Stretch]
+    faults: list[Fault]
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,7 @@ class Intake:
     preset: Preset
     grid: Grid
     burst_ratio: float
+    mends: bool = False
 
     @property
     def band(self) -> Band:
@@ -42,17 +55,19 @@ class Intake:
     def holds_band(self, rate_hz: float) -> bool:
         return rate_hz / 2 >= _LEAST_BAND_SHARE * self.band[1]
 
-    def prepare(self, pieces: Sequence[Piece], span: Span) -> tuple[Segment, list[Fault]]:
+    def prepare(self, pieces: Sequence[Piece], span: Span) -> Prepared:
         """Depends only on the samples within the span."""
         stretches = join([piece for piece in pieces if self.holds_band(piece.rate_hz)], span)
         faults = [fault for stretch in stretches for fault in mask_faults(stretch, self.burst_ratio)]
+        faults += [fault for stretch in stretches if self.mends for fault in mend_glitches(stretch, self.band[1])]
         raw = to_grid(stretches, self.grid)
-        return Segment(self.grid, raw.first, pass_band(raw.samples, self.band, self.grid.rate_hz)), faults
+        filtered = Segment(self.grid, raw.first, pass_band(raw.samples, self.band, self.grid.rate_hz))
+        return Prepared(filtered, raw, stretches, faults)
 
-    def scene(self, segment: Segment, named_noise: Noise | None) -> Scene | None:
+    def scene(self, prepared: Prepared, named_noise: Noise | None) -> Scene | None:
         """None where there are too few samples to tell what the noise is like."""
-        noise = named_noise or find_noise(segment.samples, self.band, self.grid.rate_hz)
-        return Scene(segment, noise, self.band) if noise else None
+        noise = named_noise or find_noise(prepared.segment.samples, self.band, self.grid.rate_hz)
+        return Scene(prepared.segment, noise, self.band, prepared.unfiltered) if noise else None
 
     def named_noise(self, source: Source, channel: Channel, span: Span | None) -> Noise | None:
         """The noise in the span that the user named, if any."""
@@ -60,7 +75,7 @@ class Intake:
             return None
         present = span.within(channel.span)
         padded = Span(present.start_ns, min(present.end_ns, present.start_ns + DAY)).padded(self.margin_ns(0))
-        segment, _ = self.prepare(source.read(channel.id, padded) if present.duration_ns else [], padded)
+        segment = self.prepare(source.read(channel.id, padded) if present.duration_ns else [], padded).segment
         noise = all_as_noise(segment.samples[segment.positions(span)], self.band, self.grid.rate_hz)
         if noise is None:
             raise InputError(
@@ -88,13 +103,18 @@ def choose_intake(
 ) -> Intake:
     """The band and grid of the families if there are any, else of the settings, else of the preset."""
     preset = PRESETS[settings.preset] if settings.preset else preset_for(channel.id)
-    preset = replace(preset, band=usual_band or preset.band)
+    front = Front(mends=not settings.published)
+    if settings.method != AUTO:
+        front = settings.of(settings.method).front(preset, settings.published, channel.rates_hz[0])
+    preset = replace(preset, band=usual_band or front.band or preset.band)
     if families:
         band, grid = _family_band(channel, settings, families[0], notices), families[0].grid
     else:
         band = _asked_band(channel, settings.band) if settings.band else _preset_band(channel, preset, notices)
-        grid = _grid_for(band, settings.waveforms.scan_rate_hz)
-    intake = Intake(preset.for_band(band), grid, settings.waveforms.burst_ratio)
+        own_rate_hz = _own_rate(channel, band) if front.keeps_rate else None
+        grid = _grid_for(band, settings.waveforms.scan_rate_hz or own_rate_hz)
+    mends = front.mends if settings.waveforms.mend_glitches is None else settings.waveforms.mend_glitches
+    intake = Intake(preset.for_band(band), grid, settings.waveforms.burst_ratio, mends)
     too_slow = [f"{rate:g}" for rate in channel.rates_hz if not intake.holds_band(rate)]
     if too_slow:
         notices.warn(f"{channel.id}: its data at {listed(too_slow)} Hz cannot hold {_hz(band)}, and are left out.")
@@ -140,6 +160,11 @@ def _family_band(channel: Channel, settings: Settings, family: Family, notices: 
     if nyquist_hz * 1.0001 < family.band[1]:
         notices.warn(f"{cause}, so matches there may be weaker.")
     return family.band
+
+
+def _own_rate(channel: Channel, band: Band) -> float:
+    """The recording's rate, within what the band needs."""
+    return min(max(min(float(f"{channel.rates_hz[0]:.3g}"), _HIGHEST_OWN_RATE_HZ), 2.5 * band[1]), 200 * band[1])
 
 
 def _grid_for(band: Band, rate_hz: float | None) -> Grid:

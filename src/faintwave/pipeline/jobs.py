@@ -105,6 +105,8 @@ class DetectJob:
                 for result in results:
                     run_folder.write_beam(result, self.folder)
             store.commit(results)
+            for remark in (remark for result in results for remark in result.remarks):
+                self.planner.notices.explain(remark)
             workers.progress.advance(len(results))
             done += 1
         if not done:

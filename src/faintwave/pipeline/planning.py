@@ -80,7 +80,13 @@ class Planner:
 
     def plan(self, channel: Channel, families: Sequence[Family], has_detector: bool) -> ChannelScan:
         intake = choose_intake(channel, self.settings, families, self.notices)
-        setup = Setup(intake.grid, intake.preset, self.settings.published, tuple(f.pattern for f in families))
+        setup = Setup(
+            intake.grid,
+            intake.preset,
+            self.settings.published,
+            tuple(f.pattern for f in families),
+            bool(self.settings.band),
+        )
         detectors = [d for method in self._methods(has_detector) for d in self.settings.of(method).build(setup)]
         if not detectors:
             raise InputError(f"The detector has no family for {channel.id}.")

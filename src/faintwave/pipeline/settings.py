@@ -77,6 +77,8 @@ class WaveformSettings(Options):
     """Every channel is resampled to this. By default a round rate, at least four times the band's high corner."""
     burst_ratio: Annotated[float, Field(ge=100)] = BURST_RATIO
     """A swing this many times the usual step between samples is a fault, and is masked."""
+    mend_glitches: bool | None = None
+    """Bridge spikes, steps and garbled samples. By default for "auto", "vineda" and "empirical", unless published."""
 
 
 class Settings(Methods):
@@ -127,6 +129,10 @@ class Settings(Methods):
             raise InputError(f"The start, {self.start}, is not before the end, {self.end}. Swap or correct them.")
         if self.noise_span and not self.noise_span.duration_ns:
             raise InputError("The noise span must start before it ends. Swap or correct its times.")
+        if self.percentile and self.method != AUTO and self.of(self.method).has_own_rule:
+            raise InputError(
+                f"--percentile is the subspace paper's rule, and not for {self.method}. Use --false-alarms."
+            )
         highest = float("inf") if self.method == AUTO else self.of(self.method).highest_statistic
         if self.threshold and self.threshold >= highest:
             raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")
@@ -154,5 +160,6 @@ class Settings(Methods):
     @property
     def rule(self) -> Rule:
         unsaid = all(getattr(self, key) is None for key in THRESHOLD_KEYS)
-        percentile = _PAPER_PERCENTILE if self.published and unsaid else self.percentile
-        return Rule(per_day(self.false_alarms or _DEFAULT_RATE), percentile, self.threshold, self.published)
+        own_rule = self.published and unsaid and self.method != AUTO and self.of(self.method).has_own_rule
+        percentile = _PAPER_PERCENTILE if self.published and unsaid and not own_rule else self.percentile
+        return Rule(per_day(self.false_alarms or _DEFAULT_RATE), percentile, self.threshold, self.published, own_rule)

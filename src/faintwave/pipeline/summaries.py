@@ -1,16 +1,29 @@
 """What is kept of an epoch's samples, so that a report needs no waveforms."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 
 import numpy as np
 
-from faintwave.catalog.results import HIGHEST, LOWEST, USABLE, WAVEFORM, Condition, Excerpt, Series
+from faintwave.catalog.results import (
+    CURVE,
+    HIGHEST,
+    LOWEST,
+    STAGE,
+    USABLE,
+    WAVEFORM,
+    Condition,
+    Excerpt,
+    Series,
+    series_name,
+)
+from faintwave.detectors.calibrated import Findings
 from faintwave.signal.arrays import FloatArray, true_runs
 from faintwave.times import DAY, HOUR, SECOND, Span
 from faintwave.waveforms.faults import Fault
 from faintwave.waveforms.segment import Segment
 
-_EXCERPT_SAMPLES = 4000
+_EXCERPT_SAMPLES, _EXCERPT_S = 4000, 80.0
 _BINS = ((600 * SECOND, SECOND // 10), (3 * HOUR, SECOND), (2 * DAY, 10 * SECOND), (60 * DAY, 60 * SECOND))
 _WIDEST_BIN = 600 * SECOND
 
@@ -43,17 +56,30 @@ def overview(segment: Segment, statistics: Mapping[str, FloatArray], span: Span,
     ]
 
 
-def excerpt(segment: Segment, statistics: Mapping[str, FloatArray], span: Span, onsets: Sequence[int]) -> Excerpt:
+def excerpt(
+    segment: Segment,
+    statistics: Mapping[str, FloatArray],
+    span: Span,
+    onsets: Sequence[int],
+    findings: Sequence[Findings],
+) -> Excerpt:
     """The stretch of the span that holds the most onsets, which are positions in the segment."""
     part = segment.positions(span)
     start = part.start + int(np.argmax(np.isfinite(segment.samples[part])))
-    count = 0
+    count, length = 0, max(_EXCERPT_SAMPLES, segment.grid.samples_in(_EXCERPT_S))
     if onsets:
-        counts = np.searchsorted(onsets, np.add(onsets, 0.7 * _EXCERPT_SAMPLES)) - np.arange(len(onsets))
-        start = max(0, onsets[int(np.argmax(counts))] - int(0.15 * _EXCERPT_SAMPLES))
+        counts = np.searchsorted(onsets, np.add(onsets, 0.7 * length)) - np.arange(len(onsets))
+        start = max(0, onsets[int(np.argmax(counts))] - int(0.15 * length))
         count = int(counts.max())
     series = [
-        Series(name, segment.time_ns(start), segment.grid.period_ns, values[start : start + _EXCERPT_SAMPLES].copy())
+        Series(name, segment.time_ns(start), segment.grid.period_ns, values[start : start + length].copy())
         for name, values in {WAVEFORM: segment.samples, **statistics}.items()
     ]
+    for found in findings:
+        name = series_name(found.detector.method, found.detector.family)
+        for stage, (start_ns, step_ns, values) in found.statistic.stages.items():
+            low, high = (max(0, (t - start_ns) // step_ns) for t in astuple(series[0].span))
+            series.append(Series(f"{name}{STAGE}{stage}", start_ns + low * step_ns, step_ns, values[low:high].copy()))
+        for curve, (first, step, values) in found.statistic.curves.items():
+            series.append(Series(f"{name}{CURVE}{curve}", round(first * SECOND), round(step * SECOND), values))
     return Excerpt(count, series)

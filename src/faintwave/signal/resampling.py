@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from faintwave.signal.arrays import FloatArray
+from faintwave.signal.arrays import FloatArray, typical_size
 from faintwave.signal.compiled import kernel
 
 _ZERO_CROSSINGS = 14  # On each side: flat to 0.4 of the lower rate, and 80 dB down from 0.6 of it.
 _KAISER_BETA = 8.4
+_MATLAB_ZERO_CROSSINGS, _MATLAB_BETA = 10, 5.0
 _PHASES = 1024  # Times are rounded to this fraction of a sample at the lower rate.
 
 
@@ -32,13 +33,30 @@ def interpolate(samples: FloatArray, first: float, step: float, count: int) -> F
     return np.asarray(out + level)
 
 
+def decimate(samples: FloatArray, first: float, step: float, count: int) -> FloatArray:
+    """As `interpolate`, less the mean, with the shorter filter of MATLAB's `resample` and zeros beyond the ends."""
+    table = _phase_table(round(max(step, 1.0), 3), _MATLAB_ZERO_CROSSINGS, _MATLAB_BETA).astype(np.float32)
+    half, mean = table.shape[1] // 2, samples.mean()
+    scale = typical_size(samples[:: max(1, len(samples) // 1024)] - mean)
+    padded, out = np.zeros(len(samples) + 2 * half + 2, np.float32), np.empty(count)
+    _standardise(samples, mean, 1 / scale, padded[half:])
+    _apply(padded, table, first + half, step, out)
+    return out * scale
+
+
+@kernel
+def _standardise(samples: FloatArray, mean: float, factor: float, out: FloatArray) -> None:
+    for t in range(len(samples)):
+        out[t] = (samples[t] - mean) * factor
+
+
 @lru_cache(maxsize=16)
-def _phase_table(stretch: float) -> FloatArray:
+def _phase_table(stretch: float, zero_crossings: int = _ZERO_CROSSINGS, beta: float = _KAISER_BETA) -> FloatArray:
     """A windowed sinc for each fraction of an input sample from 0 to 1, both included."""
-    half = int(np.ceil(_ZERO_CROSSINGS * stretch))
+    half = int(np.ceil(zero_crossings * stretch))
     fractions = np.linspace(0, 1, 2 * int(np.ceil(_PHASES / stretch / 2)) + 1)
     distance = np.arange(1 - half, half + 1) - fractions[:, None]
-    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (distance / half) ** 2)))
+    window = np.i0(beta * np.sqrt(np.maximum(0, 1 - (distance / half) ** 2)))
     taps = np.sinc(distance / stretch) * window
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
@@ -51,7 +69,7 @@ def _apply(samples: FloatArray, table: FloatArray, first: float, step: float, ou
         whole = int(position)
         taps = table[int((position - whole) * (len(table) - 1) + 0.5)]
         near = samples[whole + 1 - width // 2 :]
-        total = 0.0
+        total = taps[0] - taps[0]  # In the precision of the taps.
         for j in range(width):
             total += taps[j] * near[j]
         out[k] = total

@@ -13,7 +13,6 @@ import numpy as np
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band, pass_band
 from faintwave.thresholds.noise import Noise
-from faintwave.thresholds.tail import Tail
 
 _PARTS, _PART_SAMPLES = 8, 2**19
 _PEAKS_COUNTED = 600
@@ -42,23 +41,19 @@ class Counting:
 
 
 def count_in_white_noise(
-    peak_heights: Callable[[FloatArray, float], FloatArray],
-    tail_in: Callable[[Noise], Tail],
-    band: Band,
-    rate_hz: float,
+    peak_chances: Callable[[FloatArray, Noise], FloatArray], band: Band, rate_hz: float
 ) -> Counting:
     """Run a detector on band-passed white noise, and compare its highest peaks with its tail.
 
-    `peak_heights(samples, floor)` gives the statistic at each detection above the floor.
+    `peak_chances` gives the log chance, by that tail, of each detection at a low threshold.
     """
     parts, spectrum = _white_noise(band, rate_hz)
-    tail = tail_in(spectrum)
-    heights = np.sort(np.concatenate([peak_heights(part, tail.level(np.log(0.02))) for part in parts]))
+    log_chances = np.sort(np.concatenate([peak_chances(part, spectrum) for part in parts]))
     # Among the highest few, one peak hardly ever hides another.
-    count = min(_PEAKS_COUNTED, len(heights) // 8)
+    count = min(_PEAKS_COUNTED, len(log_chances) // 8)
     if count < 10:
         return Counting(86400 * rate_hz, 1.0, -1.0)
-    log_chance = float(tail.log_chance(heights[-count]))
+    log_chance = float(log_chances[count - 1])
     return Counting(86400 * rate_hz, count / (sum(map(len, parts)) * np.exp(log_chance)), log_chance)
 
 

@@ -39,6 +39,11 @@ class Noise:
             self._known[:] = [lags / len(self.samples)]
         return self._known[0][:length]
 
+    def spectrum(self, lags: int) -> FloatArray:
+        """At `lags + 1` frequencies from 0 to the Nyquist frequency."""
+        tapered = self.autocovariance(lags) * np.cos(np.pi / 2 * np.arange(lags) / lags) ** 2
+        return np.asarray(np.maximum(2 * fft.rfft(tapered, 2 * lags).real - tapered[0], 1e-9))
+
     def whitening(self, band: Band, rate_hz: float) -> FloatArray:
         """The taps of the filter that flattens it within the band."""
         return whitening_filter(self.autocovariance(whitening_order(band, rate_hz) + 1), band, rate_hz)

@@ -47,6 +47,8 @@ class Rule:
     percentile: float | None = None
     fixed: float | None = None
     published: bool = False
+    by_own_rule: bool = False
+    """The threshold comes with the statistic, as in the papers on VINEDA and the empirical test."""
 
     @property
     def by_paper(self) -> bool:
@@ -55,9 +57,11 @@ class Rule:
     def tail(self, laws: NoiseLaws, noise: Noise) -> Tail:
         return laws.paper_tail(noise) if self.by_paper else laws.gaussian_tail(noise)
 
-    def threshold(self, laws: NoiseLaws, noise: Noise, counting: Counting, sharers: int) -> Threshold:
+    def threshold(
+        self, laws: NoiseLaws, noise: Noise, counting: Counting, sharers: int, tail: Tail | None = None
+    ) -> Threshold:
         """The threshold of one of `sharers` detectors, which share the rate equally."""
-        tail = self.tail(laws, noise)
+        tail = tail or self.tail(laws, noise)
         if self.fixed is not None:
             value = self.fixed
         elif self.percentile is not None:

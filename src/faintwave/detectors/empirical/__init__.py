@@ -1,0 +1,1 @@
+"""Non-strict hypothesis testing against the empirical distribution of the noise."""

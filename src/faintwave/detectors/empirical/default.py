@@ -1,0 +1,108 @@
+"""The empirical noise test with a false-alarm rate, in noise whose level changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.detectors.base import Hit, Statistic, Trigger
+from faintwave.detectors.empirical.noise_model import NoiseCluster, Sampling, density_curve
+from faintwave.detectors.empirical.scores import BLOCK_HOPS, LEVEL_BLOCKS, Scores, power_and_level
+from faintwave.detectors.empirical.segmentation import Segmenter
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, typical_size, unit_rows
+from faintwave.signal.filters import Band
+from faintwave.signal.fir import fir, held
+from faintwave.signal.peaks import rise_point, window_peaks
+from faintwave.signal.whitening import whitening_filter
+from faintwave.thresholds.energy import NORMAL_TAIL
+from faintwave.thresholds.noise import Noise
+from faintwave.thresholds.tail import Tail
+from faintwave.waveforms.segment import Grid, Segment
+
+_LONG_HOPS, _SHORT_HOPS = 50, 10
+_QUIET = 4.0  # Times the level. Louder stretches are not sampled, so events may fill most of a short record.
+_CLUSTER_SHARE, _WHITENING_ORDER = 0.5, 24
+_SCORES, _POWER = "mean score", "power over the noise's"
+
+
+@dataclass(frozen=True)
+class Empirical(Trigger):
+    """The statistic is in standard deviations: the most of two window lengths, for the samples and their residuals."""
+
+    sampling: Sampling
+    distributions: tuple[str, ...]
+    band: Band
+    grid: Grid
+    method = "empirical"
+
+    @property
+    def hop(self) -> int:
+        return max(1, self.sampling.length // _LONG_HOPS)
+
+    @property
+    def window(self) -> int:
+        return self.sampling.length + _WHITENING_ORDER
+
+    @property
+    def context(self) -> tuple[int, int]:
+        reach = (LEVEL_BLOCKS * BLOCK_HOPS + 4 * _LONG_HOPS) * self.hop
+        return reach, reach
+
+    def statistic(self, segment: Segment) -> Statistic:
+        count, hop, sampling = len(segment.samples), self.hop, self.sampling
+        samples = np.clip(segment.samples / typical_size(segment.samples), -1e15, 1e15).astype(np.float32)
+        quiet = self._quiet(samples) if count >= max(self.window, hop * BLOCK_HOPS) else np.zeros(0, bool)
+        starts = sampling.draw(quiet)
+        if not len(starts):
+            return Statistic(np.full(count, np.nan, np.float32))
+        cluster = NoiseCluster.among(samples, starts, sampling, _CLUSTER_SHARE)
+        kinds = {"noise": samples, "residuals": fir(samples, self._whitening(sampling.cut(samples, cluster.starts)))}
+        found = {name: Scores.of(kinds[name], hop, cluster.starts, sampling) for name in self.distributions}
+        seen = min(quiet.sum(), len(cluster.starts) * sampling.length)
+        sigmas = np.fmax.reduce(
+            [s.sigmas(hops, hop, seen) for s in found.values() for hops in (_SHORT_HOPS, _LONG_HOPS)]
+        )
+        stages = {_SCORES: [s.scores for s in found.values()], _POWER: [s.power for s in found.values()]}
+        return Statistic(
+            held(sigmas, hop, count),
+            {
+                name: (segment.time_ns(0), hop * self.grid.period_ns, np.mean(rows, axis=0))
+                for name, rows in stages.items()
+            },
+            cluster.curves | {f"density of {name}": density_curve(scores.noise) for name, scores in found.items()},
+            samples=kinds["residuals"],
+        )
+
+    def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        return self.hop * window_peaks(statistic.values[:: self.hop], threshold, _LONG_HOPS)
+
+    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+        if statistic.samples is None:
+            return []
+        hop, scores, power = self.hop, statistic.stages[_SCORES][2], statistic.stages[_POWER][2]
+        sigmas, hits = statistic.values[::hop][: len(scores)], []
+        events = list(Segmenter(sigmas, scores, power, _SHORT_HOPS, _LONG_HOPS).events(threshold))
+        for (first, last), following in zip(events, [*(event[0] for event in events[1:]), len(scores)], strict=False):
+            start = max(0, hop * (first - _SHORT_HOPS // 2))
+            near = np.nan_to_num(statistic.samples[start : hop * (first + _SHORT_HOPS // 2)]).astype(np.float64) ** 2
+            step = rise_point(near)
+            onset = start + step if step and near[step:].mean() > 4 * near[:step].mean() else hop * first
+            height = np.fmax.reduce(sigmas[first : min(following + _SHORT_HOPS // 2, last + _LONG_HOPS)])
+            hits.append(Hit(onset, hop * last, max(float(height), threshold), onset, onset + 2 * hop * _SHORT_HOPS))
+        return hits
+
+    def gaussian_tail(self, noise: Noise) -> Tail:
+        return NORMAL_TAIL
+
+    def _quiet(self, samples: FloatArray) -> BoolArray:
+        power, level = power_and_level(samples, self.hop)
+        relative = fir(power / level, np.full(_LONG_HOPS // 2, 2 / _LONG_HOPS), _LONG_HOPS // 4)
+        quiet = relative < _QUIET
+        enough = len(self.sampling.draw(np.repeat(quiet, self.hop))) if quiet.mean() < 0.5 else True
+        return np.repeat(quiet if enough else np.isfinite(power), self.hop)
+
+    def _whitening(self, blocks: FloatArray) -> FloatArray:
+        """One model of all the cluster's blocks, which can afford a higher order than any one of them."""
+        some = unit_rows(blocks[:: max(1, len(blocks) // 64)] * np.hanning(blocks.shape[1]))
+        spectrum = (np.abs(np.fft.rfft(some, 2 * blocks.shape[1])) ** 2).mean(axis=0)
+        order = min(_WHITENING_ORDER, blocks.shape[1] // 4)
+        return whitening_filter(np.fft.irfft(spectrum + 1e-12)[: order + 1], self.band, self.grid.rate_hz)

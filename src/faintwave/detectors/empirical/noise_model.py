@@ -1,0 +1,77 @@
+"""The paper's first stage: sampling blocks, modelling them, and clustering round the median model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, true_runs, unit_rows
+from faintwave.signal.autoregression import best_models
+
+_FEWEST_SHARE = 0.1  # Of the blocks. A smaller cluster is widened.
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Blocks of so many samples, the highest order of their models, and the cluster's angle."""
+
+    length: int
+    blocks: int
+    highest_order: int
+    angle_deg: float
+
+    def draw(self, allowed: BoolArray) -> IntArray:
+        """Starts of blocks that lie where samples are allowed, each as likely as any other: equation 3."""
+        runs = true_runs(allowed)
+        room = np.cumsum(np.maximum(0, runs[:, 1] - runs[:, 0] - self.length + 1))
+        if not len(room) or not room[-1]:
+            return np.empty(0, np.int64)
+        draws = np.sort(np.random.default_rng(0).integers(0, room[-1], self.blocks))
+        which = np.searchsorted(room, draws, "right")
+        return np.asarray(runs[which, 1] - self.length + 1 - (room[which] - draws))
+
+    def cut(self, samples: FloatArray, starts: IntArray) -> FloatArray:
+        return np.lib.stride_tricks.sliding_window_view(samples, self.length)[starts]
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseCluster:
+    starts: IntArray
+    """Of the blocks that are taken for noise."""
+    model: FloatArray
+    """Their mean coefficients: equation 10."""
+    spreads: FloatArray
+    """The coefficients' standard deviations, before and after clustering."""
+    is_widened: bool
+
+    @classmethod
+    def among(
+        cls, samples: FloatArray, starts: IntArray, sampling: Sampling, least_share: float = _FEWEST_SHARE
+    ) -> "NoiseCluster":
+        models, orders = best_models(sampling.cut(samples, starts), sampling.highest_order)
+        models = models[:, : max(2, orders.max())]
+        directions = _standardised(models)
+        likeness = directions @ _standardised(np.median(directions, axis=0))  # Equation 7.
+        asked, enough = np.cos(np.radians(sampling.angle_deg)), np.quantile(likeness, 1 - least_share)
+        kept = likeness >= min(asked, enough)
+        spreads = np.array([models.std(axis=0), models[kept].std(axis=0)])
+        return cls(starts[kept], models[kept].mean(axis=0), spreads, bool(enough < asked))
+
+    @property
+    def curves(self) -> dict[str, tuple[float, float, FloatArray]]:
+        rows = {
+            "model": self.model,
+            "model spread of all blocks": self.spreads[0],
+            "model spread of noise": self.spreads[1],
+        }
+        return {name: (1.0, 1.0, row) for name, row in rows.items()}
+
+
+def _standardised(rows: FloatArray) -> FloatArray:
+    return unit_rows(rows - rows.mean(axis=-1, keepdims=True))
+
+
+def density_curve(samples: FloatArray) -> tuple[float, float, FloatArray]:
+    """For the report: the first bin's centre, the bins' width and the density, in standard deviations."""
+    some = samples.ravel()[:20_000]
+    counts, _ = np.histogram((some - some.mean()) / (some.std() or 1), 50, (-5, 5))
+    return -4.9, 0.2, counts / (0.2 * max(1, len(some)))

@@ -1,0 +1,143 @@
+"""The paper's second stage: Pearson's statistic over all bins, S1, against the greatest S2 over the middle ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.detectors.base import Hit, Statistic, Trigger
+from faintwave.detectors.empirical.noise_model import NoiseCluster, Sampling, density_curve
+from faintwave.signal.arrays import FloatArray, IntArray, true_runs, typical_size
+from faintwave.signal.compiled import kernel
+from faintwave.signal.fir import fir
+from faintwave.thresholds.energy import NORMAL_TAIL
+from faintwave.thresholds.tail import Tail
+from faintwave.waveforms.segment import Segment
+
+_LONGEST_EVENT = 20  # In windows.
+_WIDENED = "Too few blocks lay within empirical.angle_deg of the median model, so the cluster was widened."
+
+
+@dataclass(frozen=True)
+class PublishedEmpirical(Trigger):
+    sampling: Sampling
+    bins: int
+    alpha: float
+    of_residuals: bool
+    unfiltered: bool = True
+    method = "empirical"
+
+    @property
+    def window(self) -> int:
+        return self.sampling.length + self.sampling.highest_order
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return 3 * self.window, _LONGEST_EVENT * self.window
+
+    def statistic(self, segment: Segment) -> Statistic:
+        """S1 for the window that ends at each sample."""
+        sampling, present = self.sampling, np.isfinite(segment.samples)
+        starts = sampling.draw(present)
+        if not len(starts):
+            return Statistic(np.full(len(present), np.nan, np.float32), own_threshold=np.inf)
+        samples = segment.samples - np.median(segment.samples[starts])
+        samples = (samples / typical_size(samples)).astype(np.float32)
+        cluster = NoiseCluster.among(samples, starts, sampling)
+        residuals = fir(samples, np.append(1, -cluster.model))
+        pools = [
+            pool[np.isfinite(pool)] for pool in (sampling.cut(x, cluster.starts).ravel() for x in (samples, residuals))
+        ]
+        first, second = self._pearson(residuals if self.of_residuals else samples, pools[self.of_residuals])
+        return Statistic(
+            first,
+            {"S2": (segment.time_ns(0), segment.grid.period_ns, second)},
+            cluster.curves
+            | {"density of noise": density_curve(pools[0]), "density of residuals": density_curve(pools[1])},
+            _tail(first[:: max(1, sampling.length // 10)]),
+            own_threshold=float(np.fmax.reduce(second)),  # Equation 15.
+            remark=_WIDENED if cluster.is_widened else None,
+        )
+
+    def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        spans = self._spans(statistic.values, threshold)
+        return np.array([start + np.nanargmax(statistic.values[start:stop]) for start, stop in spans], np.int64)
+
+    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+        """An event begins at the window's leading edge, and ends at its trailing edge."""
+        values, length = statistic.values, self.sampling.length
+        return [
+            Hit(
+                start,
+                max(start + length // 4, stop - length),
+                float(np.nanmax(values[start:stop])),
+                start,
+                start + length,
+            )
+            for start, stop in self._spans(values, threshold).tolist()
+            if np.isfinite(values[start - 1])
+        ]
+
+    def _spans(self, values: FloatArray, threshold: float) -> IntArray:
+        """Runs above the threshold. Two that lie within one window are one."""
+        runs = true_runs(values > threshold)
+        apart = np.flatnonzero(runs[1:, 0] - runs[:-1, 1] > self.sampling.length)
+        return np.column_stack((np.append(runs[:1, 0], runs[apart + 1, 0]), np.append(runs[apart, 1], runs[-1:, 1])))
+
+    def _pearson(self, samples: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+        low, high = (float(noise.min()), float(noise.max())) if len(noise) and np.ptp(noise) else (-1.0, 1.0)
+        counts = np.maximum(1, np.histogram(noise, self.bins, (low, high))[0])  # No bin may expect nothing.
+        shares = counts / counts.sum()
+        in_tails = np.cumsum(shares + shares[::-1])[: self.bins // 2]
+        first, second = np.empty((2, len(samples)), np.float32)
+        dropped = int((in_tails <= self.alpha).sum())  # From each tail: equation 14.
+        sliding_pearson(
+            samples,
+            low,
+            self.bins / (high - low),
+            self.sampling.length * shares,
+            dropped,
+            self.sampling.length,
+            first,
+            second,
+        )
+        return first, second
+
+
+@kernel
+def sliding_pearson(
+    samples: FloatArray, low: float, bins_per_unit: float, expected: FloatArray, dropped: int, length: int,
+    first: FloatArray, second: FloatArray,
+) -> None:  # fmt: skip
+    """Chi-square over all bins, and over all but so many at each end. Each sample changes two bins.
+
+    Samples outside the bins go to the end ones. The terms are bounded, so the running sums keep their digits.
+    """
+    bins = len(expected)
+    weights, inner, excess = np.zeros(bins + 1), np.zeros(bins + 1), np.zeros(bins + 1)
+    whole = middle = 0.0
+    for i in range(bins):
+        weights[i], excess[i] = 1 / expected[i], -expected[i]
+        inner[i] = weights[i] if dropped <= i < bins - dropped else 0.0
+        whole, middle = whole + expected[i], middle + inner[i] * expected[i] ** 2
+    places = np.empty(len(samples), np.uint16)
+    for t in range(len(samples)):
+        place = (samples[t] - low) * bins_per_unit
+        places[t] = min(max(place, 0), bins - 1) if place == place else bins  # One more bin counts missing samples.
+    excess[bins] = length
+    for t in range(len(samples)):
+        new, old = places[t], places[t - length] if t >= length else np.uint16(bins)
+        rise = 2 * excess[new] + 1
+        excess[new] += 1
+        fall = 1 - 2 * excess[old]
+        excess[old] -= 1
+        whole += rise * weights[new] + fall * weights[old]
+        middle += rise * inner[new] + fall * inner[old]
+        first[t], second[t] = (whole, middle) if excess[bins] == 0 else (np.nan, np.nan)
+
+
+def _tail(values: FloatArray) -> Tail:
+    """Roughly, as a log-normal law through the record's lower quartile and median. The paper gives none."""
+    known = values[values > 0]
+    quartile, median = np.log(np.quantile(known, [0.25, 0.5])) if len(known) else (0.0, 0.0)
+    spread = max(0.2, (median - quartile) / 0.674)
+    return Tail.through(np.exp(np.minimum(median + spread * NORMAL_TAIL.levels, 80)), NORMAL_TAIL.log_chances)

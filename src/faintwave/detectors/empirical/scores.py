@@ -1,0 +1,92 @@
+"""How far each window's samples lie out in the noise's own distribution.
+
+Pearson's statistic spends its power on every way in which a histogram can differ. An event differs in one way: its
+samples are larger. So each bin gets the squared normal deviate of its rank in the noise, and a window the mean of
+those (Klotz's test of scale). Its law is then the same whatever the noise's distribution, and a spike counts for little.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from faintwave.detectors.empirical.noise_model import Sampling
+from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.signal.compiled import kernel
+from faintwave.signal.fir import block_means, fir
+from faintwave.signal.levels import running_level
+from faintwave.thresholds.energy import EnergyLaw
+
+LEVEL_BLOCKS, BLOCK_HOPS = 90, 10
+_BINS, _HIGHEST = 64, 4.0  # Of magnitudes, up to so many times the noise's root mean square.
+_LOUDEST_NOISE = 1.8  # Times the lower quartile of the blocks' power.
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """For one kind of samples, with a value for each hop."""
+
+    power: FloatArray
+    """Over that of the noise nearby."""
+    scores: FloatArray
+    """Their mean in noise is 1."""
+    noise: FloatArray
+    """The blocks that gave the distribution, with unit power."""
+
+    @classmethod
+    def of(cls, samples: FloatArray, hop: int, starts: IntArray, sampling: Sampling) -> "Scores":
+        power, level = power_and_level(samples, hop)
+        blocks = np.nan_to_num(
+            sampling.cut(samples, starts) / np.sqrt(level[(starts + sampling.length // 2) // hop, None])
+        )
+        powers = np.einsum("bt,bt->b", blocks, blocks) / sampling.length
+        quiet = powers <= _LOUDEST_NOISE * np.quantile(powers, 0.25)
+        mean = max(float(powers[quiet].mean()), 1e-30)
+        noise, level = blocks[quiet] / np.float32(mean**0.5), level * np.float32(mean)
+        scores = np.empty(len(power), np.float32)
+        _mean_scores(samples, hop, _BINS / _HIGHEST / np.sqrt(level), _score_table(noise), scores)
+        return cls(power / level, scores, noise)
+
+    def sigmas(self, hops: int, hop: int, seen: float) -> FloatArray:
+        """For the window of so many hops that ends at each, where the noise was learned from `seen` samples."""
+        length = hops * hop
+        spectrum = (np.abs(fft.rfft(self.noise[:: max(1, len(self.noise) // 64)])) ** 2).mean(axis=0, dtype=np.float64)
+        law = EnergyLaw.of(spectrum + 1e-9, length)
+        sigmas = EnergyLaw(law.freedom / (1 + length / seen), law.skew).sigmas(
+            fir(self.scores, np.full(hops, 1 / hops))
+        )
+        # Real noise waxes and wanes. That shows in the lower tail too, where events do not reach.
+        some = sigmas[:: max(1, hops // 2)]
+        some = some[some < 3]
+        if len(some) < 10:
+            return sigmas
+        low, high = np.quantile(some, [0.05, 0.5])
+        return np.asarray(sigmas / max(1.0, (high - low) / 1.645 / (1 + 2.5 / len(some) ** 0.5)), np.float32)
+
+
+def power_and_level(samples: FloatArray, hop: int) -> tuple[FloatArray, FloatArray]:
+    """Each hop's mean power, and that of the noise nearby."""
+    power = block_means(samples * samples, hop)
+    levels = running_level(block_means(power, BLOCK_HOPS).astype(np.float64), LEVEL_BLOCKS)
+    return power, np.interp(np.arange(len(power)) / BLOCK_HOPS - 0.5, np.arange(len(levels)), levels).astype(np.float32)
+
+
+def _score_table(noise: FloatArray) -> FloatArray:
+    places = np.minimum(np.abs(noise.ravel()) * np.float32(_BINS / _HIGHEST), _BINS).astype(np.intp)
+    counts = np.bincount(places, minlength=_BINS + 1)
+    beyond = (np.cumsum(counts[::-1])[::-1] - counts / 2 + 1) / (len(places) + 2)
+    table = special.ndtri(beyond / 2) ** 2
+    return np.asarray(table / np.average(table, weights=counts), np.float32)
+
+
+@kernel
+def _mean_scores(samples: FloatArray, hop: int, bins_per_unit: FloatArray, table: FloatArray, out: FloatArray) -> None:
+    for block in range(len(out)):
+        total, scale = np.float32(0), bins_per_unit[block]
+        for t in range(block * hop, (block + 1) * hop):
+            place = abs(samples[np.uint64(t)]) * scale
+            if place < _BINS:
+                total += table[np.uint32(place)]
+            else:  # Beyond the noise the score grows slowly, so that large events still differ. NaN comes here too.
+                total += table[_BINS] * (1 + np.log(place / np.float32(_BINS)))
+        out[block] = total / hop

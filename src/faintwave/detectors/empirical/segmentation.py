@@ -1,0 +1,71 @@
+"""From windows that are not noise to events with an onset and an end. Positions are in hops."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray, true_runs
+from faintwave.signal.fir import fir
+
+_STILL_GOING = 2.5  # Standard deviations.
+# A new event within another: how many times the power just before it, at once, or after the first has died down.
+_FAR_STRONGER, _STRONGER, _DIED_DOWN = 100.0, 10.0, 0.1
+_ONSET_CAP = 3.0  # On scores, so that a weak first arrival is not outweighed by what follows.
+
+
+@dataclass(frozen=True, eq=False)
+class Segmenter:
+    sigmas: FloatArray
+    scores: FloatArray
+    power: FloatArray
+    short: int
+    long: int
+
+    def events(self, threshold: float) -> Iterator[tuple[int, int]]:
+        going = true_runs(self.sigmas > min(_STILL_GOING, threshold))
+        apart = np.flatnonzero(going[1:, 0] - going[:-1, 1] > self.short)
+        firsts, lasts = np.append(going[:1, 0], going[apart + 1, 0]), np.append(going[apart, 1], going[-1:, 1])
+        passes = np.flatnonzero(self.sigmas > threshold)
+        for run in np.unique(np.searchsorted(lasts, passes, "right")):
+            first, last = int(firsts[run]), int(lasts[run])
+            crossing = int(passes[np.searchsorted(passes, first)])
+            onset = self._onset(
+                max(int(lasts[run - 1]) - self.short if run else 0, 0, first - self.long, crossing - 3 * self.long),
+                crossing,
+            )
+            onsets = [onset, *self._later_onsets(crossing, last, threshold)]
+            ends = [*onsets[1:], max(last - self.long, onsets[-1] + self.short)]
+            began_unseen = np.isnan(self.scores[max(0, onset - self.short // 2) : onset + 1]).any() or not onset
+            yield from list(zip(onsets, ends, strict=True))[int(began_unseen) :]
+
+    def _onset(self, earliest: int, crossing: int) -> int:
+        """The start of the stretch up to the crossing whose scores are least like noise."""
+        scores = self.scores[earliest : crossing + 2][::-1]
+        scores = (
+            scores[: np.argmax(np.isnan(scores))]
+            if np.isnan(scores[2:]).any() and np.isfinite(scores[:2]).all()
+            else np.nan_to_num(scores, nan=1)
+        )
+        counts = np.arange(1, len(scores) + 1)
+        means = np.maximum(np.cumsum(np.minimum(scores, _ONSET_CAP)) / counts, 1)
+        return min(crossing + 2, len(self.scores)) - 1 - int(np.argmax(counts * (means - 1 - np.log(means))))
+
+    def _later_onsets(self, crossing: int, last: int, threshold: float) -> Iterator[int]:
+        """An S wave is seldom far stronger than the P wave's coda, and comes before that has died down."""
+        power = self.power[crossing:last]
+        if len(power) < 3 * self.short:
+            return
+        after = fir(power, np.full(self.short, 1 / self.short), self.short - 1)
+        before = np.maximum(1, fir(power, np.append(0, np.full(self.short, 1 / self.short))))
+        latest = 0
+        for start, stop in true_runs((after > _STRONGER * before) & (self.sigmas[crossing:last] > -np.inf)).tolist():
+            best = start + int(np.argmax(after[start:stop] / before[start:stop]))
+            died_down = before[best] < max(
+                2, _DIED_DOWN * np.nanmax(after[latest : max(latest + 1, best - self.short)])
+            )
+            far = after[best] > _FAR_STRONGER * before[best] and best - latest > self.short
+            passes = np.fmax.reduce(self.sigmas[crossing + best : crossing + best + self.short]) > threshold
+            if passes and (far or (died_down and best - latest > self.long)):
+                latest = best
+                yield crossing + best

@@ -1,0 +1,64 @@
+"""The empirical noise test's section of the config."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from faintwave.detectors.base import Detector, Front, MethodSettings, Setup
+from faintwave.detectors.empirical.default import Empirical
+from faintwave.detectors.empirical.noise_model import Sampling
+from faintwave.detectors.empirical.published import PublishedEmpirical
+from faintwave.detectors.presets import Preset
+from faintwave.errors import InputError
+from faintwave.options import Positive
+
+_HIGHEST_HZ = 40.0
+_WINDOW_S, _WINDOW_SAMPLES = 5.0, range(50, 20_001)
+
+
+class EmpiricalSettings(MethodSettings):
+    """Windows whose samples do not follow the noise's own distribution. By default the band reaches up to 40 Hz, and
+    the published form filters only if a band is given."""
+
+    has_own_rule: ClassVar[bool] = True
+
+    window_s: Positive | None = None
+    """The length of the blocks and of the sliding window. By default 5 s, and more in a band of slow signals."""
+    distribution: Literal["noise", "residuals", "both"] | None = None
+    """Test the samples themselves ("noise"), what an autoregressive model leaves of them ("residuals"), or "both".
+    By default both. The published form takes one, by default the residuals."""
+    blocks: Annotated[int, Field(ge=20, le=5000)] | None = None
+    """How many blocks are drawn from each epoch. By default 250, and 500 in the published form."""
+    highest_order: Annotated[int, Field(ge=2, le=40)] = 10
+    """Each block's model has the order, up to this, with the least AICc."""
+    angle_deg: Annotated[float, Field(gt=0, le=180)] = 1.0
+    """Blocks whose models are within this angle of the median one are noise. It is widened to hold half of the blocks,
+    or a tenth in the published form."""
+    bins: Annotated[int, Field(ge=4, le=1000)] = 50
+    """For the published form: the number of equal bins over the noise's range."""
+    alpha: Annotated[float, Field(gt=0, lt=0.5)] = 0.01
+    """For the published form: the probability in the tails that S2 leaves out."""
+
+    def front(self, preset: Preset, published: bool, rate_hz: float) -> Front:
+        high = min(_HIGHEST_HZ, float(f"{0.4 * rate_hz:.3g}"))
+        return Front((preset.band[0], high) if high >= 2 * preset.band[0] else None, True, mends=not published)
+
+    def build(self, setup: Setup) -> list[Detector]:
+        grid, band = setup.grid, setup.preset.band
+        length = grid.samples_in(self.window_s or max(_WINDOW_S, 25 / band[1]))
+        if length not in _WINDOW_SAMPLES:
+            low, high = (samples / grid.rate_hz for samples in (_WINDOW_SAMPLES[0], _WINDOW_SAMPLES[-1]))
+            raise InputError(f"At {grid.rate_hz:g} Hz, empirical.window_s must be from {low:g} to {high:g}.")
+        sampling = Sampling(
+            length, self.blocks or (500 if setup.published else 250), self.highest_order, self.angle_deg
+        )
+        if not setup.published:
+            kinds = ("noise", "residuals") if self.distribution in (None, "both") else (str(self.distribution),)
+            return [Empirical(sampling, kinds, band, grid)]
+        if self.distribution == "both":
+            raise InputError(
+                'The published form tests one distribution. Set empirical.distribution to "noise" or "residuals".'
+            )
+        return [
+            PublishedEmpirical(sampling, self.bins, self.alpha, self.distribution != "noise", not setup.band_is_asked)
+        ]

@@ -1,0 +1,1 @@
+"""The Volcanic Infrasound Explosions Detector Algorithm: Bueno et al. (2019)."""

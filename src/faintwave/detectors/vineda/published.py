@@ -1,0 +1,110 @@
+"""VINEDA as the authors' MATLAB version computes it. The result depends on the data's units, which it takes as counts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from faintwave.detectors.base import Hit, Statistic, Trigger
+from faintwave.detectors.vineda.design import Design, half_up
+from faintwave.signal.arrays import FloatArray, IntArray, true_runs, typical_size
+from faintwave.signal.fir import fir
+from faintwave.signal.peaks import window_peaks
+from faintwave.signal.resampling import decimate
+from faintwave.thresholds.tail import Tail
+from faintwave.times import SECOND
+from faintwave.waveforms.segment import Grid, Segment
+
+_FULL_SCALE = 2.0**23  # V of the companding law, whose mu is 1.
+FILTERED, ENVELOPE, CF = "decimated and filtered", "envelope", "CF"
+
+
+@dataclass(frozen=True)
+class PublishedVineda(Trigger):
+    design: Design
+    grid: Grid
+    method = "vineda"
+    unfiltered = True
+
+    @property
+    def rate_hz(self) -> int:
+        return math.ceil(2 * self.design.band[1])
+
+    @property
+    def window(self) -> int:
+        return self.grid.samples_in((2 * max(self.design.lengths(self.rate_hz)) + 1) / self.rate_hz)
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return 2 * self.window, 2 * self.window
+
+    def statistic(self, segment: Segment) -> Statistic:
+        """Decimated samples lie on whole multiples of their period, and each stands until the next."""
+        first = -(-segment.time_ns(0) * self.rate_hz // SECOND)
+        offset = (first * SECOND - segment.time_ns(0) * self.rate_hz) / self.rate_hz / self.grid.period_ns
+        step = self.grid.rate_hz / self.rate_hz
+        places = offset + step * np.arange(max(0, math.ceil((len(segment.samples) - 1 - offset) / step + 1e-9)))
+        stages = np.full((3, len(places)), np.nan)
+        for start, stop in true_runs(np.isfinite(segment.samples)):
+            low, high = np.searchsorted(places, [start, stop - 1 + 1e-9])
+            if stop - start >= self.window:
+                slow = decimate(segment.samples[start:stop], places[low] - start, step, high - low)
+                stages[:, low:high] = characteristic_function(slow, self.design, self.rate_hz)
+        edges = np.append(np.rint(places), len(segment.samples)).astype(np.int64)
+        values = np.repeat(np.append(np.nan, stages[2]).astype(np.float32), np.diff(edges, prepend=0))
+        start_ns, step_ns = first * SECOND // self.rate_hz, round(SECOND / self.rate_hz)
+        shown = {name: (start_ns, step_ns, row) for name, row in zip((FILTERED, ENVELOPE), stages, strict=False)}
+        return Statistic(values, shown, tail=self._tail(stages[1]), own_threshold=0.0)
+
+    def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        return window_peaks(statistic.values, threshold, self.grid.samples_in(self.design.shortest_s))
+
+    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+        length = self.grid.samples_in(self.design.longest_s)
+        peaks = self.peaks(statistic, threshold).tolist()
+        ends = [
+            min(peak + length, following)
+            for peak, following in zip(peaks, [*peaks[1:], len(segment.samples)], strict=False)
+        ]
+        return [Hit(peak, end, float(statistic.values[peak]), peak, end) for peak, end in zip(peaks, ends, strict=True)]
+
+    def _tail(self, envelope: FloatArray) -> Tail:
+        """Roughly: CF is above 0 where the envelope after an instant is beta times that before, an F law in power."""
+        known, design = envelope[envelope > 0], self.design
+        lengths = np.array(design.lengths(self.rate_hz))
+        gain = np.exp(np.log(np.sqrt(0.75 * lengths / (1 + design.beta**2))).mean())
+        excess = np.append(0, np.geomspace(1e-2, 1e4, 60))
+        products = (gain * excess * (np.median(known) if len(known) else 1.0)) ** design.durations
+        freedom = 1.5 * (design.band[1] - design.band[0]) * lengths.mean() / self.rate_hz
+        chances = special.fdtrc(freedom, freedom, (design.beta + excess) ** 2)
+        return Tail.through(_companded(products), np.log(np.maximum(chances, 1e-300)))
+
+
+def characteristic_function(
+    slow: FloatArray, design: Design, rate_hz: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The paper's y, e and CF, from decimated samples with no mean and no gap."""
+    scale = typical_size(slow)
+    order = max(2, half_up(design.longest_s * rate_hz))
+    low_pass = np.sinc(2 * design.band[0] / rate_hz * (np.arange(order + 1) - order / 2)) * np.hamming(order + 1)
+    both_ways = np.convolve(low_pass, low_pass) / low_pass.sum() ** 2
+    padded = np.pad(slow / scale, order, "reflect", reflect_type="odd")
+    filtered = (padded - fir(padded, both_ways, order))[order:-order]
+    if (width := half_up(design.shortest_s * rate_hz / 10)) > 1:
+        filtered = ndimage.median_filter(filtered, width, mode="constant")
+    bands = np.array([fir(filtered, taps, beyond=0) for taps in design.bank(rate_hz)[0]])
+    size = fft.next_fast_len(len(slow), real=True)
+    quadrature = fft.irfft(-1j * fft.rfft(bands, size), size)[:, : len(slow)]
+    envelope = np.sqrt(bands**2 + quadrature**2).sum(axis=0)
+    product = np.ones(len(slow))
+    for length in design.lengths(rate_hz):
+        ramp = np.arange(1.0, length + 1)
+        taps = np.concatenate((ramp, -design.beta * ramp[::-1]))
+        product *= np.maximum(0, fir(envelope, taps / np.linalg.norm(taps), length, beyond=0)) * np.float64(scale)
+        product[:length] = product[-length:] = 0
+    return scale * filtered, np.float64(scale) * envelope, _companded(product)
+
+
+def _companded(product: FloatArray) -> FloatArray:
+    return np.asarray(10 * np.log1p(product / _FULL_SCALE) / np.log(2))

@@ -1,0 +1,44 @@
+"""VINEDA's section of the config."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from faintwave.detectors.base import Detector, Front, MethodSettings, Setup
+from faintwave.detectors.presets import Preset
+from faintwave.detectors.vineda.default import Vineda
+from faintwave.detectors.vineda.design import Design
+from faintwave.detectors.vineda.published import PublishedVineda
+from faintwave.errors import InputError
+
+_PAPER_BAND, _PAPER_DURATIONS_S = (1.0, 3.0), (2.0, 5.0)
+Duration = Annotated[float, Field(gt=0, le=600)]
+
+
+class VinedaSettings(MethodSettings):
+    """Explosions, by their sharp rise and slow decay. On infrasound the band is 1 to 3 Hz by default."""
+
+    has_own_rule: ClassVar[bool] = True
+
+    bands: Annotated[int, Field(ge=1, le=32)] = 3
+    """The number of sub-bands in the filter bank."""
+    durations_s: tuple[Duration, Duration] | None = None
+    """The shortest and longest explosion. By default 2 and 5 s for a high corner of 3 Hz, and in proportion to its
+    period otherwise. The published form takes 2 and 5 s in any band."""
+    durations: Annotated[int, Field(ge=1, le=16)] = 4
+    """The number of discriminant filters, whose durations are spread evenly over that range."""
+    beta: Annotated[float, Field(ge=0, le=100)] = 3.0
+    """The penalty on what comes before an onset. Raise it to keep only the sharpest."""
+
+    def front(self, preset: Preset, published: bool, rate_hz: float) -> Front:
+        band = _PAPER_BAND if published or preset.name == "infrasound" else None
+        return Front(band, keeps_rate=published, mends=not published)
+
+    def build(self, setup: Setup) -> list[Detector]:
+        band = setup.preset.band
+        stretch = 1.0 if setup.published else _PAPER_BAND[1] / band[1]
+        shortest_s, longest_s = self.durations_s or (stretch * duration_s for duration_s in _PAPER_DURATIONS_S)
+        if shortest_s > longest_s:
+            raise InputError("vineda.durations_s has the longer duration first. Swap the two.")
+        design = Design(band, self.bands, shortest_s, longest_s, self.durations, self.beta)
+        return [(PublishedVineda if setup.published else Vineda)(design, setup.grid)]

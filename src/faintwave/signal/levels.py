@@ -1,0 +1,29 @@
+"""The level of the noise through time, which events do not lift."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from faintwave.signal.arrays import FloatArray
+
+_STRIDE, _FEWEST = 4, 8  # Blocks.
+_KEPT_SHARE, _KEPT_RATIO = 0.7, 2.5  # The quieter blocks, up to this many times the lower quartile.
+_FASTEST_RISE = 1.4
+
+
+def running_level(powers: FloatArray, reach: int) -> FloatArray:
+    """For each block, the mean of the quieter among `reach` blocks before it. NaN only if all blocks are.
+
+    The blocks after it raise that a little, so that a slow rise is followed and a long coda does not hide its onset.
+    """
+    padded = np.pad(powers, reach, constant_values=np.nan)
+    places = np.arange(0, len(powers), _STRIDE)
+    rows = np.sort(sliding_window_view(padded, reach)[np.concatenate((places, places + reach))], axis=1)
+    counts = np.isfinite(rows).sum(axis=1)
+    quartiles = rows[np.arange(len(rows)), counts // 4]
+    kept = (np.arange(reach) < np.ceil(_KEPT_SHARE * counts)[:, None]) & (rows <= _KEPT_RATIO * quartiles[:, None])
+    enough = counts >= min(_FEWEST, max(1, counts.max(initial=0)))
+    means = np.where(kept, rows, 0).sum(axis=1) / np.where(enough, kept.sum(axis=1), np.nan)
+    before, after = means.reshape(2, -1)
+    levels = np.fmax(before, np.fmin(after, np.where(np.isnan(after), np.nan, _FASTEST_RISE * before)))
+    known = levels > 0
+    return np.interp(np.arange(len(powers)), places[known], levels[known]) if known.any() else powers * np.nan
