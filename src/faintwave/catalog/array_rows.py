@@ -35,7 +35,7 @@ def replace_rows(
         insert(
             database,
             "detections",
-            [(*astuple(replace(event, source=plan.source_at(event.back_azimuth_deg or 0))), None)],
+            [(*astuple(replace(event, source=plan.source_at(event.back_azimuth_deg or 0))), plan.channel, None)],
         )
         ((event_id,),) = database.execute("SELECT last_insert_rowid()")
         insert(database, "parts", [(number, event_id, *_row(part)) for part in chain])

@@ -8,7 +8,7 @@ from faintwave.detectors.base import Detector, Hit
 from faintwave.detectors.calibrated import Findings
 
 _GOOD_MATCH = 0.4  # The share of the energy that it explains.
-_HUGE_TRIGGER = 20.0  # Times its threshold.
+_HUGE_TRIGGER = 60.0  # The rise in power.
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,12 @@ def one_for_each_event(findings: Iterable[Findings]) -> list[Candidate]:
 
 def _precedence(candidate: Candidate) -> tuple[int, float, float]:
     """A huge event is no member of a family that explains only a small part of it."""
-    statistic = candidate.hit.statistic
-    if candidate.detector.family:
-        rank = 0 if statistic >= _GOOD_MATCH else 2
-    else:
-        rank = 1 if statistic >= _HUGE_TRIGGER * candidate.threshold else 3
-    return rank, candidate.log_false_alarms_per_day, -statistic
+    size = candidate.hit.size
+    rank = 2 * (size < _GOOD_MATCH) if candidate.detector.family else 1 + 2 * (size < _HUGE_TRIGGER)
+    return rank, candidate.log_false_alarms_per_day, -candidate.hit.statistic
 
 
 def _explains(better: Candidate, other: Candidate) -> bool:
-    # Each detector has already told its own events apart.
-    return better.detector is not other.detector and better.hit.claim_stop > other.hit.claim_start
+    # Each detector has already told its own events apart, and so has a bank of families.
+    one_search = better.detector is other.detector or (better.hit.is_settled and other.hit.is_settled)
+    return not one_search and better.hit.claim_stop > other.hit.claim_start

@@ -99,12 +99,12 @@ class Record:
     def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
         """In order of time."""
         query = f"""SELECT {", ".join(FIELDS)} FROM detections
-            WHERE time_ns >= ? AND time_ns < ? AND channel = coalesce(?, channel)
+            WHERE time_ns >= ? AND time_ns < ? AND scan = coalesce(?, scan)
             ORDER BY time_ns, channel, family, back_azimuth_deg"""
         return (Detection(*row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
 
     def tallies(self) -> list[Tally]:
-        query = "SELECT channel, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
+        query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
         return [Tally(*row) for row in self._rows(query)]
 
     def span(self, channel: str | None = None) -> Span | None:

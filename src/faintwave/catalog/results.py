@@ -53,6 +53,10 @@ class Level:
     family: str | None
     threshold: float
     noise_rms: float
+    per_day: float | None = None
+    """The false alarms that are estimated at this threshold."""
+    uncalibrated_per_day: float | None = None
+    """Those that a threshold set for the same rate in Gaussian noise would have given."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ CREATE TABLE progress (
 CREATE TABLE detections (
     time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL, family TEXT,
     statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL, amplitude REAL,
-    unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT, id INTEGER PRIMARY KEY
+    unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT,
+    scan TEXT NOT NULL, id INTEGER PRIMARY KEY
 );
 CREATE INDEX detections_by_time ON detections (time_ns);
 CREATE TABLE arrays (array INTEGER PRIMARY KEY, channel TEXT NOT NULL UNIQUE, plan TEXT NOT NULL);
@@ -48,7 +49,7 @@ CREATE TABLE conditions (
 CREATE INDEX conditions_by_time ON conditions (channel, start_ns);
 CREATE TABLE thresholds (
     channel TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, method TEXT NOT NULL, family TEXT,
-    threshold REAL NOT NULL, noise_rms REAL NOT NULL
+    threshold REAL NOT NULL, noise_rms REAL NOT NULL, per_day REAL, uncalibrated_per_day REAL
 );
 CREATE INDEX thresholds_by_time ON thresholds (channel, start_ns);
 CREATE TABLE overview (

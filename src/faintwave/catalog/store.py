@@ -82,7 +82,7 @@ class Store(Record):
     def _clear(self, result: EpochResult, span: Span) -> None:
         channel, run = result.channel, self._database.execute
         if not result.array:
-            query = "DELETE FROM detections WHERE channel = ? AND time_ns >= ? AND time_ns < ?"
+            query = "DELETE FROM detections WHERE scan = ? AND time_ns >= ? AND time_ns < ?"
             run(query, (channel, span.start_ns, span.end_ns))
         for table in ("conditions", "thresholds"):
             self._cut_out(table, channel, result.mark.epoch_ns, span)
@@ -107,12 +107,22 @@ class Store(Record):
 
     def _add(self, result: EpochResult) -> None:
         channel, mark = result.channel, result.mark
-        self._insert("detections", [(*_detection_row(detection), None) for detection in result.detections])
+        self._insert("detections", [(*_detection_row(detection), channel, None) for detection in result.detections])
         self._add_conditions(channel, result.conditions)
         self._insert(
             "thresholds",
             [
-                (channel, t.span.start_ns, t.span.end_ns, t.method, t.family, t.threshold, t.noise_rms)
+                (
+                    channel,
+                    t.span.start_ns,
+                    t.span.end_ns,
+                    t.method,
+                    t.family,
+                    t.threshold,
+                    t.noise_rms,
+                    t.per_day,
+                    t.uncalibrated_per_day,
+                )
                 for t in result.levels
             ],
         )

@@ -36,7 +36,8 @@ def simulate(
         str,
         typer.Argument(
             metavar="SCENARIO",
-            help="strombolian, explosions, arma-gaussian, arma-mixed, array-noise, array-long, array-pulses or array-two-sources.",
+            help="strombolian, explosions, arma-gaussian, arma-mixed, "
+            "array-noise, array-long, array-pulses or array-two-sources.",
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],

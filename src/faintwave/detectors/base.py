@@ -16,17 +16,26 @@ from faintwave.waveforms.segment import Grid, Segment
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A family's waveform, as detectors use it. Rows have unit energy, and the event starts at sample `onset`."""
+    """A family's waveform, as detectors use it. Rows have unit energy, and the event starts at sample `onset`.
+
+    A row holds a window of each channel, one after the other. Each window starts so many `offsets` after the first.
+    """
 
     name: str
     templates: FloatArray
     basis: FloatArray
     master: int
     onset: int
+    offsets: tuple[int, ...] = (0,)
+    noise_powers: tuple[float, ...] = (1.0,)
+    """Of each channel when the family was learned, in the rows' units, but for one scale."""
 
     @property
     def length(self) -> int:
-        return int(self.basis.shape[1])
+        return int(self.basis.shape[1]) // len(self.offsets)
+
+    def by_channel(self, rows: FloatArray) -> FloatArray:
+        return rows.reshape(len(rows), len(self.offsets), -1)
 
     @property
     def dimension(self) -> int:
@@ -83,6 +92,12 @@ class Hit:
     statistic: float
     claim_start: int
     claim_stop: int
+    size: float = 0.0
+    """For a match, the share of its window that it explains. For a trigger, about the ratio by which the power rose."""
+    channels: tuple[bool, ...] = (True,)
+    """Which of the detector's channels had data."""
+    is_settled: bool = False
+    """Whether it has been weighed against the other families' matches already."""
 
 
 class Detector(NoiseLaws, Hashable, Protocol):
@@ -125,7 +140,7 @@ class Detector(NoiseLaws, Hashable, Protocol):
 
 
 class Trigger:
-    """What most detectors without templates have in common. One that has no tail of its own gives it with its statistic."""
+    """What most detectors without templates have in common. Some give their tail with their statistic."""
 
     family: str | None = None
     whitens = False

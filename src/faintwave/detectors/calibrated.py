@@ -1,7 +1,9 @@
 """A detector joined to its threshold rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -26,15 +28,27 @@ class Findings:
     hits: list[Hit]
 
 
+class Searcher(Protocol):
+    @property
+    def detectors(self) -> Sequence[Detector]: ...
+
+    def search(self, scenes: Sequence[Scene | None], sharers: int) -> list[Findings]:
+        """With a scene for each of its channels, among so many detectors, which share the false-alarm rate equally."""
+
+
 @dataclass(frozen=True)
 class Calibrated:
     detector: Detector
     rule: Rule
     counting: Counting
 
-    def search(self, scene: Scene, sharers: int = 1) -> Findings:
-        """Run as one of so many detectors, which share the false-alarm rate equally."""
-        detector = self.detector
+    @property
+    def detectors(self) -> Sequence[Detector]:
+        return [self.detector]
+
+    def search(self, scenes: Sequence[Scene | None], sharers: int) -> list[Findings]:
+        detector, (scene,) = self.detector, scenes
+        assert scene is not None
         if detector.whitens:
             taps, scene = scene.whitened()
             detector = detector.behind(taps)
@@ -44,7 +58,7 @@ class Calibrated:
         if rule.by_own_rule and rule.fixed is None:
             rule = replace(rule, fixed=statistic.own_threshold)
         threshold = rule.threshold(detector, scene.noise, self.counting, sharers, statistic.tail)
-        return Findings(detector, statistic, threshold, detector.decide(segment, statistic, threshold.value))
+        return [Findings(detector, statistic, threshold, detector.decide(segment, statistic, threshold.value))]
 
 
 def calibrate(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Calibrated:

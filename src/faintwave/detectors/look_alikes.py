@@ -1,7 +1,7 @@
 """Peaks of a match statistic that are no events: ring-downs, and bursts that only share an event's spectrum."""
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, unit_rows
 from faintwave.signal.compiled import kernel
@@ -37,22 +37,18 @@ def _size(samples: FloatArray, start: int, count: int) -> float:
     return float(np.abs(samples[max(0, start) : max(1, start + count)]).mean())
 
 
-def stand_out(
-    samples: FloatArray, statistic: FloatArray, peaks: IntArray, basis: FloatArray, threshold: float
-) -> BoolArray:
-    """Whether each match would pass in noise with the spectrum of what it leaves unexplained.
+def crowding(windows: FloatArray, basis: FloatArray, in_noise: float) -> FloatArray:
+    """How much better chance matches are in noise with the spectrum of what each match leaves unexplained.
 
-    The threshold is for flat noise. Within another event or a burst of tremor, energy may crowd into the basis's
-    frequencies, and chance matches are better by that factor: the effective dimension of equation 20 is lower.
+    Within another event or a burst of tremor, energy may crowd into the basis's frequencies, and the effective
+    dimension of equation 20 is lower by that factor. Arrays are by row, channel and sample. `in_noise` is the mean
+    share of energy that the subspace takes from the epoch's noise.
     """
-    if not len(peaks):
-        return np.zeros(0, bool)
-    length = basis.shape[1]
-    windows = unit_rows(samples[peaks[:, None] + np.arange(length)])
-    residuals = unit_rows(windows - windows @ basis.T @ basis)
-    spectra = (np.abs(fft.fft(rows, 2 * length)) ** 2 for rows in (residuals, basis))
-    by_chance = next(spectra) @ next(spectra).sum(axis=0) / (2 * length**2)
-    # The statistic's mean in the epoch's noise, from its median, which events and bursts hardly move.
-    in_noise = np.nanmedian(statistic[::7]) * len(basis) / special.chdtri(len(basis), 0.5)
-    crowding = np.maximum(1, by_chance / in_noise / _USUAL_SCATTER)
-    return np.asarray((statistic[peaks] > _MOSTLY_EXPLAINED) | (1 - statistic[peaks] < (1 - threshold) ** crowding))
+    length, flat = basis.shape[2], basis.reshape(len(basis), -1)
+    rows = unit_rows(windows.reshape(len(windows), -1))
+    residuals = rows - rows @ flat.T @ flat
+    left = (residuals**2).sum(axis=1)
+    spectra = np.abs(fft.rfft(unit_rows(residuals).reshape(windows.shape), 2 * length)) ** 2
+    by_chance = (spectra * (np.abs(fft.rfft(basis, 2 * length)) ** 2).sum(axis=0)).sum(axis=(1, 2)) / length**2
+    factor = np.maximum(1, by_chance / in_noise / _USUAL_SCATTER)
+    return np.asarray(1 + (factor - 1) * np.clip(left / _MOSTLY_EXPLAINED, 0, 1) ** 2)

@@ -21,6 +21,8 @@ class Preset:
     longest_template_s: float
     array_band: Band
     velocity_m_s: tuple[float, float]
+    trigger: str
+    """The method that `auto` uses beside its families. benchmarks/triggers.py measures the choice."""
 
     def for_band(self, band: Band) -> "Preset":
         """The preset for another band. Durations grow where the band holds only slow signals."""
@@ -36,8 +38,12 @@ class Preset:
 PRESETS = {
     # Sciotto and Montalto (2021), Table 1: 43, 375 and 62 samples at 50 Hz, and one detection a second.
     # For arrays, the band and the velocities of Averbuch et al. (2018).
-    "infrasound": Preset("infrasound", (1.0, 10.0), 0.86, 7.5, 1.0, 1.24, 1.24, 8.0, (1.0, 5.0), (250.0, 450.0)),
-    "seismic": Preset("seismic", (1.0, 12.0), 1.0, 10.0, 2.0, 2.5, 5.0, 10.0, (1.0, 10.0), (300.0, 10_000.0)),
+    "infrasound": Preset(
+        "infrasound", (1.0, 10.0), 0.86, 7.5, 1.0, 1.24, 1.24, 8.0, (1.0, 5.0), (250.0, 450.0), "vineda"
+    ),
+    "seismic": Preset(
+        "seismic", (1.0, 12.0), 1.0, 10.0, 2.0, 2.5, 5.0, 10.0, (1.0, 10.0), (300.0, 10_000.0), "empirical"
+    ),
 }
 
 

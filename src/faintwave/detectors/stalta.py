@@ -98,7 +98,8 @@ class StaLta(Trigger):
             onset = self._onset(power, statistic.values, peak, earlier + 1)
             if onset is not None:
                 end = max(peak, min(following, self._end(power, onset, peak)))
-                hits.append(Hit(onset, end, float(statistic.values[peak]), onset, peak + self.short))
+                ratio = float(statistic.values[peak])
+                hits.append(Hit(onset, end, ratio, onset, peak + self.short, ratio))
                 following = onset
         return hits[::-1]
 

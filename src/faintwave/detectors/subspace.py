@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup, Statistic
-from faintwave.detectors.look_alikes import CODA_LENGTHS, are_codas, stand_out
+from faintwave.detectors.look_alikes import CODA_LENGTHS, are_codas
 from faintwave.options import Positive
 from faintwave.signal.arrays import FloatArray, IntArray, orthonormal_rows
 from faintwave.signal.peaks import window_peaks
@@ -62,7 +62,10 @@ class CorrelationSettings(SubspaceSettings):
 
 @dataclass(frozen=True, eq=False)
 class Matcher:
-    """Equations 12 and 14, for the window that starts at each sample. Lengths are in samples."""
+    """Equations 12 and 14, for the window that starts at each sample. Lengths are in samples.
+
+    On its own it follows the paper's threshold rule. Otherwise a `Bank` searches with it.
+    """
 
     method: str
     pattern: Pattern
@@ -85,7 +88,7 @@ class Matcher:
 
     @property
     def context(self) -> tuple[int, int]:
-        return (CODA_LENGTHS + 1) * self.window + self.separation, self.window + self.separation
+        return (CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.pattern.offsets)
 
     def behind(self, taps: FloatArray) -> "Matcher":
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
@@ -102,10 +105,15 @@ class Matcher:
     def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
         values = statistic.values
         peaks = self._peaks(segment.samples, values, threshold)
-        if self.whitens:
-            peaks = peaks[stand_out(segment.samples, values, peaks, self.basis, threshold)]
         return [
-            Hit(start + self.pattern.onset, start + self.window, float(values[start]), start, start + self.separation)
+            Hit(
+                start + self.pattern.onset,
+                start + self.window,
+                float(values[start]),
+                start,
+                start + self.separation,
+                float(values[start]),
+            )
             for start in peaks.tolist()
         ]
 

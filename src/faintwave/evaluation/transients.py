@@ -11,8 +11,9 @@ from faintwave.signal.arrays import FloatArray
 RATE_HZ, _COUNTS = 100.0, 200.0
 _SEISMIC, _INFRASOUND = f"{NETWORK}.ARMA..HHZ", f"{NETWORK}.EXPL..HDF"
 # The empirical paper gives neither its ARMA(2,2) coefficients nor its events' band and length.
+# With these, the published form comes near its Table I.
 _MOVING_AVERAGE, _AUTOREGRESSIVE = (1, 0.5, 0.3), (1, -0.9, 0.4)
-_EVENT_CORNER_HZ, _EVENT_S, _EVENTS_PER_HOUR = 10.0, 10.0, 30
+_EVENT_CORNER_HZ, _EVENT_S, _EVENTS_PER_HOUR = 15.0, 4.0, 30
 _BAND = (1.0, 3.0)
 
 
@@ -33,7 +34,7 @@ def _in_arma_noise(rng: Random, drive: FloatArray, snr: float) -> Simulation:
     samples *= _COUNTS / samples.std()
     length, events = round(_EVENT_S * RATE_HZ), []
     low_pass = signal.butter(4, _EVENT_CORNER_HZ, fs=RATE_HZ, output="sos")
-    for onset_s in _onsets_s(rng, len(samples) / RATE_HZ, _EVENTS_PER_HOUR, 2.5 * _EVENT_S):
+    for onset_s in _onsets_s(rng, len(samples) / RATE_HZ, _EVENTS_PER_HOUR, 25):
         start = round(onset_s * RATE_HZ)
         event = signal.sosfilt(low_pass, rng.standard_normal(2 * length))[length:] * np.exp(
             -(np.linspace(0, 3, length) ** 2) / 2

@@ -10,6 +10,7 @@ from faintwave.notices import Notice, counted, listed
 from faintwave.times import format_duration
 
 _WORTH_A_WARNING = 0.2  # Of the time. Gusts take an element out now and then.
+_BY_CHANCE = 0.005  # Of the windows.
 _WHAT_WAS_DONE = {
     health.REVERSED: "had reversed polarity for {}, and was corrected",
     health.RESCALED: "was over twice as loud or as quiet as the others for {}, and was rescaled",
@@ -45,7 +46,8 @@ def array_notes(record: Record, plan: ArrayPlan) -> Iterator[Notice]:
                 brief.append(f"{element} {state} for {format_duration(durations[state])}")
     if brief:
         yield Notice(f"Dropped or corrected for a while: {listed(brief, 8)}.", False)
-    if count := record.beams_without_azimuth(plan.channel):
+    count = record.beams_without_azimuth(plan.channel)
+    if count > max(2, _BY_CHANCE * record.durations_ns(plan.channel)[USABLE] / (plan.hop * plan.period_ns)):
         yield Notice(
             f"{plan.name} has a signal with little or no delay between its elements in {counted(count, 'window')}, "
             "which get no azimuth. It may be electrical, or a wave faster than array.velocity_m_s.",

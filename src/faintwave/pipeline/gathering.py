@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from faintwave.catalog.association import one_for_each_event
-from faintwave.detectors.calibrated import Calibrated
+from faintwave.detectors.calibrated import Searcher
 from faintwave.detectors.scene import Scene
 from faintwave.families.cutouts import Cutout, Sizes, cut_out, draw
 from faintwave.pipeline.intake import Intake
@@ -35,12 +35,12 @@ class Gatherer:
     named_noise: Noise | None
     workers: Workers
 
-    def events(self, epochs: Sequence[Span], wanted: Span, detectors: Sequence[Calibrated], most: int) -> Gathered:
+    def events(self, epochs: Sequence[Span], wanted: Span, searchers: Sequence[Searcher], most: int) -> Gathered:
         """What the detectors find in the epochs, drawn down to at most so many."""
 
         def cut(scene: Scene, epoch: Span) -> Iterator[Cutout | None]:
             _, flat = scene.whitened()
-            for event in one_for_each_event([each.search(scene) for each in detectors]):
+            for event in one_for_each_event([found for each in searchers for found in each.search([scene], 1)]):
                 hit, slack = event.hit, self.sizes.slack
                 if scene.segment.time_ns(hit.onset) in epoch.within(wanted):
                     first = np.nan_to_num(flat.segment.samples[hit.onset : hit.onset + 2 * slack]) / flat.noise.rms
@@ -48,7 +48,7 @@ class Gatherer:
                     duration = hit.end - hit.onset - (slack if event.detector.family else 0)
                     yield cut_out(scene.segment, hit.onset, self.sizes, duration, float(np.mean(first**2)))
 
-        return self._gather(epochs, max(max(each.detector.context) for each in detectors), cut, most)
+        return self._gather(epochs, max(max(d.context) for each in searchers for d in each.detectors), cut, most)
 
     def picks(self, times_ns: Sequence[int], epoch_ns: int) -> Gathered:
         """A cutout for each time at which there are data. The times are on the grid, and in order."""

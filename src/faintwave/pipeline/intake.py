@@ -60,7 +60,10 @@ class Intake:
         stretches = join([piece for piece in pieces if self.holds_band(piece.rate_hz)], span)
         faults = [fault for stretch in stretches for fault in mask_faults(stretch, self.burst_ratio)]
         faults += [fault for stretch in stretches if self.mends for fault in mend_glitches(stretch, self.band[1])]
-        raw = to_grid(stretches, self.grid)
+        return self.regrid(stretches, faults)
+
+    def regrid(self, stretches: Sequence[Stretch], faults: list[Fault]) -> Prepared:
+        raw = to_grid([stretch for stretch in stretches if self.holds_band(stretch.rate_hz)], self.grid)
         filtered = Segment(self.grid, raw.first, pass_band(raw.samples, self.band, self.grid.rate_hz))
         return Prepared(filtered, raw, stretches, faults)
 

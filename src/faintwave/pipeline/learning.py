@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from faintwave.detectors.base import Detector, Setup
-from faintwave.detectors.calibrated import Calibrated, calibrate
+from faintwave.detectors.calibrated import Searcher
+from faintwave.detectors.searchers import searchers_for
 from faintwave.errors import InputError
 from faintwave.families.building import Builder, template_sizes
 from faintwave.families.cutouts import Cutout
@@ -38,7 +39,7 @@ class Learner:
     def __init__(
         self, source: Source, channel: Channel, settings: Settings, workers: Workers, notices: Notices
     ) -> None:
-        self._channel, self._settings, self._notices = channel, settings, notices
+        self._channel, self._settings, self._notices, self._workers = channel, settings, notices, workers
         self._intake = intake = choose_intake(channel, settings, [], notices)
         self._setup = Setup(intake.grid, intake.preset, settings.published)
         self._whitens = not settings.published if settings.subspace.whiten is None else settings.subspace.whiten
@@ -55,8 +56,8 @@ class Learner:
         epochs, days = self._epochs_to_search()
         (detector,) = self._settings.stalta.model_copy(update={"whiten": self._whitens}).build(self._setup)
         self._intake.check_length(self._channel, detector.window)
-        trigger = self._calibrate(detector, min(_MOST_FALSE_TRIGGERS_PER_DAY, _FALSE_TRIGGERS / days))
-        families, trigger_count = self._group(epochs, [trigger])
+        trigger = self._searchers([detector], min(_MOST_FALSE_TRIGGERS_PER_DAY, _FALSE_TRIGGERS / days))
+        families, trigger_count = self._group(epochs, trigger)
         if not families:
             raise self._too_few(trigger_count)
         if self._settings.published:
@@ -64,7 +65,7 @@ class Learner:
         patterns = tuple(family.named(f"{number}").pattern for number, family in enumerate(families))
         matchers = self._settings.subspace.build(replace(self._setup, patterns=patterns))
         per_day = min(1.0, _FALSE_MATCHES / days)
-        return self._group(epochs, [*(self._calibrate(m, per_day) for m in matchers), trigger])[0] or families
+        return self._group(epochs, self._searchers(matchers, per_day) + trigger)[0] or families
 
     def from_picks(self, picks: Sequence[Pick]) -> list[Family]:
         """A family for each name among the picks, and one without a name for the rest. Largest first."""
@@ -99,12 +100,12 @@ class Learner:
         wanted = math.ceil(len(epochs) * (searched_ns / held_ns))
         return [epochs[(2 * i + 1) * len(epochs) // (2 * wanted)] for i in range(wanted)], searched_ns / DAY
 
-    def _calibrate(self, detector: Detector, per_day: float) -> Calibrated:
-        return calibrate(detector, Rule(per_day), self._intake.band, self._intake.grid)
+    def _searchers(self, detectors: Sequence[Detector], per_day: float) -> list[Searcher]:
+        return searchers_for(detectors, Rule(per_day), self._intake.band, self._intake.grid, self._workers.map)
 
-    def _group(self, epochs: Sequence[Span], detectors: Sequence[Calibrated]) -> tuple[list[Family], int]:
+    def _group(self, epochs: Sequence[Span], searchers: Sequence[Searcher]) -> tuple[list[Family], int]:
         """The families among what the detectors find, and how many events were compared."""
-        gathered = self._gatherer.events(epochs, self._settings.span, detectors, self._settings.learn.max_triggers)
+        gathered = self._gatherer.events(epochs, self._settings.span, searchers, self._settings.learn.max_triggers)
         families = self._builder(gathered).from_triggers(gathered.cutouts) if gathered.cutouts else []
         return families, len(gathered.cutouts)
 

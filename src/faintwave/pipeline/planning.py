@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import TypeVar
 
 from faintwave.detectors.base import Detector, Setup
-from faintwave.detectors.calibrated import Calibrated, calibrate
+from faintwave.detectors.calibrated import Searcher
+from faintwave.detectors.searchers import searchers_for
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.families.family import Family
 from faintwave.families.picks import Pick, read_picks
@@ -14,7 +15,7 @@ from faintwave.notices import Notices, counted, listed
 from faintwave.pipeline.assignment import with_names
 from faintwave.pipeline.intake import Intake, choose_intake
 from faintwave.pipeline.learning import Learner, TooFewEventsError
-from faintwave.pipeline.scanning import ChannelScan
+from faintwave.pipeline.scanning import ChannelScan, Search
 from faintwave.pipeline.settings import AUTO, Settings
 from faintwave.pipeline.summaries import overview_bin_ns
 from faintwave.pipeline.workers import Workers
@@ -79,25 +80,22 @@ class Planner:
         return families
 
     def plan(self, channel: Channel, families: Sequence[Family], has_detector: bool) -> ChannelScan:
-        intake = choose_intake(channel, self.settings, families, self.notices)
-        setup = Setup(
-            intake.grid,
-            intake.preset,
-            self.settings.published,
-            tuple(f.pattern for f in families),
-            bool(self.settings.band),
-        )
-        detectors = [d for method in self._methods(has_detector) for d in self.settings.of(method).build(setup)]
-        if not detectors:
+        settings = self.settings
+        intake, patterns = choose_intake(channel, settings, families, self.notices), tuple(f.pattern for f in families)
+        searches = []
+        for method in self._methods(intake, has_detector):
+            own = self._trigger_intake(channel, method) or intake
+            setup = Setup(own.grid, own.preset, settings.published, patterns, bool(settings.band))
+            if detectors := settings.of(method).build(setup):
+                noise = own.named_noise(self.source, channel, settings.noise_span)
+                searches += [Search(own, searcher, [noise]) for searcher in self._searchers(detectors, own)]
+        if not searches:
             raise InputError(f"The detector has no family for {channel.id}.")
-        intake.check_length(channel, min(detector.window for detector in detectors))
-        return ChannelScan(
-            channel,
-            intake,
-            list(self.workers.map(lambda detector: self._calibrate(detector, intake), detectors)),
-            intake.named_noise(self.source, channel, self.settings.noise_span),
-            overview_bin_ns(channel.span.within(self.settings.span).duration_ns),
-        )
+        windows = [(d.window, search.intake) for search in searches for d in search.searcher.detectors]
+        window, own = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
+        own.check_length(channel, window)
+        bin_ns = overview_bin_ns(channel.span.within(settings.span).duration_ns)
+        return ChannelScan([channel.id], [channel], intake, searches, bin_ns)
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
         """Say once, for all the channels that share it, what was chosen."""
@@ -111,7 +109,7 @@ class Planner:
                 self.notices.explain(f"{cause}. Its triggers are kept, with no family.")
         by_choice: dict[str, list[str]] = {}
         for scan in scans:
-            by_choice.setdefault(self._choice(scan), []).append(scan.channel.id)
+            by_choice.setdefault(self._choice(scan), []).append(scan.scanned.channel)
         for choice, names in by_choice.items():
             self.notices.explain(f"{listed(names, 3)}: {choice}.")
         fixed = self.settings.threshold
@@ -128,7 +126,7 @@ class Planner:
     def _choice(self, scan: ChannelScan) -> str:
         preset, (low, high) = scan.intake.preset, scan.intake.band
         reason = "as asked" if self.settings.preset else "by the channel code"
-        methods = [each.detector.method for each in scan.detectors]
+        methods = [detector.method for detector in scan.detectors]
         used = [
             method
             if not self.settings.of(method).needs_families
@@ -143,18 +141,26 @@ class Planner:
     def _picks(self) -> list[Pick]:
         return read_picks(self.settings.learn.picks) if self.settings.learn.picks else []
 
-    def _methods(self, has_detector: bool) -> list[str]:
-        if self.settings.method != AUTO:
-            return [self.settings.method]
-        return ["subspace", "stalta"] if self._triggers_wanted(has_detector) else ["subspace"]
+    def _methods(self, intake: Intake, has_detector: bool) -> list[str]:
+        settings = self.settings
+        if settings.method != AUTO:
+            return [settings.method]
+        trigger = settings.trigger or ("stalta" if settings.published or settings.percentile else intake.preset.trigger)
+        return ["subspace", trigger] if self._triggers_wanted(has_detector) else ["subspace"]
+
+    def _trigger_intake(self, channel: Channel, method: str) -> Intake | None:
+        """Within `auto`, the empirical test keeps its own wide band, unless a band is asked for."""
+        if self.settings.method != AUTO or method != "empirical" or self.settings.band:
+            return None
+        return choose_intake(channel, self.settings.model_copy(update={"method": method}), [], self.notices)
 
     def _triggers_wanted(self, has_detector: bool) -> bool:
         if self.settings.method != AUTO:
             return not self.settings.of(self.settings.method).needs_families
         return not has_detector if self.settings.keep_triggers is None else self.settings.keep_triggers
 
-    def _calibrate(self, detector: Detector, intake: Intake) -> Calibrated:
+    def _searchers(self, detectors: Sequence[Detector], intake: Intake) -> list[Searcher]:
         rule = self.settings.rule
-        if rule.fixed and self.settings.method == AUTO and (rule.fixed < 1) != (detector.family is not None):
+        if rule.fixed and self.settings.method == AUTO and (rule.fixed < 1) != (detectors[0].family is not None):
             rule = replace(rule, fixed=None)
-        return calibrate(detector, rule, intake.band, intake.grid)
+        return searchers_for(detectors, rule, intake.band, intake.grid, self.workers.map)

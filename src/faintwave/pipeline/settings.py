@@ -104,6 +104,9 @@ class Settings(Methods):
     """StationXML, or a CSV with the columns id, lat and lon, or id, east_m and north_m."""
     keep_triggers: bool | None = None
     """Whether "auto" also reports triggers that fit no family. By default it does, unless it is given a detector."""
+    trigger: Annotated[str, _one_of("stalta", "vineda", "empirical")] | None = None
+    """The method that gives "auto" those triggers. By default "vineda" for infrasound and "empirical" for seismic
+    data. The published form and the percentile rule take "stalta"."""
     channels: Annotated[tuple[str, ...], BeforeValidator(_split_patterns), Field(min_length=1)] = ("*",)
     """Globs on NET.STA.LOC.CHA."""
     start: Time | None = None
@@ -133,6 +136,8 @@ class Settings(Methods):
             raise InputError(
                 f"--percentile is the subspace paper's rule, and not for {self.method}. Use --false-alarms."
             )
+        if self.trigger not in (None, "stalta") and (self.published or self.percentile):
+            raise InputError('The published form of "auto" and the percentile rule need trigger = "stalta".')
         highest = float("inf") if self.method == AUTO else self.of(self.method).highest_statistic
         if self.threshold and self.threshold >= highest:
             raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")

@@ -6,7 +6,7 @@ from scipy import fft
 
 from faintwave.signal.arrays import FloatArray, typical_size
 from faintwave.signal.compiled import kernel
-from faintwave.signal.lanes import LANES, add_product, four_correlations, load, spread, store
+from faintwave.signal.lanes import LANES, add, add_product, four_correlations, load, spread, store
 from faintwave.signal.sliding import sliding_sum
 
 _BLOCK = 1024  # Windows at a time: the working arrays stay in the first-level cache.
@@ -19,37 +19,59 @@ def projected_fraction(samples: FloatArray, basis: FloatArray) -> FloatArray:
     Sciotto and Montalto (2021), equations 11 and 12. The rows are orthonormal and N long. The result is as
     long as `samples`, and NaN where the window holds a NaN or runs off the end.
     """
-    length = basis.shape[1]
     fraction = np.empty(len(samples), np.float32)
-    count = max(0, len(samples) - length + 1)
+    count = max(0, len(samples) - basis.shape[1] + 1)
     fraction[count:] = np.nan
-    if count and length > _LONGEST_DIRECT:
-        fraction[:count] = _by_overlap_save(samples / typical_size(samples), basis)
-    elif count:
-        scale, rows = 1 / typical_size(samples), np.ascontiguousarray(basis, np.float32)
-        _directly(np.ascontiguousarray(samples, dtype=np.float64), scale, rows, fraction[:count])
+    if count:
+        _project(samples[None], 1 / typical_size(samples), basis[:, None], fraction[:count], fraction[:0])
     return fraction
 
 
+def projected_energy(samples: FloatArray, basis: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each whole window's energy inside the subspace, and in all, for samples of ordinary size on several channels.
+
+    The basis is by row, channel and sample.
+    """
+    inside, total = np.empty((2, samples.shape[1] - basis.shape[2] + 1), np.float32)
+    _project(samples, 1.0, basis, inside, total)
+    return inside, total
+
+
+def _project(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArray, totals: FloatArray) -> None:
+    """With no room for the totals, `out` gets the fraction."""
+    if basis.shape[2] <= _LONGEST_DIRECT:
+        kind = np.float32 if samples.dtype == np.float32 else np.float64
+        _directly(np.ascontiguousarray(samples, kind), scale, np.ascontiguousarray(basis, np.float32), out, totals)
+        return
+    inside, total = _by_overlap_save(samples.astype(np.float64) * scale, basis)
+    totals[:] = total[: len(totals)]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        out[:] = inside if len(totals) else np.minimum(inside / total, 1)
+
+
 @kernel
-def _directly(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArray) -> None:
-    dimension, length = basis.shape
-    block = np.zeros(_BLOCK + length, np.float32)
-    squares, spare = np.zeros_like(block), np.zeros_like(block)
+def _directly(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArray, totals: FloatArray) -> None:
+    dimension, channels, length = basis.shape
+    block = np.zeros((channels, _BLOCK + length), np.float32)
+    squares, spare = np.zeros(_BLOCK + length, np.float32), np.zeros(_BLOCK + length, np.float32)
     inside, total = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     for start in range(0, len(out), _BLOCK):
-        source = samples[start : start + _BLOCK + length - 1]
-        for i in range(len(source)):
-            value = np.float32(source[i] * scale)
-            block[i], squares[i] = value, value * value
+        squares[:], inside[:] = 0, 0
+        for channel in range(channels):
+            source, scaled = samples[channel, start : start + _BLOCK + length - 1], block[channel]
+            for i in range(len(source)):
+                value = np.float32(source[i] * scale)
+                scaled[i] = value
+                squares[i] += value * value
         _window_sums(squares, spare, length, total)
-        inside[:] = 0
         for row in range(0, dimension - 3, 4):
             _add_four_squares(block, basis[row : row + 4], inside)
         for row in range(dimension - dimension % 4, dimension):
             _add_square(block, basis[row], inside)
-        target = out[start : start + _BLOCK]
-        for i in range(len(target)):
+        target, whole = out[start : start + _BLOCK], totals[start : start + _BLOCK]
+        for i in range(len(whole)):
+            target[i], whole[i] = inside[i], total[i]
+        for i in range(len(target) - len(whole)):
             ratio = inside[i] / total[i]
             target[i] = np.float32(1) if ratio > 1 else ratio
 
@@ -59,18 +81,24 @@ def _add_four_squares(block: FloatArray, rows: FloatArray, inside: FloatArray) -
     """Each loaded sample serves four basis vectors."""
     for i in range(0, _BLOCK, LANES):
         a = b = c = d = spread(0)
-        for j in range(rows.shape[1]):
-            x = load(block, i + j)
-            a, b = add_product(a, x, spread(rows[0, j])), add_product(b, x, spread(rows[1, j]))
-            c, d = add_product(c, x, spread(rows[2, j])), add_product(d, x, spread(rows[3, j]))
+        for channel in range(len(block)):
+            for j in range(rows.shape[2]):
+                x = load(block, channel * block.shape[1] + i + j)
+                a, b = add_product(a, x, spread(rows[0, channel, j])), add_product(b, x, spread(rows[1, channel, j]))
+                c, d = add_product(c, x, spread(rows[2, channel, j])), add_product(d, x, spread(rows[3, channel, j]))
         total = add_product(add_product(load(inside, i), a, a), b, b)
         store(inside, i, add_product(add_product(total, c, c), d, d))
 
 
 @kernel
 def _add_square(block: FloatArray, row: FloatArray, inside: FloatArray) -> None:
+    taps, length = row.ravel(), row.shape[1]
     for i in range(0, _BLOCK, 4 * LANES):
-        for part, sums in enumerate(four_correlations(block, i, row, 0, len(row))):
+        a, b, c, d = four_correlations(block, i, taps, 0, length)
+        for channel in range(1, len(block)):
+            e, f, g, h = four_correlations(block, channel * block.shape[1] + i, taps, channel * length, length)
+            a, b, c, d = add(a, e), add(b, f), add(c, g), add(d, h)
+        for part, sums in enumerate((a, b, c, d)):
             store(inside, i + part * LANES, add_product(load(inside, i + part * LANES), sums, sums))
 
 
@@ -92,16 +120,15 @@ def _window_sums(values: FloatArray, spare: FloatArray, length: int, sums: Float
         width *= 2
 
 
-def _by_overlap_save(samples: FloatArray, basis: FloatArray) -> FloatArray:
+def _by_overlap_save(samples: FloatArray, basis: FloatArray) -> tuple[FloatArray, FloatArray]:
     """In double precision, since a transform spreads a burst's rounding error over its whole frame."""
-    length = basis.shape[1]
-    count = len(samples) - length + 1
+    length = basis.shape[2]
+    count = samples.shape[1] - length + 1
     size = fft.next_fast_len(4 * length, real=True)
     hop = size - length + 1
-    filled = np.pad(np.nan_to_num(samples), (0, -count % hop))
-    spectra = fft.rfft(sliding_window_view(filled, size)[::hop])
-    inside = np.zeros((len(spectra), hop))
-    for row in fft.rfft(basis, size).conj():
-        inside += fft.irfft(spectra * row, size)[:, :hop] ** 2
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(np.minimum(inside.ravel()[:count] / sliding_sum(samples**2, length), 1))
+    filled = np.pad(np.nan_to_num(samples), ((0, 0), (0, -count % hop)))
+    spectra = fft.rfft(sliding_window_view(filled, size, axis=1)[:, ::hop])
+    inside = np.zeros((spectra.shape[1], hop))
+    for row in fft.rfft(basis.astype(np.float64), size).conj():
+        inside += fft.irfft((spectra * row[:, None]).sum(axis=0), size)[:, :hop] ** 2
+    return inside.ravel()[:count], sliding_sum((samples**2).sum(axis=0), length)

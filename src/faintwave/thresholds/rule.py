@@ -8,8 +8,11 @@ import numpy as np
 from faintwave.signal.arrays import FloatArray
 from faintwave.thresholds import paper
 from faintwave.thresholds.counting import Counting
+from faintwave.thresholds.decoys import Excess
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
+
+_NO_EXCESS = Excess()
 
 
 class NoiseLaws(Protocol):
@@ -33,10 +36,17 @@ class Threshold:
     tail: Tail
     counting: Counting
     sharers: int
+    excess: Excess = _NO_EXCESS
+
+    def rates_per_day(self) -> tuple[float, float]:
+        """This detector's own false alarms at its threshold, and those of a Gaussian threshold for that rate."""
+        log_rate = min(self.log_false_alarms_per_day(self.value) - float(np.log(self.sharers)), 12.0)
+        return float(np.exp(log_rate)), float(np.exp(min(self.excess.log_per_day(-log_rate), 12.0)))
 
     def log_false_alarms_per_day(self, statistic: float) -> float:
         """Over all detectors of the channel, were each set as strictly as this."""
-        return float(self.counting.log_per_day(self.tail.log_chance(statistic)) + np.log(self.sharers))
+        gaussian = float(self.counting.log_per_day(self.tail.log_chance(statistic)))
+        return self.excess.log_per_day(-gaussian) + float(np.log(self.sharers))
 
 
 @dataclass(frozen=True)

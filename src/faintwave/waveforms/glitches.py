@@ -27,8 +27,9 @@ def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
         return []
     longest = round(_LONGEST_S * rate_hz) if rate_hz >= _OVERSAMPLED * high_hz else 2
     faults = []
-    for start, stop in _jumpy_runs(samples).tolist():
-        if stop - start <= max(2, longest) and _is_glitch(samples, start, stop, max(4, round(_REST_S * rate_hz))):
+    rest = max(4, round(_REST_S * rate_hz))
+    for start, stop in _jumpy_runs(samples, rest + 1).tolist():
+        if stop - start <= max(2, longest) and _is_glitch(samples, start, stop, rest):
             shift = samples[stop] - samples[start]
             if abs(shift) > _AT_REST * np.abs(np.diff(samples[start : stop + 1])).max():
                 samples[stop:] -= shift
@@ -37,7 +38,7 @@ def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
     return faults
 
 
-def _jumpy_runs(samples: FloatArray) -> IntArray:
+def _jumpy_runs(samples: FloatArray, apart: int) -> IntArray:
     """The last quiet sample before each run of large steps, and the first after it."""
     means, peaks = np.zeros((2, -(-(len(samples) - 1) // _BLOCK)))
     _step_sizes(samples, means, peaks)
@@ -46,7 +47,7 @@ def _jumpy_runs(samples: FloatArray) -> IntArray:
     places = (_BLOCK * np.flatnonzero(peaks > limits)[:, None] + np.arange(_BLOCK)).ravel()
     places = places[places < len(samples) - 1]
     places = places[np.abs(samples[places + 1] - samples[places]) > limits[places // _BLOCK]]
-    breaks = np.flatnonzero(np.diff(places) > 4)
+    breaks = np.flatnonzero(np.diff(places) > apart)
     return np.column_stack((np.append(places[:1], places[breaks + 1]), np.append(places[breaks], places[-1:]) + 1))
 
 

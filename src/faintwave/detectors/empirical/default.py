@@ -87,7 +87,10 @@ class Empirical(Trigger):
             step = rise_point(near)
             onset = start + step if step and near[step:].mean() > 4 * near[:step].mean() else hop * first
             height = np.fmax.reduce(sigmas[first : min(following + _SHORT_HOPS // 2, last + _LONG_HOPS)])
-            hits.append(Hit(onset, hop * last, max(float(height), threshold), onset, onset + 2 * hop * _SHORT_HOPS))
+            rise = float(np.nanmean(power[first : first + 2 * _SHORT_HOPS]))
+            hits.append(
+                Hit(onset, hop * last, max(float(height), threshold), onset, onset + 2 * hop * _SHORT_HOPS, rise)
+            )
         return hits
 
     def gaussian_tail(self, noise: Noise) -> Tail:

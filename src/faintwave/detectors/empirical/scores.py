@@ -2,7 +2,7 @@
 
 Pearson's statistic spends its power on every way in which a histogram can differ. An event differs in one way: its
 samples are larger. So each bin gets the squared normal deviate of its rank in the noise, and a window the mean of
-those (Klotz's test of scale). Its law is then the same whatever the noise's distribution, and a spike counts for little.
+those (Klotz's test of scale). Its law is then the same for any distribution of noise, and a spike counts for little.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ from faintwave.thresholds.energy import EnergyLaw
 
 LEVEL_BLOCKS, BLOCK_HOPS = 90, 10
 _BINS, _HIGHEST = 64, 4.0  # Of magnitudes, up to so many times the noise's root mean square.
+_FEWEST_FREEDOMS = 12  # Below this, as in a pure tremor, the law is too rough and the test too weak.
+_MARGIN_HOPS = 400
 _LOUDEST_NOISE = 1.8  # Times the lower quartile of the blocks' power.
 
 
@@ -52,6 +54,8 @@ class Scores:
         length = hops * hop
         spectrum = (np.abs(fft.rfft(self.noise[:: max(1, len(self.noise) // 64)])) ** 2).mean(axis=0, dtype=np.float64)
         law = EnergyLaw.of(spectrum + 1e-9, length)
+        if law.freedom < _FEWEST_FREEDOMS:
+            return np.full(len(self.scores), np.nan, np.float32)
         sigmas = EnergyLaw(law.freedom / (1 + length / seen), law.skew).sigmas(
             fir(self.scores, np.full(hops, 1 / hops))
         )
@@ -61,7 +65,9 @@ class Scores:
         if len(some) < 10:
             return sigmas
         low, high = np.quantile(some, [0.05, 0.5])
-        return np.asarray(sigmas / max(1.0, (high - low) / 1.645 / (1 + 2.5 / len(some) ** 0.5)), np.float32)
+        spread = max(1.0, (high - low) / 1.645 / (1 + 1.5 / len(some) ** 0.5))
+        # A short record may not have shown how much it does, so it gets a margin.
+        return np.asarray(sigmas / (spread * (1 + _MARGIN_HOPS * hop / seen)), np.float32)
 
 
 def power_and_level(samples: FloatArray, hop: int) -> tuple[FloatArray, FloatArray]:

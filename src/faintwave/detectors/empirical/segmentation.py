@@ -10,8 +10,8 @@ from faintwave.signal.fir import fir
 
 _STILL_GOING = 2.5  # Standard deviations.
 # A new event within another: how many times the power just before it, at once, or after the first has died down.
-_FAR_STRONGER, _STRONGER, _DIED_DOWN = 100.0, 10.0, 0.1
-_ONSET_CAP = 3.0  # On scores, so that a weak first arrival is not outweighed by what follows.
+_FAR_STRONGER, _STRONGER, _DIED_DOWN = 100.0, 6.0, 0.1
+_LATER_PHASES = 4  # Long windows. Until then, a far weaker arrival in an event's coda is taken as one of its phases.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,9 @@ class Segmenter:
             )
             onsets = [onset, *self._later_onsets(crossing, last, threshold)]
             ends = [*onsets[1:], max(last - self.long, onsets[-1] + self.short)]
-            began_unseen = np.isnan(self.scores[max(0, onset - self.short // 2) : onset + 1]).any() or not onset
+            began_unseen = (
+                np.isnan(self.scores[max(0, onset - 2 * self.short) : onset + 1]).any() or onset < 2 * self.short
+            )
             yield from list(zip(onsets, ends, strict=True))[int(began_unseen) :]
 
     def _onset(self, earliest: int, crossing: int) -> int:
@@ -48,7 +50,7 @@ class Segmenter:
             else np.nan_to_num(scores, nan=1)
         )
         counts = np.arange(1, len(scores) + 1)
-        means = np.maximum(np.cumsum(np.minimum(scores, _ONSET_CAP)) / counts, 1)
+        means = np.maximum(np.cumsum(scores) / counts, 1)
         return min(crossing + 2, len(self.scores)) - 1 - int(np.argmax(counts * (means - 1 - np.log(means))))
 
     def _later_onsets(self, crossing: int, last: int, threshold: float) -> Iterator[int]:
@@ -59,13 +61,13 @@ class Segmenter:
         after = fir(power, np.full(self.short, 1 / self.short), self.short - 1)
         before = np.maximum(1, fir(power, np.append(0, np.full(self.short, 1 / self.short))))
         latest = 0
-        for start, stop in true_runs((after > _STRONGER * before) & (self.sigmas[crossing:last] > -np.inf)).tolist():
+        for start, stop in true_runs(after > _STRONGER * before).tolist():
             best = start + int(np.argmax(after[start:stop] / before[start:stop]))
-            died_down = before[best] < max(
-                2, _DIED_DOWN * np.nanmax(after[latest : max(latest + 1, best - self.short)])
-            )
-            far = after[best] > _FAR_STRONGER * before[best] and best - latest > self.short
+            highest = np.fmax.reduce(after[latest : max(latest + 1, best - self.short)])
+            died_down = before[best] < max(2, _DIED_DOWN * highest)
+            died_down &= after[best] > _DIED_DOWN * highest or best - latest > _LATER_PHASES * self.long
+            far = after[best] > min(_FAR_STRONGER, highest) * before[best] and best - latest > self.short
             passes = np.fmax.reduce(self.sigmas[crossing + best : crossing + best + self.short]) > threshold
-            if passes and (far or (died_down and best - latest > self.long)):
+            if passes and (far or (died_down and after[best] > 10 * before[best] and best - latest > self.long)):
                 latest = best
                 yield crossing + best

@@ -22,6 +22,9 @@ from faintwave.waveforms.segment import Grid, Segment
 
 _LEVEL_BLOCKS = 90  # Of a shortest duration each.
 _PAPER_BETA = 3.0
+_SHARP_PERIODS = (0.6, 1.0, 1.0, 1.5)
+_ENVELOPE_SCATTER = 1.1
+_NOISE_BELOW = 1.9  # Times the running level.
 _QUIET_AGAIN = 1.5  # An event ends when its envelope is back within this factor of what it was before.
 _LONGEST_EVENT = 12  # In longest durations.
 ENVELOPE = "envelope over the noise's"
@@ -42,7 +45,7 @@ class Vineda(Trigger):
 
     @property
     def window(self) -> int:
-        return 2 * self.hop * min(self._lengths)
+        return 2 * self.hop * self._lengths[0]
 
     @property
     def context(self) -> tuple[int, int]:
@@ -52,7 +55,10 @@ class Vineda(Trigger):
 
     @property
     def _lengths(self) -> list[int]:
-        return self.design.lengths(self.grid.rate_hz / self.hop)
+        """Those of the paper's durations, and a few of about one period, which favour a sharp rise over a gust's."""
+        rate_hz = self.grid.rate_hz / self.hop
+        sharp = [max(2, round(periods * rate_hz / self.design.band[0])) for periods in _SHARP_PERIODS]
+        return [*self.design.lengths(rate_hz), *sharp]
 
     def statistic(self, segment: Segment) -> Statistic:
         """The geometric mean of the durations' ratios. It is about 1 in noise."""
@@ -68,8 +74,8 @@ class Vineda(Trigger):
                     present, np.append(0, ramp[::-1]), beyond=0
                 )
                 product *= np.maximum(after, 0) / (1 + penalty * np.maximum(before - 1, 0))
-        ratio = product ** (1 / self.design.durations) + 0 * fir(
-            envelope, np.ones(min(self._lengths)), min(self._lengths) // 2
+        ratio = product ** (1 / len(self._lengths)) + 0 * fir(
+            envelope, np.ones(self._lengths[0]), self._lengths[0] // 2
         )
         stages = {ENVELOPE: (segment.time_ns(0), self.hop * self.grid.period_ns, envelope)}
         return Statistic(held(ratio, self.hop, len(segment.samples)), stages)
@@ -86,7 +92,11 @@ class Vineda(Trigger):
             step = rise_point((near / typical_size(near))[: int(np.argmax(abs(near))) + 2] ** 2)
             onset = max(0, peak - period) + step if step else peak
             end = max(onset + period, min(following - period, self.hop * self._end(envelope, peak // self.hop)))
-            hits.append(Hit(onset, end, float(statistic.values[peak]), onset, onset + period))
+            hits.append(
+                Hit(
+                    onset, end, float(statistic.values[peak]), onset, onset + period, float(statistic.values[peak]) ** 2
+                )
+            )
         return hits
 
     def gaussian_tail(self, noise: Noise) -> Tail:
@@ -103,7 +113,7 @@ class Vineda(Trigger):
         return Tail.through(np.sqrt(np.maximum(power, 0)) * (1 + 1 / (4 * law.freedom)), NORMAL_TAIL.log_chances)
 
     def _envelope(self, samples: FloatArray) -> FloatArray:
-        """The sum over sub-bands, over its mean in the noise nearby. A sine for the Hilbert transform keeps it causal."""
+        """The sum over sub-bands, over its mean in the noise nearby. A sine in place of Hilbert keeps it causal."""
         scaled = np.clip(samples / typical_size(samples), -1e15, 1e15).astype(np.float32)
         total = np.zeros(len(samples), np.float32)
         for cosine, sine in zip(*self.design.bank(self.grid.rate_hz), strict=True):
@@ -121,10 +131,7 @@ class Vineda(Trigger):
         )
 
     def _end(self, envelope: FloatArray, peak: int) -> int:
-        shortest, longest = min(self._lengths), max(self._lengths)
+        shortest, longest = self._lengths[0], max(self._lengths)
         before = np.fmax(1, np.nan_to_num(envelope[max(0, peak - longest) : max(1, peak - 1)]).mean())
         after = fir(envelope[peak : peak + _LONGEST_EVENT * longest], np.full(shortest, 1 / shortest), shortest - 1)
         return peak + int(np.argmin(np.append(after > _QUIET_AGAIN * before, False)))
-
-
-_ENVELOPE_SCATTER, _NOISE_BELOW = 1.1, 1.9

@@ -1,4 +1,4 @@
-"""VINEDA as the authors' MATLAB version computes it. The result depends on the data's units, which it takes as counts."""
+"""VINEDA as the authors' MATLAB version computes it. The result depends on the units, which it takes as counts."""
 
 import math
 from dataclasses import dataclass

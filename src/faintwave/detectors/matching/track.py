@@ -1,0 +1,74 @@
+"""One family's search of one epoch."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from faintwave.detectors.look_alikes import are_codas
+from faintwave.detectors.matching.frame import Frame, Panel
+from faintwave.detectors.matching.judge import Judge
+from faintwave.detectors.subspace import Matcher
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, unit_rows
+from faintwave.signal.peaks import window_peaks
+from faintwave.thresholds.counting import Counting
+
+
+@dataclass(eq=False)
+class Track:
+    matcher: Matcher
+    counting: Counting
+    frame: Frame
+    adapts: bool
+    judge: Judge = field(init=False)
+    values: FloatArray = field(init=False)
+
+    @classmethod
+    def over(cls, panel: Panel, matcher: Matcher, counting: Counting, adapts: bool) -> "Track":
+        pattern = matcher.pattern
+        return cls(matcher, counting, Frame.of(panel, pattern.by_channel(matcher.basis), pattern.offsets), adapts)
+
+    @cached_property
+    def energies(self) -> tuple[FloatArray, FloatArray]:
+        return self.frame.energies(self.frame.panel.samples)
+
+    @cached_property
+    def likeness(self) -> tuple[float, float]:
+        """Of the family's own events: the share that the subspace misses, and a low share for its first vector."""
+        frame, pattern = self.frame, self.matcher.pattern
+        templates = frame.panel.filtered(pattern.by_channel(pattern.templates[:: 1 + len(pattern.templates) // 32]))
+        basis = frame.basis(frame.usual)
+        parts = (
+            unit_rows(templates[:, np.array(frame.usual)].reshape(len(templates), -1)) @ basis.reshape(len(basis), -1).T
+        )
+        inside = (parts**2).sum(axis=1)
+        return 1 - float(np.quantile(inside, 0.75)), float(np.quantile(parts[:, 0] ** 2 / inside, 0.1))
+
+    def weigh(self, events: BoolArray) -> None:
+        """Compute the statistic, with the noise's levels learned from the windows that hold no event."""
+        (inside, total), frame = self.energies, self.frame
+        if self.adapts:
+            usual, step = frame.usual, max(1, frame.length // 8)
+            places = np.concatenate([np.arange(a, b, step) for a, b, present in frame.runs if present == usual])
+            places = places[~events[places]] if (~events[places]).mean() > 0.1 else places
+            self.judge = Judge.fitted(frame, total[places] - inside[places])
+        else:
+            self.judge = Judge(frame, None)
+        self.values = self.judge.statistic(inside, total)
+
+    def level(self, surprise: float) -> float:
+        """The statistic that Gaussian noise passes `exp(-surprise)` times a day."""
+        return self.judge.tail.level(self.counting.log_chance(float(np.exp(-min(surprise, 690)))))
+
+    def surprise(self, values: FloatArray) -> FloatArray:
+        return -self.counting.log_per_day(self.judge.tail.log_chance(values))
+
+    def peaks(self, values: FloatArray, floor: float) -> IntArray:
+        return window_peaks(values, floor, self.matcher.separation)
+
+    def codas(self, starts: IntArray, values: FloatArray) -> BoolArray:
+        """Judged on the channel that holds most of the family's energy."""
+        frame = self.frame
+        loudest = int(np.argmax((frame.rows[0] ** 2).sum(axis=1)))
+        samples = frame.panel.samples[loudest, frame.offsets[loudest] :]
+        return are_codas(samples, values, starts, frame.length, self.matcher.pattern.onset)

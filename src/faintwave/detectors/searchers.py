@@ -1,0 +1,22 @@
+"""Joining detectors to a threshold rule."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from faintwave.detectors.base import Detector
+from faintwave.detectors.calibrated import Searcher, calibrate
+from faintwave.detectors.matching.bank import Bank, count_peaks
+from faintwave.detectors.subspace import Matcher
+from faintwave.signal.filters import Band
+from faintwave.thresholds.rule import Rule
+from faintwave.waveforms.segment import Grid
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+def searchers_for(detectors: Sequence[Detector], rule: Rule, band: Band, grid: Grid, each: Map = map) -> list[Searcher]:
+    """Families form one bank, unless the threshold is the paper's. `each` may share the work out."""
+    banked = [detector for detector in detectors if isinstance(detector, Matcher) and not rule.by_paper]
+    countings = list(each(lambda matcher: count_peaks(matcher, rule, band, grid), banked))
+    others = each(lambda detector: calibrate(detector, rule, band, grid), [d for d in detectors if d not in banked])
+    return [*([Bank(banked, countings, rule)] if banked else []), *others]

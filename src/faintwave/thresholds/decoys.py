@@ -1,0 +1,46 @@
+"""Correcting a false-alarm rate by what decoys find in the same data.
+
+A decoy has a detector's spectrum and length, and another waveform. Gusts and bursts that fool the one fool the other.
+Here a peak's "surprise" is minus the logarithm of the rate a day at which Gaussian noise would give it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from faintwave.signal.arrays import FloatArray
+
+LEAST_SURPRISE = -np.log(24 * 60.0)  # Decoys' peaks are gathered down to 60 an hour.
+_FITTED_PEAKS = 24
+_BY_CHANCE = 0.02  # That Gaussian noise is taken for something worse.
+
+
+@dataclass(frozen=True)
+class Excess:
+    """Above a surprise of `start`, peaks come at `per_day`, and thin out by a factor of e for each `scale`."""
+
+    start: float = 0.0
+    per_day: float = 1.0
+    scale: float = 1.0
+
+    @classmethod
+    def among(cls, surprises: FloatArray, days: float) -> "Excess":
+        """From the peaks of all decoys, which together searched so many days. None at all if they look Gaussian."""
+        ranked = np.sort(surprises[surprises > LEAST_SURPRISE])[::-1]
+        top = ranked[:_FITTED_PEAKS]
+        if not len(top):
+            return cls()
+        # For each rank, the chance that Gaussian noise gives so many peaks so high.
+        chances = special.gammainc(np.arange(1, len(top) + 1), 1.2 * days * np.exp(-top))
+        if chances.min() > _BY_CHANCE / 5:
+            return cls()
+        start = float(ranked[_FITTED_PEAKS]) if len(ranked) > _FITTED_PEAKS else LEAST_SURPRISE
+        return cls(start, len(top) / days, max(1.0, float(np.mean(top - start))))
+
+    def log_per_day(self, surprise: float) -> float:
+        """Never below the Gaussian rate."""
+        return float(max(-surprise, np.log(self.per_day) - (surprise - self.start) / self.scale))
+
+    def surprise(self, per_day: float) -> float:
+        return float(max(-np.log(per_day), self.start + self.scale * np.log(self.per_day / per_day)))
