@@ -52,7 +52,7 @@ def test_tremor_that_hides_events_from_the_plain_statistic_does_not_hide_them_fr
     assert len(faintwave.detect(stormy, detector=detectors, subspace={"whiten": False})) < 10
 
 
-def test_bursts_with_the_familys_spectrum_are_less_often_taken_for_it():
+def test_bursts_with_the_familys_spectrum_are_not_taken_for_it():
     rng = np.random.default_rng(2)
     times_s = np.arange(500) / 100
     shape = np.convolve(rng.standard_normal(500), synthetic.pulse(times_s[:150], 3))[:500] * np.exp(-times_s / 2)
@@ -63,9 +63,18 @@ def test_bursts_with_the_familys_spectrum_are_less_often_taken_for_it():
             100 * np.convolve(rng.standard_normal(1000), synthetic.pulse(times_s[:150], 3))[:1000]
         )
     detectors = faintwave.learn(synthetic.trace(learning), length=5)
-    plain = faintwave.detect(synthetic.trace(bursts), detector=detectors, subspace={"whiten": False})
-    assert len(plain) > 15
-    assert len(faintwave.detect(synthetic.trace(bursts), detector=detectors)) < len(plain) / 2
+    published = faintwave.detect(synthetic.trace(bursts), detector=detectors, published=True, false_alarms="1/day")
+    assert len(published) > 15
+    assert len(faintwave.detect(synthetic.trace(bursts), detector=detectors)) <= 1
+
+
+@pytest.mark.parametrize("apart_s", [0.3, 0.5, 0.62, 0.9])
+@pytest.mark.parametrize("size", [250, 3000])
+def test_two_equal_pulses_close_together_are_both_found(apart_s, size):
+    detectors = faintwave.learn(synthetic.trace(synthetic.samples()))
+    onsets_s = np.sort([*synthetic.ONSETS_S[:12], *(synthetic.ONSETS_S[:12:2] + apart_s)])
+    catalog = faintwave.detect(synthetic.trace(synthetic.samples(onsets_s=onsets_s, size=size)), detector=detectors)
+    synthetic.assert_events(catalog, onsets_s)
 
 
 def test_a_huge_one_off_event_stays_beside_the_family():
@@ -73,7 +82,7 @@ def test_a_huge_one_off_event_stays_beside_the_family():
     start = round(100 * synthetic.ONSETS_S[5]) + 70
     values[start : start + 400] += 1e5 * np.random.default_rng(1).standard_normal(400) * np.exp(-np.arange(400) / 80)
     table = faintwave.detect(synthetic.trace(values)).to_pandas()
-    assert table.loc[table.amplitude.idxmax(), "method"] == "stalta"
+    assert table.loc[table.amplitude.idxmax(), "method"] == "vineda"
     assert table.family.notna().sum() >= len(synthetic.ONSETS_S) - 1
 
 

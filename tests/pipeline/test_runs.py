@@ -131,11 +131,11 @@ def test_the_runs_config_repeats_it(tmp_path, detectors, with_detector):
 def test_a_named_noise_span_gives_one_threshold():
     values = synthetic.samples(onsets_s=synthetic.ONSETS_S[8:])
     thresholds = [
-        faintwave.detect(trace(values), method="subspace", noise={"epoch_s": 200, "span": span}).to_pandas().threshold
+        faintwave.detect(trace(values), method="stalta", noise={"epoch_s": 200, "span": span}).to_pandas().threshold
         for span in (None, (START + 10, START + 300))
     ]
     assert [each.nunique() for each in thresholds] == [5, 1]
-    np.testing.assert_allclose(*thresholds, atol=0.03)
+    np.testing.assert_allclose(*thresholds, rtol=0.1)
 
 
 def test_a_newer_or_damaged_record_is_refused_and_left_alone(tmp_path):

@@ -8,6 +8,7 @@ from faintwave.detectors.base import Detector, Hit
 from faintwave.detectors.calibrated import Findings
 
 _GOOD_MATCH = 0.4  # The share of the energy that it explains.
+_SURE_MATCH = -9.0  # The logarithm of its false alarms a day: one in twenty years.
 _HUGE_TRIGGER = 60.0  # The rise in power.
 
 
@@ -42,7 +43,8 @@ def one_for_each_event(findings: Iterable[Findings]) -> list[Candidate]:
 def _precedence(candidate: Candidate) -> tuple[int, float, float]:
     """A huge event is no member of a family that explains only a small part of it."""
     size = candidate.hit.size
-    rank = 2 * (size < _GOOD_MATCH) if candidate.detector.family else 1 + 2 * (size < _HUGE_TRIGGER)
+    is_poor = size < _GOOD_MATCH and candidate.log_false_alarms_per_day > _SURE_MATCH
+    rank = 2 * is_poor if candidate.detector.family else 1 + 2 * (size < _HUGE_TRIGGER)
     return rank, candidate.log_false_alarms_per_day, -candidate.hit.statistic
 
 

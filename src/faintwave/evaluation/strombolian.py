@@ -39,14 +39,14 @@ class _Vent:
         return np.asarray(self.polarity * pulse / np.abs(pulse).max())
 
 
-_VENTS = (_Vent("main", (4.6, 5.4), 1.6, 0.2, 1), _Vent("second", (3.5, 3.3), 2.0, 0.26, -1))
+VENTS = (_Vent("main", (4.6, 5.4), 1.6, 0.2, 1), _Vent("second", (3.5, 3.3), 2.0, 0.26, -1))
 
 
 def strombolian(rng: Random, duration_s: float) -> Simulation:
     samples = background(rng, round(duration_s * RATE_HZ))
     events = []
     for onset_s, size in zip(*_explosions(rng, duration_s), strict=True):
-        vent = _VENTS[int(rng.random() < _SECOND_VENT_SHARE)]
+        vent = VENTS[int(rng.random() < _SECOND_VENT_SHARE)]
         amplitude = float(_COUNTS * size)
         positions = np.arange(np.ceil(onset_s * RATE_HZ), (onset_s + _PULSE_S) * RATE_HZ).astype(int)
         samples[positions] += amplitude * vent.pulse(rng, positions / RATE_HZ - onset_s, _drift(onset_s))

@@ -64,8 +64,8 @@ class NoiseSettings(Options):
     """The noise that thresholds are set for."""
 
     span: tuple[Time, Time] | None = None
-    """The start and end of a span that holds noise alone, for one threshold throughout. By default noise is found
-    between the events of each epoch."""
+    """The start and end of a span that holds noise alone, whose spectrum then holds throughout. By default noise is
+    found between the events of each epoch."""
     epoch_s: Annotated[int, Field(ge=60, le=86400)] = 1800
     """Noise and thresholds are renewed this often, at times counted from 1970 UTC."""
 

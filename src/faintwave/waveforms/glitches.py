@@ -15,8 +15,10 @@ from faintwave.waveforms.joining import Stretch
 GLITCH = "glitch"
 _BLOCK = 128
 _JUMP = 8.0  # Times the mean step between samples nearby.
-_AT_REST, _ABRUPT, _ROUGH = 0.2, 0.15, 0.5  # Shares of the largest step.
-_LONGEST_S, _REST_S = 1.5, 0.1
+_SHARP = 3.0  # A glitch's first and last step, over the largest beside it.
+_CODA = 2.0  # The mean step after an arrival, over that before.
+_DRIFT = 0.3  # Of the jump, within `_REST_S`.
+_LONGEST_S, _REST_S = 0.6, 0.1
 _OVERSAMPLED = 8  # Times the high corner. At a lower rate a real pulse may be as rough as a glitch of several samples.
 
 
@@ -31,7 +33,7 @@ def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
     for start, stop in _jumpy_runs(samples, rest + 1).tolist():
         if stop - start <= max(2, longest) and _is_glitch(samples, start, stop, rest):
             shift = samples[stop] - samples[start]
-            if abs(shift) > _AT_REST * np.abs(np.diff(samples[start : stop + 1])).max():
+            if abs(shift) > 3 * max(np.ptp(samples[start - rest : start + 1]), np.ptp(samples[stop : stop + rest + 1])):
                 samples[stop:] -= shift
             samples[start : stop + 1] = np.linspace(samples[start], samples[stop], stop - start + 1)
             faults.append(Fault(GLITCH, Span(stretch.time_ns(start), stretch.time_ns(stop))))
@@ -63,18 +65,13 @@ def _step_sizes(samples: FloatArray, means: FloatArray, peaks: FloatArray) -> No
 
 
 def _is_glitch(samples: FloatArray, start: int, stop: int, rest: int) -> bool:
-    if start < rest or stop + rest >= len(samples):
+    """A sharp arrival has steps that grow and shrink, and leaves a coda or a slope."""
+    if start < 3 * rest or stop + 3 * rest >= len(samples):
         return False
-    before, inside, after = (
-        samples[start - rest : start + 1],
-        samples[start : stop + 1],
-        samples[stop : stop + rest + 1],
-    )
-    steps = np.abs(np.diff(inside))
-    size = steps.max()
-    if len(steps) == 2 and abs(inside[2] - inside[0]) < size / 2:  # One sample that is out of line.
-        return bool(max(np.abs(np.diff(before)).max(), np.abs(np.diff(after)).max()) < size / 2)
-    at_rest = np.ptp(before) < 2 * _AT_REST * size and np.ptp(after) < 2 * _AT_REST * size
-    drifts = abs(after[-1] - after[0]) > _AT_REST * size
-    abrupt = min(steps[:2].max(), steps[-2:].max()) > _ABRUPT * size
-    return bool(at_rest and abrupt and not drifts and size > _ROUGH * np.ptp(inside))
+    parts = samples[start - 3 * rest : start + 1], samples[start : stop + 1], samples[stop : stop + 3 * rest + 1]
+    before, inside, after = (np.abs(np.diff(part)) for part in parts)
+    edge, beside = min(inside[0], inside[-1]), max(before[-rest:].max(), after[:rest].max())
+    has_coda = after[:rest].mean() > _CODA * before.mean() and after.mean() > _CODA * before.mean()
+    drifts = abs(parts[2][rest] - parts[2][0]) > _DRIFT * inside.max()
+    is_sharp = edge > _SHARP * beside and (edge > inside.max() / 2 or edge > 4 * _SHARP * beside)
+    return bool(is_sharp and not has_coda and not drifts)

@@ -7,9 +7,9 @@ import numpy as np
 
 from faintwave.detectors.base import Hit, Statistic
 from faintwave.detectors.calibrated import Findings
-from faintwave.detectors.matching.calibration import excess_for, family_surprises
+from faintwave.detectors.matching.calibration import Activity, excess_for
 from faintwave.detectors.matching.frame import Panel
-from faintwave.detectors.matching.pursuit import Match, pursue
+from faintwave.detectors.matching.pursuit import Match, passing, pursue
 from faintwave.detectors.matching.track import Track
 from faintwave.detectors.scene import Scene
 from faintwave.detectors.subspace import Matcher
@@ -22,6 +22,8 @@ from faintwave.thresholds.rule import Rule, Threshold
 from faintwave.waveforms.segment import Grid, Segment
 
 _LIKELY_EVENT = -np.log(100.0)  # Such peaks are left out when the noise's levels are learned.
+_COUNTED: dict[object, Counting] = {}
+_MOST_REMEMBERED = 256
 _UNCOUNTED = Counting(1.0, 1.0, -1.0)
 
 
@@ -48,27 +50,38 @@ class Bank:
             return []
         for track in tracks:
             track.weigh(np.zeros(length, bool))
-        families = family_surprises(tracks)
-        if tracks[0].adapts and (events := families > _LIKELY_EVENT).mean() > 0.01:
+        if tracks[0].adapts and (events := Activity.of(tracks).surprises > _LIKELY_EVENT).mean() > 0.01:
             for track in tracks:
                 track.weigh(events)
-            families = family_surprises(tracks)
-        thresholds = [self._threshold(track, excess_for(track, families), sharers) for track in tracks]
-        matches = pursue(tracks, [threshold.value for threshold in thresholds])
+        # Events are sought first, a little below any threshold that calibration may set, so that it can allow for them.
+        loosest = min(_LIKELY_EVENT / 2, -np.log(self.rule.per_day / sharers) - 1)
+        matches = pursue(tracks, [self.rule.fixed or track.level(loosest) for track in tracks])
+        activity = Activity.of(tracks, matches)
+        thresholds = [self._threshold(track, excess_for(track, activity), sharers) for track in tracks]
+        matches = passing(
+            matches, {track: threshold.value for track, threshold in zip(tracks, thresholds, strict=True)}
+        )
         return [
             Findings(track.matcher, Statistic(track.values), threshold, [_hit(m) for m in matches if m.track is track])
             for track, threshold in zip(tracks, thresholds, strict=True)
         ]
 
     def _threshold(self, track: Track, excess: Excess, sharers: int) -> Threshold:
-        import os
-
-        excess = Excess() if os.environ.get("NODECOY") else excess
         value = self.rule.fixed or track.level(excess.surprise(self.rule.per_day / sharers))
         return Threshold(value, track.judge.tail, track.counting, sharers, excess)
 
 
 def count_peaks(matcher: Matcher, rule: Rule, band: Band, grid: Grid) -> Counting:
+    """It depends on no recording, so a process that scans with the same family again has it at once."""
+    key = matcher.basis.tobytes(), matcher.window, matcher.separation, _adapts(matcher, rule), band, grid
+    if key not in _COUNTED:
+        if len(_COUNTED) >= _MOST_REMEMBERED:
+            _COUNTED.clear()
+        return _COUNTED.setdefault(key, _count_peaks(matcher, rule, band, grid))
+    return _COUNTED.get(key) or _count_peaks(matcher, rule, band, grid)
+
+
+def _count_peaks(matcher: Matcher, rule: Rule, band: Band, grid: Grid) -> Counting:
     """Of several channels, the one that holds most of the family's energy stands for all."""
     rows = matcher.pattern.by_channel(matcher.basis)
     if len(matcher.pattern.offsets) > 1:

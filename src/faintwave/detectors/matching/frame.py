@@ -63,6 +63,7 @@ class Frame:
     runs: list[tuple[int, int, Present]]
     """Stretches of windows in which the same channels are whole."""
     _bases: dict[Present, FloatArray] = field(default_factory=dict)
+    _freedoms: dict[Present, Freedoms] = field(default_factory=dict)
 
     @classmethod
     def of(cls, panel: Panel, rows: FloatArray, offsets: Sequence[int]) -> "Frame":
@@ -114,6 +115,11 @@ class Frame:
 
     def freedoms(self, present: Present) -> Freedoms:
         """From the noise's covariance within a window, with the channels taken as independent."""
+        if present not in self._freedoms:
+            self._freedoms[present] = self._count_freedoms(present)
+        return self._freedoms[present]
+
+    def _count_freedoms(self, present: Present) -> Freedoms:
         basis, length = self.basis(present), self.length
         noises = [noise for noise, there in zip(self.panel.noises, present, strict=True) if noise and there]
         lags = np.array([noise.autocovariance(length) for noise in noises])

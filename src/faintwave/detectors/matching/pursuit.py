@@ -1,169 +1,150 @@
-"""Events that overlap: take out what was found, and look again."""
+"""From the families' peaks to events. Each that is found is taken out, and its surroundings are looked at again."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from faintwave.detectors.matching.calibration import discounted
 from faintwave.detectors.matching.track import Track
 from faintwave.signal.arrays import FloatArray
 
-_ROUNDS, _SWEEPS, _NUDGE = 2, 5, 2
-_CLOSEST_S_SHARE = 0.15  # Of the template. Closer than this, two events are one with another waveform.
-_HALF_A_PAIR = 0.35  # The share of a loud window that one of two like events explains at least.
-_LOUD = 2.0  # Times the noise's energy.
-_OVER_MISFIT, _LEAST_MISFIT = 3.0, 0.015
+_HALF_A_PAIR = 0.42  # The share of a loud window that one of two like events explains at least.
+_LOUD = 2.0  # Times the energy of the noise, and of the quieter side.
+_OVER_MISFIT, _LEAST_MISFIT = 2.0, 0.01
 _TYPICAL = 0.7  # Of the least share that the first basis vector usually has.
+_MOST_SPLITS = 3
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Match:
     track: Track
     threshold: float
     start: int
     value: float
-    share: float = 0.0
+    share: float
     weights: FloatArray | None = None
-    is_new: bool = False
-    """Whether it was found only after others had been taken out."""
+    whole: "Match | None" = None
+    """The match of which it is one half."""
 
     @property
-    def energy(self) -> float:
-        return 0.0 if self.weights is None else float(self.weights @ self.weights)
+    def passes(self) -> bool:
+        return self.value > self.threshold
 
-    def overlaps(self, other: "Match") -> bool:
-        first, second = (self, other) if self.start <= other.start else (other, self)
-        return second.start - first.start <= first.track.matcher.separation
-
-    def take_out(self, residual: FloatArray, nudge: int = 0) -> None:
-        """Fit it where it fits best within so many samples, and subtract the fit."""
+    def samples(self, residual: FloatArray, start: int, count: int) -> list[FloatArray]:
         frame = self.track.frame
-        low, high, present = next(run for run in frame.runs if run[0] <= self.start < run[1])
-        first, last = max(low, self.start - nudge), min(high - 1, self.start + nudge)
-        near = np.array(list(frame.aligned(residual, first, last - first + frame.length, present)))
-        basis, windows = frame.basis(present), sliding_window_view(near, frame.length, axis=1)
-        weights = np.einsum("csl,dcl->sd", windows, basis)
-        best = int(np.argmax((weights**2).sum(axis=1)))
-        self.start, self.weights = first + best, weights[best]
-        self.share = min(1.0, self.energy / max(float((windows[:, best] ** 2).sum()), 1e-30))
-        self._add(residual, -1)
+        return list(frame.aligned(residual, start, count, frame.present_at(self.start)))
 
-    def put_back(self, residual: FloatArray) -> None:
-        self._add(residual, 1)
+    def fitted(self, residual: FloatArray) -> "Match":
+        window = np.array(self.samples(residual, self.start, self.track.frame.length))
+        return replace(self, weights=self._basis.reshape(len(self._basis), -1) @ window.ravel())
 
-    def weigh(self, residual: FloatArray) -> None:
-        """Its statistic with all the others taken out."""
-        self.put_back(residual)
-        track, present = self.track, self.track.frame.present_at(self.start)
-        total = sum(float(row @ row) for row in track.frame.aligned(residual, self.start, track.frame.length, present))
-        self.take_out(residual)
-        value = track.judge.of(np.array([self.energy], np.float32), np.array([total], np.float32), present)
-        self.put_back(residual)
-        self.value = float(discounted(track, track.frame, np.array([self.start]), value, residual)[0])
-        self._add(residual, -1)
+    def add_to(self, residual: FloatArray, sign: int) -> None:
+        if self.weights is not None:
+            fit = (sign * self.weights @ self._basis.reshape(len(self._basis), -1)).reshape(-1, self.track.frame.length)
+            for row, part in zip(self.samples(residual, self.start, fit.shape[1]), fit, strict=True):
+                row += part
 
-    def _add(self, residual: FloatArray, sign: int) -> None:
-        assert self.weights is not None
-        frame, present = self.track.frame, self.track.frame.present_at(self.start)
-        fit = np.einsum("d,dcl->cl", sign * self.weights, frame.basis(present))
-        for row, part in zip(frame.aligned(residual, self.start, frame.length, present), fit, strict=True):
-            row += part
+    @property
+    def _basis(self) -> FloatArray:
+        return self.track.frame.basis(self.track.frame.present_at(self.start))
 
 
 def pursue(tracks: Sequence[Track], thresholds: Sequence[float]) -> list[Match]:
     """The matches that pass, in order of time. Each event goes to the family that noise is least likely to imitate."""
-    residual = tracks[0].frame.panel.samples.copy()
-    matches = _best_of_overlapping([m for pair in zip(tracks, thresholds, strict=True) for m in _first_look(*pair)])
-    for match in matches:
-        match.take_out(residual)
-    for _ in range(_ROUNDS if matches else 0):
-        new = _best_of_overlapping(
-            [m for pair in zip(tracks, thresholds, strict=True) for m in _look_again(*pair, residual, matches)]
+    residual, pending, done = tracks[0].frame.panel.samples.copy(), [], list[Match]()
+    for match in _best_of_overlapping([_first_look(*pair) for pair in zip(tracks, thresholds, strict=True)]):
+        pending.append((match.fitted(residual) if match.passes else match, 0))
+        pending[-1][0].add_to(residual, -1)
+    pending.reverse()
+    while pending:
+        match, splits = pending.pop()
+        halves = _split(match, residual) if splits < _MOST_SPLITS else []
+        neighbours = np.array(
+            [other.start for other in (*done, *(m for m, _ in pending if m.weights is not None))] if halves else []
         )
-        kept = [match for match in new if _try(match, matches, residual)]
-        if not kept:
-            break
-    return sorted((match for match in matches if match.value > match.threshold), key=lambda match: match.start)
+        if any((abs(neighbours - half.start) < match.track.pairs(match.start).lags[0]).any() for half in halves):
+            halves = []  # It has only found the misfit of another event.
+        if halves:
+            match.add_to(residual, 1)
+            for half in halves:
+                half.add_to(residual, -1)
+            pending += [(half, splits + 1) for half in halves]
+        elif match.passes:
+            done.append(match)
+    return sorted(done, key=lambda match: match.start)
+
+
+def passing(matches: Sequence[Match], thresholds: Mapping[Track, float]) -> list[Match]:
+    """At higher thresholds. Where a split does not pass, the match that was split may."""
+
+    def stands(match: Match | None) -> Match | None:
+        if match is None or match.whole is None:
+            return match if match and match.value > thresholds[match.track] else None
+        earlier = stands(match.whole)
+        splits = match.value > thresholds[match.track] and (match.whole.whole is None or earlier is match.whole)
+        return match if splits else earlier
+
+    return sorted(filter(None, dict.fromkeys(map(stands, matches))), key=lambda match: match.start)
 
 
 def _first_look(track: Track, threshold: float) -> list[Match]:
-    """The peaks that pass, and the loud ones that might if another event were taken out of their window."""
-    (inside, total), frame = track.energies, track.frame
-    peaks = track.peaks(track.values, min(threshold, track.level(-np.log(2000))) if track.adapts else threshold)
+    """The peaks that pass, and the loud ones that might if their window held only one event."""
+    (inside, total), length = track.energies, track.frame.length
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = inside / total
-    loud = track.peaks(np.where(total > _LOUD * frame.length * sum(frame.usual), shares, np.nan), _HALF_A_PAIR)
-    passing = peaks[track.values[peaks] > threshold]
-    passing = passing[~track.codas(passing, track.values)]
-    values = discounted(track, frame, passing, track.values[passing])
-    matches = [
-        Match(track, threshold, start, value) for start, value in zip(passing.tolist(), values.tolist(), strict=True)
-    ]
-    return matches + [Match(track, threshold, start, 0.0) for start in loud[track.values[loud] <= threshold].tolist()]
+    peaks = track.peaks(track.values, threshold)
+    peaks = peaks[~track.codas(peaks, track.values)]
+    values = track.discounted(track.frame, peaks, track.values[peaks])
+    loud = track.peaks(np.where(total > _LOUD * length * sum(track.frame.usual), shares, np.nan), _HALF_A_PAIR)
+    loud = loud[~track.codas(loud, shares)]
+    sides = np.fmin(*(total.take(loud + shift, mode="clip") for shift in (-2 * length, 2 * length)))
+    loud = loud[(track.values[loud] <= threshold) & (total[loud] > _LOUD * sides)]
+    found = zip([*peaks.tolist(), *loud.tolist()], [*values.tolist(), *[0.0] * len(loud)], strict=True)
+    return [Match(track, threshold, start, value, float(shares[start])) for start, value in found]
 
 
-def _look_again(track: Track, threshold: float, residual: FloatArray, matches: Sequence[Match]) -> list[Match]:
-    values = track.judge.statistic(*track.frame.energies(residual))
-    peaks = track.peaks(values, min(threshold, track.level(-np.log(500))))
-    starts = np.sort([match.start for match in matches])
-    after = np.searchsorted(starts, peaks)
-    nearest = np.minimum(
-        abs(peaks - starts[np.maximum(after - 1, 0)]), abs(starts[np.minimum(after, len(starts) - 1)] - peaks)
-    )
-    peaks = peaks[(nearest >= _CLOSEST_S_SHARE * track.frame.length) & (nearest < track.frame.length)]
-    return [Match(track, threshold, start, float(values[start]), is_new=True) for start in peaks.tolist()]
-
-
-def _try(new: Match, matches: list[Match], residual: FloatArray) -> bool:
-    """Fit a new match together with those it overlaps. Keep it if it passes and is no misfit of theirs."""
-    length = new.track.frame.length
-    near = [match for match in matches if abs(match.start - new.start) < max(length, match.track.frame.length)]
-    reach = 2 * max(match.track.frame.length + max(match.track.frame.offsets) for match in (new, *near))
-    region = slice(max(0, new.start - reach), new.start + reach)
-    saved, states = residual[:, region].copy(), [dict(vars(match)) for match in near]
-    new.take_out(residual)
-    for match in [*near, new] * _SWEEPS:
-        match.put_back(residual)
-        match.take_out(residual, _NUDGE)
-    for match in (*near, new):
-        match.weigh(residual)
-    sound = all(_is_distinct(new, other) for other in near) and all(
-        _is_sound(match) for match in (new, *near) if match is new or match.overlaps(new)
-    )
-    if sound:
-        matches.append(new)
-        return True
-    residual[:, region] = saved
-    for match, state in zip(near, states, strict=True):
-        vars(match).update(state)
-    return False
-
-
-def _is_sound(match: Match) -> bool:
-    """Two subspaces together fit almost any burst in their band. Two events each look like the family's usual one."""
-    assert match.weights is not None
-    first = match.weights[0] * abs(match.weights[0]) / max(match.energy, 1e-30)
-    return match.value > match.threshold and bool(first > _TYPICAL * match.track.likeness[1])
-
-
-def _is_distinct(one: Match, other: Match) -> bool:
-    weak, strong = sorted((one, other), key=lambda match: match.energy)
-    apart = abs(one.start - other.start) >= _CLOSEST_S_SHARE * min(one.track.frame.length, other.track.frame.length)
-    return apart and weak.energy > _OVER_MISFIT * max(_LEAST_MISFIT, strong.track.likeness[0]) * strong.energy
-
-
-def _best_of_overlapping(matches: list[Match]) -> list[Match]:
-    def precedence(match: Match) -> tuple[bool, float, float]:
-        inside, total = (float(energy[match.start]) for energy in match.track.energies)
-        return match.value > match.threshold, float(match.track.surprise(np.array(match.value))), inside / total
-
-    kept: list[Match] = []
-    taken = np.zeros(max((match.start + match.track.frame.length + 1 for match in matches), default=0), bool)
-    for match in sorted(matches, key=precedence, reverse=True):
+def _best_of_overlapping(by_family: list[list[Match]]) -> list[Match]:
+    """From the best down. Those that do not pass come last, by the share that they explain."""
+    ranked = []
+    for matches in filter(None, by_family):
+        surprises = matches[0].track.surprise(np.array([match.value for match in matches])).tolist()
+        ranked += [((m.passes, s if m.passes else 0, m.share), m) for m, s in zip(matches, surprises, strict=True)]
+    kept, taken = [], np.zeros(max((m.start + m.track.frame.length + 1 for _, m in ranked), default=0), bool)
+    for _, match in sorted(ranked, key=lambda pair: pair[0], reverse=True):
         claim = taken[match.start : match.start + match.track.matcher.separation]
         if not claim.any():
             claim[:] = True
             kept.append(match)
     return kept
+
+
+def _split(match: Match, residual: FloatArray) -> list[Match]:
+    """Two events in place of one, if the second adds as much as an event must and is no misfit of the first."""
+    track, length = match.track, match.track.frame.length
+    low, high, present = next(run for run in track.frame.runs if run[0] <= match.start < run[1])
+    first, last = max(low, match.start - 4 * length // 3), min(high - 1, match.start + 4 * length // 3)
+    freedoms = track.frame.freedoms(present)
+    if match.weights is not None:  # Most events leave nothing but noise.
+        start, stop = max(low, match.start - length // 2), min(high, match.start + length // 2)
+        around = np.array(match.samples(residual, start, stop - start + length - 1))
+        if (around**2).sum() < around.size + 12 * freedoms.inside_unit:
+            return []
+    match.add_to(residual, 1)
+    samples = np.array(match.samples(residual, first, last - first + length))
+    match.add_to(residual, -1)
+    pair = track.pairs(match.start).best(samples, match.start - first)
+    if pair is None or pair.leanings.min() < _TYPICAL * track.usage.least_leaning:
+        return []
+    energies = (pair.weights**2).sum(axis=1)
+    if pair.gain < _OVER_MISFIT * max(_LEAST_MISFIT, track.usage.misfit) * min(energies.max(), (samples**2).sum()):
+        return []
+    spanned = freedoms.total * (1 + (pair.starts[1] - pair.starts[0]) / length) - 2 * freedoms.inside
+    inside = np.array([pair.gain], np.float32)
+    total = inside + np.float32(pair.left * freedoms.outside / max(spanned, 1))
+    value, share = float(track.judge.of(inside, total, present)[0]), float(inside[0] / total[0])
+    if not value > match.threshold:
+        return []
+    return [
+        Match(track, match.threshold, first + start, value, share, weights.astype(np.float32), match)
+        for start, weights in zip(pair.starts, pair.weights, strict=True)
+    ]

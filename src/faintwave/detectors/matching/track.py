@@ -5,13 +5,26 @@ from functools import cached_property
 
 import numpy as np
 
-from faintwave.detectors.look_alikes import are_codas
-from faintwave.detectors.matching.frame import Frame, Panel
+from faintwave.detectors.look_alikes import are_codas, crowding
+from faintwave.detectors.matching.frame import Frame, Panel, Present
 from faintwave.detectors.matching.judge import Judge
+from faintwave.detectors.matching.pairs import PairSearch
 from faintwave.detectors.subspace import Matcher
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, unit_rows
 from faintwave.signal.peaks import window_peaks
 from faintwave.thresholds.counting import Counting
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """How the family's own events lie in its subspace, as shares of their energy."""
+
+    shares: FloatArray
+    """Along each basis vector, on average."""
+    misfit: float
+    """What the subspace misses of a good one."""
+    least_leaning: float
+    """Along the first vector, for nine in ten of them."""
 
 
 @dataclass(eq=False)
@@ -22,6 +35,7 @@ class Track:
     adapts: bool
     judge: Judge = field(init=False)
     values: FloatArray = field(init=False)
+    _pairs: dict[Present, PairSearch] = field(init=False, default_factory=dict)
 
     @classmethod
     def over(cls, panel: Panel, matcher: Matcher, counting: Counting, adapts: bool) -> "Track":
@@ -33,8 +47,7 @@ class Track:
         return self.frame.energies(self.frame.panel.samples)
 
     @cached_property
-    def likeness(self) -> tuple[float, float]:
-        """Of the family's own events: the share that the subspace misses, and a low share for its first vector."""
+    def usage(self) -> Usage:
         frame, pattern = self.frame, self.matcher.pattern
         templates = frame.panel.filtered(pattern.by_channel(pattern.templates[:: 1 + len(pattern.templates) // 32]))
         basis = frame.basis(frame.usual)
@@ -42,7 +55,13 @@ class Track:
             unit_rows(templates[:, np.array(frame.usual)].reshape(len(templates), -1)) @ basis.reshape(len(basis), -1).T
         )
         inside = (parts**2).sum(axis=1)
-        return 1 - float(np.quantile(inside, 0.75)), float(np.quantile(parts[:, 0] ** 2 / inside, 0.1))
+        misfit, leaning = 1 - np.quantile(inside, 0.75), np.quantile(parts[:, 0] ** 2 / inside, 0.1)
+        return Usage((parts**2).mean(axis=0), float(misfit), float(leaning))
+
+    def pairs(self, start: int) -> PairSearch:
+        """For the channels that have data at a position."""
+        present = self.frame.present_at(start)
+        return self._pairs.setdefault(present, PairSearch(self.frame.basis(present), self.usage.shares))
 
     def weigh(self, events: BoolArray) -> None:
         """Compute the statistic, with the noise's levels learned from the windows that hold no event."""
@@ -65,6 +84,24 @@ class Track:
 
     def peaks(self, values: FloatArray, floor: float) -> IntArray:
         return window_peaks(values, floor, self.matcher.separation)
+
+    def discounted(self, frame: Frame, starts: IntArray, values: FloatArray) -> FloatArray:
+        """Less what the colour of each window's own misfit would give by chance. The frame may be a decoy's."""
+        out = values.copy()
+        for low, high, present in frame.runs if self.adapts else ():
+            rows = np.flatnonzero((starts >= low) & (starts < high))
+            if len(rows):
+                channels = frame.aligned(frame.panel.samples, 0, len(self.values), present)
+                windows = np.stack(
+                    [samples[starts[rows, None] + np.arange(frame.length)] for samples in channels], axis=1
+                )
+                freedoms = frame.freedoms(present)
+                mean = freedoms.inside * freedoms.inside_unit
+                factor = crowding(
+                    windows, frame.basis(present), mean / (mean + freedoms.outside * freedoms.outside_unit)
+                )
+                out[rows] = 1 - (1 - values[rows]) ** (1 / factor)
+        return out
 
     def codas(self, starts: IntArray, values: FloatArray) -> BoolArray:
         """Judged on the channel that holds most of the family's energy."""
