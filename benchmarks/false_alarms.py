@@ -1,34 +1,60 @@
-"""False alarms counted in Gaussian noise, against those asked for, through the whole of `detect`."""
+"""False alarms counted against those asked for, through the whole of `detect`, and what calibration costs."""
 
-import numpy as np
+import logging
 
 import faintwave
-from benchmarks.timing import print_table
-from faintwave.evaluation import backgrounds
-from faintwave.evaluation.scenarios import simulate
+from benchmarks import noises
+from benchmarks.timing import best_time, print_table
 
-RATE_HZ, DAYS = 50.0, 10
-RATES_PER_DAY = (10, 240)
-NOISES = {
-    "white": lambda rng, count: rng.standard_normal(count),
-    "red, with tremor": lambda rng, count: (
-        backgrounds.red(rng, count, RATE_HZ, 7 / 3, (1, 10)) + 8 * backgrounds.tremor(rng, count, RATE_HZ, 0.6, 0.2)
-    ),
-}
+RATES_PER_HOUR = (1, 10)
+HOURS = 48
+
+
+def counted(stream, **settings):
+    hours = noises.hours_of(stream)
+    for rate in RATES_PER_HOUR:
+        catalog = faintwave.detect(stream, false_alarms=f"{rate}/hour", association={"enabled": False}, **settings)
+        yield f"{len(catalog)} of {rate * hours:.0f}"
+
+
+def family_rows():
+    records = {name: noises.simulated(getattr(noises, name), HOURS, seed=7) for name in ("white", "tremor", "wind")}
+    records |= {f"`fournaise-day` {station}": noises.fournaise(station) for station in ("UV05", "UV06", "UV10")}
+    records |= {f"`{name}-array`": noises.array_channels(name) for name in ("park", "adak", "brp")}
+    for name, stream in records.items():
+        own = [("strombolian", "subspace"), ("redoubt", "subspace"), ("strombolian", "correlation")]
+        yield (
+            name,
+            *(", ".join(counted(stream, detector=noises.detectors(source), method=method)) for source, method in own),
+        )
+
+
+def trigger_rows():
+    for name in ("white", "tremor"):
+        stream = noises.simulated(getattr(noises, name), HOURS, seed=7)
+        yield name, *(", ".join(counted(stream, method=method)) for method in ("stalta", "vineda", "empirical"))
+
+
+def cost_rows():
+    for name, stream in (
+        ("wind", noises.simulated(noises.wind, 24)),
+        ("`fournaise-day` UV06", noises.fournaise("UV06")),
+    ):
+        settings = {"detector": noises.detectors("strombolian"), "method": "subspace", "workers": 1}
+        default_s, published_s = (
+            best_time(lambda p=published, s=stream, o=settings: faintwave.detect(s, published=p, **o), 1)
+            for published in (False, True)
+        )
+        yield name, f"{default_s:.1f} s", f"{published_s:.1f} s", f"{default_s / published_s:.1f}"
 
 
 def main():
-    detectors = faintwave.learn(simulate("strombolian").recordings[0].samples, rate=RATE_HZ, preset="infrasound")
-    rows = []
-    for name, make in NOISES.items():
-        noise = make(np.random.default_rng(1), round(DAYS * 86400 * RATE_HZ))
-        for method in ("stalta", "correlation", "subspace"):
-            settings = {"method": method, "preset": "infrasound", "detector": None if method == "stalta" else detectors}
-            counts = [
-                len(faintwave.detect(noise, rate=RATE_HZ, false_alarms=f"{n}/day", **settings)) for n in RATES_PER_DAY
-            ]
-            rows.append((name, method, *counts))
-    print_table(["Noise", "Method", *(f"{n}/day: {n * DAYS} asked" for n in RATES_PER_DAY)], rows)
+    logging.disable(logging.WARNING)
+    print_table(
+        ["Noise", "`subspace`, Strombolian", "`subspace`, Redoubt", "`correlation`, Strombolian"], family_rows()
+    )
+    print_table(["Noise", "`stalta`", "`vineda`", "`empirical`"], trigger_rows())
+    print_table(["A day of", "Default", "Published", "Ratio"], cost_rows())
 
 
 if __name__ == "__main__":

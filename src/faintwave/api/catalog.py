@@ -1,6 +1,5 @@
 """The result of `detect`."""
 
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,37 +24,34 @@ class Catalog:
         return cls(Record.of_run(Path(run).expanduser()))
 
     def __len__(self) -> int:
-        return sum(tally.count for tally in self._record.tallies())
+        return sum(1 for _ in self._record.events())
 
     def __repr__(self) -> str:
-        tallies = self._record.tallies()
-        arrays = {plan.channel: plan.name for plan in self._record.arrays()}
-        totals = Counter({scanned.channel: 0 for scanned in self._record.channels()})
-        parts: dict[str, list[str]] = {channel: [] for channel in totals}
-        for tally in tallies:
-            totals[tally.channel] += tally.count
-            other = f"by {tally.method}" if tally.channel in arrays else "with no family"
-            parts[tally.channel].append(
-                f"{tally.count} in {tally.family}" if tally.family else f"{tally.count} {other}"
+        record, tallies = self._record, self._record.tallies()
+        arrays, lines = {plan.channel for plan in record.arrays()}, []
+        for scan in dict.fromkeys([*(scanned.channel for scanned in record.channels()), *(t.channel for t in tallies)]):
+            own = [tally for tally in tallies if tally.channel == scan]
+            kinds = (
+                f"in {t.family}" if t.family else f"by {t.method}" if scan in arrays else "with no family" for t in own
             )
-        lines = [
-            f"{arrays.get(channel, channel)}: {counted(total, 'event')}"
-            + (f" ({listed(parts[channel], 13)})" if total else "")
-            for channel, total in totals.items()
-        ]
+            parts = listed([f"{tally.count} {kind}" for tally, kind in zip(own, kinds, strict=True)], 13)
+            total = counted(sum(tally.count for tally in own), "event")
+            lines.append(f"{record.name_of(scan)}: {total}" + (f" ({parts})" if own else ""))
+        if (count := len(self)) != sum(tally.count for tally in tallies):
+            lines.append(f"Joined across channels: {counted(count, 'event')}")
         return "\n".join(lines)
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of `detections.csv`. Times are in UTC."""
         from faintwave.catalog.conversions import to_data_frame
 
-        return to_data_frame(self._record.detections())
+        return to_data_frame(self._record.events())
 
     def to_obspy(self) -> Any:
         """An ObsPy Catalog, with a pick and an amplitude for each detection."""
         from faintwave.catalog.conversions import to_obspy_catalog
 
-        return to_obspy_catalog(self._record.detections())
+        return to_obspy_catalog(self._record.events())
 
     def plot(self, channel: str | None = None) -> "Figure":
         """A pyplot figure of one channel or array through time. By default, of the busiest."""

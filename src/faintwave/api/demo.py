@@ -23,5 +23,5 @@ def run_demo(folder: Path, progress: Progress, tolerance_s: float) -> tuple[Cata
     simulation = simulate("strombolian")
     paths = simulation.write(folder / "data")
     catalog = run_detect(planner_for(paths, Settings(), progress, notices=notices), folder)
-    found_ns = [detection.time_ns for detection in Record.of_run(folder).detections()]
+    found_ns = [detection.time_ns for detection in Record.of_run(folder).events()]
     return catalog, score(found_ns, [event.time_ns for event in simulation.events], round(tolerance_s * SECOND))

@@ -7,16 +7,17 @@ from typing import Any
 from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, families_of
 from faintwave.catalog.record import Record
-from faintwave.errors import FaintwaveError
 from faintwave.families.family import Family
-from faintwave.notices import Notices, counted, listed
+from faintwave.notices import Notices
 from faintwave.pipeline import run_folder
-from faintwave.pipeline.jobs import DetectJob, learn_families
+from faintwave.pipeline.channel_plans import learn_families
+from faintwave.pipeline.jobs import DetectJob
 from faintwave.pipeline.planning import Planner
 from faintwave.pipeline.settings import Settings
 from faintwave.pipeline.workers import Workers
 from faintwave.progress import Progress
 from faintwave.waveforms.opening import open_data
+from faintwave.waveforms.source import select_channels
 
 
 def planner_for(
@@ -35,16 +36,13 @@ def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | 
     if folder:
         planner.workers.progress.start("Writing the report")
         write_files(record, folder)
-    if job.failures:
-        raise FaintwaveError(
-            f"{counted(len(job.failures), 'chunk')} could not be scanned: {listed(job.failures, 3)}."
-            + (" The rest is in the run. Give the same command again to try them again." if folder else "")
-        )
+    job.raise_failures()
     return Catalog(record)
 
 
 def run_learn(planner: Planner) -> Detectors:
-    return Detectors(learn_families(planner))
+    channels = select_channels(planner.source, planner.settings.channels, planner.settings.span)
+    return Detectors(learn_families(planner, channels))
 
 
 def write_files(record: Record, folder: Path) -> None:

@@ -11,12 +11,13 @@ import numpy as np
 from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog import schema
 from faintwave.catalog.detection import FIELDS, Detection
+from faintwave.catalog.network import Network
 from faintwave.catalog.results import USABLE, BeamRow, Condition, Level, Mark, Scanned, Series
 from faintwave.errors import InputError
 from faintwave.families import detector_file
 from faintwave.families.family import Family
-from faintwave.notices import Notice
-from faintwave.times import ALL_TIME, Span
+from faintwave.notices import Notice, short_name
+from faintwave.times import ALL_TIME, Span, merge_spans
 
 FILE_NAME = "run.sqlite"
 _ARRAY = "SELECT array FROM arrays WHERE channel = ?"
@@ -74,8 +75,8 @@ class Record:
         return [_array_plan(text) for (text,) in self._rows("SELECT plan FROM arrays ORDER BY array")]
 
     def name_of(self, channel: str) -> str:
-        """An array's short name, or else the channel's id."""
-        return next((plan.name for plan in self.arrays() if plan.channel == channel), channel)
+        """An array's short name, or else a short form of the channels' ids."""
+        return next((plan.name for plan in self.arrays() if plan.channel == channel), short_name(channel))
 
     def beams(self, channel: str | None = None) -> Iterator[tuple[int, BeamRow]]:
         """In order of time, each with its array's number."""
@@ -97,11 +98,22 @@ class Record:
         }
 
     def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
-        """In order of time."""
+        """One scan's rows, or all scans' rows, as they were found. In order of time."""
         query = f"""SELECT {", ".join(FIELDS)} FROM detections
             WHERE time_ns >= ? AND time_ns < ? AND scan = coalesce(?, scan)
             ORDER BY time_ns, channel, family, back_azimuth_deg"""
         return (Detection(*row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
+
+    def events(self) -> Iterator[Detection]:
+        """The catalog: in order of time, with each event's rows on several channels joined."""
+        query = f"SELECT scan, {', '.join(FIELDS)} FROM detections ORDER BY time_ns, scan, family, back_azimuth_deg"
+        found = ((scan, Detection(*row)) for scan, *row in self._rows(query))
+        return Network.from_json(self.meta("network")).events(found)
+
+    def usable_spans(self) -> list[Span]:
+        """When any channel or array had usable data."""
+        query = "SELECT start_ns, end_ns FROM conditions WHERE kind = ?"
+        return merge_spans(Span(*row) for row in self._rows(query, USABLE))
 
     def tallies(self) -> list[Tally]:
         query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
@@ -125,6 +137,14 @@ class Record:
     def levels(self, channel: str) -> Iterator[Level]:
         query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
         return (Level(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel))
+
+    def estimated_per_day(self, channel: str) -> float | None:
+        """The false alarms of all its detectors, on average over time."""
+        query = """SELECT sum(rate * span) / sum(span) FROM (
+            SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
+            FROM thresholds WHERE channel = ? GROUP BY start_ns, end_ns)"""
+        ((rate,),) = self._rows(query, channel)
+        return None if rate is None else float(rate)
 
     def overview(self, channel: str) -> Iterator[Series]:
         return self._series("overview", channel)

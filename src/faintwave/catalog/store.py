@@ -1,7 +1,7 @@
 """Writing a run's record."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 
@@ -26,7 +26,7 @@ class Store(Record):
 
     def begin(
         self,
-        settings_json: str,
+        meta: Mapping[str, str],
         families: Sequence[Family],
         channels: Sequence[Scanned],
         arrays: Sequence[ArrayPlan] = (),
@@ -36,8 +36,7 @@ class Store(Record):
             if not self.has_results():  # What an attempt that got nowhere left behind.
                 for table in ("notices", "channels", "arrays"):
                     database.execute(f"DELETE FROM {table}")
-            meta = {"settings": settings_json, "faintwave_version": __version__}
-            database.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+            database.executemany("REPLACE INTO meta VALUES (?, ?)", {**meta, "faintwave_version": __version__}.items())
             database.execute("DELETE FROM families")
             for channel in dict.fromkeys(family.channel for family in families):
                 own = detector_file.to_bytes([family for family in families if family.channel == channel])

@@ -40,6 +40,22 @@ Inventory = Annotated[Path | None, _option("--inventory", "FILE", "Coordinates, 
 WriteBeam = Annotated[
     bool | None, typer.Option("--write-beam", help="Write an array's best beam as miniSEED.", show_default=False)
 ]
+Multichannel = Annotated[
+    bool | None,
+    typer.Option(
+        "--multichannel/--no-multichannel",
+        help="Learn each family over all channels together. By default, where picks name no channel.",
+        show_default=False,
+    ),
+]
+Reference = Annotated[Path | None, _option("--reference", "FILE", "True onsets, as CSV or QuakeML.")]
+Tolerance = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How far a detection may be from the reference's onset.")
+]
+Quality = Annotated[
+    int | None, _option("--quality", "Q", "Count only reference events of this quality or better, 1 being the best.")
+]
+Folder = Annotated[Path, _option("--output -o", "DIR", "The folder to write.")]
 Picks = Annotated[
     Path | None, _option("--picks", "FILE", "Learn from these onsets (CSV or QuakeML), not from triggers.")
 ]
@@ -75,9 +91,10 @@ _KEYS = {
     "length": "learn.length_s",
     "dimension": "learn.dimension",
     "write_beam": "array.write_beam",
+    "multichannel": "learn.multichannel",
     "align": "learn.alignment",
 }
-_NOT_SETTINGS = ("data", "output", "config")
+_NOT_SETTINGS = ("data", "output", "config", "reference", "tolerance", "quality", "methods", "max_epochs")
 
 
 def overrides(parameters: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from faintwave.cli import data_commands, run_commands, trial_commands
+from faintwave.cli import data_commands, judging_commands, run_commands, trial_commands
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.version import __version__
 
@@ -22,6 +22,9 @@ for command in (
     data_commands.info,
     run_commands.detect,
     run_commands.learn,
+    judging_commands.score,
+    judging_commands.compare,
+    judging_commands.sensitivity,
     run_commands.report,
     trial_commands.simulate,
     data_commands.init,

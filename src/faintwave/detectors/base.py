@@ -119,6 +119,10 @@ class Detector(NoiseLaws, Hashable, Protocol):
     def refines_onsets(self) -> bool:
         """Whether its onsets are timed again on the recording's own samples."""
 
+    @property
+    def lag_s(self) -> float:
+        """About how long after an onset its statistic peaks."""
+
     def behind(self, taps: FloatArray) -> "Detector":
         """This detector, for samples that have been through a whitening filter."""
 
@@ -146,6 +150,10 @@ class Trigger:
     whitens = False
     unfiltered = False
     refines_onsets = False
+
+    @property
+    def lag_s(self) -> float:
+        return 0.0
 
     def behind(self, taps: FloatArray) -> Self:
         return self

@@ -43,7 +43,17 @@ class StaLtaSettings(MethodSettings):
             raise InputError(f"stalta.long_s ({long_s:g} s) must be longer than stalta.short_s ({short_s:g} s).")
         separation = samples_in(self.separation_s or preset.separation_s)
         templates = setup.patterns[0].templates if setup.patterns else None
-        return [StaLta(samples_in(short_s), samples_in(long_s), separation, setup.published, self.whiten, templates)]
+        return [
+            StaLta(
+                samples_in(short_s),
+                samples_in(long_s),
+                separation,
+                setup.published,
+                self.whiten,
+                templates,
+                setup.grid.rate_hz,
+            )
+        ]
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,7 @@ class StaLta(Trigger):
     published: bool = False
     whitens: bool = False
     templates: FloatArray | None = field(default=None, compare=False)
+    rate_hz: float = 1.0
     method = "stalta"
 
     @property
@@ -66,6 +77,10 @@ class StaLta(Trigger):
     def context(self) -> tuple[int, int]:
         reach = _LONGEST_RISE * self.long + self.separation
         return self.short + self.long + reach, reach + _LONGEST_EVENT * self.long
+
+    @property
+    def lag_s(self) -> float:
+        return self.short / self.rate_hz
 
     @property
     def _least_long(self) -> int:

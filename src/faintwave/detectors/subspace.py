@@ -45,7 +45,7 @@ class SubspaceSettings(MethodSettings):
         separation = setup.grid.samples_in(self.separation_s) if self.separation_s else by_length
         step = self.step or (_PUBLISHED_STEP if setup.published else 1)
         whitens = (self.whitens_by_default and not setup.published) if self.whiten is None else self.whiten
-        return Matcher(method, pattern, basis, separation, step, setup.published, whitens)
+        return Matcher(method, pattern, basis, separation, step, setup.published, whitens, setup.grid.rate_hz)
 
 
 class CorrelationSettings(SubspaceSettings):
@@ -74,6 +74,7 @@ class Matcher:
     step: int = 1
     published: bool = False
     whitens: bool = False
+    rate_hz: float = 1.0
     taps: FloatArray | None = None
     unfiltered = False
     refines_onsets = False
@@ -89,6 +90,10 @@ class Matcher:
     @property
     def context(self) -> tuple[int, int]:
         return (CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.pattern.offsets)
+
+    @property
+    def lag_s(self) -> float:
+        return -self.pattern.onset / self.rate_hz
 
     def behind(self, taps: FloatArray) -> "Matcher":
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)

@@ -6,6 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
+from faintwave.signal.arrays import FloatArray
+
+
+def rising_curve(levels_db: ArrayLike, trials: ArrayLike, found: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    """The rungs that were tried, and the never-falling curve that is closest to the shares found on them."""
+    rungs, which = np.unique(np.asarray(levels_db, float), return_inverse=True)
+    counts, hits = np.bincount(which, np.asarray(trials, float)), np.bincount(which, np.asarray(found, float))
+    return rungs, isotonic_regression(hits / counts, weights=counts).x if len(rungs) else rungs
+
 
 def level_for(share: float, levels_db: ArrayLike, trials: ArrayLike, found: ArrayLike) -> float:
     """Where the best rising curve through the shares found reaches this one. NaN if it never does.
@@ -13,13 +22,8 @@ def level_for(share: float, levels_db: ArrayLike, trials: ArrayLike, found: Arra
     >>> level_for(0.5, [0, 2, 4], [10, 10, 10], [0, 4, 6])
     3.0
     """
-    rungs, which = np.unique(np.asarray(levels_db, float), return_inverse=True)
-    counts, hits = np.bincount(which, trials), np.bincount(which, found)
-    tried = counts > 0
-    if not tried.any():
-        return math.nan
-    rungs, curve = rungs[tried], isotonic_regression(hits[tried] / counts[tried], weights=counts[tried]).x
-    if curve[-1] < share:
+    rungs, curve = rising_curve(levels_db, trials, found)
+    if not len(curve) or curve[-1] < share:
         return math.nan
     first = int(np.argmax(curve >= share))
     return float(np.interp(share, curve[max(0, first - 1) : first + 1], rungs[max(0, first - 1) : first + 1]))

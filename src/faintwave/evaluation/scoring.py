@@ -1,6 +1,6 @@
 """Matching detections to a reference, one to one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +14,7 @@ class Score:
     true_positives: int
     false_positives: int
     false_negatives: int
-
-    @property
-    def precision(self) -> float:
-        return self.true_positives / max(1, self.true_positives + self.false_positives)
+    true_negatives: int = 0
 
     @property
     def sensitivity(self) -> float:
@@ -27,13 +24,32 @@ class Score:
     def f_score(self) -> float:
         return 2 * self.true_positives / max(1, 2 * self.true_positives + self.false_positives + self.false_negatives)
 
+    def indices(self) -> dict[str, float | None]:
+        """The seven of Sciotto and Montalto (2021), Table 2, as fractions. None where one is undefined."""
+        tp, fp, fn, tn = self.true_positives, self.false_positives, self.false_negatives, self.true_negatives
+        fractions = {
+            "error_rate": (fp + fn, tp + tn + fp + fn),
+            "accuracy": (tp + tn, tp + tn + fp + fn),
+            "precision": (tp, tp + fp),
+            "sensitivity": (tp, tp + fn),
+            "specificity": (tn, tn + fp),
+            "false_positive_rate": (fp, tn + fp),
+            "f_score": (2 * tp, 2 * tp + fp + fn),
+        }
+        return {name: part / whole if whole else None for name, (part, whole) in fractions.items()}
+
 
 def score(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: int) -> Score:
     matched = len(match(found_ns, reference_ns, tolerance_ns))
     return Score(matched, len(found_ns) - matched, len(reference_ns) - matched)
 
 
-def match(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: int) -> IntArray:
+def match(
+    found_ns: Sequence[int],
+    reference_ns: Sequence[int],
+    tolerance_ns: int,
+    allowed: Callable[[int, int], bool] | None = None,
+) -> IntArray:
     """Rows of a detection's and a reference's index: as many as can be, and of those the closest.
 
     >>> match([10, 20, 99], [18, 27], tolerance_ns=8).tolist()
@@ -46,6 +62,8 @@ def match(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: in
         found, reference = group[group < len(found_ns)], group[group >= len(found_ns)]
         distance = np.abs(times[found, None] - times[reference])
         near = distance <= tolerance_ns
+        for row, column in np.argwhere(near).tolist() if allowed else ():
+            near[row, column] = allowed and allowed(found[row], reference[column] - len(found_ns))
         rows, columns = linear_sum_assignment(np.where(near, distance / (tolerance_ns + 1), len(group)))
         pairs.append(np.column_stack((found[rows], reference[columns] - len(found_ns)))[near[rows, columns]])
     return np.concatenate(pairs)

@@ -92,7 +92,7 @@ class Builder:
         length = alignment.length_holding_energy(group, length, sizes)
         templates = group.unit_windows(length)
         effective = paper.effective_dimension(templates, self.noise)
-        basis, rule = self._basis(templates, effective)
+        basis, rule = self.basis(templates, effective)
         correlations = np.sqrt(paper.squared_correlations(templates, self.noise))
         onsets_ns = np.array([cutout.time_ns for cutout in group.cutouts])
         master = int(np.argmax(templates @ basis[0]))
@@ -113,7 +113,7 @@ class Builder:
             noise_histogram=np.histogram(correlations, _HISTOGRAM_BINS, (0, 1))[0],
         )
 
-    def _basis(self, templates: FloatArray, effective: float) -> tuple[FloatArray, str]:
+    def basis(self, templates: FloatArray, effective: float) -> tuple[FloatArray, str]:
         """The chosen singular vectors, and the reason for their number."""
         vectors = dimension.singular_vectors(templates)
         rule = self.settings.dimension or ("energy" if self.setup.published else "probability")

@@ -6,11 +6,11 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from faintwave.detectors.base import Pattern
 from faintwave.errors import InputError
@@ -34,6 +34,8 @@ class _Entry(BaseModel):
     event_count: PositiveInt
     dimension_rule: str
     effective_dimension: Positive
+    offsets: tuple[Annotated[int, Field(ge=0, le=10**6)], ...] = (0,)
+    noise_powers: tuple[Positive, ...] = (1.0,)
 
 
 class _Header(BaseModel):
@@ -97,7 +99,9 @@ def fingerprint(families: Sequence[Family]) -> str:
     """The same for families that scan alike, whichever version wrote them and wherever they are kept."""
     digest = hashlib.sha256()
     for family in families:
-        digest.update(f"{family.name} {family.channel} {family.band} {family.grid.period_ns}".encode())
+        digest.update(
+            f"{family.name} {family.channel} {family.band} {family.grid.period_ns} {family.pattern.offsets}".encode()
+        )
         digest.update(np.ascontiguousarray(family.pattern.basis, "<f8").tobytes())
     return digest.hexdigest()[:16]
 
@@ -113,6 +117,8 @@ def _entry(family: Family) -> _Entry:
         event_count=family.event_count,
         dimension_rule=family.dimension_rule,
         effective_dimension=family.effective_dimension,
+        offsets=family.pattern.offsets,
+        noise_powers=family.pattern.noise_powers,
     )
 
 
@@ -128,7 +134,9 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
         templates.shape == unaligned.shape == (len(times_ns), length)
         and histogram.ndim == whitening.ndim == 1
         and entry.master < len(templates)
-        and entry.onset < length
+        and len(entry.offsets) == len(entry.noise_powers) == len(entry.channel.split(";"))
+        and length % len(entry.offsets) == 0
+        and entry.onset < length + 10**4 * (len(entry.offsets) > 1)
         and 0 < dimension < length
         and entry.band_hz[0] < entry.band_hz[1] < grid.rate_hz / 2
         and np.isfinite(templates).all()
@@ -140,7 +148,7 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
         channel=entry.channel,
         band=entry.band_hz,
         grid=grid,
-        pattern=Pattern(entry.name, templates, basis, entry.master, entry.onset),
+        pattern=Pattern(entry.name, templates, basis, entry.master, entry.onset, entry.offsets, entry.noise_powers),
         event_count=entry.event_count,
         times_ns=times_ns,
         unaligned=unaligned,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from faintwave.detectors.base import Pattern
-from faintwave.notices import counted
+from faintwave.notices import counted, listed
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.signal.filters import Band
 from faintwave.waveforms.segment import Grid
@@ -33,6 +33,10 @@ class Family:
         return self.pattern.name
 
     @property
+    def channels(self) -> list[str]:
+        return self.channel.split(";")
+
+    @property
     def length_s(self) -> float:
         return self.pattern.length / self.grid.rate_hz
 
@@ -41,6 +45,6 @@ class Family:
 
     def __str__(self) -> str:
         return (
-            f"{self.name}: learned from {counted(self.event_count, 'event')} on {self.channel}, "
+            f"{self.name}: learned from {counted(self.event_count, 'event')} on {listed(self.channels, 3)}, "
             f"{self.length_s:g} s long, dimension {self.pattern.dimension} ({self.dimension_rule})"
         )

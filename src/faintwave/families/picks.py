@@ -17,6 +17,7 @@ _COLUMNS = {
     "date": ("date", "day"),
     "channel": ("channel", "seedid", "nslc", "channelid", "station"),
     "family": ("family",),
+    "quality": ("quality", "q", "grade"),
 }
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 
@@ -26,18 +27,23 @@ class Pick:
     time_ns: int
     channel: str | None = None
     family: str | None = None
+    quality: int | None = None
+    event: int | None = None
+    """Its event's number in a QuakeML file."""
 
     def applies_to(self, channel: str) -> bool:
-        return self.channel is None or matches(channel, self.channel)
+        return self.channel is None or any(
+            matches(one, glob) for one in channel.split(";") for glob in self.channel.split(";")
+        )
 
 
-def read_picks(path: Path) -> list[Pick]:
+def read_picks(path: Path, may_be_empty: bool = False) -> list[Pick]:
     text = decode_text(read_bytes(path, "picks file"))
     if text.lstrip().startswith("<"):
         picks = _from_quakeml(text, path)
     else:
         picks = [_from_row(row, path) for row in read_table(text, _COLUMNS, "time", str(path))]
-    if not picks:
+    if not picks and not (may_be_empty and text.strip()):
         raise InputError(f"{path} holds no picks. Give a CSV with a 'time' column and a row for each event.")
     return picks
 
@@ -47,9 +53,15 @@ def _from_row(row: Row, path: Path) -> Pick:
     if "date" in row.cells and _CLOCK_ALONE.match(time):
         time = f"{row.cells['date']} {time}"
     try:
-        return Pick(parse_time(time), row.cells.get("channel"), row.cells.get("family"))
+        return Pick(parse_time(time), row.cells.get("channel"), row.cells.get("family"), _quality(row))
     except InputError as error:
         raise InputError(f"{path}, line {row.line}: {error}") from error
+
+
+def _quality(row: Row) -> int | None:
+    """Other grades, such as A or 0.8, are no error unless the reference is filtered by them."""
+    found = re.fullmatch(r"Q?\s*([123])([.,]0*)?", row.cells.get("quality", ""), re.IGNORECASE)
+    return int(found[1]) if found else None
 
 
 def _from_quakeml(text: str, path: Path) -> list[Pick]:
@@ -75,5 +87,5 @@ def _from_quakeml(text: str, path: Path) -> list[Pick]:
             earliest.setdefault(
                 ".".join((code or "").strip() or "*" for code in codes) if codes else None, item.time.ns
             )
-        picks += [Pick(time_ns, channel) for channel, time_ns in earliest.items()]
+        picks += [Pick(time_ns, channel, event=number) for channel, time_ns in earliest.items()]
     return picks

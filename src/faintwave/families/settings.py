@@ -17,6 +17,9 @@ class LearnSettings(Options):
 
     picks: Path | None = None
     """A CSV or QuakeML file of onsets to use as templates, in place of triggers."""
+    multichannel: bool | None = None
+    """Build each family over all the components and stations of one kind together. By default, where the picks name
+    no channel."""
     length_s: Positive | None = None
     """The length of the templates. By default, what holds each family's energy."""
     alignment: Alignment | None = None

@@ -1,4 +1,4 @@
-"""The settings of arrays, and of named sources."""
+"""The settings of arrays, networks and named sources."""
 
 from typing import Annotated, Self
 
@@ -47,10 +47,28 @@ class ArraySettings(Options):
         return self
 
 
+class AssociationSettings(Options):
+    """Joining the detections of one event on several channels into one row."""
+
+    enabled: bool = True
+    """If not, each channel's detections stay rows of their own."""
+    window_s: Annotated[float, Field(gt=0, le=600)] | None = None
+    """How far apart two onsets of one event may be. By default 2 s, plus what a slow wave takes between the two
+    stations if they have coordinates."""
+    slack_s: Annotated[float, Field(ge=0.01, le=10)] | None = None
+    """How far an onset may be from what a named source's travel time gives. By default 0.4 s, and more on a wide
+    network."""
+    stack: bool = True
+    """Stack the stations' statistics along each named source's travel times, to find what no station finds alone."""
+    min_stations: Annotated[int, Field(ge=1)] = 1
+    """Leave out events that fewer stations saw."""
+
+
 class NamedSource(Options):
     """Named sources, such as a vent or a glacier, fill the column "source". Give one table like this for each. In
     place of lat and lon it may have east_m and north_m, on the inventory's map, or a sector of back azimuths that
-    runs clockwise, as in azimuth_deg = [350, 10]."""
+    runs clockwise, as in azimuth_deg = [350, 10]. The tolerance is for arrays, and the two velocities give the
+    travel times to single stations."""
 
     name: Annotated[str, Field(min_length=1, max_length=200)]
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
@@ -59,6 +77,8 @@ class NamedSource(Options):
     north_m: float | None = None
     azimuth_deg: tuple[Azimuth, Azimuth] | None = None
     tolerance_deg: Annotated[float, Field(gt=0, le=180)] = 5.0
+    sound_m_s: Velocity = 340.0
+    seismic_m_s: Velocity = 2500.0
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:

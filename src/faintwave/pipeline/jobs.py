@@ -1,4 +1,4 @@
-"""The two jobs, from a source to a record or to families."""
+"""The job of `detect`, from a source to a record."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,25 +6,19 @@ from pathlib import Path
 
 from faintwave.catalog.results import EpochResult
 from faintwave.catalog.store import Store
-from faintwave.errors import FaintwaveError, InputError
+from faintwave.errors import FaintwaveError
 from faintwave.families.family import Family
-from faintwave.notices import LOGGER
+from faintwave.notices import LOGGER, counted, listed
 from faintwave.pipeline import run_folder
 from faintwave.pipeline.array_planning import plan_arrays
-from faintwave.pipeline.assignment import assign
+from faintwave.pipeline.array_scanning import ArrayScan
+from faintwave.pipeline.channel_plans import given_plans, learned_plans
 from faintwave.pipeline.chunks import Chunk, Scan, chunks, epochs_of
 from faintwave.pipeline.condition_notes import array_notes, channel_notes
+from faintwave.pipeline.network_planning import plan_network
 from faintwave.pipeline.planning import Planner
-from faintwave.pipeline.scanning import ChannelScan
 from faintwave.waveforms.inventory import located
-from faintwave.waveforms.source import Channel, select_channels
-
-
-def learn_families(planner: Planner) -> list[Family]:
-    families: list[Family] = []
-    channels = select_channels(planner.source, planner.settings.channels, planner.settings.span)
-    planner.for_each(channels, lambda channel: families.extend(planner.learn(channel, families)))
-    return families
+from faintwave.waveforms.source import select_channels
 
 
 @dataclass
@@ -42,59 +36,35 @@ class DetectJob:
         channels = select_channels(planner.source, settings.channels, settings.span)
         channels = located(channels, settings.inventory, planner.notices)
         store = run_folder.earlier_run(self.folder, settings, self.given)
-        arrays, channels = (
-            plan_arrays(planner, channels, store) if settings.beamforms and not self.given else ([], channels)
+        arrays: list[ArrayScan] = []
+        if settings.beamforms and not self.given:
+            arrays, channels = plan_arrays(planner, channels, store)
+        plans = (
+            given_plans(planner, channels, self.given)
+            if self.given
+            else learned_plans(planner, channels, store, bool(arrays))
         )
-        singles, families, relearned = (
-            self._given_plans(channels) if self.given else self._learned_plans(channels, store, bool(arrays))
-        )
-        planner.explain(singles)
-        scans: list[Scan] = [*arrays, *singles]
+        planner.explain(plans.scans)
+        array_keys = [plan.channel for plan in (*(store.arrays() if store else ()), *(scan.plan for scan in arrays))]
+        meta, stacks = plan_network(plans.scans, array_keys, settings, store)
+        meta["settings"] = run_folder.as_stored(settings, bool(self.given)).model_dump_json()
+        scans: list[Scan] = [*arrays, *plans.scans]
         store = store or run_folder.new_run(self.folder)
-        stored = run_folder.as_stored(settings, bool(self.given)).model_dump_json()
-        for channel in relearned:
+        for channel in plans.relearned:
             store.forget_progress(channel)
-        store.begin(stored, families, [scan.scanned for scan in scans], [scan.plan for scan in arrays])
+        store.begin(meta, plans.families, [scan.scanned for scan in scans], [scan.plan for scan in arrays])
         try:
-            self._scan(scans, store)
+            self._scan([*scans, *stacks], store)
             _log_conditions(store, [scan.scanned.channel for scan in scans])
         finally:
             store.add_notices(planner.notices.all())
         return store
 
-    def _given_plans(self, channels: list[Channel]) -> tuple[list[ChannelScan], list[Family], list[str]]:
-        planner, given = self.planner, list(self.given or ())
-        if planner.settings.learn.picks:
-            raise InputError("Picks are for learning new families, and a detector has its own. Give one of the two.")
-        if not planner.learns:
-            raise InputError(
-                f"--method {planner.settings.method} uses no families. Leave out the detector or the method."
-            )
-        own = assign(given, [channel.id for channel in channels], planner.notices)
-        return (planner.for_each(channels, lambda c: planner.plan(c, own.get(c.id, []), has_detector=True)), given, [])
-
-    def _learned_plans(
-        self, channels: list[Channel], store: Store | None, has_arrays: bool
-    ) -> tuple[list[ChannelScan], list[Family], list[str]]:
-        """A run keeps its families. A channel that had none is tried again when it has new data."""
-        planner, families = self.planner, store.families() if store else []
-        relearned: list[str] = []
-
-        def plan(channel: Channel) -> ChannelScan:
-            own = [family for family in families if family.channel == channel.id]
-            if not own and planner.learns and self._has_new_data(channel, store):
-                own = planner.learn_if_possible(channel, families)
-                families.extend(own)
-                relearned.extend([channel.id] if own else [])
-            return planner.plan(channel, own, has_detector=False)
-
-        return planner.for_each(channels, plan, has_arrays), families, relearned
-
-    def _has_new_data(self, channel: Channel, store: Store | None) -> bool:
-        if store is None or channel.id not in [scanned.channel for scanned in store.channels()]:
-            return True
-        scan = self.planner.plan(channel, [], has_detector=False)
-        return any(chunks(scan, self.planner.source, store, self.planner.settings))
+    def raise_failures(self) -> None:
+        if self.failures:
+            again = " The rest is in the run. Give the same command again to try them again." if self.folder else ""
+            failed = counted(len(self.failures), "chunk")
+            raise FaintwaveError(f"{failed} could not be scanned: {listed(self.failures, 3)}.{again}")
 
     def _scan(self, scans: Sequence[Scan], store: Store) -> None:
         source, settings, workers = self.planner.source, self.planner.settings, self.planner.workers

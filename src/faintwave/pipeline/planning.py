@@ -11,7 +11,7 @@ from faintwave.detectors.searchers import searchers_for
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.families.family import Family
 from faintwave.families.picks import Pick, read_picks
-from faintwave.notices import Notices, counted, listed
+from faintwave.notices import Notices, counted, listed, short_name
 from faintwave.pipeline.assignment import with_names
 from faintwave.pipeline.intake import Intake, choose_intake
 from faintwave.pipeline.learning import Learner, TooFewEventsError
@@ -63,14 +63,14 @@ class Planner:
     def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
         """A channel's families, under names that the known ones do not have."""
         learner = Learner(self.source, channel, self.settings, self.workers, self.notices)
-        return with_names(learner.from_picks(self._picks) if self._picks else learner.from_triggers(), known)
+        return with_names(learner.from_picks(self.picks) if self.picks else learner.from_triggers(), known)
 
     def learn_if_possible(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
         """None, and no error, where the method can do without."""
         try:
             families = self.learn(channel, known)
         except TooFewEventsError as error:
-            if self._picks or not self._triggers_wanted(has_detector=False):
+            if self.picks or not self.triggers_wanted(has_detector=False):
                 raise
             if self.settings.method == AUTO:
                 self._too_few[channel.id] = error.cause
@@ -79,23 +79,40 @@ class Planner:
             self.notices.explain(f"{family}.")
         return families
 
-    def plan(self, channel: Channel, families: Sequence[Family], has_detector: bool) -> ChannelScan:
-        settings = self.settings
+    def learn_or_none(self, channel: Channel) -> list[Family]:
+        try:
+            return self.learn(channel, [])
+        except InputError:
+            return []
+
+    def plan(self, channels: Sequence[Channel], families: Sequence[Family], has_detector: bool) -> ChannelScan:
+        """For one channel, or for those that the data hold of some families that span several."""
+        settings, channel = self.settings, max(channels, key=lambda channel: max(channel.rates_hz))
+        names = families[0].channels if families and len(families[0].channels) > 1 else [channel.id]
+        if len(names) > 1 and settings.rule.by_paper:
+            raise InputError(
+                "The detector spans several channels, and the paper's form is for one. Leave out --published."
+            )
         intake, patterns = choose_intake(channel, settings, families, self.notices), tuple(f.pattern for f in families)
-        searches = []
+        by_name, searches = {each.id: each for each in channels}, []
         for method in self._methods(intake, has_detector):
             own = self._trigger_intake(channel, method) or intake
             setup = Setup(own.grid, own.preset, settings.published, patterns, bool(settings.band))
-            if detectors := settings.of(method).build(setup):
-                noise = own.named_noise(self.source, channel, settings.noise_span)
-                searches += [Search(own, searcher, [noise]) for searcher in self._searchers(detectors, own)]
+            if (len(names) == 1 or settings.of(method).needs_families) and (
+                detectors := settings.of(method).build(setup)
+            ):
+                noises = [
+                    own.named_noise(self.source, by_name[n], settings.noise_span) if n in by_name else None
+                    for n in names
+                ]
+                searches += [Search(own, searcher, noises) for searcher in self._searchers(detectors, own)]
         if not searches:
             raise InputError(f"The detector has no family for {channel.id}.")
         windows = [(d.window, search.intake) for search in searches for d in search.searcher.detectors]
         window, own = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
         own.check_length(channel, window)
         bin_ns = overview_bin_ns(channel.span.within(settings.span).duration_ns)
-        return ChannelScan([channel.id], [channel], intake, searches, bin_ns)
+        return ChannelScan(names, channels, intake, searches, bin_ns)
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
         """Say once, for all the channels that share it, what was chosen."""
@@ -109,7 +126,7 @@ class Planner:
                 self.notices.explain(f"{cause}. Its triggers are kept, with no family.")
         by_choice: dict[str, list[str]] = {}
         for scan in scans:
-            by_choice.setdefault(self._choice(scan), []).append(scan.scanned.channel)
+            by_choice.setdefault(self._choice(scan), []).append(short_name(scan.scanned.channel))
         for choice, names in by_choice.items():
             self.notices.explain(f"{listed(names, 3)}: {choice}.")
         fixed = self.settings.threshold
@@ -138,7 +155,7 @@ class Planner:
         )
 
     @cached_property
-    def _picks(self) -> list[Pick]:
+    def picks(self) -> list[Pick]:
         return read_picks(self.settings.learn.picks) if self.settings.learn.picks else []
 
     def _methods(self, intake: Intake, has_detector: bool) -> list[str]:
@@ -146,7 +163,7 @@ class Planner:
         if settings.method != AUTO:
             return [settings.method]
         trigger = settings.trigger or ("stalta" if settings.published or settings.percentile else intake.preset.trigger)
-        return ["subspace", trigger] if self._triggers_wanted(has_detector) else ["subspace"]
+        return ["subspace", trigger] if self.triggers_wanted(has_detector) else ["subspace"]
 
     def _trigger_intake(self, channel: Channel, method: str) -> Intake | None:
         """Within `auto`, the empirical test keeps its own wide band, unless a band is asked for."""
@@ -154,7 +171,7 @@ class Planner:
             return None
         return choose_intake(channel, self.settings.model_copy(update={"method": method}), [], self.notices)
 
-    def _triggers_wanted(self, has_detector: bool) -> bool:
+    def triggers_wanted(self, has_detector: bool) -> bool:
         if self.settings.method != AUTO:
             return not self.settings.of(self.settings.method).needs_families
         return not has_detector if self.settings.keep_triggers is None else self.settings.keep_triggers

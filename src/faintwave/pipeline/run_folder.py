@@ -66,7 +66,7 @@ def as_stored(settings: Settings, has_detector: bool) -> Settings:
 
 
 def write_derived_files(record: Record, folder: Path) -> None:
-    write_csv(record.detections(), folder / DETECTIONS)
+    write_csv(record.events(), folder / DETECTIONS)
     with replacing(folder / CONFIG) as temporary:
         temporary.write_text(to_toml(settings_of(record)), encoding="utf-8")
     if arrays := record.arrays():

@@ -11,7 +11,7 @@ from faintwave.errors import InputError
 from faintwave.families.settings import LearnSettings
 from faintwave.notices import listed
 from faintwave.options import Options, Positive
-from faintwave.pipeline.array_settings import ArraySettings, NamedSource
+from faintwave.pipeline.array_settings import ArraySettings, AssociationSettings, NamedSource
 from faintwave.signal.filters import Band
 from faintwave.thresholds.rates import per_day
 from faintwave.thresholds.rule import Rule
@@ -121,6 +121,7 @@ class Settings(Methods):
     waveforms: WaveformSettings = WaveformSettings()
     learn: LearnSettings = LearnSettings()
     array: ArraySettings = ArraySettings()
+    association: AssociationSettings = AssociationSettings()
     sources: Annotated[tuple[NamedSource, ...], Field(max_length=1000)] = ()
 
     @model_validator(mode="after")
@@ -138,6 +139,8 @@ class Settings(Methods):
             )
         if self.trigger not in (None, "stalta") and (self.published or self.percentile):
             raise InputError('The published form of "auto" and the percentile rule need trigger = "stalta".')
+        if self.learn.multichannel and (self.published or self.percentile):
+            raise InputError("The paper's form and threshold rule are for one channel. Leave out --multichannel.")
         highest = float("inf") if self.method == AUTO else self.of(self.method).highest_statistic
         if self.threshold and self.threshold >= highest:
             raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -42,6 +43,10 @@ class Bins:
         return slice(self.of(span.start_ns), self.of(span.end_ns - 1) + 1)
 
 
+def rate_bins(span: Span) -> Bins:
+    return Bins.over(span, next(ns for ns in _RATE_BINS if span.duration_ns <= ns * _MOST_RATE_BINS))
+
+
 class Columns:
     """Reads the record once, in bounded memory. Series and thresholds are NaN where there were no data."""
 
@@ -49,8 +54,8 @@ class Columns:
         self.span = span
         stored_ns = max((series.step_ns for series in record.overview(channel)), default=SECOND)
         self.bins = Bins.over(span, stored_ns * -(-span.duration_ns // (stored_ns * _MOST_COLUMNS)))
-        rate_bin_ns = next(ns for ns in _RATE_BINS if span.duration_ns <= ns * _MOST_RATE_BINS)
-        self.rate_bins = Bins.over(span, rate_bin_ns)
+        self.rate_bins = rate_bins(span)
+        self.noise_rms, self.per_day, self.uncalibrated_per_day = self._empty(), self._empty(), self._empty()
         self.series: dict[str, FloatArray] = defaultdict(self._empty)
         self.thresholds: dict[str, FloatArray] = defaultdict(self._empty)
         self.detectors: dict[str, tuple[str, str | None]] = {}
@@ -79,10 +84,15 @@ class Columns:
             (np.fmin if series.name == LOWEST else np.fmax).at(self.series[series.name], places, series.values)
 
     def _add_levels(self, record: Record, channel: str) -> None:
-        for level in record.levels(channel):
-            name = series_name(level.method, level.family)
-            self.detectors[name] = level.method, level.family
-            self.thresholds[name][self.bins.touching(level.span)] = level.threshold
+        for span, group in groupby(record.levels(channel), lambda level: level.span):
+            levels, places = list(group), self.bins.touching(span)
+            for level in levels:
+                name = series_name(level.method, level.family)
+                self.detectors[name] = level.method, level.family
+                self.thresholds[name][places] = level.threshold
+            self.noise_rms[places] = levels[0].noise_rms
+            self.per_day[places] = max(1e-6, sum(level.per_day or 0 for level in levels))
+            self.uncalibrated_per_day[places] = max(1e-6, sum(level.uncalibrated_per_day or 0 for level in levels))
 
     def _add_conditions(self, record: Record, channel: str) -> None:
         edges_ns = self.rate_bins.edges_ns

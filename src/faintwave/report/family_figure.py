@@ -19,13 +19,20 @@ def draw_family(figure: Figure, family: Family, colour: str) -> None:
     style.set_size(figure, 4.8, top_in=0.3, hspace=0.5, wspace=0.28)
     (before, after, vectors), (energy, increment, noise) = figure.subplots(2, 3)
     pattern = family.pattern
-    times_s = (np.arange(pattern.length) - pattern.onset) / family.grid.rate_hz
-    for axes, rows, title in ((before, family.unaligned, "Templates as cut"), (after, pattern.templates, "Aligned")):
+    # Of several channels, the one that holds most of the family's energy over its noise.
+    best = int(np.argmax((pattern.by_channel(pattern.basis)[0] ** 2).sum(axis=1) / pattern.noise_powers))
+    unaligned, templates, basis = (
+        pattern.by_channel(x)[:, best] for x in (family.unaligned, pattern.templates, pattern.basis)
+    )
+    times_s = (np.arange(pattern.length) + pattern.offsets[best] - pattern.onset) / family.grid.rate_hz
+    for axes, rows, title in ((before, unaligned, "Templates as cut"), (after, templates, "Aligned")):
         axes.plot(times_s, _some(rows).T, color=colour, linewidth=0.5, alpha=max(0.2, 1 / len(rows) ** 0.5))
         axes.plot(times_s, rows.mean(axis=0), color=style.INK)
         axes.set(title=f"{title}, and their mean", xlabel="Time from the onset (s)", ylabel="Unit energy")
     after.sharey(before)
-    _draw_basis(vectors, times_s, pattern.basis, colour)
+    _draw_basis(vectors, times_s, basis, colour)
+    if len(pattern.offsets) > 1:
+        before.set_title(f"Templates on {style.plain(family.channels[best])}")
     _draw_energy(energy, increment, family, colour)
     _draw_noise(noise, family, colour)
 
@@ -43,7 +50,9 @@ def _draw_basis(axes: Axes, times_s: FloatArray, basis: FloatArray, colour: str)
 
 
 def _draw_energy(energy: Axes, increment: Axes, family: Family, colour: str) -> None:
-    templates, chosen = whiten_rows(family.pattern.templates, family.whitening), family.pattern.dimension
+    pattern, chosen = family.pattern, family.pattern.dimension
+    scales = np.repeat(np.sqrt(pattern.noise_powers), pattern.length)
+    templates = whiten_rows(pattern.templates / scales, family.whitening)
     basis = dimension.singular_vectors(templates)[: max(_MOST_DIMENSIONS, chosen + 2)]
     captured, numbers = dimension.captured_energy(templates, basis), np.arange(1, len(basis) + 1)
     energy.plot(numbers, _some(captured).T, color=colour, linewidth=0.5, alpha=0.3)

@@ -1,20 +1,17 @@
 """`report.html`: one file that needs no network."""
 
 import heapq
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
-import jinja2
-
 from faintwave.beamforming.plan import ArrayPlan
-from faintwave.catalog.csv_file import cell
 from faintwave.catalog.record import Record, Tally
 from faintwave.catalog.results import USABLE, Scanned
 from faintwave.families.family import Family
-from faintwave.files import replacing
-from faintwave.notices import counted
 from faintwave.pipeline.condition_notes import array_notes, masked
 from faintwave.pipeline.config import to_toml
 from faintwave.pipeline.run_folder import settings_of
@@ -24,8 +21,10 @@ from faintwave.report.array_timeline import BeamCloud, draw_array_timeline
 from faintwave.report.close_up import draw_close_up
 from faintwave.report.columns import Columns
 from faintwave.report.family_figure import draw_family
+from faintwave.report.stage_figures import curves_of, draw_noise_model, draw_thresholds
+from faintwave.report.templates import write_page
 from faintwave.report.timeline import draw_timeline
-from faintwave.times import HOUR, Span, brief_time, format_duration
+from faintwave.times import HOUR, Span
 
 _MOST_CHANNELS, _MOST_FAMILIES, _MOST_EVENTS = 6, 12, 25
 
@@ -39,6 +38,7 @@ class ChannelRow:
     masked: str
     event_count: int
     in_families: int
+    false_per_day: float | None
 
     @property
     def per_hour(self) -> float:
@@ -50,6 +50,8 @@ class ChannelSection:
     channel: str
     timeline: str
     close_up: str | None
+    noise_model: str | None
+    thresholds: str | None
 
 
 @dataclass(frozen=True)
@@ -76,32 +78,41 @@ def write_report(record: Record, path: Path) -> None:
     arrays = {plan.channel: plan for plan in record.arrays()}
     shown = busiest[:_MOST_CHANNELS]
     found = sorted(((_event_count(family, families, tallies), family) for family in families), key=lambda f: -f[0])
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("faintwave.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    events = Counter(event.family for event in record.events())
+    asked = (
+        None
+        if settings.threshold or settings.percentile or (settings.published and not settings.false_alarms)
+        else settings.rule.per_day
     )
-    environment.globals |= {"counted": counted, "cell": cell}
-    environment.filters |= {"duration": format_duration, "time": brief_time}
-    page = environment.get_template("page.html").render(
+    write_page(
+        "page.html",
+        path,
+        asked=asked,
+        has_families=bool(families) and not settings.rule.by_paper,
+        has_triggers=any(
+            level.family is None
+            for row in shown
+            if row.scanned.channel not in arrays
+            for level in islice(record.levels(row.scanned.channel), 20)
+        ),
         span=record.span(),
         rows=rows,
-        event_count=sum(tally.count for tally in tallies),
-        in_families=sum(row.in_families for row in rows),
-        family_count=len({tally.family for tally in tallies} - {None}),
+        event_count=events.total(),
+        in_families=events.total() - events[None],
+        family_count=len(set(events) - {None}),
         rule=settings.rule,
         by_paper=settings.published and not settings.false_alarms,
         notices=[*record.notices(), *(note for plan in arrays.values() for note in array_notes(record, plan))],
         arrays=[_array_section(record, arrays[row.scanned.channel]) for row in shown if row.scanned.channel in arrays],
         name_of=record.name_of,
-        channels=[_channel_section(record, row, names) for row in shown if row.scanned.channel not in arrays],
+        channels=[_channel_section(record, row, names, asked) for row in shown if row.scanned.channel not in arrays],
         channels_left_out=len(busiest[_MOST_CHANNELS:]),
         families=[_family_section(family, count, names) for count, family in found[:_MOST_FAMILIES]],
         families_left_out=len(found[_MOST_FAMILIES:]),
-        strongest=heapq.nlargest(_MOST_EVENTS, record.detections(), key=lambda detection: detection.snr_db or 0),
+        strongest=heapq.nlargest(_MOST_EVENTS, record.events(), key=lambda detection: detection.snr_db or 0),
         config=to_toml(settings),
         version=record.meta("faintwave_version"),
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
 def family_names(record: Record) -> list[str]:
@@ -120,10 +131,11 @@ def _channel_row(record: Record, scanned: Scanned, tallies: Sequence[Tally]) -> 
         masked(durations),
         sum(tally.count for tally in own),
         sum(tally.count for tally in own if tally.family),
+        record.estimated_per_day(scanned.channel),
     )
 
 
-def _channel_section(record: Record, row: ChannelRow, names: Sequence[str]) -> ChannelSection:
+def _channel_section(record: Record, row: ChannelRow, names: Sequence[str], asked: float | None) -> ChannelSection:
     assert row.span is not None
     channel = row.scanned.channel
     columns, excerpt = Columns(record, channel, row.span), record.excerpt(channel)
@@ -131,7 +143,13 @@ def _channel_section(record: Record, row: ChannelRow, names: Sequence[str]) -> C
     if excerpt:
         detections = list(record.detections(channel, excerpt[0].span))
         close_up = style.picture(lambda figure: draw_close_up(figure, excerpt, detections, columns, names))
-    return ChannelSection(channel, style.picture(lambda figure: draw_timeline(figure, columns, names)), close_up)
+    curves, noise_model, thresholds = curves_of(excerpt), None, None
+    if curves:
+        noise_model = style.picture(partial(draw_noise_model, curves=curves))
+    if len({level.span for level in islice(record.levels(channel), 100)}) > 1:
+        thresholds = style.picture(lambda figure: draw_thresholds(figure, columns, asked, names))
+    timeline = style.picture(lambda figure: draw_timeline(figure, columns, names))
+    return ChannelSection(channel, timeline, close_up, noise_model, thresholds)
 
 
 def _array_section(record: Record, plan: ArrayPlan) -> ArraySection:

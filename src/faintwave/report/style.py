@@ -11,7 +11,9 @@ import matplotlib
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from faintwave.signal.arrays import FloatArray
@@ -67,6 +69,14 @@ def label_time(axes: Axes) -> None:
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
     axes.set_xlabel("Time (UTC)")
+
+
+def label_logs(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis, and more of them where it spans little."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1.0,) if high > 100 * low else (1, 2, 5) if high > 4 * low else "all"))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def picture(draw: Callable[[Figure], None]) -> str:

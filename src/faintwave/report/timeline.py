@@ -45,7 +45,7 @@ def scale_statistic(axes: Axes, name: str, has_family: bool, threshold: float) -
         axes.set_ylim(0, 1.05)
     else:
         axes.set_yscale("log")
-        axes.set_ylim(min(1, threshold) / 2, max(axes.get_ylim()[1], 4 * threshold, 12))
+        axes.set_ylim(min(1, threshold or 1) / 2, max(axes.get_ylim()[1], 4 * threshold, 12))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.minorticks_off()
 

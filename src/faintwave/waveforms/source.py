@@ -118,5 +118,5 @@ def select_channels(source: Source, patterns: Sequence[str], span: Span) -> list
 def matches(channel: str, pattern: str) -> bool:
     """Whether a glob matches a channel's id. One with no dot may match the station or the channel code alone."""
     codes = channel.upper().split(".")
-    names = [channel.upper()] if "." in pattern else [channel.upper(), codes[1], codes[-1]]
+    names = [channel.upper()] if "." in pattern else [channel.upper(), *codes[1:2], codes[-1]]
     return any(fnmatchcase(name, pattern.upper()) for name in names)

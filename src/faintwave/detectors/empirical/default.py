@@ -47,6 +47,10 @@ class Empirical(Trigger):
         reach = (LEVEL_BLOCKS * BLOCK_HOPS + 4 * _LONG_HOPS) * self.hop
         return reach, reach
 
+    @property
+    def lag_s(self) -> float:
+        return _SHORT_HOPS * self.hop / self.grid.rate_hz
+
     def statistic(self, segment: Segment) -> Statistic:
         count, hop, sampling = len(segment.samples), self.hop, self.sampling
         samples = np.clip(segment.samples / typical_size(segment.samples), -1e15, 1e15).astype(np.float32)

@@ -27,6 +27,7 @@ class Segmenter:
         apart = np.flatnonzero(going[1:, 0] - going[:-1, 1] > self.short)
         firsts, lasts = np.append(going[:1, 0], going[apart + 1, 0]), np.append(going[apart, 1], going[-1:, 1])
         passes = np.flatnonzero(self.sigmas > threshold)
+        latest = -self.long
         for run in np.unique(np.searchsorted(lasts, passes, "right")):
             first, last = int(firsts[run]), int(lasts[run])
             crossing = int(passes[np.searchsorted(passes, first)])
@@ -39,7 +40,13 @@ class Segmenter:
             began_unseen = (
                 np.isnan(self.scores[max(0, onset - 2 * self.short) : onset + 1]).any() or onset < 2 * self.short
             )
-            yield from list(zip(onsets, ends, strict=True))[int(began_unseen) :]
+            # A weak bump just after the last onset is part of that event.
+            is_echo = onset - latest < self.long and self._height(onset) < min(_STRONGER, 2 * self._height(latest))
+            yield from list(zip(onsets, ends, strict=True))[int(began_unseen or is_echo) :]
+            latest = latest if is_echo and len(onsets) == 1 else onsets[-1]
+
+    def _height(self, onset: int) -> float:
+        return float(np.nan_to_num(self.power[max(0, onset) : max(0, onset) + self.short]).mean())
 
     def _onset(self, earliest: int, crossing: int) -> int:
         """The start of the stretch up to the crossing whose scores are least like noise."""

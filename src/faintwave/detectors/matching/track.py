@@ -108,4 +108,5 @@ class Track:
         frame = self.frame
         loudest = int(np.argmax((frame.rows[0] ** 2).sum(axis=1)))
         samples = frame.panel.samples[loudest, frame.offsets[loudest] :]
-        return are_codas(samples, values, starts, frame.length, self.matcher.pattern.onset)
+        onset = self.matcher.pattern.onset if len(frame.offsets) == 1 else frame.length // 10
+        return are_codas(samples, values, starts, frame.length, onset)

@@ -1,0 +1,47 @@
+"""The empirical paper's Table I at full size: 500 records of ten minutes, with 2500 events, for each S/N."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import faintwave
+from benchmarks.timing import print_table
+from faintwave.evaluation.scenarios import simulate
+from faintwave.evaluation.scoring import score
+
+RECORDS, TOLERANCE_NS = 500, 1_250_000_000  # A quarter of the window.
+PRINTED = {
+    0: ("91.6, 8.8", "92.4, 10.7"),
+    2: ("97.2, 1.5", "98.2, 3.8"),
+    5: ("100, 0", "100, 2.0"),
+    10: ("100, 0", "100, 0.5"),
+}
+FORMS = ({"published": True}, {"published": True, "empirical": {"distribution": "noise"}}, {})
+
+
+def counts(snr_db, seed, forms=FORMS):
+    """True positives, false positives and events, for each form."""
+    simulation = simulate("arma-mixed", seed, snr=10 ** (snr_db / 20))
+    truth_ns = [round(event.onset_s * 1e9) for event in simulation.events]
+    catalogs = (
+        faintwave.detect(simulation.recordings[0].samples, rate=100, method="empirical", workers=1, **form)
+        for form in forms
+    )
+    scores = (score([row.time_ns for row in catalog._record.events()], truth_ns, TOLERANCE_NS) for catalog in catalogs)
+    return [(found.true_positives, found.false_positives, len(truth_ns)) for found in scores]
+
+
+def rows():
+    with ProcessPoolExecutor() as pool:
+        for snr_db, printed in PRINTED.items():
+            totals = np.sum(
+                list(pool.map(counts, [snr_db] * RECORDS, range(1000, 1000 + RECORDS), chunksize=25)), axis=0
+            )
+            residuals, noise, default = (
+                f"{100 * true / events:.1f}, {100 * false / events:.1f}" for true, false, events in totals
+            )
+            yield snr_db, printed[0], residuals, printed[1], noise, default
+
+
+if __name__ == "__main__":
+    print_table(["S/N (dB)", "Residuals: paper", "published form", "Noise: paper", "published form", "Default"], rows())

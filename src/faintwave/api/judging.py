@@ -1,0 +1,133 @@
+"""The jobs of `score`, `compare` and `sensitivity`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from faintwave.catalog.record import FILE_NAME, Record
+from faintwave.errors import InputError
+from faintwave.evaluation.injection import Trials, try_epoch
+from faintwave.evaluation.judging import Judge, Judgement
+from faintwave.families.detector_file import load
+from faintwave.families.family import Family
+from faintwave.families.picks import Pick, read_picks
+from faintwave.files import check_folder
+from faintwave.notices import Notices, counted, listed
+from faintwave.pipeline.assignment import assign
+from faintwave.pipeline.chunks import epochs_of
+from faintwave.pipeline.planning import Planner
+from faintwave.pipeline.scanning import ChannelScan
+from faintwave.times import ALL_TIME, SECOND, Span
+from faintwave.waveforms.source import select_channels
+
+
+def check_own_folder(folder: Path) -> None:
+    check_folder(folder)
+    if (folder / FILE_NAME).exists():
+        raise InputError(f"{folder} holds a run, whose report would be written over. Choose another folder with -o.")
+
+
+def judge_for(
+    reference: Sequence[Pick], spans: Sequence[Span], tolerance_s: float, quality: int | None, notices: Notices
+) -> Judge:
+    judge = Judge.within(reference, spans, tolerance_s, quality)
+    if reference and not judge.reference:
+        raise InputError(
+            "No event of the reference lies in the time that was scanned. Check its dates and its time zone."
+        )
+    if all(pick.event is None for pick in reference) and (outside := len(reference) - len(judge.reference)):
+        notices.warn(f"Left out {counted(outside, 'reference event')} outside the time that was scanned.")
+    return judge
+
+
+def run_score(
+    catalog: Path, reference: Path, tolerance_s: float, quality: int | None, span: Span, bin_s: float | None
+) -> Judgement:
+    """A run knows when it had usable data. A table is taken to cover the span, or else all the events."""
+    truth, notices = read_picks(reference, may_be_empty=True), Notices()
+    if bin_s is not None and not bin_s > 0:
+        raise InputError("--bin is in seconds, above 0.")
+    if catalog.is_dir() or catalog.name == FILE_NAME:
+        record = Record.of_run(catalog)
+        found = [Pick(row.time_ns, row.channel, row.family) for row in record.events()]
+        spans = [part.within(span) for part in record.usable_spans() if part.overlaps(span)]
+        names = [name for scanned in record.channels() for name in scanned.channel.split(";")]
+        on_scanned = [pick for pick in truth if any(map(pick.applies_to, names))]
+        if truth and not on_scanned:
+            raise InputError(
+                f"The reference is for {truth[0].channel}, and the run has {listed(names)}. "
+                "Correct or remove its channel column."
+            )
+        if len(on_scanned) < len(truth) and truth[0].event is None:
+            notices.warn(f"Left out {counted(len(truth) - len(on_scanned), 'reference event')} on other channels.")
+        truth = on_scanned
+    else:
+        found = read_picks(catalog, may_be_empty=True)
+        times = [pick.time_ns for pick in (*found, *truth)] or [0]
+        whole = Span(min(times), max(times)).padded(round(min(max(tolerance_s, 0), 86400) * SECOND))
+        spans = [
+            Span(
+                whole.start_ns if span.start_ns == ALL_TIME.start_ns else span.start_ns,
+                whole.end_ns if span.end_ns == ALL_TIME.end_ns else span.end_ns,
+            )
+        ]
+    return judge_for(truth, spans, tolerance_s, quality, notices).judge(
+        [pick for pick in found if pick.time_ns in span], bin_s
+    )
+
+
+def run_sensitivity(planner: Planner, most_epochs: int) -> list[Trials]:
+    settings = planner.settings
+    if not settings.detector:
+        raise InputError("sensitivity needs events to inject. Give --detector FILE, from faintwave learn.")
+    if settings.method in ("fisher", "hough"):
+        raise InputError(
+            f"A detector's events have no direction, so they cannot test {settings.method}. Choose another --method."
+        )
+    planner = replace(planner, settings=settings.model_copy(update={"keep_triggers": False}))
+    tasks = []
+    for scan, families in _scans(planner, load(settings.detector)):
+        epochs = epochs_of(scan.channels, settings)
+        chosen = (
+            epochs
+            if len(epochs) <= most_epochs
+            else [epochs[(2 * i + 1) * len(epochs) // (2 * most_epochs)] for i in range(most_epochs)]
+        )
+        if len(chosen) < len(epochs):
+            planner.notices.explain(f"Trying {most_epochs} epochs, spread over the record. --max-epochs sets how many.")
+        tasks += [(scan, families, epoch) for epoch in chosen]
+
+    def work(task: tuple[ChannelScan, Sequence[Family], Span]) -> list[Trials]:
+        scan, families, epoch = task
+        pieces = {
+            channel.id: planner.source.read(channel.id, epoch.padded(scan.margin_ns)) for channel in scan.channels
+        }
+        return list(try_epoch(scan, families, scan.view(pieces, epoch), epoch.within(settings.span)))
+
+    planner.workers.progress.start("Injecting", len(tasks))
+    trials = []
+    for found in planner.workers.map(work, tasks):
+        trials += found
+        planner.workers.progress.advance()
+    if not trials:
+        raise InputError(
+            "The data have no usable stretch, clear of events, that is long enough to hold one. Give more data."
+        )
+    return trials
+
+
+def _scans(planner: Planner, families: Sequence[Family]) -> Iterator[tuple[ChannelScan, Sequence[Family]]]:
+    channels = select_channels(planner.source, planner.settings.channels, planner.settings.span)
+    joint = False
+    for key in dict.fromkeys(family.channel for family in families if len(family.channels) > 1):
+        own = [family for family in families if family.channel == key]
+        if present := [channel for channel in channels if channel.id in own[0].channels]:
+            joint = True
+            yield planner.plan(present, own, has_detector=True), own
+    singles = [family for family in families if len(family.channels) == 1]
+    if singles or not joint:
+        by_channel = assign(singles or families, [channel.id for channel in channels], planner.notices)
+        able = [channel for channel in channels if by_channel.get(channel.id) and singles]
+        yield from planner.for_each(
+            able, lambda c: (planner.plan([c], by_channel[c.id], True), by_channel[c.id]), joint
+        )

@@ -1,0 +1,92 @@
+"""Several methods on the same data. Each scans once at a low threshold, which is then swept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from faintwave.catalog.detection import Detection
+from faintwave.errors import InputError
+from faintwave.families.detector_file import load
+from faintwave.families.family import Family
+from faintwave.families.picks import Pick
+from faintwave.pipeline.channel_plans import learn_families
+from faintwave.pipeline.config import load_settings, merge
+from faintwave.pipeline.jobs import DetectJob
+from faintwave.pipeline.planning import Planner
+from faintwave.pipeline.settings import AUTO, Settings
+from faintwave.times import HOUR, Span
+from faintwave.waveforms.source import select_channels
+
+USUAL_METHODS = ("stalta", "vineda", "empirical", "correlation", "subspace")
+_LOOSE_PER_DAY = 1440.0
+
+
+@dataclass(frozen=True)
+class Entrant:
+    method: str
+    surest_first: list[Detection]
+    accepted: int
+    """How many of those pass at the threshold that was asked for."""
+    spans: list[Span]
+
+    @property
+    def hours(self) -> float:
+        return sum(span.duration_ns for span in self.spans) / HOUR
+
+    @property
+    def picks(self) -> list[Pick]:
+        return [Pick(row.time_ns, row.channel) for row in self.surest_first]
+
+
+def compare_methods(planner: Planner, methods: Sequence[str]) -> list[Entrant]:
+    """A method that cannot run on these data is left out with a warning, unless none can."""
+    settings = {method: _with(planner.settings, method=method) for method in methods}
+    needy = [m for m, own in settings.items() if m != AUTO and own.of(m).needs_families]
+    entrants, errors = [], []
+    try:
+        families = _families(planner) if needy or planner.settings.detector else None
+    except InputError as error:
+        families, settings = None, {method: own for method, own in settings.items() if method not in needy}
+        errors.append((" and ".join(needy), error))
+    for method, own in settings.items():
+        try:
+            entrants.append(_run(replace(planner, settings=own), families if method in (*needy, AUTO) else None))
+        except InputError as error:
+            errors.append((method, error))
+    if not entrants:
+        raise errors[0][1]
+    for method, reason in errors:
+        planner.notices.warn(f"Left out {method}. {reason}")
+    return entrants
+
+
+def _with(settings: Settings, **changes: object) -> Settings:
+    return load_settings(None, merge(settings.model_dump(), changes))
+
+
+def _families(planner: Planner) -> list[Family]:
+    settings = planner.settings
+    if settings.detector:
+        return load(settings.detector)
+    return learn_families(
+        replace(planner, settings=_with(settings, method=AUTO)),
+        select_channels(planner.source, settings.channels, settings.span),
+    )
+
+
+def _run(planner: Planner, families: Sequence[Family] | None) -> Entrant:
+    """A paper's own threshold rule is kept, and swept upwards by the statistic."""
+    settings, asked = planner.settings, planner.settings.rule.per_day
+    by_rate = not (settings.threshold or settings.percentile or (settings.published and not settings.false_alarms))
+    if by_rate:
+        settings = _with(settings, false_alarms=f"{max(asked, _LOOSE_PER_DAY):g}/day")
+    if families:
+        settings = settings.model_copy(update={"learn": settings.learn.model_copy(update={"picks": None})})
+    job = DetectJob(replace(planner, settings=settings), None, families)
+    record = job.run()
+    job.raise_failures()
+    rows = sorted(
+        record.events(),
+        key=lambda row: ((row.false_alarms_per_day or 0) * by_rate, -row.statistic / (row.threshold or 1)),
+    )
+    accepted = sum(not by_rate or (row.false_alarms_per_day or 0) <= asked for row in rows)
+    return Entrant(settings.method, rows, accepted, record.usable_spans())

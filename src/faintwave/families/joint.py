@@ -1,0 +1,137 @@
+"""One family over several components and stations: the multiplexed subspace that the subspace paper proposes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from faintwave.detectors.base import Pattern
+from faintwave.families.building import Builder
+from faintwave.families.cutouts import Sizes
+from faintwave.families.family import Family
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, orthonormal_rows, unit_rows
+from faintwave.signal.sliding import sliding_sum
+from faintwave.signal.whitening import NO_WHITENING
+from faintwave.thresholds import paper
+from faintwave.thresholds.noise import Noise
+
+_PASSES = 4
+_LEAST_COHERENCE = 0.06  # The share of a channel's window that its events must have in common.
+_LEAST_WORTH = 0.03  # Of the best channel's coherent energy. A channel with less adds more noise than signal.
+_HISTOGRAM_BINS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpts:
+    """Whitened samples by event, channel and time, in units of each channel's noise. What is missing is NaN."""
+
+    channels: Sequence[str]
+    samples: FloatArray
+    times_ns: IntArray
+    """Of sample `before`."""
+    before: int
+    filters: Sequence[FloatArray]
+    """What made each channel's samples from band-passed ones."""
+    noises: Sequence[Noise]
+
+
+def joint_family(name: str, excerpts: Excerpts, length: int, slack: int, builder: Builder) -> Family:
+    """Each channel gets the window in which its events have most in common. One where they have nothing is left out."""
+    shifts: IntArray = np.zeros(len(excerpts.samples), np.int64)
+    rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
+    for _ in range(0 if builder.settings.alignment == "picks" else _PASSES):
+        shifts = _aligned(excerpts.samples[:, kept], rows, starts[kept], slack)
+        rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
+    chosen = np.flatnonzero(kept).tolist()
+    flat = unit_rows(_filled(rows).reshape(len(rows), -1))
+    effective = sum(paper.effective_dimension(_filled(rows)[:, i], excerpts.noises[c]) for i, c in enumerate(chosen))
+    basis, rule = builder.basis(flat, effective)
+    first = min(int(starts[kept].min()), excerpts.before - Sizes.lead(length))
+    filters = [excerpts.filters[channel] for channel in chosen]
+    templates = unit_rows(_coloured(flat, filters))
+    offsets, powers = (
+        tuple((starts[kept] - first).tolist()),
+        tuple(float(taps[0] / filters[0][0]) ** -2 for taps in filters),
+    )
+    master = int(np.argmax(flat @ basis[0]))
+    pattern = Pattern(
+        name, templates, orthonormal_rows(_coloured(basis, filters)), master, excerpts.before - first, offsets, powers
+    )
+    noise = np.concatenate([np.resize(excerpts.noises[c].samples, (2000, length)) for c in chosen], axis=1)
+    return Family(
+        channel=";".join(excerpts.channels[channel] for channel in chosen),
+        band=builder.setup.preset.band,
+        grid=builder.setup.grid,
+        pattern=pattern,
+        event_count=len(rows),
+        times_ns=excerpts.times_ns + shifts * builder.setup.grid.period_ns,
+        unaligned=templates,
+        whitening=NO_WHITENING,
+        dimension_rule=rule,
+        effective_dimension=effective,
+        noise_histogram=np.histogram(abs(unit_rows(noise) @ flat.T), _HISTOGRAM_BINS, (0, 1))[0],
+    )
+
+
+def _windows(samples: FloatArray, shifts: IntArray, length: int, slack: int) -> tuple[FloatArray, IntArray, BoolArray]:
+    """The windows of the channels worth keeping, every channel's start, and which are kept."""
+    moved = np.array([np.roll(event, -shift, axis=1) for event, shift in zip(samples, shifts, strict=True)])
+    known = np.nan_to_num(moved)
+    # Events count alike, but for the weak ones, which are mostly noise.
+    sizes = np.sqrt(np.maximum(1, np.nanmean(moved**2, axis=(1, 2))))
+    known /= sizes[:, None, None]
+    counts = np.isfinite(moved).sum(axis=0)
+    own = (known**2).sum(axis=0) / np.maximum(counts, 1)
+    shared = (known.sum(axis=0) ** 2 - (known**2).sum(axis=0)) / np.maximum(counts * (counts - 1), 1)
+    if len(samples) == 1:
+        shared = own - 1 / sizes[0] ** 2
+    energies = np.array([sliding_sum(row[slack:-slack], length) for row in shared])
+    # Of the windows that hold nearly the most, the middle one.
+    near = energies >= energies.max(axis=1, keepdims=True) - 0.05 * abs(energies.max(axis=1, keepdims=True))
+    starts = slack + np.array([np.flatnonzero(row)[row.sum() // 2] for row in near])
+    rows = np.array([moved[:, channel, start : start + length] for channel, start in enumerate(starts)]).transpose(
+        1, 0, 2
+    )
+    best, totals = (
+        energies.max(axis=1),
+        np.array([own[channel, start : start + length].sum() for channel, start in enumerate(starts)]),
+    )
+    often = np.isfinite(rows).all(axis=2).sum(axis=0) >= min(len(samples), max(2, len(samples) // 3))
+    least = _LEAST_COHERENCE + 4 / length**0.5 / np.maximum(1, np.median(counts, axis=1))
+    kept = often & (best > least * totals) & (best > _LEAST_WORTH * best[often].max(initial=0))
+    kept[np.argmax(np.where(often, best, -np.inf))] = True
+    return rows[:, kept], starts, kept
+
+
+def _aligned(samples: FloatArray, rows: FloatArray, starts: IntArray, slack: int) -> IntArray:
+    """Each event's shift, the same on all channels, at which it is most like the strongest events' stack."""
+    length, known = rows.shape[2], np.nan_to_num(rows)
+    weights = 1 / np.maximum(np.sqrt((known**2).sum(axis=(1, 2))), 1e-30)
+    stack = np.einsum("e,ecl->cl", weights, known)
+    wide = np.nan_to_num([samples[:, c, start - slack : start + length + slack] for c, start in enumerate(starts)])
+    # An event's own part of the stack would hold it where it is.
+    others = stack[:, None] - (weights[:, None, None] * known).transpose(1, 0, 2) * (len(rows) > 1)
+    size = wide.shape[2]
+    products = fft.irfft((fft.rfft(wide) * fft.rfft(others, size).conj()).sum(axis=0), size)[:, : 2 * slack + 1]
+    shifts = np.argmax(products, axis=1) - slack
+    return np.asarray(np.clip(shifts - int(np.median(shifts)), -slack, slack))
+
+
+def _filled(rows: FloatArray) -> FloatArray:
+    """Where an event lacks a channel, it gets the others' mean waveform there, at its own size."""
+    present = np.asarray(np.isfinite(rows).all(axis=2))
+    known, sizes = np.where(present[:, :, None], rows, 0), np.ones(len(rows))
+    mean = known.sum(axis=0)
+    for _ in range(8):
+        powers = present @ (mean**2).sum(axis=1)
+        sizes = np.einsum("ecl,cl->e", known, mean) / np.where(powers > 0, powers, 1)
+        mean = np.einsum("e,ecl->cl", np.sign(sizes), known) / np.maximum(abs(sizes) @ present, 1e-30)[:, None]
+    return np.where(present[:, :, None], known, sizes[:, None, None] * mean)
+
+
+def _coloured(flat: FloatArray, filters: Sequence[FloatArray]) -> FloatArray:
+    from scipy.signal import lfilter
+
+    rows = flat.reshape(len(flat), len(filters), -1)
+    return np.concatenate([lfilter([filters[0][0]], taps, rows[:, i]) for i, taps in enumerate(filters)], axis=1)

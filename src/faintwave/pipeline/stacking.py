@@ -1,0 +1,117 @@
+"""Stacking the stations' statistics along a vent's travel times, as Bueno et al. (2019) propose.
+
+Each station's peaks become the chance that its noise gives one so high within the slack, and the chances are
+multiplied (Fisher's method). That finds events that are too weak for any one station.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from faintwave.catalog.detection import Detection
+from faintwave.catalog.network import Vent
+from faintwave.catalog.results import EpochResult, Mark, Scanned
+from faintwave.pipeline.measures import measure
+from faintwave.pipeline.scanning import ChannelScan, View
+from faintwave.signal.arrays import FloatArray, IntArray, true_runs
+from faintwave.signal.peaks import window_peaks
+from faintwave.times import DAY, SECOND, Span, merge_spans
+from faintwave.waveforms.segment import Piece
+from faintwave.waveforms.source import Channel
+
+STACK = "stack"
+_BINS_IN_SLACK = 8
+_MOST_FROM_ONE = 0.6  # Of the threshold, so that one station's gust is not enough.
+
+
+@dataclass(frozen=True)
+class StackScan:
+    source: str
+    scans: Sequence[ChannelScan]
+    vent: Vent
+    per_day: float
+
+    @staticmethod
+    def key(source: str) -> str:
+        return f"{STACK} for {source}"
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [scan.channels[0] for scan in self.scans]
+
+    @property
+    def scanned(self) -> Scanned:
+        return Scanned(self.key(self.source), self.scans[0].intake.band, SECOND / self._bin_ns)
+
+    @property
+    def margin_ns(self) -> int:
+        return max(scan.margin_ns for scan in self.scans)
+
+    @property
+    def _bin_ns(self) -> int:
+        return max(1, self.vent.slack_ns // _BINS_IN_SLACK)
+
+    def scan(self, pieces: Mapping[str, Sequence[Piece]], epoch: Span, mark: Mark) -> EpochResult:
+        """Times are those of the arrival at the nearest station."""
+        bin_ns, padded = self._bin_ns, epoch.padded(10 * self.vent.slack_ns)
+        times_ns = bin_ns * np.arange(padded.start_ns // bin_ns, padded.end_ns // bin_ns)
+        views = [scan.view(pieces, epoch) for scan in self.scans]
+        scores = np.array([self._scores(scan, view, times_ns) for scan, view in zip(self.scans, views, strict=True)])
+        counts = np.maximum(1, np.isfinite(scores).sum(axis=0))
+        looks = DAY / self.vent.slack_ns * np.arange(1, len(scores) + 1)  # In a day, for each number of stations.
+        thresholds = special.gammainccinv(np.arange(1, len(scores) + 1), np.minimum(0.5, self.per_day / looks))[
+            counts - 1
+        ]
+        sums = np.minimum(np.nan_to_num(scores), _MOST_FROM_ONE * thresholds).sum(axis=0)
+        whole, rows = np.nansum(scores, axis=0), []
+        for start, stop in true_runs(sums > thresholds).tolist():
+            top = start + np.flatnonzero(whole[start:stop] == whole[start:stop].max())
+            best = int(top[len(top) // 2])
+            per_day = looks[counts[best] - 1] * special.gammaincc(counts[best], sums[best])
+            if int(times_ns[best]) in mark.span:
+                rows.append(
+                    self._row(int(times_ns[best]), scores[:, best], views, sums[best], thresholds[best], per_day)
+                )
+        coverage = merge_spans(part for channel in self.channels for part in channel.coverage_in(mark.span))
+        return EpochResult(self.scanned.channel, mark, coverage, detections=rows)
+
+    def _delay_ns(self, scan: ChannelScan) -> int:
+        return self.vent.travel_ns[scan.names[0]] - min(self.vent.travel_ns.values())
+
+    def _scores(self, scan: ChannelScan, view: View, times_ns: IntArray) -> FloatArray:
+        """Minus the log chance of the station's best peak within half the slack of each time. NaN without data."""
+        scores = np.zeros(len(times_ns))
+        if not any(view.scenes):
+            return scores * np.nan
+        segment, findings, delay_ns = view.segment, scan.search(view), self._delay_ns(scan)
+        for found in findings:
+            threshold, values = found.threshold, found.statistic.values
+            peaks = window_peaks(
+                values, threshold.tail.level(np.log(0.05)), segment.grid.samples_in(scan.intake.preset.separation_s)
+            )
+            log_rates = np.array([threshold.log_false_alarms_per_day(value) for value in values[peaks].tolist()])
+            onsets_ns = segment.time_ns(0) + segment.grid.period_ns * peaks - round(found.detector.lag_s * SECOND)
+            places = (onsets_ns - delay_ns - int(times_ns[0])) // self._bin_ns
+            inside = (places >= 0) & (places < len(scores))
+            np.maximum.at(scores, places[inside], -log_rates[inside] - np.log(self.vent.slack_ns / DAY))
+        positions = (times_ns + delay_ns - segment.time_ns(0)) // segment.grid.period_ns
+        present = np.isfinite(np.pad(segment.samples, 1, constant_values=np.nan).take(positions + 1, mode="clip"))
+        return np.where(present, ndimage.maximum_filter1d(scores, _BINS_IN_SLACK + 1), np.nan)
+
+    def _row(
+        self, time_ns: int, scores: FloatArray, views: Sequence[View], total: float, threshold: float, per_day: float
+    ) -> Detection:
+        best = int(np.nanargmax(scores))
+        scan, scene = self.scans[best], views[best].scenes[0]
+        assert scene is not None
+        grid, duration_s = scene.segment.grid, 2 * scan.intake.preset.short_s
+        start = max(0, scene.segment.position(time_ns + self._delay_ns(scan)))
+        samples = scene.segment.samples[start : start + grid.samples_in(duration_s)]
+        found = measure(samples, scene.noise.rms, len(samples) // 2 + 1, grid.rate_hz)
+        channels = ";".join(scan.names[0] for scan, score in zip(self.scans, scores, strict=True) if score > 0)
+        return Detection(
+            time_ns, time_ns + round(duration_s * SECOND), channels, STACK, None, float(total), float(threshold),
+            float(per_day), found.snr_db, found.amplitude, "counts", found.frequency_hz, source=self.source,
+        )  # fmt: skip

@@ -1,0 +1,123 @@
+"""What `compare` writes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from faintwave.catalog.csv_file import write_csv
+from faintwave.evaluation.comparison import Entrant
+from faintwave.evaluation.judging import Judge
+from faintwave.files import write_table
+from faintwave.notices import Notice
+from faintwave.report import style
+from faintwave.report.columns import rate_bins
+from faintwave.report.sheet import Table, write_sheet
+from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.times import HOUR, format_duration
+
+_JUDGED = (
+    "true_positives",
+    "false_positives",
+    "false_negatives",
+    "sensitivity",
+    "precision",
+    "f_score",
+    "false_positives_per_hour",
+)
+_TITLES = (
+    "Method",
+    "Events",
+    "An hour",
+    "True",
+    "False",
+    "Missed",
+    "Sensitivity",
+    "Precision",
+    "F-score",
+    "False an hour",
+)
+Curve = tuple[IntArray, FloatArray, FloatArray]
+
+
+def write_comparison(
+    entrants: Sequence[Entrant], judge: Judge | None, folder: Path, notices: Sequence[Notice]
+) -> Table:
+    rows, curves = [], []
+    for entrant in entrants:
+        accepted = entrant.surest_first[: entrant.accepted]
+        write_csv(sorted(accepted, key=lambda row: row.time_ns), folder / f"{entrant.method}.csv")
+        summary = judge.judge(entrant.picks[: entrant.accepted]).summary() if judge else {}
+        rate = entrant.accepted / max(entrant.hours, 1e-9)
+        rows.append([entrant.method, entrant.accepted, rate, *(summary[name] for name in _JUDGED if judge)])
+        curves += [judge.curve(entrant.picks)] if judge else []
+    texts = [
+        [f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value) for value in row]
+        for row in rows
+    ]
+    write_table(folder / "rates.csv", ["method", "events", "events_per_hour", *_JUDGED][: len(rows[0])], texts)
+    figures = [(style.picture(lambda figure: _draw_rates(figure, entrants)), "Each method's events through time.")]
+    if judge:
+        _write_curves(entrants, curves, folder / "roc.csv")
+        caption = "Sensitivity against false positives as each threshold is swept. Dots mark those asked for."
+        figures.insert(0, (style.picture(lambda figure: _draw_curves(figure, entrants, curves, judge)), caption))
+    table = Table(_TITLES[: len(rows[0])], texts)
+    lead = f"On {format_duration(entrants[0].hours * HOUR)} of usable data, at the threshold that was asked for."
+    write_sheet(folder / "report.html", "Methods side by side", lead, table, figures, notices)
+    return table
+
+
+def _write_curves(entrants: Sequence[Entrant], curves: Sequence[Curve], path: Path) -> None:
+    rows = (
+        [
+            entrant.method,
+            count,
+            f"{last.statistic:.6g}",
+            f"{last.false_alarms_per_day:.3g}",
+            f"{per_hour:.4g}",
+            f"{share:.4g}",
+        ]
+        for entrant, curve in zip(entrants, curves, strict=True)
+        for count, per_hour, share in zip(*curve, strict=True)
+        if count and (last := entrant.surest_first[count - 1])
+    )
+    write_table(
+        path, ["method", "events", "statistic", "false_alarms_per_day", "false_positives_per_hour", "sensitivity"], rows
+    )
+
+
+def _draw_curves(figure: Figure, entrants: Sequence[Entrant], curves: Sequence[Curve], judge: Judge) -> None:
+    style.set_size(figure, 4.2)
+    axes, names = figure.subplots(), [entrant.method for entrant in entrants]
+    for entrant, (_, per_hour, shares) in zip(entrants, curves, strict=True):
+        colour, score = style.colour(entrant.method, names), judge.judge(entrant.picks[: entrant.accepted]).score
+        axes.plot(per_hour, shares, color=colour, linewidth=1.6, label=entrant.method)
+        axes.plot(score.false_positives / max(judge.hours, 1e-9), score.sensitivity, "o", color=colour, clip_on=False)
+    axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="False positives an hour", ylabel="Sensitivity", xlim=0, ylim=(0, 1.02))
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    figure.subplots_adjust(right=0.88)
+
+
+def _draw_rates(figure: Figure, entrants: Sequence[Entrant]) -> None:
+    style.set_size(figure, 2.8)
+    axes, names = figure.subplots(), [entrant.method for entrant in entrants]
+    spans = [span for entrant in entrants for span in entrant.spans]
+    if not spans:
+        return
+    bins = rate_bins(min(spans).hull(max(spans, key=lambda span: span.end_ns)))
+    for entrant in entrants:
+        counts, _ = np.histogram([row.time_ns for row in entrant.surest_first[: entrant.accepted]], bins.edges_ns)
+        usable_ns = sum(np.diff(bins.edges_ns.clip(span.start_ns, span.end_ns)) for span in entrant.spans)
+        rates = counts * HOUR / np.where(usable_ns > 0, usable_ns, np.nan)
+        colour = style.colour(entrant.method, names)
+        axes.stairs(
+            rates, style.as_dates(bins.edges_ns), baseline=None, color=colour, linewidth=1.3, label=entrant.method
+        )
+    axes.set(ylabel=f"Events an hour\n({format_duration(bins.step_ns)} bins)", ylim=0)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    figure.subplots_adjust(right=0.88)
+    style.label_time(axes)

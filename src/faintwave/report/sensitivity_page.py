@@ -1,0 +1,119 @@
+"""What `sensitivity` writes."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from faintwave.catalog.csv_file import cell
+from faintwave.evaluation.injection import Trials
+from faintwave.files import write_table
+from faintwave.notices import Notice, short_name
+from faintwave.report import style
+from faintwave.report.sheet import Table, write_sheet
+from faintwave.times import format_time
+
+_MOST_CHANNELS = 6
+_LEAD = (
+    "The detector's own events were added to these data at a ladder of sizes. An amplitude is an event's band-passed "
+    "peak, as in the catalog. If the catalog thins out while the amplitude for 90% stays level, the source went quiet. "
+    "If that amplitude rose, the noise did."
+)
+
+
+def write_sensitivity(trials: Sequence[Trials], folder: Path, notices: Sequence[Notice]) -> Table:
+    groups: dict[tuple[str, str], list[Trials]] = {}
+    for each in trials:
+        groups.setdefault((each.channel, each.family), []).append(each)
+    header = ["start", "end", "channel", "family", "amplitude_50", "amplitude_90", "noise_rms", "unit"]
+    write_table(folder / "levels.csv", header, map(_level_row, trials))
+    rungs = (
+        [channel, cell("family", family), f"{10 ** (level / 20):.4g}", f"{share:.3f}"]
+        for (channel, family), own in groups.items()
+        for level, share in zip(*_probabilities(own), strict=True)
+    )
+    write_table(folder / "probability.csv", ["channel", "family", "amplitude", "probability"], rungs)
+    rows = [_summary(*key, own) for key, own in groups.items()]
+    table = Table(["Channel", "Family", "Injected", "50% at", "90% at", "90%, best epoch", "90%, worst epoch"], rows)
+    channels = list(dict.fromkeys(channel for channel, _ in groups))[:_MOST_CHANNELS]
+    figures = [
+        (
+            style.picture(partial(_draw, groups=[own for key, own in groups.items() if key[0] == channel])),
+            f"{short_name(channel)}: the share found in all, and the amplitude at which 90% are found in each epoch.",
+        )
+        for channel in channels
+    ]
+    write_sheet(folder / "report.html", "What would be missed", _LEAD, table, figures, notices)
+    return table
+
+
+def _amplitude(level_db: float) -> str:
+    return "" if math.isnan(level_db) else f"{10 ** (level_db / 20):.4g}"
+
+
+def _level_row(trials: Trials) -> list[str]:
+    times = map(format_time, (trials.span.start_ns, trials.span.end_ns))
+    amplitudes = (_amplitude(trials.level_db(share)) for share in (0.5, 0.9))
+    return [*times, trials.channel, cell("family", trials.family), *amplitudes, f"{trials.noise_rms:.4g}", "counts"]
+
+
+def _probabilities(epochs: Sequence[Trials]) -> tuple[list[int], list[float]]:
+    """The mean over epochs, each of which was tried only near its own limit."""
+    levels = sorted(sum((each.tried for each in epochs), Counter()))
+    curves = [np.interp(levels, *each.curve()) for each in epochs]
+    return levels, np.average(curves, axis=0, weights=[each.span.duration_ns + 1 for each in epochs]).tolist()
+
+
+def _summary(channel: str, family: str, epochs: Sequence[Trials]) -> list[str]:
+    levels, shares = _probabilities(epochs)
+    overall = (
+        float(np.interp(share, np.add(shares, 1e-9 * np.arange(len(shares))), levels, right=np.nan))
+        for share in (0.5, 0.9)
+    )
+    by_epoch = np.array([each.level_db(0.9) for each in epochs])
+    amplitudes = [
+        _amplitude(level) or "never" for level in (*overall, float(np.fmin.reduce(by_epoch)), float(by_epoch.max()))
+    ]
+    return [short_name(channel), family, str(sum(each.tried.total() for each in epochs)), *amplitudes]
+
+
+def _draw(figure: Figure, groups: Sequence[Sequence[Trials]]) -> None:
+    style.set_size(figure, 3.4, wspace=0.25)
+    curve, history = figure.subplots(1, 2, width_ratios=[1, 2])
+    names = [epochs[0].family for epochs in groups]
+    for name, epochs in zip(names, groups, strict=True):
+        levels, shares = _probabilities(epochs)
+        curve.plot(
+            10 ** (np.array(levels) / 20),
+            shares,
+            color=style.colour(name, names),
+            linewidth=1.5,
+            label=style.plain(name),
+        )
+        for_90 = [10 ** (each.level_db(0.9) / 20) for each in epochs]
+        history.plot(
+            _middles(epochs), for_90, "o-", color=style.colour(name, names), markersize=3, label=style.plain(name)
+        )
+    history.plot(
+        _middles(groups[0]),
+        [each.noise_rms for each in groups[0]],
+        ".:",
+        color=style.GREY,
+        label="noise (root mean square)",
+    )
+    curve.axhline(0.9, color=style.GREY, linestyle="--")
+    curve.set(xscale="log", xlabel="Amplitude (counts)", ylabel="Probability of detection", ylim=(0, 1.02))
+    history.set(yscale="log", ylabel="Amplitude for 90% (counts)")
+    history.set_xlim(*style.as_dates([groups[0][0].span.start_ns, groups[0][-1].span.end_ns + 1_000_000]))
+    for axis in (curve.xaxis, history.yaxis):
+        style.label_logs(axis)
+    history.legend(ncols=4)
+    style.label_time(history)
+
+
+def _middles(epochs: Sequence[Trials]) -> list[float]:
+    return style.as_dates([(each.span.start_ns + each.span.end_ns) // 2 for each in epochs]).tolist()  # type: ignore[no-any-return]
