@@ -24,8 +24,5 @@ lint: setup
 	$(BIN)/lint-imports
 
 benchmarks: setup
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.false_alarms
-	$(BIN)/python -m benchmarks.strombolian
-	$(BIN)/python -m benchmarks.array_speed
-	$(BIN)/python -m benchmarks.array_detection
+	for name in speed strombolian false_alarms sensitivity multichannel triggers empirical_table trigger_speed \
+		array_speed array_detection; do $(BIN)/python -m benchmarks.$$name || exit; done

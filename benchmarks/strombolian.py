@@ -30,15 +30,14 @@ class Hour:
     def __init__(self, seed):
         simulation = simulate("strombolian", seed)
         self.samples = simulation.recordings[0].samples
+        self.detectors = faintwave.learn(self.samples, rate=50, preset="infrasound")
         self.truth_ns = [round(event.onset_s * 1e9) for event in simulation.events]
 
     def times_ns(self, **settings):
-        """Onsets, from the surest down. Each method learns its families in its own way."""
-        try:
-            table = faintwave.detect(self.samples, rate=50, preset="infrasound", **settings).to_pandas()
-        except faintwave.InputError as error:
-            print(f"Nothing found with {settings}: {error}")
-            return []
+        """Onsets, from the surest down. All that use families share the same ones."""
+        if settings.get("method") in ("correlation", "subspace"):
+            settings["detector"] = self.detectors
+        table = faintwave.detect(self.samples, rate=50, preset="infrasound", **settings).to_pandas()
         return (
             table.sort_values(["false_alarms_per_day", "statistic"], ascending=[True, False])
             .time.astype("int64")

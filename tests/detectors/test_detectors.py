@@ -21,7 +21,7 @@ def test_the_published_ratio_is_equation_24(seed, short, long):
     np.testing.assert_allclose(ratio[short + long - 1 :], expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("method", ["auto", "stalta", "correlation", "subspace"])
+@pytest.mark.parametrize("method", ["auto", "stalta", "correlation", "subspace", "empirical"])
 def test_every_method_times_each_event_at_its_onset(method):
     synthetic.assert_events(faintwave.detect(synthetic.trace(synthetic.samples()), method=method))
 

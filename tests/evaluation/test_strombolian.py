@@ -44,3 +44,7 @@ def test_matching_is_one_to_one_and_as_large_as_can_be(found, reference, toleran
     assert near[rows, columns].all()
     assert len(set(rows)) == len(set(columns)) == len(rows)
     assert len(rows) == (sparse.csgraph.maximum_bipartite_matching(sparse.csr_array(near)) >= 0).sum()
+
+
+def test_no_settings_reach_an_f_score_of_nine_tenths(hour):
+    assert hour.score(hour.times_ns()).f_score >= 0.9

@@ -15,7 +15,7 @@ def detectors():
     return faintwave.learn(trace(samples()))
 
 
-@pytest.fixture(params=["auto", "stalta", "correlation", "subspace"])
+@pytest.fixture(params=["auto", "stalta", "correlation", "subspace", "empirical"])
 def detect(request, detectors):
     detector = detectors if request.param in ("correlation", "subspace") else None
     return lambda data, **more: faintwave.detect(data, method=request.param, detector=detector, **more)

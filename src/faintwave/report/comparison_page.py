@@ -12,7 +12,6 @@ from faintwave.evaluation.judging import Judge
 from faintwave.files import write_table
 from faintwave.notices import Notice
 from faintwave.report import style
-from faintwave.report.columns import rate_bins
 from faintwave.report.sheet import Table, write_sheet
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.times import HOUR, format_duration
@@ -57,7 +56,12 @@ def write_comparison(
         for row in rows
     ]
     write_table(folder / "rates.csv", ["method", "events", "events_per_hour", *_JUDGED][: len(rows[0])], texts)
-    figures = [(style.picture(lambda figure: _draw_rates(figure, entrants)), "Each method's events through time.")]
+    figures = [
+        (
+            style.picture(lambda figure: _draw_rates(figure, entrants)),
+            "Each method's events through time. The slope is its rate.",
+        )
+    ]
     if judge:
         _write_curves(entrants, curves, folder / "roc.csv")
         caption = "Sensitivity against false positives as each threshold is swept. Dots mark those asked for."
@@ -105,19 +109,12 @@ def _draw_curves(figure: Figure, entrants: Sequence[Entrant], curves: Sequence[C
 def _draw_rates(figure: Figure, entrants: Sequence[Entrant]) -> None:
     style.set_size(figure, 2.8)
     axes, names = figure.subplots(), [entrant.method for entrant in entrants]
-    spans = [span for entrant in entrants for span in entrant.spans]
-    if not spans:
-        return
-    bins = rate_bins(min(spans).hull(max(spans, key=lambda span: span.end_ns)))
     for entrant in entrants:
-        counts, _ = np.histogram([row.time_ns for row in entrant.surest_first[: entrant.accepted]], bins.edges_ns)
-        usable_ns = sum(np.diff(bins.edges_ns.clip(span.start_ns, span.end_ns)) for span in entrant.spans)
-        rates = counts * HOUR / np.where(usable_ns > 0, usable_ns, np.nan)
-        colour = style.colour(entrant.method, names)
-        axes.stairs(
-            rates, style.as_dates(bins.edges_ns), baseline=None, color=colour, linewidth=1.3, label=entrant.method
-        )
-    axes.set(ylabel=f"Events an hour\n({format_duration(bins.step_ns)} bins)", ylim=0)
+        ends_ns = [span.start_ns for span in entrant.spans[:1]], [span.end_ns for span in entrant.spans[-1:]]
+        times_ns = [*ends_ns[0], *sorted(row.time_ns for row in entrant.surest_first[: entrant.accepted]), *ends_ns[1]]
+        counts, colour = np.arange(len(times_ns)).clip(max=entrant.accepted), style.colour(entrant.method, names)
+        axes.step(style.as_dates(times_ns), counts, where="post", color=colour, linewidth=1.3, label=entrant.method)
+    axes.set(ylabel="Events so far", ylim=0)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     figure.subplots_adjust(right=0.88)
     style.label_time(axes)

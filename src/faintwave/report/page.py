@@ -10,7 +10,7 @@ from pathlib import Path
 
 from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog.record import Record, Tally
-from faintwave.catalog.results import USABLE, Scanned
+from faintwave.catalog.results import USABLE, WAVEFORM, Scanned
 from faintwave.families.family import Family
 from faintwave.pipeline.condition_notes import array_notes, masked
 from faintwave.pipeline.config import to_toml
@@ -141,7 +141,9 @@ def _channel_section(record: Record, row: ChannelRow, names: Sequence[str], aske
     columns, excerpt = Columns(record, channel, row.span), record.excerpt(channel)
     close_up = None
     if excerpt:
-        detections = list(record.detections(channel, excerpt[0].span))
+        detections = list(
+            record.detections(channel, next(series.span for series in excerpt if series.name == WAVEFORM))
+        )
         close_up = style.picture(lambda figure: draw_close_up(figure, excerpt, detections, columns, names))
     curves, noise_model, thresholds = curves_of(excerpt), None, None
     if curves:

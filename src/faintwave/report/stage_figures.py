@@ -51,7 +51,8 @@ def draw_thresholds(figure: Figure, columns: Columns, asked_per_day: float | Non
         if (middle := np.nanmedian(values)) > 0:
             label = f"{style.plain(name)} ({middle:.3g})"
             thresholds.stairs(values / middle, edges, baseline=None, color=colour, linewidth=1.3, label=label)
-    thresholds.set_ylabel("Threshold over\nits median")
+    low, high = thresholds.get_ylim()
+    thresholds.set(ylabel="Threshold over\nits median", ylim=(min(0.9, low), max(1.1, high)))
     if thresholds.get_legend_handles_labels()[0]:
         thresholds.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0)
     rates.stairs(

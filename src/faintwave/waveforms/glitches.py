@@ -19,7 +19,8 @@ _SHARP = 3.0  # A glitch's first and last step, over the largest beside it.
 _CODA = 2.0  # The mean step after an arrival, over that before.
 _DRIFT = 0.3  # Of the jump, within `_REST_S`.
 _LONGEST_S, _REST_S = 0.6, 0.1
-_OVERSAMPLED = 8  # Times the high corner. At a lower rate a real pulse may be as rough as a glitch of several samples.
+# At a lower rate than either of these, a real pulse may be as rough as a glitch of several samples.
+_FAST_HZ, _OVERSAMPLED = 80.0, 8  # The second is times the high corner.
 
 
 def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
@@ -27,7 +28,7 @@ def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
     samples, rate_hz = stretch.samples, stretch.rate_hz
     if len(samples) < 2 * _BLOCK:
         return []
-    longest = round(_LONGEST_S * rate_hz) if rate_hz >= _OVERSAMPLED * high_hz else 2
+    longest = round(_LONGEST_S * rate_hz) if rate_hz >= min(_FAST_HZ, _OVERSAMPLED * high_hz) else 2
     faults = []
     rest = max(4, round(_REST_S * rate_hz))
     for start, stop in _jumpy_runs(samples, rest + 1).tolist():

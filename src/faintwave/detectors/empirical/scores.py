@@ -56,9 +56,8 @@ class Scores:
         law = EnergyLaw.of(spectrum + 1e-9, length)
         if law.freedom < _FEWEST_FREEDOMS:
             return np.full(len(self.scores), np.nan, np.float32)
-        sigmas = EnergyLaw(law.freedom / (1 + length / seen), law.skew).sigmas(
-            fir(self.scores, np.full(hops, 1 / hops))
-        )
+        freedom = law.freedom * self._steadiness(EnergyLaw.of(spectrum + 1e-9, BLOCK_HOPS * hop)) / (1 + length / seen)
+        sigmas = EnergyLaw(freedom, law.skew).sigmas(fir(self.scores, np.full(hops, 1 / hops)))
         # Real noise waxes and wanes. That shows in the lower tail too, where events do not reach.
         some = sigmas[:: max(1, hops // 2)]
         some = some[some < 3]
@@ -68,6 +67,12 @@ class Scores:
         spread = max(1.0, (high - low) / 1.645 / (1 + 1.5 / len(some) ** 0.5))
         # A short record may not have shown how much it does, so it gets a margin.
         return np.asarray(sigmas / (spread * (1 + _MARGIN_HOPS * hop / seen)), np.float32)
+
+    def _steadiness(self, law: EnergyLaw) -> float:
+        """Filtered noise with light tails scatters less than Gaussian noise, by this factor in variance."""
+        sigmas = law.sigmas(block_means(self.scores, BLOCK_HOPS))
+        sigmas = sigmas[abs(sigmas) < 3.5]
+        return 1 / min(1.0, float(sigmas.var()) * (1 + 2 / len(sigmas) ** 0.5)) if len(sigmas) > 200 else 1.0
 
 
 def power_and_level(samples: FloatArray, hop: int) -> tuple[FloatArray, FloatArray]:

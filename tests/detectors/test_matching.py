@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
+
+import faintwave
+from benchmarks import noises
+from benchmarks.sensitivity import METHODS, half_levels_db
+from faintwave.signal.arrays import orthonormal_rows
+from faintwave.signal.projection import projected_energy
+from faintwave.thresholds.decoys import Excess
+from faintwave.thresholds.texture import Freedoms, Texture
+from tests import synthetic
+
+
+@given(st.integers(0, 99), st.integers(1, 3), st.integers(1, 6), st.sampled_from([9, 62, 1100]))
+def test_energies_on_several_channels(seed, channels, dimension, length):
+    rng = np.random.default_rng(seed)
+    samples, basis = (
+        rng.standard_normal((channels, 2300)),
+        orthonormal_rows(rng.standard_normal((dimension, channels * length))),
+    )
+    windows = sliding_window_view(samples, length, axis=1).transpose(1, 0, 2).reshape(-1, channels * length)
+    inside, total = projected_energy(samples.astype(np.float32), basis.reshape(dimension, channels, length))
+    np.testing.assert_allclose(inside, ((windows @ basis.T) ** 2).sum(axis=1), rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(total, (windows**2).sum(axis=1), rtol=1e-4)
+
+
+@pytest.mark.parametrize("spread", [0, 0.3, 1])
+def test_the_texture_knows_its_own_tail(spread):
+    rng, count = np.random.default_rng(0), 400_000
+    scales = rng.lognormal(0, spread, count)
+    inside, outside = scales * rng.chisquare(4, count), scales * rng.chisquare(20, count)
+    texture = Texture.fit(outside[:20_000], Freedoms(4, 1, 20, 1))
+    ratios = texture.log_ratio(inside.astype(np.float32), (inside + outside).astype(np.float32))
+    assert np.mean(ratios > texture.tail.level(np.log(3e-4))) == pytest.approx(3e-4, rel=0.3)
+
+
+def test_decoys_that_look_gaussian_change_nothing_and_a_heavy_tail_is_recovered():
+    rng, start = np.random.default_rng(1), -np.log(1440)
+    gaussian = [Excess.among(start + rng.exponential(1, rng.poisson(144)), 0.1) for _ in range(100)]
+    assert sum(excess == Excess() for excess in gaussian) > 85
+    heavy = [Excess.among(start + rng.exponential(2, rng.poisson(300)), 0.1).surprise(24) for _ in range(100)]
+    assert np.median(heavy) == pytest.approx(start + 2 * np.log(3000 / 24), abs=0.4)
+
+
+def test_the_rate_holds_in_gusty_wind():
+    table = faintwave.detect(
+        noises.simulated(noises.wind, 12, 3), detector=noises.detectors("strombolian"), false_alarms="5/hour"
+    ).to_pandas()
+    assert 60 / 2 < len(table) < 60 * 2
+    assert table.threshold.nunique() > 12
+
+
+def test_the_rate_holds_on_real_noise(real_data):
+    catalog = faintwave.detect(noises.fournaise("UV10"), detector=noises.detectors("redoubt"), false_alarms="2/hour")
+    assert 48 / 2 < len(catalog) < 48 * 2
+
+
+def test_a_detector_from_a_quiet_day_gains_6_db_in_tremor():
+    methods = {name: METHODS[name] for name in ("STA/LTA", "subspace, published", "subspace")}
+    stalta, published, default = half_levels_db(noises.simulated(noises.tremor, 3), methods)
+    assert default < min(stalta, published) - 6
+
+
+def test_a_dense_swarm_does_not_lift_the_threshold_and_three_minutes_give_a_sane_one():
+    detectors = faintwave.learn(synthetic.trace(synthetic.samples()))
+
+    def thresholds(**options):
+        return (
+            faintwave.detect(synthetic.trace(synthetic.samples(size=150, **options)), detector=detectors)
+            .to_pandas()
+            .threshold
+        )
+
+    usual, swarm_s = thresholds().median(), np.arange(10, 1190, 2.513)
+    swarm = thresholds(onsets_s=swarm_s)
+    assert len(swarm) == len(swarm_s)
+    assert [swarm.max(), thresholds(duration_s=180).max()] == pytest.approx([usual] * 2, abs=0.06)
