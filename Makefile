@@ -25,4 +25,4 @@ lint: setup
 
 benchmarks: setup
 	for name in speed strombolian false_alarms sensitivity multichannel triggers empirical_table trigger_speed \
-		array_speed array_detection; do $(BIN)/python -m benchmarks.$$name || exit; done
+		array_speed array_detection separation monitor; do $(BIN)/python -m benchmarks.$$name || exit; done

@@ -4,6 +4,7 @@ import numpy as np
 
 import faintwave
 from benchmarks.timing import print_table
+from benchmarks.triggers import found_at
 from faintwave.evaluation.scenarios import simulate
 from faintwave.evaluation.scoring import score
 
@@ -48,10 +49,7 @@ class Hour:
         return score(times_ns, self.truth_ns, TOLERANCE_NS)
 
     def found_at(self, false_alarms, **settings):
-        """How many events are found by the time that each count of false alarms is reached."""
-        times_ns = self.times_ns(false_alarms="10/minute", **settings)
-        scores = [self.score(times_ns[:count]) for count in range(0, len(times_ns) + 5, 5)]
-        return [max(s.true_positives for s in scores if s.false_positives <= most) for most in false_alarms]
+        return found_at(self.times_ns(false_alarms="10/minute", **settings), self.truth_ns, false_alarms, TOLERANCE_NS)
 
 
 def main():

@@ -1,5 +1,6 @@
 """The detectors that need no template, against STA/LTA: on simulated explosions, and on real earthquakes."""
 
+from bisect import bisect_right
 from itertools import product
 
 import numpy as np
@@ -26,9 +27,17 @@ def surest_first(data, **settings):
     )
 
 
-def found_at(times_ns, truth_ns, false_counts):
-    scores = [score(times_ns[:count], truth_ns, SECOND) for count in range(0, len(times_ns) + 3, 3)]
-    return [max(s.true_positives for s in scores if s.false_positives <= most) for most in false_counts]
+def found_at(times_ns, truth_ns, false_counts, tolerance_ns=SECOND):
+    """How many events are found by the time that each count of false alarms is reached."""
+
+    def scored(count):
+        return score(times_ns[:count], truth_ns, tolerance_ns)
+
+    counts = range(len(times_ns) + 1)
+    return [
+        scored(bisect_right(counts, most, key=lambda c: scored(c).false_positives) - 1).true_positives
+        for most in false_counts
+    ]
 
 
 def sensitivities(scenario, hours, per_hour, seed=2, **settings):

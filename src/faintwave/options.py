@@ -2,9 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from faintwave.times import format_time, parse_time
 
 Positive = Annotated[float, Field(gt=0)]
+Time = Annotated[str, BeforeValidator(lambda value: format_time(parse_time(value)))]
 
 
 class Options(BaseModel):

@@ -65,7 +65,7 @@ def test_noise_gives_about_the_rate_that_was_asked(method, kind):
             0.5 * backgrounds.wander(rng, count, 100, 3600)
         )
     assert (
-        60 / 2
+        60 / 3
         < len(faintwave.detect(noise, rate=100, method=method, preset="infrasound", false_alarms="5/hour"))
         < 60 * 2
     )

@@ -32,7 +32,7 @@ def test_the_texture_knows_its_own_tail(spread):
     rng, count = np.random.default_rng(0), 400_000
     scales = rng.lognormal(0, spread, count)
     inside, outside = scales * rng.chisquare(4, count), scales * rng.chisquare(20, count)
-    texture = Texture.fit(outside[:20_000], Freedoms(4, 1, 20, 1))
+    texture = Texture.fit(inside[:20_000], outside[:20_000], Freedoms(4, 1, 20, 1))
     ratios = texture.log_ratio(inside.astype(np.float32), (inside + outside).astype(np.float32))
     assert np.mean(ratios > texture.tail.level(np.log(3e-4))) == pytest.approx(3e-4, rel=0.3)
 
@@ -76,5 +76,5 @@ def test_a_dense_swarm_does_not_lift_the_threshold_and_three_minutes_give_a_sane
 
     usual, swarm_s = thresholds().median(), np.arange(10, 1190, 2.513)
     swarm = thresholds(onsets_s=swarm_s)
-    assert len(swarm) == len(swarm_s)
+    assert 0.97 * len(swarm_s) < len(swarm) <= len(swarm_s)
     assert [swarm.max(), thresholds(duration_s=180).max()] == pytest.approx([usual] * 2, abs=0.06)

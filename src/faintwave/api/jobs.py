@@ -40,6 +40,17 @@ def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | 
     return Catalog(record)
 
 
+def run_separate(planner: Planner, folder: Path) -> Record:
+    from faintwave.pipeline.separation_job import SeparateJob
+
+    job = SeparateJob(planner, folder)
+    record = job.run()
+    planner.workers.progress.start("Writing the report")
+    write_files(record, folder)
+    job.raise_failures()
+    return record
+
+
 def run_learn(planner: Planner) -> Detectors:
     channels = select_channels(planner.source, planner.settings.channels, planner.settings.span)
     return Detectors(learn_families(planner, channels))
@@ -48,6 +59,8 @@ def run_learn(planner: Planner) -> Detectors:
 def write_files(record: Record, folder: Path) -> None:
     """Everything in a run folder that is derived from its record."""
     from faintwave.report.page import write_report
+    from faintwave.report.separation_page import write_separation_report
 
     run_folder.write_derived_files(record, folder)
-    write_report(record, folder / run_folder.REPORT)
+    write = write_separation_report if record.meta("command") == "separate" else write_report
+    write(record, folder / run_folder.REPORT)

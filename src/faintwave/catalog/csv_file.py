@@ -1,11 +1,12 @@
-"""`detections.csv` and `beams.csv`."""
+"""The tables in a run folder."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from faintwave.catalog.detection import COLUMNS, FIELDS, Detection
-from faintwave.catalog.results import BeamRow
+from faintwave.catalog.results import BeamRow, Peak
 from faintwave.files import write_table
+from faintwave.separation.alert import HotPeriod
 from faintwave.times import format_time
 
 _FORMATS = {
@@ -29,6 +30,30 @@ def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str]
     header = [*(name.removesuffix("_ns") for name in _BEAM_FIELDS), "array"]
     names = [cell("array", name) for name in array_names]
     write_table(path, header, ([*(cell(f, getattr(row, f)) for f in _BEAM_FIELDS), names[i - 1]] for i, row in beams))
+
+
+def write_peaks(peaks: Iterable[Peak], path: Path) -> None:
+    rows = (
+        [format_time(p.start_ns), cell("", p.direction), cell("", p.signal), f"{p.frequency_hz:.4g}", p.kind]
+        for p in peaks
+    )
+    write_table(path, ["start", "direction", "signal", "frequency_hz", "kind"], rows)
+
+
+def write_hot_periods(periods: Iterable[HotPeriod], path: Path) -> None:
+    rows = (
+        [
+            format_time(p.span.start_ns),
+            format_time(p.span.end_ns),
+            cell("", p.band),
+            p.hours,
+            p.hits,
+            f"{p.expected:.2f}",
+            f"{p.p_value:.2g}",
+        ]
+        for p in periods
+    )
+    write_table(path, ["start", "end", "band", "epochs", "hits", "expected", "p_value"], rows)
 
 
 def cell(name: str, value: str | float | None) -> str:

@@ -12,11 +12,12 @@ from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog import schema
 from faintwave.catalog.detection import FIELDS, Detection
 from faintwave.catalog.network import Network
-from faintwave.catalog.results import USABLE, BeamRow, Condition, Level, Mark, Scanned, Series
+from faintwave.catalog.results import USABLE, BeamRow, Condition, Level, Mark, Peak, Scanned, Series
 from faintwave.errors import InputError
 from faintwave.families import detector_file
 from faintwave.families.family import Family
 from faintwave.notices import Notice, short_name
+from faintwave.separation.alert import HotPeriod
 from faintwave.times import ALL_TIME, Span, merge_spans
 
 FILE_NAME = "run.sqlite"
@@ -88,6 +89,17 @@ class Record:
         query = f"""SELECT count(*) FROM beams
             WHERE array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
         return int(next(self._rows(query, channel))[0])
+
+    def peaks(self) -> Iterator[Peak]:
+        return (Peak(*row) for row in self._rows(f"SELECT {', '.join(Peak._fields)} FROM fpsdma ORDER BY 1, 2, 3"))
+
+    def hot_periods(self) -> list[HotPeriod]:
+        rows = self._rows("SELECT * FROM hot_periods ORDER BY start_ns, band")
+        return [HotPeriod(band, Span(start_ns, end_ns), *rest) for band, start_ns, end_ns, *rest in rows]
+
+    def conditioned(self) -> list[str]:
+        """The channels and scans whose conditions are known."""
+        return [channel for (channel,) in self._rows("SELECT DISTINCT channel FROM conditions ORDER BY 1")]
 
     def marks(self, channel: str, span: Span) -> dict[int, Mark]:
         """By the start of their epochs, for those that start in the span."""

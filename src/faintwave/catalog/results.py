@@ -108,6 +108,27 @@ class ArrayResult:
     """The best beam, if it is to be written."""
 
 
+class Peak(NamedTuple):
+    """The FPSDMA of a raw channel or of a component in one epoch. Only a component has a kind."""
+
+    start_ns: int
+    direction: str
+    signal: str
+    frequency_hz: float
+    kind: str | None
+
+
+@dataclass(frozen=True)
+class Separated:
+    peaks: list[Peak]
+    events: list[tuple[float, Detection]]
+    """Each with its component's FPSDMA. They enter the catalog only in hot periods."""
+    station_conditions: dict[str, list[Condition]]
+    waveforms: dict[tuple[str, str], Segment]
+    """By component and channel, if they are to be written."""
+    examples: dict[str, Excerpt] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class EpochResult:
     """All that was found in one epoch. It replaces what was known within `coverage`, and nothing else."""
@@ -121,4 +142,5 @@ class EpochResult:
     overview: list[Series] = field(default_factory=list)
     excerpt: Excerpt | None = None
     array: ArrayResult | None = None
+    separated: Separated | None = None
     remarks: list[str] = field(default_factory=list)

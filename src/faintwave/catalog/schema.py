@@ -43,6 +43,21 @@ CREATE TABLE parts (
 );
 CREATE INDEX parts_by_time ON parts (array, last_ns);
 CREATE INDEX parts_by_event ON parts (event);
+CREATE TABLE fpsdma (
+    start_ns INTEGER NOT NULL, direction TEXT NOT NULL, signal TEXT NOT NULL, frequency_hz REAL NOT NULL, kind TEXT,
+    scan TEXT NOT NULL, PRIMARY KEY (start_ns, direction, signal)
+) WITHOUT ROWID;
+CREATE TABLE transients (
+    time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL, family TEXT,
+    statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL, amplitude REAL,
+    unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT,
+    scan TEXT NOT NULL, fpsdma_hz REAL NOT NULL
+);
+CREATE INDEX transients_by_time ON transients (time_ns);
+CREATE TABLE hot_periods (
+    band TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, epochs INTEGER NOT NULL,
+    hits INTEGER NOT NULL, expected REAL NOT NULL, p_value REAL NOT NULL
+);
 CREATE TABLE conditions (
     channel TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, kind TEXT NOT NULL
 );

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import astuple
 from operator import attrgetter
 
 import numpy as np
@@ -10,15 +11,19 @@ import numpy as np
 from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog import array_rows, schema
 from faintwave.catalog.detection import FIELDS
+from faintwave.catalog.network import Network
 from faintwave.catalog.record import Record
-from faintwave.catalog.results import Condition, EpochResult, Excerpt, Scanned, Series
+from faintwave.catalog.results import CURVE, Condition, EpochResult, Excerpt, Scanned, Separated, Series
 from faintwave.families import detector_file
 from faintwave.families.family import Family
 from faintwave.notices import Notice
-from faintwave.times import Span
+from faintwave.separation.alert import HotPeriod
+from faintwave.signal.filters import Band
+from faintwave.times import SECOND, Span
 from faintwave.version import __version__
 
 _detection_row = attrgetter(*FIELDS)
+_SAME_EVENT_NS = 2 * SECOND  # On two components.
 
 
 class Store(Record):
@@ -68,10 +73,45 @@ class Store(Record):
                     self._offer(result.channel, result.excerpt)
                 if result.array:
                     array_rows.replace_rows(database, *arrays[result.channel], result.array, result.coverage)
-                    for element, conditions in result.array.element_conditions.items():
-                        for span in result.coverage:
-                            self._cut_out("conditions", element, result.mark.epoch_ns, span)
-                        self._add_conditions(element, conditions)
+                    self._set_conditions(result, result.array.element_conditions)
+                if result.separated:
+                    self._add_separated(result, result.separated)
+
+    def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
+        """With the transients of those periods, on components near each one's band, as the catalog."""
+        with self._transaction() as database:
+            database.execute("DELETE FROM hot_periods")
+            database.execute("DELETE FROM detections")
+            self._insert("hot_periods", [(p.band, *astuple(p.span), *astuple(p)[2:]) for p in periods])
+            query = f"""SELECT rowid, {", ".join(FIELDS[:-1])}, ?, scan || ' ' || family, NULL FROM transients
+                WHERE time_ns >= ? AND time_ns < ? AND fpsdma_hz BETWEEN ? AND ?"""
+            rows = {
+                rowid: tuple(row)
+                for period in sorted(periods, key=lambda period: -period.p_value)
+                for rowid, *row in database.execute(query, (period.band, *astuple(period.span), *bands[period.band]))
+            }
+            self._insert("detections", list(rows.values()))
+            scans = {row[-2] for row in rows.values()}
+            network = Network({str(scan): {str(other): _SAME_EVENT_NS for other in scans - {scan}} for scan in scans})
+            database.execute("REPLACE INTO meta VALUES ('network', ?)", (network.to_json(),))
+
+    def _set_conditions(self, result: EpochResult, by_channel: Mapping[str, Sequence[Condition]]) -> None:
+        for channel, conditions in by_channel.items():
+            for span in result.coverage:
+                self._cut_out("conditions", channel, result.mark.epoch_ns, span)
+            self._add_conditions(channel, conditions)
+
+    def _add_separated(self, result: EpochResult, separated: Separated) -> None:
+        scan, run = result.channel, self._database.execute
+        run("DELETE FROM fpsdma WHERE start_ns = ? AND scan = ?", (result.mark.epoch_ns, scan))
+        run(
+            "DELETE FROM transients WHERE time_ns >= ? AND time_ns < ? AND scan = ?", (*astuple(result.mark.span), scan)
+        )
+        self._insert("fpsdma", [(*peak, scan) for peak in separated.peaks])
+        self._insert("transients", [(*_detection_row(row), scan, fpsdma_hz) for fpsdma_hz, row in separated.events])
+        self._set_conditions(result, separated.station_conditions)
+        for name, excerpt in separated.examples.items():
+            self._offer(f"{scan} {name}", excerpt)
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -130,8 +170,10 @@ class Store(Record):
         self._insert("progress", [(channel, mark.epoch_ns, mark.span.start_ns, mark.span.end_ns, checksums)])
 
     def _offer(self, channel: str, excerpt: Excerpt) -> None:
-        query = "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ? AND name = ?"
-        held = self._database.execute(query, (channel, excerpt.series[0].name)).fetchone()
+        query = (
+            "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ? AND instr(name, ?) = 0 ORDER BY 2 DESC"
+        )
+        held = self._database.execute(query, (channel, CURVE)).fetchone()
         if held is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= held:
             self._database.execute("DELETE FROM excerpts WHERE channel = ?", (channel,))
             self._insert("excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series])

@@ -92,6 +92,8 @@ _KEYS = {
     "dimension": "learn.dimension",
     "write_beam": "array.write_beam",
     "multichannel": "learn.multichannel",
+    "write_components": "separation.write_components",
+    "baseline": "separation.baseline",
     "align": "learn.alignment",
 }
 _NOT_SETTINGS = ("data", "output", "config", "reference", "tolerance", "quality", "methods", "max_epochs")

@@ -22,6 +22,7 @@ for command in (
     data_commands.info,
     run_commands.detect,
     run_commands.learn,
+    run_commands.separate,
     judging_commands.score,
     judging_commands.compare,
     judging_commands.sensitivity,

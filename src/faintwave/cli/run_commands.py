@@ -1,4 +1,4 @@
-"""`detect`, `learn` and `report`."""
+"""`detect`, `learn`, `separate` and `report`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -89,6 +89,52 @@ def learn(
     print(f"Wrote {output}. Use it with: faintwave detect DATA --detector {output} -o RUN")
 
 
+def separate(
+    context: typer.Context,
+    data: flags.Data,
+    output: flags.Run,
+    write_components: Annotated[
+        bool | None, typer.Option("--write-components", help="Write each component at each station as miniSEED.")
+    ] = None,
+    baseline: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="START END", help="A quiet period to compare with. By default the ten days before."),
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What finds events on a component: empirical, stalta or vineda.")
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Filter first. By default nothing is.")
+    ] = None,
+    false_alarms: flags.FalseAlarms = None,
+    threshold: flags.Threshold = None,
+    published: flags.Published = None,
+    inventory: flags.Inventory = None,
+    channels: flags.Channels = None,
+    start: flags.Start = None,
+    end: flags.End = None,
+    config: flags.Config = None,
+    workers: flags.Workers = None,
+    chunk: flags.Chunk = None,
+) -> None:
+    """Separate a network's hours into independent components, and say when a new source appeared.
+
+    Run again on the same folder, it resumes, and takes in only what is new.
+    """
+    from faintwave.cli.terminal import terminal
+
+    with terminal() as progress:
+        from faintwave.api.jobs import planner_for, run_separate
+        from faintwave.pipeline.config import load_settings
+        from faintwave.report.separation_page import headline, hot_table
+
+        record = run_separate(
+            planner_for(data, load_settings(config, flags.overrides(context.params)), progress), output
+        )
+    print(f"{headline(record)}\n{table}" if (table := hot_table(record)).rows else headline(record))
+    print_files(output)
+
+
 def report(run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder that detect wrote.")]) -> None:
     """Draw a run's report again, and write its other files, from run.sqlite."""
     from faintwave.api.jobs import write_files
@@ -101,6 +147,7 @@ def report(run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder tha
 
 def print_files(folder: Path) -> None:
     from faintwave.notices import listed
-    from faintwave.pipeline.run_folder import BEAMS, DETECTIONS, REPORT
+    from faintwave.pipeline.run_folder import BEAMS, DETECTIONS, FPSDMA, HOT_PERIODS, REPORT
 
-    print(f"Wrote {listed([str(folder / name) for name in (DETECTIONS, BEAMS, REPORT) if (folder / name).exists()])}")
+    paths = (folder / name for name in (DETECTIONS, BEAMS, FPSDMA, HOT_PERIODS, REPORT))
+    print(f"Wrote {listed([str(path) for path in paths if path.exists()])}")

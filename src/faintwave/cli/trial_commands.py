@@ -37,7 +37,7 @@ def simulate(
         typer.Argument(
             metavar="SCENARIO",
             help="strombolian, explosions, arma-gaussian, arma-mixed, "
-            "array-noise, array-long, array-pulses or array-two-sources.",
+            "campi-flegrei, campi-flegrei-quiet, array-noise, array-long, array-pulses or array-two-sources.",
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],

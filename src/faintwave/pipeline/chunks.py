@@ -48,15 +48,18 @@ class Chunk:
         return [self.scan.scan(pieces, epoch, mark) for epoch, mark in zip(self.epochs, self.marks, strict=True)]
 
 
-def epochs_of(channels: Sequence[Channel], settings: Settings) -> list[Span]:
+def epochs_of(channels: Sequence[Channel], settings: Settings, epoch_ns: int | None = None) -> list[Span]:
     coverage = (part for channel in channels for part in channel.coverage_in(settings.span))
-    return aligned_spans(coverage, settings.epoch_ns)
+    return aligned_spans(coverage, epoch_ns or settings.epoch_ns)
 
 
-def chunks(scan: Scan, source: Source, record: Record | None, settings: Settings) -> Iterator[Chunk]:
+def chunks(
+    scan: Scan, source: Source, record: Record | None, settings: Settings, epoch_ns: int | None = None
+) -> Iterator[Chunk]:
     """The epochs whose data the record has not seen, in order of time."""
-    epochs_each = max(1, round(min(settings.chunk_s * SECOND, 2 * DAY) / settings.epoch_ns / len(scan.channels)))
-    by_chunk = groupby(epochs_of(scan.channels, settings), lambda e: e.start_ns // (epochs_each * settings.epoch_ns))
+    length_ns = epoch_ns or settings.epoch_ns
+    epochs_each = max(1, round(min(settings.chunk_s * SECOND, 2 * DAY) / length_ns / len(scan.channels)))
+    by_chunk = groupby(epochs_of(scan.channels, settings, length_ns), lambda e: e.start_ns // (epochs_each * length_ns))
     for _, group in by_chunk:
         epochs = list(group)
         done = record.marks(scan.scanned.channel, epochs[0].hull(epochs[-1])) if record else {}

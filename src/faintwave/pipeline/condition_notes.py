@@ -53,3 +53,10 @@ def array_notes(record: Record, plan: ArrayPlan) -> Iterator[Notice]:
             "which get no azimuth. It may be electrical, or a wave faster than array.velocity_m_s.",
             True,
         )
+
+
+def separation_notes(record: Record) -> Iterator[Notice]:
+    """Why hours have no result, and when stations were left out."""
+    for name in record.conditioned():
+        if faults := masked(record.durations_ns(name)):
+            yield Notice(f"{name[0].upper()}{name[1:]}: {faults}.", True)

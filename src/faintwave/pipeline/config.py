@@ -28,7 +28,8 @@ _EXAMPLES = {
     "separation_s": 1.0, "step": 1, "whiten": True, "inventory": "stations.xml", "snr": 1.0, "shortest_s": 128.0,
     "k": 10, "n": 14, "tolerance_deg": 3.0, "window_s": 25.6, "azimuth_step_deg": 2.0, "velocity_m_s": [250.0, 450.0],
     "velocity_step_m_s": 5.0, "refine": True, "max_sources": 3, "durations_s": [2.0, 5.0], "distribution": "both",
-    "blocks": 500, "multichannel": True, "slack_s": 0.5,
+    "blocks": 500, "frame_s": 10.24, "baseline": ["2024-01-01T00:00:00", "2024-01-11T00:00:00"], "utc_offset_h": 1.0,
+    "multichannel": True, "slack_s": 0.5,
     "trigger": "vineda", "mend_glitches": True,
 }  # fmt: skip
 

@@ -57,10 +57,16 @@ class Intake:
 
     def prepare(self, pieces: Sequence[Piece], span: Span) -> Prepared:
         """Depends only on the samples within the span."""
+        return self.regrid(*self._cleaned(pieces, span))
+
+    def unfiltered(self, pieces: Sequence[Piece], span: Span) -> Segment:
+        return to_grid(self._cleaned(pieces, span)[0], self.grid)
+
+    def _cleaned(self, pieces: Sequence[Piece], span: Span) -> tuple[list[Stretch], list[Fault]]:
         stretches = join([piece for piece in pieces if self.holds_band(piece.rate_hz)], span)
         faults = [fault for stretch in stretches for fault in mask_faults(stretch, self.burst_ratio)]
         faults += [fault for stretch in stretches if self.mends for fault in mend_glitches(stretch, self.band[1])]
-        return self.regrid(stretches, faults)
+        return stretches, faults
 
     def regrid(self, stretches: Sequence[Stretch], faults: list[Fault]) -> Prepared:
         raw = to_grid([stretch for stretch in stretches if self.holds_band(stretch.rate_hz)], self.grid)

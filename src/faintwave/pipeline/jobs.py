@@ -1,4 +1,4 @@
-"""The job of `detect`, from a source to a record."""
+"""Scanning into a record, and the job of `detect`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -22,43 +22,16 @@ from faintwave.waveforms.source import select_channels
 
 
 @dataclass
-class DetectJob:
+class Job:
     """Plans every channel before it writes anything, and then scans what the run has not seen."""
 
     planner: Planner
     folder: Path | None
-    given: Sequence[Family] | None
-    failures: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list, init=False)
     """The chunks that could not be done. They stay to do."""
 
-    def run(self) -> Store:
-        planner, settings = self.planner, self.planner.settings
-        channels = select_channels(planner.source, settings.channels, settings.span)
-        channels = located(channels, settings.inventory, planner.notices)
-        store = run_folder.earlier_run(self.folder, settings, self.given)
-        arrays: list[ArrayScan] = []
-        if settings.beamforms and not self.given:
-            arrays, channels = plan_arrays(planner, channels, store)
-        plans = (
-            given_plans(planner, channels, self.given)
-            if self.given
-            else learned_plans(planner, channels, store, bool(arrays))
-        )
-        planner.explain(plans.scans)
-        array_keys = [plan.channel for plan in (*(store.arrays() if store else ()), *(scan.plan for scan in arrays))]
-        meta, stacks = plan_network(plans.scans, array_keys, settings, store)
-        meta["settings"] = run_folder.as_stored(settings, bool(self.given)).model_dump_json()
-        scans: list[Scan] = [*arrays, *plans.scans]
-        store = store or run_folder.new_run(self.folder)
-        for channel in plans.relearned:
-            store.forget_progress(channel)
-        store.begin(meta, plans.families, [scan.scanned for scan in scans], [scan.plan for scan in arrays])
-        try:
-            self._scan([*scans, *stacks], store)
-            _log_conditions(store, [scan.scanned.channel for scan in scans])
-        finally:
-            store.add_notices(planner.notices.all())
-        return store
+    def write_beside(self, result: EpochResult) -> None:
+        """Any files that go with an epoch's result, before that is committed."""
 
     def raise_failures(self) -> None:
         if self.failures:
@@ -66,14 +39,15 @@ class DetectJob:
             failed = counted(len(self.failures), "chunk")
             raise FaintwaveError(f"{failed} could not be scanned: {listed(self.failures, 3)}.{again}")
 
-    def _scan(self, scans: Sequence[Scan], store: Store) -> None:
+    def scan_all(self, scans: Sequence[Scan], store: Store, epoch_ns: int) -> None:
         source, settings, workers = self.planner.source, self.planner.settings, self.planner.workers
-        workers.progress.start("Scanning", sum(len(epochs_of(scan.channels, settings)) for scan in scans))
+        workers.progress.start("Scanning", sum(len(epochs_of(scan.channels, settings, epoch_ns)) for scan in scans))
         done = 0
-        for results in workers.map(self._attempt, (c for scan in scans for c in chunks(scan, source, store, settings))):
-            if self.folder:
-                for result in results:
-                    run_folder.write_beam(result, self.folder)
+        for results in workers.map(
+            self._attempt, (c for scan in scans for c in chunks(scan, source, store, settings, epoch_ns))
+        ):
+            for result in results:
+                self.write_beside(result)
             store.commit(results)
             for remark in (remark for result in results for remark in result.remarks):
                 self.planner.notices.explain(remark)
@@ -90,6 +64,44 @@ class DetectJob:
             reason = str(error) if isinstance(error, FaintwaveError) else f"{type(error).__name__}: {error}"
             self.failures.append(f"{chunk.scan.scanned.channel} from {chunk.span} ({reason.rstrip('.')})")
             return []
+
+
+@dataclass
+class DetectJob(Job):
+    given: Sequence[Family] | None
+
+    def run(self) -> Store:
+        planner, settings = self.planner, self.planner.settings
+        channels = select_channels(planner.source, settings.channels, settings.span)
+        channels = located(channels, settings.inventory, planner.notices)
+        store = run_folder.earlier_run(self.folder, settings, self.given, "detect")
+        arrays: list[ArrayScan] = []
+        if settings.beamforms and not self.given:
+            arrays, channels = plan_arrays(planner, channels, store)
+        plans = (
+            given_plans(planner, channels, self.given)
+            if self.given
+            else learned_plans(planner, channels, store, bool(arrays))
+        )
+        planner.explain(plans.scans)
+        array_keys = [plan.channel for plan in (*(store.arrays() if store else ()), *(scan.plan for scan in arrays))]
+        meta, stacks = plan_network(plans.scans, array_keys, settings, store)
+        meta["command"], meta["settings"] = "detect", run_folder.as_stored(settings, bool(self.given)).model_dump_json()
+        scans: list[Scan] = [*arrays, *plans.scans]
+        store = store or run_folder.new_run(self.folder)
+        for channel in plans.relearned:
+            store.forget_progress(channel)
+        store.begin(meta, plans.families, [scan.scanned for scan in scans], [scan.plan for scan in arrays])
+        try:
+            self.scan_all([*scans, *stacks], store, settings.epoch_ns)
+            _log_conditions(store, [scan.scanned.channel for scan in scans])
+        finally:
+            store.add_notices(planner.notices.all())
+        return store
+
+    def write_beside(self, result: EpochResult) -> None:
+        if self.folder:
+            run_folder.write_beam(result, self.folder)
 
 
 def _log_conditions(store: Store, channels: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from faintwave.catalog.csv_file import write_beams, write_csv
+from faintwave.catalog.csv_file import write_beams, write_csv, write_hot_periods, write_peaks
 from faintwave.catalog.record import FILE_NAME, Record
 from faintwave.catalog.results import EpochResult
 from faintwave.catalog.store import Store
@@ -21,12 +21,13 @@ from faintwave.waveforms.segment import Piece
 from faintwave.waveforms.writing import write_miniseed
 
 DETECTIONS, CONFIG, DETECTORS, REPORT = "detections.csv", "config.toml", "detectors.npz", "report.html"
-BEAMS, BEAM_FOLDER = "beams.csv", "beam"
+BEAMS, BEAM_FOLDER, FPSDMA, HOT_PERIODS = "beams.csv", "beam", "fpsdma.csv", "hot_periods.csv"
 # These choose which data are scanned and how fast, or are compared by what they mean.
 _FREE = {"workers", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
+_FREE |= {f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")}  # Applied afterwards.
 
 
-def earlier_run(folder: Path | None, settings: Settings, given: Sequence[Family] | None) -> Store | None:
+def earlier_run(folder: Path | None, settings: Settings, given: Sequence[Family] | None, command: str) -> Store | None:
     """The run in the folder, if there is one with results. It must have been made in the same way."""
     if folder is None:
         return None
@@ -36,6 +37,8 @@ def earlier_run(folder: Path | None, settings: Settings, given: Sequence[Family]
     store = Store(folder / FILE_NAME)
     if not store.has_results():
         return None
+    if store.meta("command") != command:
+        raise InputError(f"{folder} holds a run of faintwave {store.meta('command')}. Choose another folder with -o.")
     differences = _differences(store, settings, given)
     if differences:
         raise InputError(
@@ -69,6 +72,9 @@ def write_derived_files(record: Record, folder: Path) -> None:
     write_csv(record.events(), folder / DETECTIONS)
     with replacing(folder / CONFIG) as temporary:
         temporary.write_text(to_toml(settings_of(record)), encoding="utf-8")
+    if record.meta("command") == "separate":
+        write_peaks(record.peaks(), folder / FPSDMA)
+        write_hot_periods(record.hot_periods(), folder / HOT_PERIODS)
     if arrays := record.arrays():
         write_beams(record.beams(), [plan.name for plan in arrays], folder / BEAMS)
     families = record.families()
@@ -81,7 +87,7 @@ def write_beam(result: EpochResult, folder: Path) -> None:
     beam = result.array and result.array.waveform
     if beam and np.isfinite(beam.samples).any():
         network, station, _, code = result.channel.split(";")[0].split(".", 3)
-        channel = f"{network[:2]}.{station[:5]}.BM.{code[:3]:_>3}"
+        channel = f"{network}.{station}.BM.{code}"
         name = re.sub(r"[^\w.]", "_", f"{channel}.{to_datetime(result.mark.epoch_ns):%Y%m%dT%H%M%S}.mseed")
         write_miniseed(folder / BEAM_FOLDER / name, channel, [Piece(beam.time_ns(0), beam.grid.rate_hz, beam.samples)])
 

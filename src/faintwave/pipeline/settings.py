@@ -10,12 +10,13 @@ from faintwave.detectors.registry import METHOD_NAMES, Methods
 from faintwave.errors import InputError
 from faintwave.families.settings import LearnSettings
 from faintwave.notices import listed
-from faintwave.options import Options, Positive
+from faintwave.options import Options, Positive, Time
 from faintwave.pipeline.array_settings import ArraySettings, AssociationSettings, NamedSource
+from faintwave.separation.settings import SeparationSettings
 from faintwave.signal.filters import Band
 from faintwave.thresholds.rates import per_day
 from faintwave.thresholds.rule import Rule
-from faintwave.times import ALL_TIME, SECOND, Span, format_time, parse_time
+from faintwave.times import ALL_TIME, SECOND, Span, parse_time
 from faintwave.waveforms.faults import BURST_RATIO
 
 AUTO = "auto"
@@ -56,7 +57,6 @@ def _split_patterns(value: Any) -> Any:
     return value
 
 
-Time = Annotated[str, BeforeValidator(lambda value: format_time(parse_time(value)))]
 Corner = Annotated[float, Field(ge=1e-3, le=1e5)]
 
 
@@ -122,6 +122,7 @@ class Settings(Methods):
     learn: LearnSettings = LearnSettings()
     array: ArraySettings = ArraySettings()
     association: AssociationSettings = AssociationSettings()
+    separation: SeparationSettings = SeparationSettings()
     sources: Annotated[tuple[NamedSource, ...], Field(max_length=1000)] = ()
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ from faintwave.signal.arrays import FloatArray
 from faintwave.times import DAY
 
 # Okabe and Ito's palette, which survives the common kinds of colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 INK, GREY, FAULT = "#222222", "#8a8a8a", "#F0E442"
 _WIDTH_IN, _DPI = 11.0, 120
 _SETTINGS: dict[Any, Any] = {

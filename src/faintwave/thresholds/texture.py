@@ -20,6 +20,7 @@ _LOWEST, _HIGHEST, _STEP = -3.0, 5.0, 0.02  # The natural logarithm of energy ov
 _LOG_ENERGIES = np.arange(_LOWEST, _HIGHEST + _STEP / 2, _STEP)
 _UNSEEN = 1e-3  # The chance of a level that the epoch did not show, for each factor of e.
 _ROUNDS = 60
+_FEWEST_FOR_COUPLING, _LEAST_SPREAD, _DOUBT = 2000, 0.01, 0.3
 _RATIOS = np.concatenate((np.linspace(0.5, 40, 28), np.geomspace(44, 3000, 14)))
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(13)
 
@@ -45,9 +46,11 @@ class Texture:
     log_scales: FloatArray
     weights: FloatArray
     freedoms: Freedoms
+    coupling: float = 1.0
+    """The power of the scale that applies inside the subspace. Tremor may swell and leave the family's band as it is."""
 
     @classmethod
-    def fit(cls, outside_energies: FloatArray, freedoms: Freedoms) -> "Texture":
+    def fit(cls, inside_energies: FloatArray, outside_energies: FloatArray, freedoms: Freedoms) -> "Texture":
         """By expectation and maximisation, from windows' energies outside the subspace."""
         half = freedoms.outside / 2
         step = min(0.25, half**-0.5)
@@ -59,7 +62,12 @@ class Texture:
         weights = np.where(log_scales == 0, 1, 0.02 * step)
         for _ in range(_ROUNDS if len(counts) else 0):
             weights = weights * ((counts / (likelihoods @ weights)) @ likelihoods) / counts.sum()
-        return cls(log_scales, weights / weights.sum(), freedoms)
+        # What the scale adds to the spread outside should show inside as well.
+        spread, coupling = logs.var() - special.polygamma(1, half), 1.0
+        if len(logs) > _FEWEST_FOR_COUPLING and spread > _LEAST_SPREAD:
+            shared = np.cov(np.log(np.maximum(inside_energies, 1e-30)), logs)[0, 1]
+            coupling = float(np.clip(shared / spread + _DOUBT, _DOUBT, 1))
+        return cls(log_scales, weights / weights.sum(), freedoms, coupling)
 
     @cached_property
     def _costs(self) -> FloatArray:
@@ -89,7 +97,9 @@ class Texture:
         energies, costs = np.append(_LOG_ENERGIES, _HIGHEST + 600), np.append(self._costs, self._costs[-1] + 600 * half)
         whole = np.interp(np.interp(rest, energies, costs) + _RATIOS, costs, energies)
         needed = (np.exp(whole) - np.exp(rest)) * freedoms.outside * freedoms.outside_unit / freedoms.inside_unit
-        chances = special.chdtrc(freedoms.inside, np.maximum(needed, 0) / np.exp(self.log_scales[seen, None, None]))
+        chances = special.chdtrc(
+            freedoms.inside, np.maximum(needed, 0) / np.exp(self.coupling * self.log_scales[seen, None, None])
+        )
         chance = np.einsum("s,n,snr->r", self.weights[seen], _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), chances)
         # Far out the sum rests on its last node. No law of this kind falls faster than the chi-square's.
         with np.errstate(divide="ignore"):

@@ -1,5 +1,6 @@
 """Writing miniSEED 2."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,10 +11,16 @@ from faintwave.files import replacing
 from faintwave.signal.arrays import true_runs
 from faintwave.waveforms.segment import Piece
 
+RECORD_BYTES = 4096
+
 
 def write_miniseed(path: Path, channel: str, pieces: Iterable[Piece]) -> None:
     """Whole numbers as Steim-2, and others as 32-bit floats with a gap for each run of NaNs."""
-    source_id = pymseed.nslc2sourceid(*channel.split("."))
+    codes = (
+        re.sub(r"[^A-Za-z0-9]", "", code)[:most] for code, most in zip(channel.split(".", 3), (2, 5, 2, 3), strict=True)
+    )
+    network, station, location, code = codes
+    source_id = pymseed.nslc2sourceid(network, station, location, code.rjust(3, "X"))
     encoding = pymseed.DataEncoding.STEIM2
     with pymseed.MS3TraceList() as traces, replacing(path) as temporary:
         for piece in pieces:
@@ -25,4 +32,4 @@ def write_miniseed(path: Path, channel: str, pieces: Iterable[Piece]) -> None:
                 traces.add_data(
                     source_id, samples[start:stop], "i" if whole else "f", piece.rate_hz, starttime=start_ns
                 )
-        traces.to_file(temporary, overwrite=True, encoding=encoding, format_version=2)
+        traces.to_file(temporary, overwrite=True, encoding=encoding, format_version=2, max_record_length=RECORD_BYTES)

@@ -1,6 +1,6 @@
 """From a window's energies to its statistic, and the law of that."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class Judge:
     _laws: dict[Present, tuple[Texture | None, Tail]] = field(default_factory=dict)
 
     @classmethod
-    def fitted(cls, frame: Frame, outside_energies: FloatArray) -> "Judge":
-        return cls(frame, Texture.fit(outside_energies, frame.freedoms(frame.usual)))
+    def fitted(cls, frame: Frame, inside_energies: FloatArray, outside_energies: FloatArray) -> "Judge":
+        return cls(frame, Texture.fit(inside_energies, outside_energies, frame.freedoms(frame.usual)))
 
     @property
     def tail(self) -> Tail:
@@ -51,11 +51,7 @@ class Judge:
             frame, noise = self.frame, self.frame.panel.noises[0]
             if self.texture:
                 usual = present == frame.usual
-                own = (
-                    self.texture
-                    if usual
-                    else Texture(self.texture.log_scales, self.texture.weights, frame.freedoms(present))
-                )
+                own = self.texture if usual else replace(self.texture, freedoms=frame.freedoms(present))
                 self._laws[present] = own, Tail(_as_share(own.tail.levels, own), own.tail.log_chances)
             elif len(present) == 1 and noise:
                 self._laws[present] = None, gaussian.projection_tail(frame.basis(present)[:, 0].astype(float), noise)

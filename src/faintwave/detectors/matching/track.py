@@ -70,7 +70,7 @@ class Track:
             usual, step = frame.usual, max(1, frame.length // 8)
             places = np.concatenate([np.arange(a, b, step) for a, b, present in frame.runs if present == usual])
             places = places[~events[places]] if (~events[places]).mean() > 0.1 else places
-            self.judge = Judge.fitted(frame, total[places] - inside[places])
+            self.judge = Judge.fitted(frame, inside[places], total[places] - inside[places])
         else:
             self.judge = Judge(frame, None)
         self.values = self.judge.statistic(inside, total)

@@ -1,0 +1,141 @@
+"""The job of `separate`, from a source to a record with its hot periods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.catalog.record import Record
+from faintwave.catalog.results import USABLE, EpochResult
+from faintwave.catalog.store import Store
+from faintwave.detectors.base import Setup
+from faintwave.detectors.presets import PRESETS, preset_for
+from faintwave.detectors.searchers import searchers_for
+from faintwave.errors import InputError
+from faintwave.notices import LOGGER, counted, listed
+from faintwave.pipeline import component_files, run_folder
+from faintwave.pipeline.condition_notes import separation_notes
+from faintwave.pipeline.intake import Intake
+from faintwave.pipeline.jobs import Job
+from faintwave.pipeline.separation_scanning import SeparationScan
+from faintwave.pipeline.settings import AUTO, Settings
+from faintwave.separation.alert import FEWEST_BASELINE, HotPeriod, Hours, hot_periods
+from faintwave.thresholds.rule import Rule
+from faintwave.times import DAY, SECOND, Span, parse_time
+from faintwave.waveforms.geometry import Coordinates
+from faintwave.waveforms.inventory import located
+from faintwave.waveforms.segment import Grid
+from faintwave.waveforms.source import Channel, select_channels
+
+_MOST_STATIONS, _HIGHEST_RATE_HZ = 8, 250.0
+_NEAR_BAND = 1.5  # In a hot hour, events are taken from components whose FPSDMA is within this factor of the band.
+
+
+@dataclass
+class SeparateJob(Job):
+    def run(self) -> Store:
+        planner, settings = self.planner, self.planner.settings
+        channels = located(
+            select_channels(planner.source, settings.channels, settings.span), settings.inventory, planner.notices
+        )
+        store = run_folder.earlier_run(self.folder, settings, None, "separate")
+        scans = self._scans(channels)
+        store = store or run_folder.new_run(self.folder)
+        meta = {"command": "separate", "settings": run_folder.as_stored(settings, False).model_dump_json()}
+        store.begin(meta | {"utc_offset_h": str(scans[0].utc_offset_h)}, [], [scan.scanned for scan in scans])
+        try:
+            self.scan_all(scans, store, settings.separation.epoch_s * SECOND)
+            periods = _hot_periods(store, settings)
+            bands = {name: (low / _NEAR_BAND, high * _NEAR_BAND) for name, low, high in settings.separation.bands}
+            store.set_hot_periods(periods, bands)
+            for note in separation_notes(store):
+                (LOGGER.warning if note.is_warning else LOGGER.info)("%s", note.text)
+        finally:
+            store.add_notices(planner.notices.all())
+        if self.folder:
+            component_files.gather(self.folder)
+        if not self.failures and not any(store.durations_ns(scan.scanned.channel)[USABLE] for scan in scans):
+            raise InputError(
+                "No hour has enough usable data on two stations at once. faintwave info shows what there is."
+            )
+        return store
+
+    def write_beside(self, result: EpochResult) -> None:
+        if self.folder:
+            component_files.write_parts(result, self.planner.settings.separation.epoch_s * SECOND, self.folder)
+
+    def _scans(self, channels: Sequence[Channel]) -> list[SeparationScan]:
+        kinds: dict[str, dict[str, Channel]] = {}
+        for channel in sorted(channels, key=lambda channel: channel.rates_hz[0]):  # Of one sensor, its highest rate.
+            sensor, code = channel.id.rsplit(".", 1)
+            kinds.setdefault(code[1:] or "?", {})[sensor] = channel
+        groups = {
+            kind: sorted(own.values(), key=lambda channel: channel.id) for kind, own in kinds.items() if len(own) > 1
+        }
+        if not groups:
+            raise InputError(
+                f"Separation needs two or more stations with the same direction of motion. The data hold "
+                f"{listed([channel.id for channel in channels])}. Give more stations, or use detect."
+            )
+        if alone := [channel.id for channel in channels if not any(channel in group for group in groups.values())]:
+            self.planner.notices.warn(f"Left out {listed(alone)}, for lack of a like channel at another station.")
+        letters = [kind[-1] for kind in groups]
+        return [
+            self._scan(kind if letters.count(kind[-1]) > 1 else kind[-1], group)
+            for kind, group in sorted(groups.items())
+        ]
+
+    def _scan(self, direction: str, channels: Sequence[Channel]) -> SeparationScan:
+        settings, names = self.planner.settings, listed([channel.id for channel in channels], 4)
+        if len(channels) > _MOST_STATIONS:
+            raise InputError(
+                f"{names} are more than the {_MOST_STATIONS} that are separated together. Choose with --channels."
+            )
+        slowest_hz = min(_HIGHEST_RATE_HZ, *(float(f"{channel.rates_hz[0]:.3g}") for channel in channels))
+        grid = Grid.at(settings.waveforms.scan_rate_hz or slowest_hz)
+        if settings.band and settings.band[1] >= grid.rate_hz / 2:
+            raise InputError(
+                f"The band goes above the Nyquist frequency of {names}, {grid.rate_hz / 2:g} Hz. Lower it."
+            )
+        high = min(40.0, 0.4 * grid.rate_hz)
+        preset = (PRESETS[settings.preset] if settings.preset else preset_for(channels[0].id)).for_band(
+            settings.band or (min(1.0, high / 10), high)
+        )
+        method = settings.method if settings.method != AUTO else "stalta" if settings.published else "empirical"
+        if method not in ("stalta", "vineda", "empirical"):
+            raise InputError(f"Events are sought on a component with stalta, vineda or empirical, not with {method}.")
+        rule = Rule(settings.rule.per_day, fixed=settings.threshold)
+        (trigger,) = searchers_for(settings.of(method).build(Setup(grid, preset, False)), rule, preset.band, grid)
+        form = "complex ICA at each frequency" if settings.published else "independent vector analysis"
+        self.planner.notices.explain(
+            f"{direction}: {counted(len(channels), 'station')} at {grid.rate_hz:g} Hz, by {form}, then {method}."
+        )
+        longitudes = [c.coordinates.longitude_deg for c in channels if isinstance(c.coordinates, Coordinates)]
+        offset_h = settings.separation.utc_offset_h
+        offset_h = (longitudes[0] / 15 if longitudes else 0.0) if offset_h is None else offset_h
+        intake = Intake(preset, grid, settings.waveforms.burst_ratio, bool(settings.waveforms.mend_glitches))
+        return SeparationScan(direction, channels, intake, trigger, settings, offset_h)
+
+
+def _hot_periods(record: Record, settings: Settings) -> list[HotPeriod]:
+    """An hour is a hit for a band if any component of any direction has its FPSDMA there."""
+    options = settings.separation
+    peaks = np.array([(peak.start_ns // SECOND, peak.frequency_hz) for peak in record.peaks() if peak.kind]).reshape(
+        -1, 2
+    )
+    starts_s, which = np.unique(peaks[:, 0].astype(np.int64), return_inverse=True)
+    baseline = Span(*map(parse_time, options.baseline)) if options.baseline else round(options.baseline_days * DAY)
+    usable = (
+        sum(start_s * SECOND in baseline for start_s in starts_s.tolist())
+        if isinstance(baseline, Span)
+        else len(starts_s) - 1
+    )
+    if usable < FEWEST_BASELINE and len(starts_s):
+        LOGGER.warning("There can be no alert until the baseline has %d epochs. It has %d.", FEWEST_BASELINE, usable)
+    periods: list[HotPeriod] = []
+    for name, low, high in options.bands:
+        hits = np.bincount(which, (peaks[:, 1] >= low) & (peaks[:, 1] <= high), len(starts_s)) > 0
+        periods += hot_periods(
+            name, Hours(starts_s * SECOND, hits, options.epoch_s * SECOND), baseline, options.significance
+        )
+    return sorted(periods, key=lambda period: period.span)

@@ -1,0 +1,76 @@
+"""The report of a run of `separate`."""
+
+from functools import partial
+from pathlib import Path
+
+from faintwave.catalog.record import Record
+from faintwave.notices import counted
+from faintwave.pipeline.condition_notes import separation_notes
+from faintwave.pipeline.run_folder import settings_of
+from faintwave.pipeline.separation_scanning import BUSIEST, EXAMPLES
+from faintwave.report import separation_figures as figures
+from faintwave.report import style
+from faintwave.report.sheet import Table, write_sheet
+from faintwave.times import Span, brief_time, parse_time
+
+
+def hot_table(record: Record) -> Table:
+    rows = [
+        [
+            p.band,
+            brief_time(p.span.start_ns),
+            brief_time(p.span.end_ns),
+            f"{p.hits} of {p.hours}",
+            f"{p.expected:.1f}",
+            f"{p.p_value:.1g}",
+        ]
+        for p in record.hot_periods()
+    ]
+    return Table(["Band", "From (UTC)", "To", "Epochs with a component in the band", "Expected", "p-value"], rows)
+
+
+def headline(record: Record) -> str:
+    count = sum(1 for _ in record.events())
+    return (
+        f"{counted(len(periods), 'hot period')}, with {counted(count, 'event')}"
+        if (periods := record.hot_periods())
+        else "No hot period"
+    )
+
+
+def write_separation_report(record: Record, path: Path) -> None:
+    options, monitor, periods = settings_of(record).separation, figures.Monitor.of(record), record.hot_periods()
+    bands, offset_h = {name: (low, high) for name, low, high in options.bands}, float(record.meta("utc_offset_h"))
+    baseline, pictures = options.baseline and Span(*map(parse_time, options.baseline)), []
+    if len(monitor.starts_ns):
+        pictures += [
+            (
+                style.picture(lambda figure: figures.draw_history(figure, monitor, periods, bands, offset_h)),
+                "The frequency of each signal's spectral maximum, by epoch. Hot periods are shaded.",
+            ),
+            (
+                style.picture(lambda figure: figures.draw_histograms(figure, monitor, periods, baseline)),
+                "How those frequencies are distributed.",
+            ),
+        ]
+    for scanned in record.channels():
+        examples = {name: found for name in EXAMPLES if (found := record.excerpt(f"{scanned.channel} {name}"))}
+        if examples:
+            pictures += [
+                (
+                    style.picture(partial(figures.draw_components, example=examples[BUSIEST])),
+                    f"The epoch with the most transients, for {scanned.channel}. The first station's record is "
+                    "shown over its root mean square, with each component's part in it.",
+                ),
+                (
+                    style.picture(partial(figures.draw_spectra, examples=examples)),
+                    f"Spectra for {scanned.channel}: at night, by day, and in that epoch.",
+                ),
+            ]
+    lead = (
+        f"{record.span() or 'No data'} UTC. A period is hot when a band holds the spectral maximum of some independent "
+        "component more often than it did at the same times of day in the baseline."
+    )
+    write_sheet(
+        path, headline(record), lead, hot_table(record), pictures, [*record.notices(), *separation_notes(record)]
+    )

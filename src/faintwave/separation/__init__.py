@@ -1,0 +1,1 @@
+"""Convolutive ICA and the hourly frequency monitor, after Capuano et al."""

@@ -1,0 +1,164 @@
+"""From an hour on several stations to independent components, each projected back to every station."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, signal
+
+from faintwave.separation import grouping, transform
+from faintwave.separation.demixing import Demixer
+from faintwave.separation.sources import FREE, Sources, is_impulsive
+from faintwave.separation.transform import ComplexArray
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
+
+STEADY, FLOOR, VARYING, IMPULSIVE = KINDS = ("steady", "floor", "varying", "impulsive")
+FEWEST_FRAMES = 30
+Parts = tuple[FloatArray, list[str], bool]
+_PEAK_DB = 4.0  # How far a steady source's spectral peak must stand above the valley next to it.
+_FIRST_ROUNDS, _FEWEST_ROUNDS, _SETTLED = 8, 5, 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    parts: FloatArray
+    """By component, station and sample. They sum to the input, and are NaN where any station has no data."""
+    kinds: list[str]
+    has_settled: bool
+
+
+def whole_frames(samples: FloatArray, frame: int) -> BoolArray:
+    present = np.asarray(np.isfinite(samples).all(axis=0))
+    halves = np.asarray(
+        np.pad(present, (frame // 2, frame // 2 + -len(present) % (frame // 2))).reshape(-1, frame // 2).all(axis=1)
+    )
+    return np.asarray(halves[1:] & halves[:-1])
+
+
+def separate(samples: FloatArray, frame: int, rounds: int, published: bool) -> Separation:
+    """The samples are by station, with NaN for holes. The frame's length is even.
+
+    Components are numbered by kind and then by frequency, so a source keeps its number from hour to hour.
+    """
+    length, half, whole = samples.shape[1], frame // 2, whole_frames(samples, frame)
+    means, scales = np.nanmean(samples, axis=1, keepdims=True), np.nanstd(samples, axis=1, keepdims=True)
+    padded = np.pad((samples - means) / scales, ((0, 0), (half, half + -length % half)), constant_values=np.nan)
+    filled = np.array([transform.bridged(row, frame) for row in padded])
+    spectra = transform.forward(filled, frame)
+    demixer = Demixer.of(spectra, whole)
+    parts, kinds, has_settled = (_as_published if published else _by_sources)(demixer, spectra, filled, rounds)
+    centres = [_centre(part, frame) for part in parts]
+    order = sorted(range(len(kinds)), key=lambda k: (KINDS.index(kinds[k]), centres[k]))
+    parts = parts[order, :, half : half + length]
+    parts *= scales
+    parts[0] = samples - parts[1:].sum(axis=0)  # With the means, and the rounding errors.
+    parts[:, :, ~np.isfinite(samples).all(axis=0)] = np.nan
+    return Separation(parts, [kinds[k] for k in order], has_settled)
+
+
+def _as_published(demixer: Demixer, spectra: ComplexArray, _: FloatArray, rounds: int) -> Parts:
+    has_settled = demixer.fit_each_bin(rounds)
+    for orders in (grouping.seeded_orders, grouping.matching_orders):
+        demixer.permute(orders(grouping.envelopes_of(demixer.powers())))
+    count = spectra.shape[1]
+    owners = np.tile(np.arange(count), (len(spectra), 1))
+    kinds = [IMPULSIVE if is_impulsive(envelope) else VARYING for envelope in demixer.envelopes(owners, count)]
+    return np.array([_image(demixer, spectra, owners == k) for k in range(count)], np.float64), kinds, has_settled
+
+
+def _by_sources(demixer: Demixer, spectra: ComplexArray, samples: FloatArray, rounds: int) -> Parts:
+    """Complex ICA gives a first split of each frequency. Vector analysis then fits each part to its source."""
+    count = len(samples)
+    demixer.fit_each_bin(min(rounds, _FIRST_ROUNDS))
+    sources, has_settled = Sources.among(demixer.powers(), demixer.sizes(), count + 2), True
+    if len(envelopes := sources.envelopes):
+        owners = sources.distinct()
+        for number in range(1, rounds + 1):
+            demixer.fit_to(envelopes, owners)
+            envelopes, before = demixer.envelopes(owners, len(envelopes)), envelopes
+            if has_settled := number >= _FEWEST_ROUNDS and bool(abs(envelopes - before).mean() < _SETTLED):
+                break
+        sources = Sources.among(demixer.powers(), demixer.sizes(), count + 2)
+    return *_shared_out(demixer, spectra, samples, sources), has_settled
+
+
+def _shared_out(
+    demixer: Demixer, spectra: ComplexArray, samples: FloatArray, sources: Sources
+) -> tuple[FloatArray, list[str]]:
+    """Independence cannot tell steady Gaussian sources apart, so they are parted at the valleys between their peaks.
+
+    Of more sources than stations, the first impulsive one and the strongest keep their own components. With fewer,
+    the spare components get each frequency's weakest parts: the noise floor.
+    """
+    count, sizes, owners = len(samples), demixer.sizes(), sources.owners
+    kinds = [IMPULSIVE if is_impulsive(envelope) else VARYING for envelope in sources.envelopes]
+    strengths = [float(sizes[owners == k].sum()) for k in range(len(kinds))]
+    if IMPULSIVE in kinds:
+        strengths[kinds.index(IMPULSIVE)] = np.inf
+    free = (sizes * (owners == FREE)).sum(axis=1)
+    ranked = sorted(
+        [*((s, k) for k, s in enumerate(strengths) if s), *((s, FREE) for s in _peak_powers(free))], reverse=True
+    )
+    kept = [k for _, k in ranked[:count] if k != FREE]
+    if len(kept) == count:
+        owners = np.where(np.isin(owners, kept), owners, np.array(kept)[sources.likeness[:, :, kept].argmax(axis=2)])
+    heir = next((k for k in reversed(kept) if kinds[k] == VARYING), FREE if len(kept) < count else kept[-1])
+    owners = np.where(np.isin(owners, [*kept, FREE]), owners, heir)
+    parts, kinds = np.zeros((count, *samples.shape)), [kinds[k] for k in kept]
+    for row, k in enumerate(kept):
+        parts[row] = _image(demixer, spectra, owners == k)
+    if len(kept) < count:
+        rest = samples - parts.sum(axis=0)
+        valleys = _valleys(rest, 4 * (len(spectra) - 1), count - len(kept))
+        ranks = np.argsort(np.argsort(np.where(owners == FREE, sizes, np.inf), axis=1), axis=1)
+        for rank in range(count - len(kept) - len(valleys) - 1):
+            parts[len(kinds)] = _image(demixer, spectra, ranks == rank)
+            rest -= parts[len(kinds)]
+            kinds.append(FLOOR)
+        parts[len(kinds) :] = _in_bands(rest, valleys)
+    return parts, kinds + [STEADY] * (count - len(kinds))
+
+
+def _image(demixer: Demixer, spectra: ComplexArray, chosen: BoolArray) -> FloatArray:
+    """Some parts, projected back to the stations."""
+    unmixing = demixer.unmixing
+    parts = (unmixing @ spectra).astype(np.complex64)
+    # Frames at the ends and at holes do not fit the model, and a weak part may blow up there.
+    limits, edges = abs(parts[:, :, demixer.whole]).max(axis=2, keepdims=True), parts[:, :, ~demixer.whole]
+    parts[:, :, ~demixer.whole] = edges * np.minimum(1, limits / abs(edges).clip(1e-30))
+    return transform.inverse((np.linalg.inv(unmixing) * chosen[:, None]).astype(np.complex64) @ parts)
+
+
+def _in_bands(samples: FloatArray, valleys: list[float]) -> FloatArray:
+    if not valleys:
+        return samples[None]
+    size = fft.next_fast_len(samples.shape[1], real=True)
+    cosines = fft.dct(np.pad(samples, ((0, 0), (0, size - samples.shape[1])), "reflect"))
+    edges = np.rint(np.array([0, *valleys, 1]) * size).astype(int)
+    bands = (fft.idct(np.pad(cosines[:, low:high], ((0, 0), (low, size - high)))) for low, high in pairwise(edges))
+    return np.array([band[:, : samples.shape[1]] for band in bands])
+
+
+def _peaks(power: FloatArray) -> IntArray:
+    """The distinct ones, highest first."""
+    level_db = 10 * np.log10(power.clip(1e-30))
+    peaks = signal.find_peaks(np.append(level_db.min(), level_db), prominence=_PEAK_DB)[0] - 1
+    return np.asarray(peaks[np.argsort(-power[peaks])])
+
+
+def _peak_powers(power: FloatArray) -> list[float]:
+    return [float(power[max(0, peak - 1) : peak + 2].sum()) for peak in _peaks(power)]
+
+
+def _valleys(samples: FloatArray, frame: int, most: int) -> list[float]:
+    """Between so many of the strongest distinct peaks, as shares of the Nyquist frequency."""
+    spectra = transform.power_spectra(samples.astype(np.float32), min(frame, samples.shape[1] // 64 * 2))
+    power = spectra.sum(axis=0)
+    peaks = np.sort(_peaks(power)[:most])
+    return [float(low + np.argmin(power[low:high])) / (len(power) - 1) for low, high in pairwise(peaks)]
+
+
+def _centre(part: FloatArray, frame: int) -> float:
+    """The mean square frequency, in effect."""
+    some = part[:, frame:-frame]
+    return float((np.diff(some) ** 2).sum() / max((some**2).sum(), 1e-300))
