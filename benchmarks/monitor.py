@@ -47,9 +47,7 @@ def main(days=10):
             )
         )
     print_table(["Period", "Raw FPSDMA in 13-15 Hz", "Components'", "Hot periods"], rows)
-    print(
-        f"{found.true_positives} of {len(onsets_ns)} earthquakes are found, with {found.false_positives} false detections."
-    )
+    print(f"{found.true_positives} of {len(onsets_ns)} earthquakes found, with {found.false_positives} false.")
 
 
 if __name__ == "__main__":

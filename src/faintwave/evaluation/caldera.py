@@ -46,7 +46,7 @@ def hours(rng: Random, in_swarm: list[bool]) -> Iterator[tuple[FloatArray, list[
     paths = path_filters(rng, 3 + len(_CULTURAL_HZ))
     paths[3:] *= (0.1 + 0.9 * np.eye(4))[:, :, None]  # Cultural noise is local.
     # Recursive filters carry each steady source, and each path, from one hour into the next.
-    shapes = [signal.butter(2, band, "bandpass", fs=RATE_HZ, output="sos") for band in ((0.24, 0.37), (0.72, 0.88))]
+    shapes = [signal.butter(4, band, "bandpass", fs=RATE_HZ, output="sos") for band in ((0.24, 0.37), (0.72, 0.88))]
     shapes += [signal.butter(4, band, "bandpass", fs=RATE_HZ, output="sos") for band in _CULTURAL_HZ]
     gains = [1 / np.linalg.norm(signal.sosfilt(shape, signal.unit_impulse(20_000))) for shape in shapes]
     states, echoes = [np.zeros((len(shape), 2)) for shape in shapes], np.zeros((4, _PATH_TAPS - 1))

@@ -27,7 +27,7 @@ SCENARIOS = {
     "explosions": Scenario(transients.explosions, 1.0),
     "arma-gaussian": Scenario(transients.arma_gaussian, 1 / 6, snr=10 ** (2 / 20)),
     "arma-mixed": Scenario(transients.arma_mixed, 1 / 6, snr=10 ** (2 / 20)),
-    "campi-flegrei": Scenario(caldera.caldera, 48.0, longest_hours=744.0),
+    "campi-flegrei": Scenario(caldera.caldera, 72.0, longest_hours=744.0),
     "campi-flegrei-quiet": Scenario(caldera.quiet_caldera, 24.0, longest_hours=744.0),
     "array-noise": Scenario(plane_waves.noise_only, 24.0),
     "array-long": Scenario(plane_waves.long_signal, 1000 / 3600, 0.25, snr=0.45),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from faintwave.catalog.association import one_for_each_event
 from faintwave.catalog.detection import Detection
@@ -38,7 +38,7 @@ LEFT_OUT, DUPLICATE = "left out for lack of data", "left out as a copy of anothe
 NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")
 _LEAST_SHARE, _SAME = 0.5, 0.99999  # Of the best station's samples. A correlation that only copies reach.
 _FRAMES_S, _ENOUGH_FRAMES = (10.24, 5.12, 2.56), 100
-_SPECTRUM_S, _OVERVIEW_BINS = 20.48, 1200
+_SPECTRUM_S, _SMOOTHING, _OVERVIEW_BINS = 20.48, 0.16, 1200
 
 
 @dataclass(frozen=True)
@@ -89,13 +89,13 @@ class SeparationScan:
         }
         spectra = {name: self._spectrum(rows[:, own]) for name, (rows, _) in (signals | parts).items()}
         peaks = [
-            Peak(epoch.start_ns, self.direction, name, _highest(*spectra[name]), kind)
+            Peak(epoch.start_ns, self.direction, name, _highest(*spectra[name], kind), kind)
             for name, (_, kind) in (signals | parts).items()
         ]
         events = [
             (peak.frequency_hz, row)
             for peak, part in zip(peaks[len(names) :], result.parts, strict=True)
-            if peak.kind in (components.VARYING, components.IMPULSIVE)
+            if peak.kind == components.IMPULSIVE or self.settings.published
             for row in self._events(peak.signal, names, scale * part * sound, sizes, first)
             if row.time_ns in mark.span
         ]
@@ -194,7 +194,9 @@ class SeparationScan:
         series = []
         for name, rows in signals.items():
             bin_ns = max(SECOND // 10, epoch.duration_ns // _OVERVIEW_BINS)
-            for each in summaries.overview(Segment(self.intake.grid, first, rows[0]), {}, epoch, bin_ns):
+            for each in summaries.overview(
+                Segment(self.intake.grid, first, rows[0] - np.nanmean(rows[0])), {}, epoch, bin_ns
+            ):
                 series.append(Series(f"{name} {each.name}", each.start_ns, each.step_ns, each.values))
             frequencies, power = spectra[name]
             step_ns = round(frequencies[0] * SECOND)
@@ -205,7 +207,12 @@ class SeparationScan:
         return {name: Excerpt(rank, series) for name, rank in ranks.items()}
 
 
-def _highest(frequencies: FloatArray, power: FloatArray) -> float:
+def _highest(frequencies: FloatArray, power: FloatArray, kind: str | None) -> float:
+    """A few short events give a ragged spectrum, which is smoothed over about a sixth of each frequency first."""
+    if kind == components.IMPULSIVE and len(power) > 1:
+        even = np.geomspace(frequencies[0], frequencies[-1], 2000)
+        width = _SMOOTHING / np.log(even[1] / even[0])
+        frequencies, power = even, ndimage.gaussian_filter1d(np.interp(even, frequencies, np.sqrt(power)), width)
     return float(frequencies[np.argmax(power)])
 
 

@@ -15,8 +15,8 @@ from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 STEADY, FLOOR, VARYING, IMPULSIVE = KINDS = ("steady", "floor", "varying", "impulsive")
 FEWEST_FRAMES = 30
 Parts = tuple[FloatArray, list[str], bool]
-_PEAK_DB = 4.0  # How far a steady source's spectral peak must stand above the valley next to it.
-_FIRST_ROUNDS, _FEWEST_ROUNDS, _SETTLED = 8, 5, 0.005
+_PEAK_DB = 2.5  # How far a steady source's spectral peak must stand above the valley next to it.
+_FIRST_ROUNDS, _FEWEST_ROUNDS, _SETTLED = 6, 5, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,8 @@ def separate(samples: FloatArray, frame: int, rounds: int, published: bool) -> S
     Components are numbered by kind and then by frequency, so a source keeps its number from hour to hour.
     """
     length, half, whole = samples.shape[1], frame // 2, whole_frames(samples, frame)
-    means, scales = np.nanmean(samples, axis=1, keepdims=True), np.nanstd(samples, axis=1, keepdims=True)
+    known = samples[:, np.flatnonzero(np.isfinite(samples).all(axis=0))[::3]]
+    means, scales = known.mean(axis=1, keepdims=True), known.std(axis=1, keepdims=True)
     padded = np.pad((samples - means) / scales, ((0, 0), (half, half + -length % half)), constant_values=np.nan)
     filled = np.array([transform.bridged(row, frame) for row in padded])
     spectra = transform.forward(filled, frame)
@@ -49,11 +50,12 @@ def separate(samples: FloatArray, frame: int, rounds: int, published: bool) -> S
     parts, kinds, has_settled = (_as_published if published else _by_sources)(demixer, spectra, filled, rounds)
     centres = [_centre(part, frame) for part in parts]
     order = sorted(range(len(kinds)), key=lambda k: (KINDS.index(kinds[k]), centres[k]))
-    parts = parts[order, :, half : half + length]
-    parts *= scales
-    parts[0] = samples - parts[1:].sum(axis=0)  # With the means, and the rounding errors.
-    parts[:, :, ~np.isfinite(samples).all(axis=0)] = np.nan
-    return Separation(parts, [kinds[k] for k in order], has_settled)
+    out = np.empty((len(order), *samples.shape))
+    out[0] = samples  # The first keeps the means, and the rounding errors.
+    for part, k in zip(out[1:], order[1:], strict=True):
+        out[0] -= np.multiply(parts[k, :, half : half + length], scales, out=part)
+    out[:, :, np.flatnonzero(np.isnan(samples).any(axis=0))] = np.nan
+    return Separation(out, [kinds[k] for k in order], has_settled)
 
 
 def _as_published(demixer: Demixer, spectra: ComplexArray, _: FloatArray, rounds: int) -> Parts:
@@ -63,7 +65,7 @@ def _as_published(demixer: Demixer, spectra: ComplexArray, _: FloatArray, rounds
     count = spectra.shape[1]
     owners = np.tile(np.arange(count), (len(spectra), 1))
     kinds = [IMPULSIVE if is_impulsive(envelope) else VARYING for envelope in demixer.envelopes(owners, count)]
-    return np.array([_image(demixer, spectra, owners == k) for k in range(count)], np.float64), kinds, has_settled
+    return np.array([_image(demixer, spectra, owners == k) for k in range(count)]), kinds, has_settled
 
 
 def _by_sources(demixer: Demixer, spectra: ComplexArray, samples: FloatArray, rounds: int) -> Parts:
@@ -104,9 +106,11 @@ def _shared_out(
         owners = np.where(np.isin(owners, kept), owners, np.array(kept)[sources.likeness[:, :, kept].argmax(axis=2)])
     heir = next((k for k in reversed(kept) if kinds[k] == VARYING), FREE if len(kept) < count else kept[-1])
     owners = np.where(np.isin(owners, [*kept, FREE]), owners, heir)
-    parts, kinds = np.zeros((count, *samples.shape)), [kinds[k] for k in kept]
+    parts, kinds = np.zeros((count, *samples.shape), np.float32), [kinds[k] for k in kept]
     for row, k in enumerate(kept):
-        parts[row] = _image(demixer, spectra, owners == k)
+        parts[row] = _image(
+            demixer, spectra, (owners == k) * (_above_floor(demixer, owners == k) if kinds[row] == IMPULSIVE else 1)
+        )
     if len(kept) < count:
         rest = samples - parts.sum(axis=0)
         valleys = _valleys(rest, 4 * (len(spectra) - 1), count - len(kept))
@@ -119,14 +123,18 @@ def _shared_out(
     return parts, kinds + [STEADY] * (count - len(kinds))
 
 
-def _image(demixer: Demixer, spectra: ComplexArray, chosen: BoolArray) -> FloatArray:
-    """Some parts, projected back to the stations."""
-    unmixing = demixer.unmixing
-    parts = (unmixing @ spectra).astype(np.complex64)
-    # Frames at the ends and at holes do not fit the model, and a weak part may blow up there.
-    limits, edges = abs(parts[:, :, demixer.whole]).max(axis=2, keepdims=True), parts[:, :, ~demixer.whole]
-    parts[:, :, ~demixer.whole] = edges * np.minimum(1, limits / abs(edges).clip(1e-30))
-    return transform.inverse((np.linalg.inv(unmixing) * chosen[:, None]).astype(np.complex64) @ parts)
+def _above_floor(demixer: Demixer, chosen: BoolArray) -> FloatArray:
+    """The gain that leaves a part with the power of its rare events. Their noise would otherwise set the spectrum."""
+    powers, gains = demixer.powers()[chosen], np.zeros(chosen.shape)
+    floors = np.quantile(powers, 0.3, axis=1) / -np.log(0.7)  # A Gaussian bin's power is exponential.
+    gains[chosen] = np.sqrt(np.clip(1 - floors / powers.mean(axis=1).clip(1e-30), 0, 1))
+    return gains
+
+
+def _image(demixer: Demixer, spectra: ComplexArray, chosen: BoolArray | FloatArray) -> FloatArray:
+    """Some parts, each with its weight, projected back to the stations."""
+    mixing, parts = demixer.unmixed(spectra)
+    return transform.inverse((mixing * chosen[:, None]).astype(np.complex64) @ parts)
 
 
 def _in_bands(samples: FloatArray, valleys: list[float]) -> FloatArray:
@@ -154,7 +162,8 @@ def _valleys(samples: FloatArray, frame: int, most: int) -> list[float]:
     """Between so many of the strongest distinct peaks, as shares of the Nyquist frequency."""
     spectra = transform.power_spectra(samples.astype(np.float32), min(frame, samples.shape[1] // 64 * 2))
     power = spectra.sum(axis=0)
-    peaks = np.sort(_peaks(power)[:most])
+    peaks = _peaks(power)
+    peaks = np.sort(peaks[peaks > 1][:most])  # Drift is no source.
     return [float(low + np.argmin(power[low:high])) / (len(power) - 1) for low, high in pairwise(peaks)]
 
 

@@ -23,6 +23,7 @@ class Demixer:
     products: FloatArray
     """Of the whitened channels, by frequency, entry and frame. Entries below the diagonal are imaginary parts."""
     matrices: ComplexArray
+    _unmixed: tuple[ComplexArray, ComplexArray] | None = None
 
     @classmethod
     def of(cls, spectra: ComplexArray, whole: BoolArray) -> "Demixer":
@@ -56,6 +57,16 @@ class Demixer:
     def sizes(self) -> FloatArray:
         """By frequency and component: its mean power, summed over the stations."""
         return np.asarray((abs(self.matrices) ** 2).sum(axis=2) * (abs(np.linalg.inv(self.unmixing)) ** 2).sum(axis=1))
+
+    def unmixed(self, spectra: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """The mixing matrices, and the components in every frame. Asked for once the fit is done."""
+        if not self._unmixed:
+            parts = (self.unmixing @ spectra).astype(np.complex64)
+            # Frames at the ends and at holes do not fit the model, and a weak component may blow up there.
+            limits, edges = abs(parts).max(axis=2, keepdims=True, where=self.whole, initial=0), parts[:, :, ~self.whole]
+            parts[:, :, ~self.whole] = edges * np.minimum(1, limits / abs(edges).clip(1e-30))
+            self._unmixed = np.linalg.inv(self.unmixing), parts
+        return self._unmixed
 
     def permute(self, orders: IntArray) -> None:
         self.matrices = np.take_along_axis(self.matrices, orders[:, :, None], axis=1)

@@ -18,7 +18,7 @@ _CLEAR_SIGMAS, _FAINT_SIGMAS, _FEWEST_BINS, _WIDE_BINS = 5.5, 3.5, 5, 30
 _SEEDS, _SAME_SOURCE = 400, 0.75
 _PERSISTENT = 0.2  # The envelope's correlation two frames on.
 _IMPULSIVE_SKEW = 1.2
-_DOUBT, _SKIRT_BINS, _SKIRT_RATIO = 30.0, 6, 100.0
+_DOUBT, _LOUDEST, _SKIRT_BINS, _SKIRT_RATIO = 30.0, 10.0, 6, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Sources:
                 # A loud part with a trace of this envelope would bring far more of something else.
                 sure = own & (best >= 0.7 * np.quantile(best[own], 0.9))
                 usual = sure & ~doubtful if (sure & ~doubtful).sum() >= _FEWEST_BINS else sure
-                own &= (sure & ~doubtful) | (sizes.ravel() <= np.quantile(sizes.ravel()[usual], 0.9))
+                own &= (sure & ~doubtful) | (sizes.ravel() <= _LOUDEST * np.quantile(sizes.ravel()[usual], 0.9))
                 owners[own], envelopes[number] = number, best[own] ** 4 @ relative[own] / (best[own] ** 4).sum()
         by_bin = _without_leaks(owners.reshape(bins, count), sizes)
         return cls(by_bin, likeness.reshape(bins, count, -1), envelopes)
@@ -60,9 +60,12 @@ class Sources:
         """The owners, but with a part of its own for each source that the frequencies nearby have."""
         present = (self.owners[:, :, None] == np.arange(len(self.envelopes))).any(axis=1)
         wanted, owners = ndimage.uniform_filter1d(present * 1.0, _WIDE_BINS, axis=0) > 0.5, self.owners.copy()
+        # Rare events may hide under louder sources at the very frequencies where they are strongest.
+        rare = np.array([is_impulsive(envelope) for envelope in self.envelopes])
+        wanted |= rare & (np.arange(len(present)) > _WIDE_BINS)[:, None]
         for index in np.flatnonzero((wanted & ~present).any(axis=1)):
             numbers = np.flatnonzero(wanted[index] | present[index])
-            parts, chosen = linear_sum_assignment(self.likeness[index][:, numbers], maximize=True)
+            parts, chosen = linear_sum_assignment(self.likeness[index][:, numbers] + rare[numbers], maximize=True)
             owners[index, parts] = numbers[chosen]
         return owners
 

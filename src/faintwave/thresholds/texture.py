@@ -47,7 +47,7 @@ class Texture:
     weights: FloatArray
     freedoms: Freedoms
     coupling: float = 1.0
-    """The power of the scale that applies inside the subspace. Tremor may swell and leave the family's band as it is."""
+    """The power of the scale that applies inside the subspace. Tremor may swell outside the family's band."""
 
     @classmethod
     def fit(cls, inside_energies: FloatArray, outside_energies: FloatArray, freedoms: Freedoms) -> "Texture":
