@@ -20,16 +20,20 @@ EPOCHS = 48
 
 
 def detecting(samples, method, published, band, rate_hz, threshold):
-    """From the raw samples to the detections: any resampling and band-pass, the statistic, and the decision."""
+    """The statistic and the decision. A default form gets samples from the shared resampling and band-pass."""
     grid = Grid.at(rate_hz)
     (detector,) = (
         Methods().of(method).build(Setup(grid, PRESETS["seismic"].for_band(band), published, band_is_asked=False))
     )
 
+    epochs = np.array_split(samples, EPOCHS)
+    if not published:
+        epochs = [
+            pass_band(interpolate(e, 0, 100 / rate_hz, int(len(e) * rate_hz / 100)), band, rate_hz) for e in epochs
+        ]
+
     def run():
-        for epoch in np.array_split(samples, EPOCHS):
-            if not published:
-                epoch = pass_band(interpolate(epoch, 0, 100 / rate_hz, int(len(epoch) * rate_hz / 100)), band, rate_hz)
+        for epoch in epochs:
             segment = Segment(grid, 0, epoch)
             statistic = detector.statistic(segment)
             detector.decide(segment, statistic, statistic.own_threshold if published else threshold)

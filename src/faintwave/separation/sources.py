@@ -50,8 +50,9 @@ class Sources:
             if own.any():
                 # A loud part with a trace of this envelope would bring far more of something else.
                 sure = own & (best >= 0.7 * np.quantile(best[own], 0.9))
+                loudest = _LOUDEST if is_impulsive(best[sure] @ relative[sure]) else 1
                 usual = sure & ~doubtful if (sure & ~doubtful).sum() >= _FEWEST_BINS else sure
-                own &= (sure & ~doubtful) | (sizes.ravel() <= _LOUDEST * np.quantile(sizes.ravel()[usual], 0.9))
+                own &= (sure & ~doubtful) | (sizes.ravel() <= loudest * np.quantile(sizes.ravel()[usual], 0.9))
                 owners[own], envelopes[number] = number, best[own] ** 4 @ relative[own] / (best[own] ** 4).sum()
         by_bin = _without_leaks(owners.reshape(bins, count), sizes)
         return cls(by_bin, likeness.reshape(bins, count, -1), envelopes)

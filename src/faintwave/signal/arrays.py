@@ -30,7 +30,7 @@ def typical_size(samples: FloatArray) -> float:
     """A power of two near the median magnitude: dividing by it is exact and keeps squares in range."""
     some = np.abs(samples[:: max(1, len(samples) // 1024)])
     some = some[some > 0]
-    return float(2.0 ** np.round(np.log2(np.median(some)))) if len(some) else 1.0
+    return float(2.0 ** np.round(np.log2(np.partition(some, len(some) // 2)[len(some) // 2]))) if len(some) else 1.0
 
 
 def median_of_known(values: FloatArray, axis: int) -> FloatArray:

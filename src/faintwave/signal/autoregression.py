@@ -12,10 +12,8 @@ def best_models(blocks: FloatArray, most: int) -> tuple[FloatArray, IntArray]:
     Burg's recursion stands in for maximum likelihood, which it approaches closely. A sample is predicted as the sum
     of each coefficient times the sample that many steps before.
     """
-    centred = blocks - blocks.mean(axis=1, keepdims=True)
-    centred /= np.maximum(np.abs(centred).max(axis=1, keepdims=True), np.finfo(centred.dtype).tiny)
     models, orders = np.zeros((len(blocks), most)), np.ones(len(blocks), np.int64)
-    _burg(np.ascontiguousarray(centred, np.float32), models, orders)
+    _burg(np.ascontiguousarray(blocks, np.float32), models, orders)
     return models, orders
 
 
@@ -25,8 +23,12 @@ def _burg(blocks: FloatArray, models: FloatArray, orders: IntArray) -> None:
     forward, backward = np.empty(length, np.float32), np.empty(length, np.float32)
     current, earlier = np.zeros(most), np.zeros(most)
     for row in range(len(blocks)):
+        block, mean, size = blocks[row], np.float32(0), np.float32(1e-30)
         for t in range(length):
-            forward[t] = backward[t] = blocks[row, t]
+            mean += block[t] / np.float32(length)
+            size += abs(block[t])
+        for t in range(length):
+            forward[t] = backward[t] = (block[t] - mean) * (np.float32(length) / size)
         log_variance, least = 0.0, np.inf
         for order in range(1, most + 1):
             ahead, cross, total = forward[order:], np.float32(0), np.float32(0)

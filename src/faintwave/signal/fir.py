@@ -43,3 +43,10 @@ def held(values: FloatArray, length: int, count: int) -> FloatArray:
     out[: whole * length].reshape(-1, length)[:] = values[:whole, None]
     out[whole * length :] = np.nan
     return out
+
+
+@kernel
+def standardise(samples: FloatArray, level: float, factor: float, out: FloatArray) -> None:
+    """Take off a level and scale in one pass, before single precision can lose anything to an offset."""
+    for t in range(len(samples)):
+        out[t] = (samples[t] - level) * factor

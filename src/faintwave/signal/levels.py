@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from faintwave.signal.arrays import FloatArray
 
-_STRIDE, _FEWEST = 4, 8  # Blocks.
+_STRIDE, _FEWEST = 10, 8  # Blocks.
 _KEPT_SHARE, _KEPT_RATIO = 0.7, 2.5  # The quieter blocks, up to this many times the lower quartile.
 _FASTEST_RISE = 1.4
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from faintwave.signal.arrays import FloatArray, typical_size
 from faintwave.signal.compiled import kernel
+from faintwave.signal.fir import standardise
 
 _ZERO_CROSSINGS = 14  # On each side: flat to 0.4 of the lower rate, and 80 dB down from 0.6 of it.
 _KAISER_BETA = 8.4
@@ -39,15 +40,9 @@ def decimate(samples: FloatArray, first: float, step: float, count: int) -> Floa
     half, mean = table.shape[1] // 2, samples.mean()
     scale = typical_size(samples[:: max(1, len(samples) // 1024)] - mean)
     padded, out = np.zeros(len(samples) + 2 * half + 2, np.float32), np.empty(count)
-    _standardise(samples, mean, 1 / scale, padded[half:])
+    standardise(samples, mean, 1 / scale, padded[half:])
     _apply(padded, table, first + half, step, out)
     return out * scale
-
-
-@kernel
-def _standardise(samples: FloatArray, mean: float, factor: float, out: FloatArray) -> None:
-    for t in range(len(samples)):
-        out[t] = (samples[t] - mean) * factor
 
 
 @lru_cache(maxsize=16)

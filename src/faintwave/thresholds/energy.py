@@ -24,12 +24,14 @@ class EnergyLaw:
         width = max(1, round(2 * len(spectrum) / length))
         shape = np.convolve(spectrum / spectrum.mean(), np.full(width, 1 / width), "same")
         first, second, third = (float(np.mean(shape**power)) for power in (1, 2, 3))
-        return cls(max(1.0, length * first**2 / second), third * first / second**2)
+        return cls(max(1.0, float(length) * first**2 / second), third * first / second**2)
 
     def sigmas(self, power: FloatArray) -> FloatArray:
         """The normal deviate that is as rare as this multiple of the mean power, by Wilson and Hilferty's cube root."""
-        variance = 2 * self.skew**2 / (9 * self.freedom)
-        return np.asarray((np.cbrt(np.maximum(0, 1 + (power - 1) * self.skew)) - 1 + variance) / variance**0.5)
+        variance = float(2 * self.skew**2 / (9 * self.freedom))
+        return np.asarray(
+            (np.exp(np.log(np.maximum(1e-30, 1 + (power - 1) * self.skew)) / 3) - 1 + variance) / variance**0.5
+        )
 
     def power(self, sigmas: FloatArray) -> FloatArray:
         variance = 2 * self.skew**2 / (9 * self.freedom)

@@ -72,6 +72,7 @@ def _standardised(rows: FloatArray) -> FloatArray:
 
 def density_curve(samples: FloatArray) -> tuple[float, float, FloatArray]:
     """For the report: the first bin's centre, the bins' width and the density, in standard deviations."""
-    some = samples.ravel()[:20_000]
-    counts, _ = np.histogram((some - some.mean()) / (some.std() or 1), 50, (-5, 5))
+    some = samples.ravel()[:8000]
+    places = np.clip(25 + 5 * (some - some.mean()) / (some.std() or 1), 0, 49)
+    counts = np.bincount(places.astype(np.intp), minlength=50)
     return -4.9, 0.2, counts / (0.2 * max(1, len(some)))

@@ -8,7 +8,7 @@ from faintwave.detectors.base import Hit, Statistic, Trigger
 from faintwave.detectors.empirical.noise_model import NoiseCluster, Sampling, density_curve
 from faintwave.signal.arrays import FloatArray, IntArray, true_runs, typical_size
 from faintwave.signal.compiled import kernel
-from faintwave.signal.fir import fir
+from faintwave.signal.fir import fir, standardise
 from faintwave.thresholds.energy import NORMAL_TAIL
 from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.segment import Segment
@@ -40,8 +40,9 @@ class PublishedEmpirical(Trigger):
         starts = sampling.draw(present)
         if not len(starts):
             return Statistic(np.full(len(present), np.nan, np.float32), own_threshold=np.inf)
-        samples = segment.samples - np.median(segment.samples[starts])
-        samples = (samples / typical_size(samples)).astype(np.float32)
+        level = segment.samples[starts[0]]
+        scale, samples = typical_size(segment.samples[starts] - level), np.empty(len(present), np.float32)
+        standardise(segment.samples, level + np.median(segment.samples[starts] - level), 1 / scale, samples)
         cluster = NoiseCluster.among(samples, starts, sampling)
         residuals = fir(samples, np.append(1, -cluster.model))
         pools = [
@@ -53,7 +54,7 @@ class PublishedEmpirical(Trigger):
             {"S2": (segment.time_ns(0), segment.grid.period_ns, second)},
             cluster.curves
             | {"density of noise": density_curve(pools[0]), "density of residuals": density_curve(pools[1])},
-            _tail(first[:: max(1, sampling.length // 10)]),
+            _tail(first[:: max(1, sampling.length // 3)]),
             own_threshold=float(np.fmax.reduce(second)),  # Equation 15.
             remark=_WIDENED if cluster.is_widened else None,
         )
@@ -85,7 +86,8 @@ class PublishedEmpirical(Trigger):
 
     def _pearson(self, samples: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
         low, high = (float(noise.min()), float(noise.max())) if len(noise) and np.ptp(noise) else (-1.0, 1.0)
-        counts = np.maximum(1, np.histogram(noise, self.bins, (low, high))[0])  # No bin may expect nothing.
+        places = np.minimum((noise - low) * np.float32(self.bins / (high - low)), self.bins - 1).astype(np.uint16)
+        counts = np.maximum(1, np.bincount(places, minlength=self.bins))  # No bin may expect nothing.
         shares = counts / counts.sum()
         in_tails = np.cumsum(shares + shares[::-1])[: self.bins // 2]
         first, second = np.empty((2, len(samples)), np.float32)

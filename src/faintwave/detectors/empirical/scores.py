@@ -6,6 +6,7 @@ those (Klotz's test of scale). Its law is then the same for any distribution of 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, special
@@ -52,7 +53,7 @@ class Scores:
     def sigmas(self, hops: int, hop: int, seen: float) -> FloatArray:
         """For the window of so many hops that ends at each, where the noise was learned from `seen` samples."""
         length = hops * hop
-        spectrum = (np.abs(fft.rfft(self.noise[:: max(1, len(self.noise) // 64)])) ** 2).mean(axis=0, dtype=np.float64)
+        spectrum = self._spectrum
         law = EnergyLaw.of(spectrum + 1e-9, length)
         if law.freedom < _FEWEST_FREEDOMS:
             return np.full(len(self.scores), np.nan, np.float32)
@@ -67,6 +68,11 @@ class Scores:
         spread = max(1.0, (high - low) / 1.645 / (1 + 1.5 / len(some) ** 0.5))
         # A short record may not have shown how much it does, so it gets a margin.
         return np.asarray(sigmas / (spread * (1 + _MARGIN_HOPS * hop / seen)), np.float32)
+
+    @cached_property
+    def _spectrum(self) -> FloatArray:
+        spectra = fft.rfft(self.noise[:: max(1, len(self.noise) // 64)])
+        return np.asarray((spectra.real**2 + spectra.imag**2).mean(axis=0), np.float64)
 
     def _steadiness(self, law: EnergyLaw) -> float:
         """Filtered noise with light tails scatters less than Gaussian noise, by this factor in variance."""

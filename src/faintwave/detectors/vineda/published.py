@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -58,7 +59,11 @@ class PublishedVineda(Trigger):
         return Statistic(values, shown, tail=self._tail(stages[1]), own_threshold=0.0)
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
-        return window_peaks(statistic.values, threshold, self.grid.samples_in(self.design.shortest_s))
+        above, reach = np.flatnonzero(statistic.values > threshold), self.grid.samples_in(self.design.shortest_s)
+        # CF is zero nearly everywhere, so only the stretches above the threshold are searched.
+        stretches = np.split(above, np.flatnonzero(np.diff(above) > reach) + 1) if len(above) else []
+        found = [own[0] + window_peaks(statistic.values[own[0] : own[-1] + 1], threshold, reach) for own in stretches]
+        return np.concatenate([above[:0], *found])
 
     def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
         length = self.grid.samples_in(self.design.longest_s)
@@ -70,15 +75,18 @@ class PublishedVineda(Trigger):
         return [Hit(peak, end, float(statistic.values[peak]), peak, end) for peak, end in zip(peaks, ends, strict=True)]
 
     def _tail(self, envelope: FloatArray) -> Tail:
+        known, (excess, log_chances) = envelope[::16][envelope[::16] > 0], self._law
+        level = float(np.median(known)) if len(known) else 1.0
+        return Tail.through(_companded((excess * level) ** self.design.durations), log_chances)
+
+    @cached_property
+    def _law(self) -> tuple[FloatArray, FloatArray]:
         """Roughly: CF is above 0 where the envelope after an instant is beta times that before, an F law in power."""
-        known, design = envelope[envelope > 0], self.design
+        design, excess = self.design, np.append(0, np.geomspace(1e-2, 1e4, 60))
         lengths = np.array(design.lengths(self.rate_hz))
         gain = np.exp(np.log(np.sqrt(0.75 * lengths / (1 + design.beta**2))).mean())
-        excess = np.append(0, np.geomspace(1e-2, 1e4, 60))
-        products = (gain * excess * (np.median(known) if len(known) else 1.0)) ** design.durations
         freedom = 1.5 * (design.band[1] - design.band[0]) * lengths.mean() / self.rate_hz
-        chances = special.fdtrc(freedom, freedom, (design.beta + excess) ** 2)
-        return Tail.through(_companded(products), np.log(np.maximum(chances, 1e-300)))
+        return gain * excess, np.log(np.maximum(special.fdtrc(freedom, freedom, (design.beta + excess) ** 2), 1e-300))
 
 
 def characteristic_function(
@@ -101,10 +109,10 @@ def characteristic_function(
     for length in design.lengths(rate_hz):
         ramp = np.arange(1.0, length + 1)
         taps = np.concatenate((ramp, -design.beta * ramp[::-1]))
-        product *= np.maximum(0, fir(envelope, taps / np.linalg.norm(taps), length, beyond=0)) * np.float64(scale)
+        product *= np.maximum(0, fir(envelope, taps / np.linalg.norm(taps), length, beyond=0))
         product[:length] = product[-length:] = 0
-    return scale * filtered, np.float64(scale) * envelope, _companded(product)
+    return scale * filtered, np.float64(scale) * envelope, _companded(product * scale**design.durations)
 
 
 def _companded(product: FloatArray) -> FloatArray:
-    return np.asarray(10 * np.log1p(product / _FULL_SCALE) / np.log(2))
+    return np.asarray(np.log1p(product / _FULL_SCALE, out=np.zeros(len(product)), where=product > 0) * (10 / np.log(2)))
