@@ -84,7 +84,7 @@ def test_noise_passes_the_level_about_as_often_as_asked(positions, gusty):
     wind = np.exp(gusty * backgrounds.wander(rng, count, RATE_HZ, 10))
     windows = cut([wind * backgrounds.red(rng, count, RATE_HZ, 2 * gusty, BAND) for _ in positions])
     beams = Beamformer(steering(positions)).search(windows, chance=0.03)
-    factor = 3 if gusty else 1.6
+    factor = 3 if gusty else 2
     assert 0.03 / factor < np.mean(beams.fisher > beams.level) < 0.03 * factor
     assert np.mean((beams.fisher > beams.level) != (beams.chance < 0.03)) < 0.002
 

@@ -40,7 +40,6 @@ def test_the_alpine_repeaters_are_one_family_of_fourteen(real_data):
 
 def test_the_one_large_event_at_fournaise_is_kept(real_data):
     table = faintwave.detect(real_data / "fournaise-day", start="2010-09-01T06:00", end="2010-09-01T09:00").to_pandas()
-    largest = table.loc[table.groupby("channel").amplitude.idxmax()]
-    expected = obspy.UTCDateTime("2010-09-01T07:33:35").timestamp
-    assert [time.timestamp() - expected for time in largest.time] == pytest.approx([0, 0, 0], abs=2)
-    assert largest.family.isna().all()
+    largest = table.loc[table.amplitude.idxmax()]
+    assert largest.time.timestamp() == pytest.approx(obspy.UTCDateTime("2010-09-01T07:33:35").timestamp, abs=2)
+    assert (largest.channel.count(";"), largest.method) == (2, "empirical")

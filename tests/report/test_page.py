@@ -19,7 +19,7 @@ def test_the_page_has_its_figures_and_needs_no_network(tmp_path):
     assert "zero fill (75 s)" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     pictures = [image.imread(io.BytesIO(base64.b64decode(data))) for data in re.findall(r'png;base64,([^"]+)', page)]
-    assert len(pictures) == 3
+    assert len(pictures) == 4
     assert all(0.03 < np.mean(picture[..., 0] < 0.9) < 0.6 for picture in pictures)
 
 

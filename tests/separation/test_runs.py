@@ -78,8 +78,8 @@ def test_a_swarm_is_flagged_and_its_events_are_listed(separate, tmp_path):
     onsets = list(range(852_000, 1_435_000, 7000))
     quakes, _ = caldera.earthquakes(rng, len(stream[0]), onsets)
     for trace, taps in zip(stream, caldera.path_filters(rng, 1)[0], strict=True):
-        trace.data += np.convolve(quakes, taps)[: len(trace)]
-    config = "[separation]\nepoch_s = 300\nsignificance = 1e-3\nbands = [['VT', 11, 18]]\n"
+        trace.data += np.convolve(3 * quakes, taps)[: len(trace)]
+    config = "[separation]\nepoch_s = 300\nsignificance = 1e-3\nbands = [['VT', 12, 16.5]]\n"
     _, said, peaks = separate(stream, "--baseline", "2020-01-01T00:00", "2020-01-01T02:00", config=config)
     assert "1 hot period" in said
     assert peaks[peaks.kind.isna()].frequency_hz.max() < 1

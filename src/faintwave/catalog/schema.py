@@ -11,7 +11,10 @@ VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"fwav")
 _WAIT_S = 30.0
 
-_TABLES = """
+_DETECTION = """time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL,
+    family TEXT, statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL,
+    amplitude REAL, unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT"""
+_TABLES = f"""
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE notices (text TEXT PRIMARY KEY, is_warning INTEGER NOT NULL);
 CREATE TABLE channels (channel TEXT PRIMARY KEY, low_hz REAL NOT NULL, high_hz REAL NOT NULL, rate_hz REAL NOT NULL);
@@ -21,10 +24,7 @@ CREATE TABLE progress (
     checksums BLOB NOT NULL, PRIMARY KEY (channel, epoch_ns)
 ) WITHOUT ROWID;
 CREATE TABLE detections (
-    time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL, family TEXT,
-    statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL, amplitude REAL,
-    unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT,
-    scan TEXT NOT NULL, id INTEGER PRIMARY KEY
+    {_DETECTION}, scan TEXT NOT NULL, id INTEGER PRIMARY KEY
 );
 CREATE INDEX detections_by_time ON detections (time_ns);
 CREATE TABLE arrays (array INTEGER PRIMARY KEY, channel TEXT NOT NULL UNIQUE, plan TEXT NOT NULL);
@@ -48,10 +48,7 @@ CREATE TABLE fpsdma (
     scan TEXT NOT NULL, PRIMARY KEY (start_ns, direction, signal)
 ) WITHOUT ROWID;
 CREATE TABLE transients (
-    time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL, family TEXT,
-    statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL, amplitude REAL,
-    unit TEXT, frequency_hz REAL, back_azimuth_deg REAL, apparent_velocity_m_s REAL, source TEXT,
-    scan TEXT NOT NULL, fpsdma_hz REAL NOT NULL
+    {_DETECTION}, scan TEXT NOT NULL, fpsdma_hz REAL NOT NULL
 );
 CREATE INDEX transients_by_time ON transients (time_ns);
 CREATE TABLE hot_periods (

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from faintwave.errors import InputError
@@ -27,8 +27,8 @@ class Pick:
     time_ns: int
     channel: str | None = None
     family: str | None = None
-    quality: int | None = None
-    event: int | None = None
+    quality: int | None = field(default=None, compare=False)
+    event: int | None = field(default=None, compare=False)
     """Its event's number in a QuakeML file."""
 
     def applies_to(self, channel: str) -> bool:
