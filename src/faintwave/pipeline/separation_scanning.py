@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
 
 from faintwave.catalog.association import one_for_each_event
 from faintwave.catalog.detection import Detection
@@ -20,12 +19,13 @@ from faintwave.catalog.results import (
     Separated,
     Series,
 )
+from faintwave.detectors.base import Hit
 from faintwave.detectors.calibrated import Searcher
 from faintwave.pipeline import summaries
 from faintwave.pipeline.intake import Intake, Prepared
 from faintwave.pipeline.rows import detection_of
 from faintwave.pipeline.settings import Settings
-from faintwave.separation import components, transform
+from faintwave.separation import components, monitor
 from faintwave.signal.arrays import FloatArray, typical_size
 from faintwave.signal.filters import pass_band
 from faintwave.signal.sliding import sliding_sum
@@ -37,8 +37,9 @@ TOO_FEW, TOO_SHORT, UNSETTLED = "fewer than two stations", "too short to separat
 LEFT_OUT, DUPLICATE = "left out for lack of data", "left out as a copy of another"
 NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")
 _LEAST_SHARE, _SAME = 0.5, 0.99999  # Of the best station's samples. A correlation that only copies reach.
+_ONSET_SHARE = 0.2  # Of an event's peak power.
 _FRAMES_S, _ENOUGH_FRAMES = (10.24, 5.12, 2.56), 100
-_SPECTRUM_S, _SMOOTHING, _OVERVIEW_BINS = 20.48, 0.16, 1200
+_OVERVIEW_BINS = 1200
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,9 @@ class SeparationScan:
             f"CIC{j}": (part / sizes * sound, kind)
             for j, (part, kind) in enumerate(zip(result.parts, result.kinds, strict=True), 1)
         }
-        spectra = {name: self._spectrum(rows[:, own]) for name, (rows, _) in (signals | parts).items()}
+        spectra = {name: monitor.spectrum(rows[:, own], grid.rate_hz) for name, (rows, _) in (signals | parts).items()}
         peaks = [
-            Peak(epoch.start_ns, self.direction, name, _highest(*spectra[name], kind), kind)
+            Peak(epoch.start_ns, self.direction, name, monitor.fpsdma(*spectra[name], kind), kind)
             for name, (_, kind) in (signals | parts).items()
         ]
         events = [
@@ -159,17 +160,6 @@ class SeparationScan:
                 kept.append(index)
         return kept, states
 
-    def _spectrum(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Over all stations. Frames are shortened where the holes leave no long one."""
-        rate_hz, frame = self.intake.grid.rate_hz, 2 * self.intake.grid.samples_in(_SPECTRUM_S / 2)
-        while frame > 16 and (
-            frame > rows.shape[1] or not (power := transform.power_spectra(rows.astype(np.float32), frame)).any()
-        ):
-            frame = frame // 4 * 2
-        if frame <= 16:
-            return np.array([rate_hz / 16]), np.array([1e-30])
-        return fft.rfftfreq(frame, 1 / rate_hz)[1:], power.mean(axis=0)[1:] / (0.1875 * frame * rate_hz)
-
     def _events(
         self, name: str, stations: Sequence[str], part: FloatArray, sizes: FloatArray, first: int
     ) -> list[Detection]:
@@ -179,7 +169,13 @@ class SeparationScan:
         prepared = Prepared(segment, segment, [], [])
         scene = self.intake.scene(prepared, None)
         found = one_for_each_event(self.trigger.search([scene], 1)) if scene else []
-        rows = (detection_of(event, segment, [stations[best]], [prepared], [scene], self.intake) for event in found)
+        onsets = {_main_onset(segment.samples, event.hit, grid.samples_in(0.1)): event for event in found}
+        starts = sorted(onsets)
+        own = [
+            start for start, earlier in zip(starts, [-np.inf, *starts], strict=False) if start - earlier > grid.rate_hz
+        ]
+        events = (replace(onsets[start], hit=replace(onsets[start].hit, onset=start)) for start in own)
+        rows = (detection_of(event, segment, [stations[best]], [prepared], [scene], self.intake) for event in events)
         return [replace(row, family=name) for row in rows]
 
     def _example(
@@ -207,13 +203,11 @@ class SeparationScan:
         return {name: Excerpt(rank, series) for name, rank in ranks.items()}
 
 
-def _highest(frequencies: FloatArray, power: FloatArray, kind: str | None) -> float:
-    """A few short events give a ragged spectrum, which is smoothed over about a sixth of each frequency first."""
-    if kind == components.IMPULSIVE and len(power) > 1:
-        even = np.geomspace(frequencies[0], frequencies[-1], 2000)
-        width = _SMOOTHING / np.log(even[1] / even[0])
-        frequencies, power = even, ndimage.gaussian_filter1d(np.interp(even, frequencies, np.sqrt(power)), width)
-    return float(frequencies[np.argmax(power)])
+def _main_onset(samples: FloatArray, hit: Hit, smoothing: int) -> int:
+    """Demixing smears a faint copy of each event over its frame, before the onset too."""
+    near = np.nan_to_num(samples[hit.onset : hit.end + 30 * smoothing])
+    power = sliding_sum((near / typical_size(near)) ** 2, min(smoothing, len(near)))
+    return hit.onset + int(np.argmax(power >= _ONSET_SHARE * power.max())) + smoothing // 2
 
 
 def _likeness(one: FloatArray, other: FloatArray) -> float:
