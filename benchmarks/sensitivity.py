@@ -59,7 +59,10 @@ def half_levels_db(stream, methods=METHODS):
 def main():
     streams = {name: noises.simulated(getattr(noises, name), HOURS, seed=1) for name in ("white", "tremor", "wind")}
     streams |= {f"`fournaise-day` {station}": noises.fournaise(station) for station in ("UV05", "UV06", "UV10")}
-    rows = ((name, *(f"{level:.1f}" for level in half_levels_db(stream))) for name, stream in streams.items())
+    rows = (
+        (name, *(f"{level:.1f}".replace("nan", "never") for level in half_levels_db(stream)))
+        for name, stream in streams.items()
+    )
     print_table(["Noise", *METHODS], rows)
 
 

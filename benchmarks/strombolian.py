@@ -49,7 +49,10 @@ class Hour:
         return score(times_ns, self.truth_ns, TOLERANCE_NS)
 
     def found_at(self, false_alarms, **settings):
-        return found_at(self.times_ns(false_alarms="10/minute", **settings), self.truth_ns, false_alarms, TOLERANCE_NS)
+        # In this tremor the paper's law lets no false alarm through at any rate, so its families get a low threshold.
+        by_paper = settings.get("published") and settings["method"] != "stalta"
+        loose = {"threshold": 0.05} if by_paper else {"false_alarms": "10/minute"}
+        return found_at(self.times_ns(**loose, **settings), self.truth_ns, false_alarms, TOLERANCE_NS)
 
 
 def main():

@@ -7,7 +7,7 @@ from faintwave.catalog.record import Record
 from faintwave.notices import counted
 from faintwave.pipeline.condition_notes import separation_notes
 from faintwave.pipeline.run_folder import settings_of
-from faintwave.pipeline.separation_scanning import BUSIEST, EXAMPLES
+from faintwave.pipeline.separated_hour import BUSIEST, EXAMPLES
 from faintwave.report import separation_figures as figures
 from faintwave.report import style
 from faintwave.report.sheet import Table, write_sheet
