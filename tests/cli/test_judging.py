@@ -41,6 +41,13 @@ def test_quality_channels_and_the_lists(command, tmp_path):
     assert "Extra:" in command("score", found, truth)[1]
 
 
+def test_a_quality_that_cannot_be_read_is_mentioned(command, tmp_path):
+    found, truth = table(tmp_path / "a.csv", [10, 20]), table(tmp_path / "b.csv", [10, 20], quality=[1, "good"])
+    _, out, err = command("score", found, truth, "--quality", 2, "--json")
+    assert (json.loads(out)["true_positives"], json.loads(out)["ignored"]) == (1, 1)
+    assert "quality of 1 reference event" in err
+
+
 def test_an_empty_catalog_and_wrong_input(command, tmp_path):
     empty, truth = table(tmp_path / "a.csv", []), table(tmp_path / "b.csv", [10])
     result = json.loads(command("score", empty, truth, "--json")[1])

@@ -37,6 +37,8 @@ def judge_for(
         )
     if all(pick.event is None for pick in reference) and (outside := len(reference) - len(judge.reference)):
         notices.warn(f"Left out {counted(outside, 'reference event')} outside the time that was scanned.")
+    if quality and (ungraded := sum(not pick.quality for pick in judge.reference)):
+        notices.warn(f"Took 3 as the quality of {counted(ungraded, 'reference event')} with none from 1 to 3.")
     return judge
 
 

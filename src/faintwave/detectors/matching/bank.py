@@ -74,11 +74,11 @@ class Bank:
 def count_peaks(matcher: Matcher, rule: Rule, band: Band, grid: Grid) -> Counting:
     """It depends on no recording, so a process that scans with the same family again has it at once."""
     key = matcher.basis.tobytes(), matcher.window, matcher.separation, _adapts(matcher, rule), band, grid
-    if key not in _COUNTED:
+    if (counting := _COUNTED.get(key)) is None:
         if len(_COUNTED) >= _MOST_REMEMBERED:
             _COUNTED.clear()
-        return _COUNTED.setdefault(key, _count_peaks(matcher, rule, band, grid))
-    return _COUNTED.get(key) or _count_peaks(matcher, rule, band, grid)
+        counting = _COUNTED[key] = _count_peaks(matcher, rule, band, grid)
+    return counting
 
 
 def _count_peaks(matcher: Matcher, rule: Rule, band: Band, grid: Grid) -> Counting:
