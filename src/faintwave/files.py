@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from faintwave.errors import FaintwaveError, InputError
+from faintwave.notices import LOGGER
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,8 +26,9 @@ def read_bytes(path: Path, what: str) -> bytes:
         raise InputError(f"Cannot read the {what} {path}: {error.strerror}. Check the path.") from error
 
 
-def decode_text(raw: bytes) -> str:
+def read_text(path: Path, what: str) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or else Windows-1252, with every line ending as a line feed."""
+    raw = read_bytes(path, what)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -34,6 +36,12 @@ def decode_text(raw: bytes) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        if b"\0" not in raw and (guessed := re.search(r"[^\s,;]{0,20}[^\0-\x7f][^\s,;]{0,20}", text)):
+            LOGGER.warning(
+                "%s is not UTF-8, so it is read as Windows-1252. If %r looks wrong, save the file as UTF-8.",
+                path,
+                guessed[0],
+            )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -23,6 +23,14 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     assert read_picks(tmp_path / "picks.csv") == [Pick(FIRST.ns), Pick(SECOND.ns)]
 
 
+def test_a_guessed_code_page_is_mentioned(tmp_path, caplog):
+    text = "time,family\n2019-05-30T13:31:00,Ätna\n"
+    for encoding, is_mentioned in (("utf-8", False), ("cp1252", True)):
+        (tmp_path / "picks.csv").write_bytes(text.encode(encoding))
+        assert read_picks(tmp_path / "picks.csv")[0].family == "Ätna"
+        assert ("If 'Ätna' looks wrong" in caplog.text) == is_mentioned
+
+
 def test_quakeml_gives_the_first_pick_on_each_channel_or_else_the_origin(tmp_path):
     stream = event.WaveformStreamID("IV", "EMFO", "", "HDF")
     picked = event.Event(picks=[event.Pick(time=time, waveform_id=stream) for time in (FIRST + 2, FIRST)])

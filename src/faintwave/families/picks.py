@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from faintwave.errors import InputError
-from faintwave.files import decode_text, read_bytes, xml_bytes
+from faintwave.files import read_text, xml_bytes
 from faintwave.tables import Row, read_table
 from faintwave.times import parse_time
 from faintwave.waveforms.source import matches
@@ -38,7 +38,7 @@ class Pick:
 
 
 def read_picks(path: Path, may_be_empty: bool = False) -> list[Pick]:
-    text = decode_text(read_bytes(path, "picks file"))
+    text = read_text(path, "picks file")
     if text.lstrip().startswith("<"):
         picks = _from_quakeml(text, path)
     else:

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from faintwave.detectors.presets import PRESETS
 from faintwave.errors import InputError
-from faintwave.files import decode_text, read_bytes
+from faintwave.files import read_text
 from faintwave.options import Options
 from faintwave.pipeline.array_settings import NamedSource
 from faintwave.pipeline.settings import THRESHOLD_KEYS, Settings
@@ -56,7 +56,7 @@ def starting_settings(preset_name: str | None) -> Settings:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads(decode_text(read_bytes(path, "config file")))
+        values = tomllib.loads(read_text(path, "config file"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and decimals a point. "

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from faintwave.errors import InputError
-from faintwave.files import decode_text, read_bytes, xml_bytes
+from faintwave.files import read_text, xml_bytes
 from faintwave.notices import Notices, listed
 from faintwave.tables import Row, read_number, read_table
 from faintwave.times import ALL_TIME, Span
@@ -58,7 +58,7 @@ def located(channels: Sequence[Channel], path: Path | None, notices: Notices) ->
 
 
 def read_inventory(path: Path) -> list[Entry]:
-    text = decode_text(read_bytes(path, "inventory"))
+    text = read_text(path, "inventory")
     entries = _from_station_xml(text, path) if text.lstrip().startswith("<") else _from_table(text, path)
     if not entries:
         raise InputError(f"{path} holds no coordinates. Give StationXML, or a CSV with the columns id, lat and lon.")
