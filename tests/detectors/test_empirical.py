@@ -47,12 +47,18 @@ def test_aicc_finds_the_order_and_the_coefficients():
 
 @pytest.mark.parametrize(("snr_db", "share"), [(0, 0.92), (2, 0.98)])
 def test_experiment_one(snr_db, share):
-    (published, _, default), (_, _, false), (events, _, _) = np.sum(
+    (_, published, default), (_, _, false), (events, _, _) = np.sum(
         [counts(snr_db, seed) for seed in range(10)], axis=0
     ).T
     assert default >= share * events
     assert false == 0
     assert published >= 0.75 * events
+
+
+def test_the_published_form_matches_table_one_for_strong_events():
+    true, false, events = np.sum([counts(10, seed, [{"published": True}]) for seed in range(10)], axis=(0, 1))
+    assert true >= 0.96 * events
+    assert false <= 0.1 * events
 
 
 @pytest.mark.parametrize("method", ["empirical", "vineda"])

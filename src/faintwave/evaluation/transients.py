@@ -11,7 +11,7 @@ from faintwave.signal.arrays import FloatArray
 RATE_HZ, _COUNTS = 100.0, 200.0
 _SEISMIC, _INFRASOUND = f"{NETWORK}.ARMA..HHZ", f"{NETWORK}.EXPL..HDF"
 # The empirical paper gives neither its ARMA(2,2) coefficients nor its events' band and length.
-# With these, the published form comes near its Table I.
+# With these, weak events are harder for the published form than in its Table I.
 _MOVING_AVERAGE, _AUTOREGRESSIVE = (1, 0.5, 0.3), (1, -0.9, 0.4)
 _EVENT_CORNER_HZ, _EVENT_S, _EVENTS_PER_HOUR = 15.0, 4.0, 30
 _BAND = (1.0, 3.0)

@@ -14,6 +14,9 @@ from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.segment import Segment
 
 _LONGEST_EVENT = 20  # In windows.
+# Samples that a bin expects in a window. The paper leaves this open. With less, two stray samples in an end bin pass
+# for an event. With much more, the tails count for too little, and weak events are found late.
+_LEAST_EXPECTED = 0.1
 _WIDENED = "Too few blocks lay within empirical.angle_deg of the median model, so the cluster was widened."
 
 
@@ -87,7 +90,7 @@ class PublishedEmpirical(Trigger):
     def _pearson(self, samples: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
         low, high = (float(noise.min()), float(noise.max())) if len(noise) and np.ptp(noise) else (-1.0, 1.0)
         places = np.minimum((noise - low) * np.float32(self.bins / (high - low)), self.bins - 1).astype(np.uint16)
-        counts = np.maximum(1, np.bincount(places, minlength=self.bins))  # No bin may expect nothing.
+        counts = np.maximum(1, np.bincount(places, minlength=self.bins))
         shares = counts / counts.sum()
         in_tails = np.cumsum(shares + shares[::-1])[: self.bins // 2]
         first, second = np.empty((2, len(samples)), np.float32)
@@ -96,7 +99,7 @@ class PublishedEmpirical(Trigger):
             samples,
             low,
             self.bins / (high - low),
-            self.sampling.length * shares,
+            np.maximum(_LEAST_EXPECTED, self.sampling.length * shares),
             dropped,
             self.sampling.length,
             first,
