@@ -13,6 +13,9 @@ class Notice:
     text: str
     is_warning: bool
 
+    def log(self) -> None:
+        LOGGER.log(logging.WARNING if self.is_warning else logging.INFO, "%s", self.text)
+
 
 class Notices:
     """Logs each notice once and keeps it for the report. Safe to share between threads."""
@@ -37,7 +40,7 @@ class Notices:
             if topic in self._by_topic:
                 return
             self._by_topic[topic] = notice
-        LOGGER.log(logging.WARNING if notice.is_warning else logging.INFO, "%s", notice.text)
+        notice.log()
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

@@ -14,6 +14,7 @@ from faintwave.families.picks import Pick, read_picks
 from faintwave.files import check_folder
 from faintwave.notices import Notices, counted, listed
 from faintwave.pipeline.assignment import assign
+from faintwave.pipeline.channel_plans import joint_groups
 from faintwave.pipeline.chunks import epochs_of
 from faintwave.pipeline.planning import Planner
 from faintwave.pipeline.scanning import ChannelScan
@@ -121,11 +122,9 @@ def run_sensitivity(planner: Planner, most_epochs: int) -> list[Trials]:
 def _scans(planner: Planner, families: Sequence[Family]) -> Iterator[tuple[ChannelScan, Sequence[Family]]]:
     channels = select_channels(planner.source, planner.settings.channels, planner.settings.span)
     joint = False
-    for key in dict.fromkeys(family.channel for family in families if len(family.channels) > 1):
-        own = [family for family in families if family.channel == key]
-        if present := [channel for channel in channels if channel.id in own[0].channels]:
-            joint = True
-            yield planner.plan(present, own, has_detector=True), own
+    for present, own in joint_groups(channels, families):
+        joint = True
+        yield planner.plan(present, own, has_detector=True), own
     singles = [family for family in families if len(family.channels) == 1]
     if singles or not joint:
         by_channel = assign(singles or families, [channel.id for channel in channels], planner.notices)

@@ -76,7 +76,7 @@ def _families(planner: Planner) -> list[Family]:
 def _run(planner: Planner, families: Sequence[Family] | None) -> Entrant:
     """A paper's own threshold rule is kept, and swept upwards by the statistic."""
     settings, asked = planner.settings, planner.settings.rule.per_day
-    by_rate = not (settings.threshold or settings.percentile or (settings.published and not settings.false_alarms))
+    by_rate = settings.by_rate
     if by_rate:
         settings = _with(settings, false_alarms=f"{max(asked, _LOOSE_PER_DAY):g}/day")
     if families:

@@ -1,6 +1,6 @@
 """The families of a run, and the scans of the channels that are not beamformed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from faintwave.catalog.record import Record
@@ -84,14 +84,22 @@ def _has_new_data(planner: Planner, channel: Channel, earlier: Record | None) ->
     return any(chunks(planner.plan([channel], [], has_detector=False), planner.source, earlier, planner.settings))
 
 
-def _joint_scans(planner: Planner, channels: Sequence[Channel], families: Sequence[Family]) -> list[ChannelScan]:
-    scans = []
+def joint_groups(
+    channels: Sequence[Channel], families: Sequence[Family]
+) -> Iterator[tuple[list[Channel], list[Family]]]:
+    """The families that span the same several channels, with those of them that the data hold."""
     for key in dict.fromkeys(family.channel for family in families if len(family.channels) > 1):
         own = [family for family in families if family.channel == key]
         if present := [channel for channel in channels if channel.id in own[0].channels]:
-            scans.append(planner.plan(present, own, has_detector=True))
-            if absent := [name for name in own[0].channels if name not in [channel.id for channel in present]]:
-                planner.notices.explain(f"{listed([family.name for family in own])} goes on without {listed(absent)}.")
+            yield present, own
+
+
+def _joint_scans(planner: Planner, channels: Sequence[Channel], families: Sequence[Family]) -> list[ChannelScan]:
+    scans = []
+    for present, own in joint_groups(channels, families):
+        scans.append(planner.plan(present, own, has_detector=True))
+        if absent := [name for name in own[0].channels if name not in [channel.id for channel in present]]:
+            planner.notices.explain(f"{listed([family.name for family in own])} goes on without {listed(absent)}.")
     return scans
 
 

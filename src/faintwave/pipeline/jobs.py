@@ -109,4 +109,4 @@ def _log_conditions(store: Store, channels: Sequence[str]) -> None:
     notes = [note for channel in channels for note in channel_notes(store, channel, store.name_of(channel))]
     notes += [note for plan in store.arrays() if plan.channel in channels for note in array_notes(store, plan)]
     for note in notes:
-        (LOGGER.warning if note.is_warning else LOGGER.info)("%s", note.text)
+        note.log()

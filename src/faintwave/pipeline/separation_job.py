@@ -49,7 +49,7 @@ class SeparateJob(Job):
             bands = {name: (low / _NEAR_BAND, high * _NEAR_BAND) for name, low, high in settings.separation.bands}
             store.set_hot_periods(periods, bands)
             for note in separation_notes(store):
-                (LOGGER.warning if note.is_warning else LOGGER.info)("%s", note.text)
+                note.log()
         finally:
             store.add_notices(planner.notices.all())
         if self.folder:

@@ -63,8 +63,9 @@ class SeparationScan:
             reason = [Condition(span, TOO_FEW if len(kept) < 2 else TOO_SHORT) for span in coverage]
             return EpochResult(self.scanned.channel, mark, coverage, reason, separated=Separated([], [], stations, {}))
         scale = typical_size(samples[0])
-        result = components.separate(samples / scale, frame, options.rounds, self.settings.published)
-        hour = SeparatedHour(epoch, grid, first, names, samples / scale, scale, result, frame)
+        samples = samples / scale
+        result = components.separate(samples, frame, options.rounds, self.settings.published)
+        hour = SeparatedHour(epoch, grid, first, names, samples, scale, result, frame)
         events = [
             pair
             for pair in hour.events(self.trigger, self.intake, self.settings.published)

@@ -148,6 +148,11 @@ class Settings(Methods):
         return self
 
     @property
+    def by_rate(self) -> bool:
+        """Whether thresholds come from a false-alarm rate."""
+        return not (self.threshold or self.percentile or (self.published and not self.false_alarms))
+
+    @property
     def beamforms(self) -> bool:
         if self.method == AUTO:
             return self.array.recognise and not self.learn.picks

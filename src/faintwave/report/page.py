@@ -79,11 +79,7 @@ def write_report(record: Record, path: Path) -> None:
     shown = busiest[:_MOST_CHANNELS]
     found = sorted(((_event_count(family, families, tallies), family) for family in families), key=lambda f: -f[0])
     events = Counter(event.family for event in record.events())
-    asked = (
-        None
-        if settings.threshold or settings.percentile or (settings.published and not settings.false_alarms)
-        else settings.rule.per_day
-    )
+    asked = settings.rule.per_day if settings.by_rate else None
     write_page(
         "page.html",
         path,

@@ -33,6 +33,17 @@ def typical_size(samples: FloatArray) -> float:
     return float(2.0 ** np.round(np.log2(np.partition(some, len(some) // 2)[len(some) // 2]))) if len(some) else 1.0
 
 
+def joined_runs(flags: BoolArray, pause: int) -> IntArray:
+    """As `true_runs`, but runs that are at most so far apart are one.
+
+    >>> joined_runs(np.array([1, 0, 1, 0, 0, 1], bool), 1).tolist()
+    [[0, 3], [5, 6]]
+    """
+    runs = true_runs(flags)
+    apart = np.flatnonzero(runs[1:, 0] - runs[:-1, 1] > pause)
+    return np.column_stack((np.append(runs[:1, 0], runs[apart + 1, 0]), np.append(runs[apart, 1], runs[-1:, 1])))
+
+
 def median_of_known(values: FloatArray, axis: int) -> FloatArray:
     """The lower median of the values that are not NaN, which is one of them. NaN where there are none.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from faintwave.detectors.base import Hit, Statistic, Trigger
 from faintwave.detectors.empirical.noise_model import NoiseCluster, Sampling, density_curve
-from faintwave.signal.arrays import FloatArray, IntArray, true_runs, typical_size
+from faintwave.signal.arrays import FloatArray, IntArray, joined_runs, typical_size
 from faintwave.signal.compiled import kernel
 from faintwave.signal.fir import fir, standardise
 from faintwave.thresholds.energy import NORMAL_TAIL
@@ -83,9 +83,7 @@ class PublishedEmpirical(Trigger):
 
     def _spans(self, values: FloatArray, threshold: float) -> IntArray:
         """Runs above the threshold. Two that lie within one window are one."""
-        runs = true_runs(values > threshold)
-        apart = np.flatnonzero(runs[1:, 0] - runs[:-1, 1] > self.sampling.length)
-        return np.column_stack((np.append(runs[:1, 0], runs[apart + 1, 0]), np.append(runs[apart, 1], runs[-1:, 1])))
+        return joined_runs(values > threshold, self.sampling.length)
 
     def _pearson(self, samples: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
         low, high = (float(noise.min()), float(noise.max())) if len(noise) and np.ptp(noise) else (-1.0, 1.0)

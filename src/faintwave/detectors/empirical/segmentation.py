@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faintwave.signal.arrays import FloatArray, true_runs
+from faintwave.signal.arrays import FloatArray, joined_runs, true_runs
 from faintwave.signal.fir import fir
 
 _STILL_GOING = 2.5  # Standard deviations.
@@ -23,9 +23,7 @@ class Segmenter:
     long: int
 
     def events(self, threshold: float) -> Iterator[tuple[int, int]]:
-        going = true_runs(self.sigmas > min(_STILL_GOING, threshold))
-        apart = np.flatnonzero(going[1:, 0] - going[:-1, 1] > self.short)
-        firsts, lasts = np.append(going[:1, 0], going[apart + 1, 0]), np.append(going[apart, 1], going[-1:, 1])
+        firsts, lasts = joined_runs(self.sigmas > min(_STILL_GOING, threshold), self.short).T
         passes = np.flatnonzero(self.sigmas > threshold)
         latest = -self.long
         for run in np.unique(np.searchsorted(lasts, passes, "right")):
