@@ -65,9 +65,9 @@ def main():
     one, two = day_with((90, 0.5)), day_with((90, 1), (215, 0.5))
     peer_s = obspy_day_s(one)
     works = {
-        "Filter and best beam, one source all day": lambda: beamform(one),
-        "With refinement between cells": lambda: beamform(one, refines=True),
-        "With refinement, two sources all day": lambda: beamform(two, 2, refines=True),
+        "Kernel: filter and best beam, one source all day": lambda: beamform(one),
+        "Kernel, with refinement between cells": lambda: beamform(one, refines=True),
+        "Kernel, with refinement, two sources all day": lambda: beamform(two, 2, refines=True),
     }
     times_s = {name: best_time(work, repeats=2) for name, work in works.items()}
     with tempfile.TemporaryDirectory() as name:
@@ -79,6 +79,9 @@ def main():
             ("hough", "The same with `hough`, which calibrates"),
         ):
             times_s[label] = best_time(lambda method=method: faintwave.detect(folder, method=method, **options), 1)
+        times_s["All of `detect`, no settings"] = best_time(
+            lambda: faintwave.detect(folder, inventory=folder / "stations.csv", workers=1), 1
+        )
         start = time.perf_counter()
         command = [sys.executable, "-c", PEAK_MEMORY, folder, folder / "run", folder / "stations.csv"]
         status = subprocess.run(command, check=True, capture_output=True, text=True).stdout

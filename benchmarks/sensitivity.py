@@ -1,4 +1,7 @@
-"""The level at which half of the injected events are found, at one counted false alarm an hour."""
+"""The level at which half of the injected events are found, at one counted false alarm an hour.
+
+The default subspace detector whitens the noise, so the other methods are given both as they come and whitened too.
+"""
 
 import numpy as np
 import obspy
@@ -15,7 +18,9 @@ METHODS = {
     "STA/LTA": {"method": "stalta"},
     "correlation": {"method": "correlation"},
     "subspace, published": {"method": "subspace", "published": True},
-    "subspace": {"method": "subspace"},
+    "STA/LTA, whitened": {"method": "stalta", "stalta": {"whiten": True}},
+    "correlation, whitened": {"method": "correlation", "correlation": {"whiten": True}},
+    "subspace, whitened": {"method": "subspace"},
 }
 
 

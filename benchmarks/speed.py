@@ -1,77 +1,82 @@
-"""The subspace detector against ObsPy and EQcorrscan: one 50 Hz day, dimension 4, 62 samples, one thread each.
+"""The subspace scan against EQcorrscan's matched filter: whole call against whole call, from the file to the catalog.
 
-EQcorrscan is optional. It needs FFTW's headers, and then:
+Both scan one real 100 Hz day with the same 5 s templates at 1-12 Hz, resampled to 50 Hz, on one thread.
 
-    pip install 'setuptools<80' wheel cython
-    pip install --no-build-isolation eqcorrscan
+EQcorrscan is optional. It does not run with ObsPy 1.5, so it needs a venv of its own, and FFTW's headers:
+
+    python -m venv eqcorrscan-venv
+    eqcorrscan-venv/bin/pip install 'setuptools<80' wheel cython obspy==1.4.2
+    eqcorrscan-venv/bin/pip install --no-build-isolation eqcorrscan obspy==1.4.2
+    EQCORRSCAN_PYTHON=eqcorrscan-venv/bin/python python -m benchmarks.speed
 """
 
+import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import obspy
 from obspy.signal.cross_correlation import correlate_template
 
+import faintwave
+from benchmarks.noises import DATA
 from benchmarks.timing import best_time, print_table
-from faintwave.evaluation.scenarios import simulate
-from faintwave.families.dimension import singular_vectors
-from faintwave.signal.arrays import unit_rows
-from faintwave.signal.filters import pass_band
-from faintwave.signal.peaks import window_peaks
+from faintwave.signal.arrays import orthonormal_rows
 from faintwave.signal.projection import projected_fraction
 
-RATE_HZ, BAND, DIMENSION, LENGTH, THRESHOLD = 50.0, (1.0, 10.0), 4, 62, 0.7
+DAY = DATA / "fournaise-day" / "YA.UV05.00.HHZ.D.2010.244"
+TEMPLATE_COUNTS, LENGTH_S = (1, 10, 50), 5
+
+
+def template_onsets(count):
+    """The day's strongest triggers."""
+    table = faintwave.detect(DAY, method="stalta", false_alarms="10/hour").to_pandas().nlargest(count, "snr_db")
+    return [obspy.UTCDateTime(time.timestamp()) for time in table.time]
+
+
+def faintwave_s(onsets):
+    with tempfile.TemporaryDirectory() as folder:
+        picks = Path(folder) / "picks.csv"
+        picks.write_text("time,family\n" + "".join(f"{onset},T{i}\n" for i, onset in enumerate(onsets)))
+        detectors = faintwave.learn(DAY, picks=picks, length=LENGTH_S, dimension=1)
+    return best_time(lambda: faintwave.detect(DAY, detector=detectors, method="subspace", workers=1), 1)
+
+
+def eqcorrscan_s(python, onsets):
+    script = Path(__file__).with_name("eqcorrscan_peer.py")
+    return float(subprocess.check_output([python, script, DAY, *map(str, onsets)], text=True).split()[-1])
+
+
+def whole_call_rows(python):
+    onsets = template_onsets(max(TEMPLATE_COUNTS))
+    for count in TEMPLATE_COUNTS:
+        our_s = faintwave_s(onsets[:count])
+        peer_s = eqcorrscan_s(python, onsets[:count]) if python else np.nan
+        yield count, f"{our_s:.1f} s", f"{peer_s:.1f} s", f"{our_s / peer_s:.1f}"
+
+
+def kernel_row():
+    """The statistic alone, on samples that are already filtered: a 50 Hz day, and templates of 62 samples."""
+    rng = np.random.default_rng(0)
+    day, basis = rng.standard_normal(50 * 86400), orthonormal_rows(rng.standard_normal((4, 62)))
+    our_s, peer_s = (
+        best_time(lambda: projected_fraction(day, basis)),
+        best_time(lambda: correlate_template(day, basis[0])),
+    )
+    return f"{our_s:.3f} s", f"{peer_s:.3f} s", f"{peer_s / our_s:.1f}"
 
 
 def main():
-    simulation = simulate("strombolian", hours=24)
-    day = simulation.recordings[0].samples
-    filtered = np.nan_to_num(pass_band(day, BAND, RATE_HZ))
-    starts = [round(e.onset_s * RATE_HZ) - 6 for e in sorted(simulation.events, key=lambda e: -e.amplitude)[:30]]
-    templates = np.array([filtered[start : start + LENGTH] for start in starts])
-    basis = singular_vectors(unit_rows(templates))[:DIMENSION]
-
-    def whole():
-        return window_peaks(projected_fraction(pass_band(day, BAND, RATE_HZ), basis), THRESHOLD, 50)
-
-    rows = [
-        compared("Statistic", lambda: projected_fraction(filtered, basis),
-                 "ObsPy correlate_template, one template", lambda: correlate_template(filtered, templates[0]))
-    ]  # fmt: skip
-    peer = eqcorrscan_detect(day, starts)
-    if peer:
-        print(f"Detections: faintwave {len(whole())}, EQcorrscan {len(peer())}\n")
-        rows.append(compared("Filter, statistic and peaks", whole, "EQcorrscan Detector.detect", peer))
-    else:
-        print("EQcorrscan is not installed, so its row is left out.\n")
-    print_table(["Work", "faintwave", "Peer", "Peer's time", "Times faster"], rows)
+    if not (python := os.environ.get("EQCORRSCAN_PYTHON")):
+        print("EQCORRSCAN_PYTHON is not set, so EQcorrscan is not timed.\n")
+    print_table(["Templates", "`faintwave.detect`", "`Tribe.detect`", "Times slower"], whole_call_rows(python))
+    print_table(["Kernel, dimension 4", "ObsPy's `correlate_template`, one template", "Times faster"], [kernel_row()])
     help_s = best_time(
         lambda: subprocess.run([sys.executable, "-m", "faintwave", "--help"], check=True, capture_output=True)
     )
     print(f"faintwave --help: {help_s:.2f} s")
-
-
-def compared(name, ours, peer_name, peer):
-    our_s, peer_s = best_time(ours), best_time(peer, repeats=3)
-    return name, f"{our_s:.3f} s", peer_name, f"{peer_s:.3f} s", f"{peer_s / our_s:.1f}"
-
-
-def eqcorrscan_detect(day, starts):
-    try:
-        from eqcorrscan.core.subspace import Detector
-    except ImportError:
-        return None
-
-    def stream(samples):
-        header = {"station": "VOLC", "channel": "HDF", "sampling_rate": RATE_HZ}
-        return obspy.Stream([obspy.Trace(samples.copy(), header)])
-
-    streams = [stream(day[start : start + LENGTH]) for start in starts]
-    detector = Detector().construct(streams, *BAND, 4, RATE_HZ, multiplex=False, name="peer", align=False)
-    detector.partition(DIMENSION)
-    recording = stream(day)
-    return lambda: detector.detect(recording, threshold=THRESHOLD, trig_int=1.0, process=True)
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def test_the_rate_holds_on_real_noise(real_data):
 
 
 def test_a_detector_from_a_quiet_day_gains_6_db_in_tremor():
-    methods = {name: METHODS[name] for name in ("STA/LTA", "subspace, published", "subspace")}
+    methods = {name: METHODS[name] for name in ("STA/LTA", "subspace, published", "subspace, whitened")}
     stalta, published, default = half_levels_db(noises.simulated(noises.tremor, 3), methods)
     assert default < min(stalta, published) - 6
 
