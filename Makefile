@@ -33,7 +33,7 @@ PAPERS := strombolian empirical_table triggers array_detection separation monito
 OTHERS := speed false_alarms sensitivity multichannel trigger_speed array_speed archive live large_report first_demo
 
 papers: setup
-	$(BIN)/pytest --quiet tests/thresholds/test_paper.py tests/evaluation tests/detectors/test_vineda.py tests/cli/test_judging.py
+	$(BIN)/pytest --quiet tests/thresholds/test_paper.py tests/simulation tests/detectors/test_vineda.py tests/evaluation
 	for name in $(PAPERS); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 benchmarks: setup

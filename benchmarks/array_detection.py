@@ -3,10 +3,10 @@
 import numpy as np
 
 from benchmarks.timing import print_table
-from faintwave.evaluation import backgrounds
-from faintwave.evaluation.plane_waves import BAND, POSITIONS_M, RATE_HZ
-from faintwave.evaluation.scenarios import simulate
-from tests.arrays import SMALL_M, run, stream_of, waves
+from faintwave.simulation import backgrounds
+from faintwave.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
+from faintwave.simulation.scenarios import simulate
+from testbed.arrays import SMALL_M, run, stream_of, waves
 
 SEEDS = range(10)
 PAPER = {"method": "hough", "published": True}

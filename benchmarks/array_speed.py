@@ -19,9 +19,9 @@ from benchmarks.timing import best_time, print_table
 from faintwave.beamforming.search import Beamformer
 from faintwave.beamforming.steering import Steering
 from faintwave.beamforming.windows import Windows
-from faintwave.evaluation import plane_waves
-from faintwave.evaluation.plane_waves import BAND, POSITIONS_M, RATE_HZ
 from faintwave.signal.filters import pass_band
+from faintwave.simulation import plane_waves
+from faintwave.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
 
 DAY_S, PEER_S, WINDOW = 86400, 600, 512
 STEERING = Steering(POSITIONS_M - POSITIONS_M.mean(axis=0), WINDOW, 180, RATE_HZ / np.arange(250, 451, 5.0))

@@ -4,31 +4,15 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-import faintwave
 from benchmarks.timing import print_table
-from faintwave.evaluation.scenarios import simulate
-from faintwave.evaluation.scoring import score
+from testbed.arma_records import RECORDS, counts
 
-RECORDS, TOLERANCE_NS = 500, 1_250_000_000  # A quarter of the window.
 PRINTED = {
     0: ("91.6, 8.8", "92.4, 10.7"),
     2: ("97.2, 1.5", "98.2, 3.8"),
     5: ("100, 0", "100, 2.0"),
     10: ("100, 0", "100, 0.5"),
 }
-FORMS = ({"published": True}, {"published": True, "empirical": {"distribution": "noise"}}, {})
-
-
-def counts(snr_db, seed, forms=FORMS):
-    """True positives, false positives and events, for each form."""
-    simulation = simulate("arma-mixed", seed, snr=10 ** (snr_db / 20))
-    truth_ns = [round(event.onset_s * 1e9) for event in simulation.events]
-    catalogs = (
-        faintwave.detect(simulation.recordings[0].samples, rate=100, method="empirical", workers=1, **form)
-        for form in forms
-    )
-    scores = (score([row.time_ns for row in catalog._record.events()], truth_ns, TOLERANCE_NS) for catalog in catalogs)
-    return [(found.true_positives, found.false_positives, len(truth_ns)) for found in scores]
 
 
 def rows():

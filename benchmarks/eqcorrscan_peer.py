@@ -1,6 +1,6 @@
-"""Prints the seconds that EQcorrscan takes from a day's file to its detections. `speed.py` runs it in EQcorrscan's venv.
+"""Prints the seconds that EQcorrscan takes from a day's file to its detections.
 
-The arguments are the file, and then the onset of each template.
+`speed.py` runs it in EQcorrscan's venv. The arguments are the file, and then the onset of each template.
 """
 
 import logging

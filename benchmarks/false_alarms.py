@@ -3,8 +3,8 @@
 import logging
 
 import faintwave
-from benchmarks import noises
 from benchmarks.timing import best_time, print_table
+from testbed import noises
 
 RATES_PER_HOUR = (1, 10)
 HOURS = 48

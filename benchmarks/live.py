@@ -19,7 +19,7 @@ from benchmarks.timing import print_table
 from faintwave.dates import parse_time
 from faintwave.families import detector_file
 from faintwave.times import SECOND, format_time
-from tests.seedlink_server import Server, records_of
+from testbed.seedlink_server import Server, records_of
 
 CHANNELS = [f"XX.S{number:03}.00.HHZ" for number in range(100)]
 BACKLOG_S, PACED_S = 1800, 300

@@ -9,14 +9,14 @@ import pandas
 
 from benchmarks.timing import print_table
 from faintwave.api.jobs import planner_for, run_separate
-from faintwave.evaluation import caldera
+from faintwave.config.reading import load_settings
 from faintwave.evaluation.scoring import score
-from faintwave.evaluation.simulation import START_NS
-from faintwave.pipeline.config import load_settings
+from faintwave.io.writing import write_miniseed
 from faintwave.progress import Progress
+from faintwave.simulation import caldera
+from faintwave.simulation.recording import START_NS
 from faintwave.times import DAY, HOUR
-from faintwave.waveforms.segment import Piece
-from faintwave.waveforms.writing import write_miniseed
+from faintwave.waveforms.traces import RawTrace
 
 PERIODS = ("Baseline", "Ten more quiet days", "Swarm")
 
@@ -29,11 +29,11 @@ def main(days=10):
             onsets_ns += [event.time_ns for event in events]
             for channel, row in zip(caldera.CHANNELS, rows.round().astype(np.int32), strict=True):
                 write_miniseed(
-                    folder / "data" / f"{channel}.{hour}", channel, [Piece(START_NS + hour * HOUR, 100, row)]
+                    folder / "data" / f"{channel}.{hour}", channel, [RawTrace(START_NS + hour * HOUR, 100, row)]
                 )
-        record = run_separate(planner_for(folder / "data", load_settings(None, {}), Progress()), folder / "run")
-        peaks, periods = pandas.DataFrame(record.peaks()), record.hot_periods()
-        found = score([row.time_ns for row in record.events()], onsets_ns, 10**9)
+        run = run_separate(planner_for(folder / "data", load_settings(None, {}), Progress()), folder / "run")
+        peaks, periods = pandas.DataFrame(run.peaks()), run.hot_periods()
+        found = score([row.time_ns for row in run.events()], onsets_ns, 10**9)
     peaks["period"], peaks["in_bin"] = (peaks.start_ns - START_NS) // (days * DAY), peaks.frequency_hz.between(13, 15)
     rows = []
     for number, own in peaks.groupby("period"):

@@ -1,32 +1,15 @@
 """The 14 Alpine Fault repeaters, each left out in turn: one family over all channels, against the best single one."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import obspy
 
 import faintwave
-from benchmarks.noises import DATA
 from benchmarks.timing import print_table
 from faintwave.evaluation.ladder import level_for
+from testbed.alpine import events, learned_without
 
 LEVELS_DB = np.arange(-42, 1, 3)
 SINGLES = ("NZ.GCSZ.10.EHZ", "NZ.GCSZ.10.EH1", "NZ.GCSZ.10.EH2", "AF.WHAT2..SH1", "ZT.WZ11..HHZ")
-
-
-def events():
-    """Each event's channels, and its onset on GCSZ."""
-    streams = [obspy.read(path) for path in sorted((DATA / "alpine-repeaters").glob("2013*"))]
-    table = faintwave.detect(streams, channels="NZ.GCSZ.*.EHZ", keep_triggers=False).to_pandas()
-    return streams, [obspy.UTCDateTime(time.timestamp()) for time in table.time]
-
-
-def learned_without(streams, onsets, left_out, channels="*"):
-    with tempfile.TemporaryDirectory() as folder:
-        picks = Path(folder) / "picks.csv"
-        picks.write_text("time\n" + "".join(f"{onset}\n" for i, onset in enumerate(onsets) if i != left_out))
-        return faintwave.learn(streams[:left_out] + streams[left_out + 1 :], picks=picks, channels=channels)
 
 
 def in_added_noise(stream, rng):

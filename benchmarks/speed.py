@@ -21,10 +21,10 @@ import obspy
 from obspy.signal.cross_correlation import correlate_template
 
 import faintwave
-from benchmarks.noises import DATA
 from benchmarks.timing import best_time, print_table
 from faintwave.signal.arrays import orthonormal_rows
 from faintwave.signal.projection import projected_fraction
+from testbed.noises import DATA
 
 DAY = DATA / "fournaise-day" / "YA.UV05.00.HHZ.D.2010.244"
 TEMPLATE_COUNTS, LENGTH_S = (1, 10, 50), 5

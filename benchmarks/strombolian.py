@@ -2,15 +2,11 @@
 
 import numpy as np
 
-import faintwave
 from benchmarks.timing import print_table
-from benchmarks.triggers import found_at
-from faintwave.evaluation.scenarios import simulate
-from faintwave.evaluation.scoring import score
+from testbed.strombolian_hour import Hour
 
 SEEDS = range(5)
 FALSE_ALARMS = (5, 20, 66)  # In an hour. The last is the subspace detector's count in the paper.
-TOLERANCE_NS = 500_000_000
 DETECTORS = {
     "subspace": {"method": "subspace"},
     "correlation, whitened too": {"method": "correlation", "correlation": {"whiten": True}},
@@ -25,34 +21,6 @@ AS_THEY_COME = {
     "stalta, published, threshold 2.74 (as for Table 2)": {"method": "stalta", "published": True, "threshold": 2.74},
     "stalta, published, threshold 2.33": {"method": "stalta", "published": True, "threshold": 2.33},
 }
-
-
-class Hour:
-    def __init__(self, seed):
-        simulation = simulate("strombolian", seed)
-        self.samples = simulation.recordings[0].samples
-        self.detectors = faintwave.learn(self.samples, rate=50, preset="infrasound")
-        self.truth_ns = [round(event.onset_s * 1e9) for event in simulation.events]
-
-    def times_ns(self, **settings):
-        """Onsets, from the surest down. All that use families share the same ones."""
-        if settings.get("method") in ("correlation", "subspace"):
-            settings["detector"] = self.detectors
-        table = faintwave.detect(self.samples, rate=50, preset="infrasound", **settings).to_pandas()
-        return (
-            table.sort_values(["false_alarms_per_day", "statistic"], ascending=[True, False])
-            .time.astype("int64")
-            .tolist()
-        )
-
-    def score(self, times_ns):
-        return score(times_ns, self.truth_ns, TOLERANCE_NS)
-
-    def found_at(self, false_alarms, **settings):
-        # In this tremor the paper's law lets no false alarm through at any rate, so its families get a low threshold.
-        by_paper = settings.get("published") and settings["method"] != "stalta"
-        loose = {"threshold": 0.05} if by_paper else {"false_alarms": "10/minute"}
-        return found_at(self.times_ns(**loose, **settings), self.truth_ns, false_alarms, TOLERANCE_NS)
 
 
 def main():

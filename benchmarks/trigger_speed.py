@@ -3,9 +3,9 @@
 import obspy
 
 import faintwave
-from benchmarks.noises import DATA
 from benchmarks.timing import best_time, print_table
-from tests.plain_vineda import plain_vineda
+from testbed.noises import DATA
+from testbed.plain_vineda import plain_vineda
 
 DAY = DATA / "fournaise-day" / "YA.UV06.00.HHZ.D.2010.244"
 

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
+from faintwave.config.array_settings import NamedSource
+from faintwave.config.settings import Settings
 from faintwave.options import Options
-from faintwave.pipeline.array_settings import NamedSource
-from faintwave.pipeline.settings import Settings
 
 HEAD = """# The config file
 

@@ -13,7 +13,7 @@ from obspy.core import inventory as xml
 
 import faintwave
 from faintwave.cli.main import app
-from faintwave.pipeline.config import load_settings
+from faintwave.config.reading import load_settings
 from tests.synthetic import ONSETS_S, START, counts, trace, write
 
 ROOT = Path(__file__).parents[1]

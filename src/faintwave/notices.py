@@ -68,15 +68,6 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def short_name(channels: str) -> str:
-    """For ids that are joined by semicolons.
-
-    >>> short_name("A.B..Z;A.B..N;A.B..E")
-    'A.B..Z and 2 more'
-    """
-    return listed(channels.split(";"), 1)
-
-
 def grouped(count: int) -> str:
     return f"{count:,}" if count > 9999 else str(count)
 

@@ -1,7 +1,7 @@
 """The base of every group of settings."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -19,6 +19,11 @@ def _iso(value: object, info: ValidationInfo) -> str:
 
 
 Time = Annotated[str, BeforeValidator(_iso)]
+
+
+def unset(example: object) -> Any:
+    """The default of an optional setting: None, with the value that `faintwave init` prints as its example."""
+    return Field(None, examples=[example])
 
 
 class Options(BaseModel):

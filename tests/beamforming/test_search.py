@@ -8,11 +8,11 @@ from faintwave.beamforming import exact
 from faintwave.beamforming.search import Beamformer
 from faintwave.beamforming.steering import Steering
 from faintwave.beamforming.windows import Windows
-from faintwave.evaluation import backgrounds
-from faintwave.evaluation.plane_waves import BAND, POSITIONS_M, RATE_HZ
-from faintwave.evaluation.scenarios import simulate
 from faintwave.signal.filters import pass_band
-from tests.arrays import SMALL_M, stream_of, waves
+from faintwave.simulation import backgrounds
+from faintwave.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
+from faintwave.simulation.scenarios import simulate
+from testbed.arrays import SMALL_M, stream_of, waves
 
 
 def steering(positions=POSITIONS_M, window=512, step_m_s=5.0):
@@ -66,8 +66,8 @@ def test_the_beam_is_that_of_an_exhaustive_search(stream, grid):
     assert len(signal) >= 12
     work, cells = np.zeros((9, 600), np.float32), grid.grid.reshape(-1, 2)
     for row, frame in zip(signal, windows.take(signal).frames(grid), strict=True):
-        scene = frame, windows.used[row], grid.pad, grid.window, grid.positions
-        best = cells[np.argmax([exact.fisher_ratio(*scene, east, north, work) for east, north in cells])]
+        filtered_epoch = frame, windows.used[row], grid.pad, grid.window, grid.positions
+        best = cells[np.argmax([exact.fisher_ratio(*filtered_epoch, east, north, work) for east, north in cells])]
         assert beams.slowness[row].tolist() == best.tolist()
 
 

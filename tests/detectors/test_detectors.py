@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import faintwave
 from faintwave.detectors.stalta import StaLta
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.traces import Grid, GriddedTrace
 from tests import synthetic
 
 
@@ -16,7 +16,7 @@ def test_the_published_ratio_is_equation_24(seed, short, long):
     expected = [
         power[i - short : i].mean() / power[i - short - long : i - short].mean() for i in range(short + long, 301)
     ]
-    ratio = StaLta(short, long, 5, published=True).statistic(Segment(Grid.at(50), 0, samples)).values
+    ratio = StaLta(short, long, 5, published=True).statistic(GriddedTrace(Grid.at(50), 0, samples)).values
     assert np.isnan(ratio[: short + long - 1]).all()
     np.testing.assert_allclose(ratio[short + long - 1 :], expected, rtol=1e-5)
 

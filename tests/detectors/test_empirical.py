@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import faintwave
-from benchmarks.empirical_table import counts
 from faintwave.detectors.empirical.published import sliding_pearson
-from faintwave.evaluation import backgrounds
-from faintwave.evaluation.scenarios import simulate
 from faintwave.evaluation.scoring import score
-from faintwave.families.picks import read_picks
+from faintwave.io.picks import read_picks
 from faintwave.signal.autoregression import best_models
+from faintwave.simulation import backgrounds
+from faintwave.simulation.scenarios import simulate
+from testbed.arma_records import counts
 
 
 def seconds(samples, **settings):

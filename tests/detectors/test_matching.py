@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 import faintwave
-from benchmarks import noises
-from benchmarks.sensitivity import METHODS, half_levels_db
 from faintwave.signal.arrays import orthonormal_rows
 from faintwave.signal.projection import projected_energy
-from faintwave.thresholds.decoys import Excess
-from faintwave.thresholds.texture import Freedoms, Texture
+from faintwave.thresholds.decoys import TailFit
+from faintwave.thresholds.noise_power import DegreesOfFreedom, NoisePowerDistribution
+from testbed import noises
+from testbed.injected_explosions import METHODS, half_levels_db
 from tests import synthetic
 
 
@@ -32,16 +32,16 @@ def test_the_texture_knows_its_own_tail(spread):
     rng, count = np.random.default_rng(0), 400_000
     scales = rng.lognormal(0, spread, count)
     inside, outside = scales * rng.chisquare(4, count), scales * rng.chisquare(20, count)
-    texture = Texture.fit(inside[:20_000], outside[:20_000], Freedoms(4, 1, 20, 1))
-    ratios = texture.shares(inside.astype(np.float32), (inside + outside).astype(np.float32))
-    assert np.mean(ratios > texture.as_share(texture.tail.level(np.log(3e-4)))) == pytest.approx(3e-4, rel=0.3)
+    noise_power = NoisePowerDistribution.fit(inside[:20_000], outside[:20_000], DegreesOfFreedom(4, 1, 20, 1))
+    ratios = noise_power.shares(inside.astype(np.float32), (inside + outside).astype(np.float32))
+    assert np.mean(ratios > noise_power.as_share(noise_power.tail.level(np.log(3e-4)))) == pytest.approx(3e-4, rel=0.3)
 
 
 def test_decoys_that_look_gaussian_change_nothing_and_a_heavy_tail_is_recovered():
     rng, start = np.random.default_rng(1), -np.log(1440)
-    gaussian = [Excess.among(start + rng.exponential(1, rng.poisson(144)), 0.1) for _ in range(100)]
-    assert sum(excess == Excess() for excess in gaussian) > 85
-    heavy = [Excess.among(start + rng.exponential(2, rng.poisson(300)), 0.1).surprise(24) for _ in range(100)]
+    gaussian = [TailFit.among(start + rng.exponential(1, rng.poisson(144)), 0.1) for _ in range(100)]
+    assert sum(tail_fit == TailFit() for tail_fit in gaussian) > 85
+    heavy = [TailFit.among(start + rng.exponential(2, rng.poisson(300)), 0.1).surprise(24) for _ in range(100)]
     assert np.median(heavy) == pytest.approx(start + 2 * np.log(3000 / 24), abs=0.4)
 
 

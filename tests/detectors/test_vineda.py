@@ -5,18 +5,18 @@ import pytest
 from scipy.signal import find_peaks
 
 import faintwave
-from benchmarks.triggers import ONE_AND_TEN, sensitivities
-from faintwave.detectors.vineda.design import Design
+from faintwave.detectors.vineda.design import VinedaFilters
 from faintwave.detectors.vineda.published import ENVELOPE, PublishedVineda
-from faintwave.evaluation.scenarios import simulate
-from faintwave.waveforms.segment import Grid, Segment
-from tests.plain_vineda import plain_vineda
+from faintwave.simulation.scenarios import simulate
+from faintwave.waveforms.traces import Grid, GriddedTrace
+from testbed.plain_vineda import plain_vineda
+from testbed.roc import ONE_AND_TEN, sensitivities
 
 EXPLOSIONS_S = [40, 95, 150, 158, 240]
 
 
-def published(samples, design=Design((1, 3), 3, 2, 5, 4, 3)):  # noqa: B008
-    statistic = PublishedVineda(design, Grid.at(100)).statistic(Segment(Grid.at(100), 0, samples.astype(float)))
+def published(samples, design=VinedaFilters((1, 3), 3, 2, 5, 4, 3)):  # noqa: B008
+    statistic = PublishedVineda(design, Grid.at(100)).statistic(GriddedTrace(Grid.at(100), 0, samples.astype(float)))
     _, step_ns, envelope = statistic.stages[ENVELOPE]
     return envelope, statistic.values[np.rint(np.arange(len(envelope)) * step_ns / 1e7 + 1e-3).astype(int)]
 
@@ -40,7 +40,7 @@ def test_the_published_form_gives_the_authors_function(trace, real_data):
     assert seconds(trace, published=True, threshold=1) == pytest.approx(peaks.time_s.tolist(), abs=0.2)
 
 
-@pytest.mark.parametrize("design", [Design((1, 3), 3, 2, 5, 4, 3), Design((0.5, 5), 5, 3, 6, 2, 2)])
+@pytest.mark.parametrize("design", [VinedaFilters((1, 3), 3, 2, 5, 4, 3), VinedaFilters((0.5, 5), 5, 3, 6, 2, 2)])
 def test_the_published_form_agrees_with_plain_scipy(design):
     samples = simulate("explosions", hours=0.2).recordings[0].samples
     expected = plain_vineda(samples, 100, *design.band, *list(vars(design).values())[1:])

@@ -2,8 +2,8 @@ import pytest
 
 import faintwave
 from faintwave.api import watching
+from faintwave.jobs import run_folder
 from faintwave.live import reporting
-from faintwave.pipeline import run_folder
 from tests.synthetic import counts, trace
 
 

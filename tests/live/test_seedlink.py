@@ -11,7 +11,7 @@ from faintwave.live.seedlink import SeedLinkFeed
 from faintwave.notices import Notices
 from faintwave.times import ALL_TIME, SECOND, Span
 from faintwave.waveforms.selection import Selection
-from tests.seedlink_server import Server, records_of
+from testbed.seedlink_server import Server, records_of
 from tests.synthetic import START, counts, trace
 
 NAMES = ("XX.ONE..HDF", "XX.TWO.00.HDF", "XX.TWO.00.HHZ")

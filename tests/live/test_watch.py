@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import faintwave
-from tests import arrays, synthetic
-from tests.seedlink_server import Server, records_of
+from testbed import arrays
+from testbed.seedlink_server import Server, records_of
+from tests import synthetic
 from tests.synthetic import ONSETS_S, START, counts, trace, write
 from tests.watching import onsets_s, serving, wait_for, watch, watching
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import faintwave
-from faintwave.families.picks import read_picks
+from faintwave.io.picks import read_picks
 from faintwave.report import event_digest, page_data
 from tests import synthetic
 

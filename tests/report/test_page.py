@@ -41,7 +41,7 @@ def test_a_dead_channel_still_gets_a_page_that_says_so(tmp_path):
 
 
 def test_triggers_are_not_called_sure_and_a_long_gap_is_named(tmp_path):
-    pieces = [synthetic.trace(synthetic.samples(duration_s=300), offset_s=days * 86400) for days in (0, 40)]
-    faintwave.detect(pieces, tmp_path, method="stalta")
+    raw_traces = [synthetic.trace(synthetic.samples(duration_s=300), offset_s=days * 86400) for days in (0, 40)]
+    faintwave.detect(raw_traces, tmp_path, method="stalta")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ("Check them" in page, "by chance" in page, "Gaps add up to 40 days" in page) == (True, False, True)

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.separation import mixture, ratios_db, swelling, volcanic
 from faintwave.separation import transform
 from faintwave.separation.components import separate
 from faintwave.separation.demixing import Demixer
+from testbed.mixtures import mixture, ratios_db, swelling, volcanic
 
 
 @given(st.integers(0, 99), st.integers(2, 40), st.integers(3, 12))

@@ -3,7 +3,7 @@ import obspy
 import pandas
 import pytest
 
-from faintwave.evaluation import caldera
+from faintwave.simulation import caldera
 from tests import synthetic
 
 CONFIG = "[separation]\nepoch_s = 600\n"

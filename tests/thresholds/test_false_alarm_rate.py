@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import faintwave
-from faintwave.evaluation import backgrounds
-from faintwave.evaluation.scenarios import simulate
+from faintwave.simulation import backgrounds
+from faintwave.simulation.scenarios import simulate
 
 HOURS, PER_HOUR = 24, 8
 ASKED = HOURS * PER_HOUR

@@ -2,12 +2,12 @@ import numpy as np
 import obspy
 
 from faintwave.waveforms.glitches import mend_glitches
-from faintwave.waveforms.joining import Clock, Stretch
+from faintwave.waveforms.joining import Clock, JoinedTrace
 
 
 def mended(samples, rate_hz=100.0):
-    stretch = Stretch(samples.astype(float), (Clock(0, 0, rate_hz),))
-    return mend_glitches(stretch, 12), stretch.samples
+    joined_trace = JoinedTrace(samples.astype(float), (Clock(0, 0, rate_hz),))
+    return mend_glitches(joined_trace, 12), joined_trace.samples
 
 
 def test_a_spike_is_bridged_and_a_blast_wave_keeps_its_edge():

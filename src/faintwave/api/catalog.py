@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from faintwave.api import exporting
 from faintwave.api.detectors import PathLike
-from faintwave.catalog.conversions import to_data_frame, to_obspy_catalog
-from faintwave.catalog.record import Record
 from faintwave.notices import counted, listed
+from faintwave.store.conversions import to_data_frame, to_obspy_catalog
+from faintwave.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,28 +16,28 @@ if TYPE_CHECKING:
 class Catalog:
     """The detections of a run, in order of time."""
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, run: RunDatabase) -> None:
+        self._run = run
 
     @classmethod
     def open(cls, run: PathLike) -> "Catalog":
         """The catalog in a run folder."""
-        return cls(Record.of_run(Path(run).expanduser()))
+        return cls(RunDatabase.of_run(Path(run).expanduser()))
 
     def __len__(self) -> int:
-        return sum(1 for _ in self._record.events())
+        return sum(1 for _ in self._run.events())
 
     def __repr__(self) -> str:
-        record, tallies = self._record, self._record.tallies()
-        arrays, lines = {plan.channel for plan in record.arrays()}, []
-        for scan in dict.fromkeys([*(scanned.channel for scanned in record.channels()), *(t.channel for t in tallies)]):
-            own = [tally for tally in tallies if tally.channel == scan]
+        run, tallies = self._run, self._run.tallies()
+        arrays, lines = {plan.scan_name for plan in run.arrays()}, []
+        for scan in dict.fromkeys([*(info.name for info in run.scans()), *(t.scan for t in tallies)]):
+            own = [tally for tally in tallies if tally.scan == scan]
             kinds = (
                 f"in {t.family}" if t.family else f"by {t.method}" if scan in arrays else "with no family" for t in own
             )
             parts = listed([f"{tally.count} {kind}" for tally, kind in zip(own, kinds, strict=True)], 13)
             total = counted(sum(tally.count for tally in own), "event")
-            lines.append(f"{record.name_of(scan)}: {total}" + (f" ({parts})" if own else ""))
+            lines.append(f"{run.name_of(scan)}: {total}" + (f" ({parts})" if own else ""))
         if (count := len(self)) != sum(tally.count for tally in tallies):
             lines.append(f"Joined across channels: {counted(count, 'event')}")
         return "\n".join(lines)
@@ -45,15 +45,15 @@ class Catalog:
     def _repr_html_(self) -> str:
         from faintwave.report.overview import notebook_html
 
-        return notebook_html(self._record, repr(self))
+        return notebook_html(self._run, repr(self))
 
     def to_pandas(self, **filters: Any) -> Any:
         """A DataFrame with the columns of `detections.csv`. Times are in UTC. The filters are those of `export`."""
-        return to_data_frame(exporting.filter_of(**filters).apply(self._record))
+        return to_data_frame(exporting.filter_of(**filters).apply(self._run))
 
     def to_obspy(self, **filters: Any) -> Any:
         """An ObsPy Catalog, with a pick and an amplitude for each detection. The filters are those of `export`."""
-        return to_obspy_catalog(exporting.filter_of(**filters).apply(self._record))
+        return to_obspy_catalog(exporting.filter_of(**filters).apply(self._run))
 
     def export(
         self,
@@ -77,15 +77,15 @@ class Catalog:
             `start`, `end`, `channels`, `family` (a name, several, or "none"), and `false_alarms` (as in "1/month").
         """
         chosen = exporting.filter_of(**filters)
-        return exporting.export(self._record, Path(path).expanduser(), format, chosen, data, before, after)
+        return exporting.export(self._run, Path(path).expanduser(), format, chosen, data, before, after)
 
     def plot(self, channel: str | None = None) -> "Figure":
         """A pyplot figure of one channel or array through time. By default, of the busiest."""
         from matplotlib import pyplot
 
-        from faintwave.report import style
+        from faintwave.report.figures import style
         from faintwave.report.overview import draw_overview
 
         with style.styled():
-            draw_overview(figure := pyplot.figure(), self._record, channel)
+            draw_overview(figure := pyplot.figure(), self._run, channel)
         return figure

@@ -5,20 +5,21 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from faintwave.catalog import exports
-from faintwave.catalog.csv_file import write_csv
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.filters import Filter
-from faintwave.catalog.record import FILE_NAME, Record
+from faintwave.config.reading import load_settings
 from faintwave.errors import InputError
+from faintwave.io.opening import addresses_of, open_data
+from faintwave.jobs import run_folder
 from faintwave.notices import Notices, listed
-from faintwave.pipeline import run_folder
-from faintwave.pipeline.config import load_settings
+from faintwave.store import exports
+from faintwave.store.csv_file import write_csv
+from faintwave.store.filters import Filter
+from faintwave.store.run_database import FILE_NAME, RunDatabase
+from faintwave.store.stored_settings import data_of, settings_of
 from faintwave.thresholds.rates import per_day
 from faintwave.times import DAY, SECOND, Span
-from faintwave.waveforms.opening import addresses_of, open_data
+from faintwave.waveforms.data_source import DataSource
 from faintwave.waveforms.selection import Selection
-from faintwave.waveforms.source import Source
 
 MARGIN_S = 5.0
 _SUFFIXES = {
@@ -41,20 +42,20 @@ def filter_of(family: str | Sequence[str] | None = None, false_alarms: str | Non
 
 
 def export(
-    record: Record, path: Path, name: str | None, chosen: Filter, data: Any, before_s: float, after_s: float
+    run: RunDatabase, path: Path, name: str | None, chosen: Filter, data: Any, before_s: float, after_s: float
 ) -> int:
     """The number of events that were written."""
     name, counter = _format_of(name, path), count()
     data = list(data) if isinstance(data, Iterator) else data
-    _check_destination(path, record, [*run_folder.data_of(record), *(addresses_of(data) if data else ())])
-    with record.snapshot():
-        events: Iterator[Detection] = (event for event, _ in zip(chosen.apply(record), counter, strict=False))
+    _check_destination(path, run, [*data_of(run), *(addresses_of(data) if data else ())])
+    with run.snapshot():
+        events: Iterator[Detection] = (event for event, _ in zip(chosen.apply(run), counter, strict=False))
         if name == "mseed":
             if not (0 <= before_s <= 86400 and 0 <= after_s <= 86400):
                 raise InputError("--before and --after are in seconds, from 0 to 86400.")
             margins_ns = round(before_s * SECOND), round(after_s * SECOND)
-            channels = list(filter(chosen.selection.has, record.conditioned_channels()))
-            exports.write_snippets(events, _source(record, data, chosen.selection.span), channels, *margins_ns, path)
+            channels = list(filter(chosen.selection.has, run.conditioned_channels()))
+            exports.write_snippets(events, _source(run, data, chosen.selection.span), channels, *margins_ns, path)
         else:
             {"csv": write_csv, "quakeml": exports.write_quakeml, "jsonl": exports.write_json_lines}[name](events, path)
     return next(counter)
@@ -68,27 +69,27 @@ def _format_of(name: str | None, path: Path) -> str:
     return (name or by_suffix or "").lower()
 
 
-def _check_destination(path: Path, record: Record, addresses: Sequence[str]) -> None:
+def _check_destination(path: Path, run: RunDatabase, addresses: Sequence[str]) -> None:
     if str(path) == "-":
         raise InputError("export writes files, and not to stdout. Give a file's name with -o.")
     target = path.resolve()
-    if record.path and target in [record.path.resolve().with_name(name) for name in _OWN_FILES]:
+    if run.path and target in [run.path.resolve().with_name(name) for name in _OWN_FILES]:
         raise InputError(f"{path} is one of the run's own files. Give another name with -o.")
     is_among_data = any(target.is_relative_to(Path(name).resolve()) or target.match(name) for name in addresses)
-    is_in_run = record.path and target.parent == record.path.resolve().parent
+    is_in_run = run.path and target.parent == run.path.resolve().parent
     if target.is_file() and is_among_data and not is_in_run:
         raise InputError(f"{path} lies among the run's data, and would be written over. Give another name with -o.")
 
 
-def _source(record: Record, data: Any, span: Span) -> Source:
-    settings, addresses = run_folder.settings_of(record), run_folder.data_of(record)
+def _source(run: RunDatabase, data: Any, span: Span) -> DataSource:
+    settings, addresses = settings_of(run), data_of(run)
     addresses = [name for name in addresses if not name.lower().startswith("seedlink:")]
     if not data and not addresses:
         raise InputError(
             "Snippets are cut from the recordings, and the run does not say where they are. "
             "Give --data, or in Python data=."
         )
-    selection = Selection(record.conditioned_channels() or ("*",), span.within(record.span() or span).padded(DAY))
+    selection = Selection(run.conditioned_channels() or ("*",), span.within(run.span() or span).padded(DAY))
     try:
         return open_data(data or addresses, Notices(), None, selection, settings.fdsn, settings.dialect)
     except InputError as error:

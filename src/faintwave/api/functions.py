@@ -6,7 +6,7 @@ from typing import Any
 from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, PathLike, families_of
 from faintwave.api.jobs import planner_for, run_detect, run_learn
-from faintwave.pipeline.config import load_settings, merge
+from faintwave.config.reading import load_settings, merge
 from faintwave.progress import Progress
 
 

@@ -6,19 +6,19 @@ from typing import Any
 
 from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, families_of
-from faintwave.catalog.record import Record
+from faintwave.config.settings import Settings
 from faintwave.families.family import Family
+from faintwave.io.opening import addresses_of, open_data
+from faintwave.jobs import run_folder
+from faintwave.jobs.detect_job import DetectJob
 from faintwave.notices import Notices
-from faintwave.pipeline import run_folder
-from faintwave.pipeline.channel_plans import learn_families
-from faintwave.pipeline.cluster import DaskCluster
-from faintwave.pipeline.jobs import DetectJob
-from faintwave.pipeline.locking import sole_writer
-from faintwave.pipeline.planning import Planner
-from faintwave.pipeline.settings import Settings
-from faintwave.pipeline.workers import Workers
+from faintwave.parallel.cluster import DaskCluster
+from faintwave.parallel.workers import Workers
+from faintwave.planning.channel_plans import learn_families
+from faintwave.planning.planner import Planner
 from faintwave.progress import Progress
-from faintwave.waveforms.opening import addresses_of, open_data
+from faintwave.store.locking import sole_writer
+from faintwave.store.run_database import RunDatabase
 
 
 def planner_for(
@@ -38,24 +38,24 @@ def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | 
         given = families_of(planner.settings.detector)
     job = DetectJob(planner, folder, given)
     with sole_writer(folder):
-        record = job.run()
+        run = job.run()
         if folder:
             planner.workers.progress.start("Writing the report")
-            write_files(record, folder)
+            write_files(run, folder)
     job.raise_failures()
-    return Catalog(record)
+    return Catalog(run)
 
 
-def run_separate(planner: Planner, folder: Path) -> Record:
-    from faintwave.pipeline.separation_job import SeparateJob
+def run_separate(planner: Planner, folder: Path) -> RunDatabase:
+    from faintwave.jobs.separation_job import SeparateJob
 
     job = SeparateJob(planner, folder)
     with sole_writer(folder):
-        record = job.run()
+        run = job.run()
         planner.workers.progress.start("Writing the report")
-        write_files(record, folder)
+        write_files(run, folder)
     job.raise_failures()
-    return record
+    return run
 
 
 def run_learn(planner: Planner) -> Detectors:
@@ -63,10 +63,10 @@ def run_learn(planner: Planner) -> Detectors:
     return Detectors(learn_families(planner, channels))
 
 
-def write_files(record: Record, folder: Path) -> None:
+def write_files(run: RunDatabase, folder: Path) -> None:
     """Everything in a run folder that is derived from its record."""
     from faintwave.report.page import write_report
 
-    with record.snapshot():
-        run_folder.write_derived_files(record, folder)
-        write_report(record, folder / run_folder.REPORT)
+    with run.snapshot():
+        run_folder.write_derived_files(run, folder)
+        write_report(run, folder / run_folder.REPORT)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from faintwave.api.detectors import families_of
 from faintwave.api.jobs import write_files
+from faintwave.config.settings import Settings
 from faintwave.errors import InputError
+from faintwave.io.opening import addresses_of, open_data
 from faintwave.live.packets import Feed
 from faintwave.live.replay import ReplayFeed
 from faintwave.live.seedlink import SeedLinkFeed
 from faintwave.live.watch import Watch
 from faintwave.notices import LOGGER, Notices
-from faintwave.pipeline.locking import sole_writer
-from faintwave.pipeline.settings import Settings
-from faintwave.waveforms.opening import addresses_of, open_data
+from faintwave.store.locking import sole_writer
 
 
 def run_watch(
@@ -37,7 +37,7 @@ def run_watch(
     else:
         feed = SeedLinkFeed(data[0], settings.selection, settings.watch.stall_s, notices)
     with sole_writer(folder):
-        record = Watch(feed, settings, given, folder, notices, say, addresses_of(data) if replays else []).run(stop)
-        if record:
-            write_files(record, folder)
-    LOGGER.info("Stopped. %s", f"{folder} is up to date." if record else "Too few data had come to scan any.")
+        run = Watch(feed, settings, given, folder, notices, say, addresses_of(data) if replays else []).run(stop)
+        if run:
+            write_files(run, folder)
+    LOGGER.info("Stopped. %s", f"{folder} is up to date." if run else "Too few data had come to scan any.")

@@ -26,7 +26,7 @@ _CLEAR_CHANCE, _CLEAR_CORRELATION, _DEAF_SHARE = 1e-4, 0.6, 0.45
 
 
 @dataclass(frozen=True, eq=False)
-class Examined:
+class CheckedBeams:
     windows: Windows
     """Corrected, and without the elements that were dropped."""
     beams: Beams
@@ -36,7 +36,7 @@ class Examined:
 
 def examine(
     samples: FloatArray, starts: IntArray, beamformer: Beamformer, chance: float, checks: bool = True
-) -> Examined:
+) -> CheckedBeams:
     """Gusts and dropouts are judged window by window. Gain and polarity are judged once, by the clearest windows."""
     steering, count = beamformer.steering, len(samples)
     inside, around = _amplitudes(samples, starts, steering)
@@ -60,7 +60,7 @@ def examine(
         if (better != gains).any() or (verdicts != GOOD).any():
             windows, states = corrected(better, verdicts)
             beams = beamformer.search(windows, chance)
-    return Examined(windows, beams, states)
+    return CheckedBeams(windows, beams, states)
 
 
 def _judge(

@@ -11,8 +11,9 @@ from faintwave.beamforming.lines import Cells, Points
 from faintwave.beamforming.steering import Steering
 from faintwave.signal.filters import Band
 from faintwave.times import DAY
+from faintwave.waveforms.channels import join_ids
 from faintwave.waveforms.geometry import turn_deg
-from faintwave.waveforms.segment import Grid
+from faintwave.waveforms.traces import Grid
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,9 @@ class ArrayPlan:
     lines: LinePlan | None = None
 
     @property
-    def channel(self) -> str:
-        return ";".join(self.elements)
+    def scan_name(self) -> str:
+        """The name under which a run stores the array's results."""
+        return join_ids(self.elements)
 
     @property
     def labels(self) -> list[str]:

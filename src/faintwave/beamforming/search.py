@@ -87,9 +87,9 @@ class Beamformer:
             pair_table.fill_table(frames[part], follows[part], own.pad, own.window, own.pairs, table)
             outer, inner = (pair_table.best_by_azimuth(table, rows) for rows in (own.lookups, own.inner_lookups))
             rivals = inner[0].max(axis=0) > _RIVAL * outer[0].max(axis=0)
-            scene = frames[part], used[part], own.pad, own.window, own.positions, own.steps, aligned[part]
-            _climb(*scene, rivals, own.inner_grid, *inner, True, 0.0, least, inner_peaks[part])
-            _climb(*scene, np.ones(LANES, bool), own.grid, *outer, self.refines, least, most, peaks[part])
+            filtered_epoch = frames[part], used[part], own.pad, own.window, own.positions, own.steps, aligned[part]
+            _climb(*filtered_epoch, rivals, own.inner_grid, *inner, True, 0.0, least, inner_peaks[part])
+            _climb(*filtered_epoch, np.ones(LANES, bool), own.grid, *outer, self.refines, least, most, peaks[part])
         return peaks, inner_peaks, aligned
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from faintwave.beamforming.health import Examined
+from faintwave.beamforming.health import CheckedBeams
 from faintwave.beamforming.steering import Steering
 from faintwave.beamforming.windows import Windows
 from faintwave.signal.arrays import BoolArray, FloatArray
@@ -12,13 +12,13 @@ _QUIET_CHANCE = 1e-3
 _FEWEST_WINDOWS = 24
 
 
-def material(examined: Examined, steering: Steering, hop: int) -> tuple[FloatArray, BoolArray]:
+def material(checked: CheckedBeams, steering: Steering, hop: int) -> tuple[FloatArray, BoolArray]:
     """Samples to shuffle, and the elements that they are of: those most often in use together.
 
     Windows with a clear signal are left out if enough remain, since a train of like pulses makes lines however it is
     shuffled. If too few remain, the phases are drawn at random, which keeps each element's spectrum alone.
     """
-    windows, first = examined.windows, examined.beams.take(examined.beams.rank == 1)
+    windows, first = checked.windows, checked.beams.take(checked.beams.rank == 1)
     kinds, which, counts = np.unique(windows.used[first.window], axis=0, return_inverse=True, return_counts=True)
     used, usual = kinds[np.argmax(counts)], which.ravel() == np.argmax(counts)
     quiet = usual & (first.chance > _QUIET_CHANCE)

@@ -1,1 +1,1 @@
-"""Detections, their association, and the run's record."""
+"""Detections and the other results of scans, and joining detections into events. It knows no SQL."""

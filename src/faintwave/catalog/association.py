@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from faintwave.detectors.base import Detector, Hit
-from faintwave.detectors.calibrated import Findings
+from faintwave.detectors.calibrated import DetectorOutput
 
 _GOOD_MATCH = 0.4  # The share of the energy that it explains.
 _SURE_MATCH = -9.0  # The logarithm of its false alarms a day: one in twenty years.
@@ -20,7 +20,7 @@ class Candidate:
     log_false_alarms_per_day: float
 
 
-def one_for_each_event(findings: Iterable[Findings]) -> list[Candidate]:
+def one_for_each_event(findings: Iterable[DetectorOutput]) -> list[Candidate]:
     """In order of time: the match that noise is least likely to give, or the trigger where no family matches."""
     candidates = [
         Candidate(found.detector, hit, found.threshold.value, found.threshold.log_false_alarms_per_day(hit.statistic))

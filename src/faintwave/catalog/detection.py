@@ -1,6 +1,11 @@
 """One row of a catalog."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any
+
+from faintwave.waveforms.channels import join_ids, split_ids
 
 
 @dataclass(frozen=True, slots=True)
@@ -9,7 +14,7 @@ class Detection:
 
     time_ns: int
     end_ns: int
-    channel: str
+    channels: tuple[str, ...]
     method: str
     family: str | None
     statistic: float
@@ -25,15 +30,31 @@ class Detection:
 
 
 @dataclass(frozen=True, slots=True)
-class Joined(Detection):
+class JoinedDetection(Detection):
     """An event that several scans found."""
 
     members: tuple[Detection, ...] = ()
 
 
 def members_of(event: Detection) -> tuple[Detection, ...]:
-    return event.members if isinstance(event, Joined) else (event,)
+    return event.members if isinstance(event, JoinedDetection) else (event,)
 
 
 FIELDS = tuple(field.name for field in fields(Detection))
-COLUMNS = tuple(name.removesuffix("_ns") for name in FIELDS)
+STORED_FIELDS = tuple("channel" if name == "channels" else name for name in FIELDS)
+"""Their names in the run database."""
+COLUMNS = tuple(name.removesuffix("_ns") for name in STORED_FIELDS)
+"""Their names in `detections.csv`."""
+_values = attrgetter(*FIELDS)
+
+
+def to_row(detection: Detection) -> tuple[Any, ...]:
+    """A detection's values as they are written, in the order of `STORED_FIELDS`."""
+    time_ns, end_ns, channels, *rest = _values(detection)
+    return time_ns, end_ns, join_ids(channels), *rest
+
+
+def from_row(row: Sequence[Any]) -> Detection:
+    """The detection that `to_row` wrote."""
+    time_ns, end_ns, channels, *rest = row
+    return Detection(time_ns, end_ns, split_ids(channels), *rest)

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from operator import attrgetter
 
-from faintwave.catalog.detection import FIELDS, Detection, Joined
+from faintwave.catalog.detection import FIELDS, Detection, JoinedDetection
+from faintwave.waveforms.channels import station_of
 
 _values = attrgetter(*FIELDS)
 
@@ -97,17 +98,17 @@ def _from_vent(first: Found, waiting: Iterable[Found], vent: Vent) -> list[Found
 
 
 def _stations(found: Iterable[Found]) -> set[str]:
-    return {channel.rsplit(".", 2)[0] for _, row in found for channel in row.channel.split(";")}
+    return {station_of(channel) for _, row in found for channel in row.channels}
 
 
 def _joined(rows: Sequence[Detection], source: str | None) -> Detection:
     """The first onset, with the statistic and measures of the surest row. A family comes before a trigger."""
     best = min(rows, key=lambda row: (row.family is None, row.method == "stack", row.false_alarms_per_day or 0))
     return replace(
-        Joined(*_values(best)),
+        JoinedDetection(*_values(best)),
         members=tuple(rows),
         time_ns=rows[0].time_ns,
         end_ns=max(row.end_ns for row in rows),
-        channel=";".join(sorted({channel for row in rows for channel in row.channel.split(";")})),
+        channels=tuple(sorted({channel for row in rows for channel in row.channels})),
         source=source or next((row.source for row in rows if row.source), None),
     )

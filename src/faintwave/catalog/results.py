@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.parts import Part
+from faintwave.catalog.event_part import EventPart
 from faintwave.catalog.previews import Previews
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band
 from faintwave.times import Span
-from faintwave.waveforms.segment import Segment
+from faintwave.waveforms.traces import GriddedTrace
 
 USABLE = "usable"
 LOWEST, HIGHEST, WAVEFORM = "waveform lowest", "waveform highest", "waveform"
@@ -17,16 +17,16 @@ STAGE, CURVE = " stage: ", " curve: "  # In a series' name. A curve's axis is st
 
 
 @dataclass(frozen=True)
-class Scanned:
-    """How a channel is scanned."""
+class ScanInfo:
+    """A scan's name, band and sampling rate. The name is its key in the run: for most, its channels' ids as text."""
 
-    channel: str
+    name: str
     band: Band
     rate_hz: float
 
 
 @dataclass(frozen=True)
-class Mark:
+class ProgressMark:
     """That `span`, within the epoch that starts at `epoch_ns`, was scanned when the data had these checksums."""
 
     epoch_ns: int
@@ -35,12 +35,12 @@ class Mark:
     stamp: int | None = None
     """While the source gives this, the data need not be looked at again."""
 
-    def covers(self, other: "Mark") -> bool:
+    def covers(self, other: "ProgressMark") -> bool:
         return self.span.holds(other.span) and self.checksums >= other.checksums
 
 
 @dataclass(frozen=True)
-class Condition:
+class DataCondition:
     """A span that is `USABLE`, or has a fault of this kind."""
 
     span: Span
@@ -48,7 +48,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Level:
+class ThresholdInForce:
     """A detector's threshold during a span, and the noise that it was set for."""
 
     span: Span
@@ -105,15 +105,15 @@ class BeamRow(NamedTuple):
 @dataclass(frozen=True)
 class ArrayResult:
     beams: list[BeamRow]
-    parts: list[Part]
-    element_conditions: dict[str, list[Condition]]
-    waveform: Segment | None
+    parts: list[EventPart]
+    element_conditions: dict[str, list[DataCondition]]
+    waveform: GriddedTrace | None
     """The best beam, if it is to be written."""
-    first_words: list[Detection]
+    provisional_events: list[Detection]
     """Each part as an event of its own, for a live run to announce."""
 
 
-class Peak(NamedTuple):
+class FpsdmaRow(NamedTuple):
     """The FPSDMA of a raw channel or of a component in one epoch. Only a component has a kind."""
 
     start_ns: int
@@ -125,11 +125,11 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True)
 class Separated:
-    peaks: list[Peak]
+    peaks: list[FpsdmaRow]
     events: list[tuple[float, Detection]]
     """Each with its component's FPSDMA. They enter the catalog only in hot periods."""
-    station_conditions: dict[str, list[Condition]]
-    waveforms: dict[tuple[str, str], Segment]
+    station_conditions: dict[str, list[DataCondition]]
+    waveforms: dict[tuple[str, str], GriddedTrace]
     """By component and channel, if they are to be written."""
     examples: dict[str, Excerpt] = field(default_factory=dict)
 
@@ -138,15 +138,18 @@ class Separated:
 class EpochResult:
     """All that was found in one epoch. It replaces what was known within `coverage`, and nothing else."""
 
-    channel: str
-    mark: Mark
+    scan: str
+    mark: ProgressMark
     coverage: list[Span]
-    conditions: list[Condition] = field(default_factory=list)
+    conditions: list[DataCondition] = field(default_factory=list)
     detections: list[Detection] = field(default_factory=list)
-    levels: list[Level] = field(default_factory=list)
+    levels: list[ThresholdInForce] = field(default_factory=list)
     overview: list[Series] = field(default_factory=list)
     excerpt: Excerpt | None = None
     array: ArrayResult | None = None
     separated: Separated | None = None
     remarks: list[str] = field(default_factory=list)
     previews: Previews = field(default_factory=Previews)
+
+
+NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 from faintwave.notices import counted, listed
 from faintwave.times import Span, format_duration
+from faintwave.waveforms.bad_data import BadSpan
 from faintwave.waveforms.channels import Channel
-from faintwave.waveforms.faults import Fault
 
 _MOST_SPANS = 5
 
 
-def describe(channel: Channel, span: Span, faults: Sequence[Fault]) -> Iterator[str]:
+def describe(channel: Channel, span: Span, bad_spans: Sequence[BadSpan]) -> Iterator[str]:
     parts = channel.coverage_in(span)
     whole = parts[0].hull(parts[-1])
     gaps = [Span(before.end_ns, after.start_ns) for before, after in pairwise(parts)]
@@ -21,8 +21,8 @@ def describe(channel: Channel, span: Span, faults: Sequence[Fault]) -> Iterator[
     if channel.coordinates:
         yield f"  {channel.coordinates}"
     yield from _longest("gap", gaps)
-    for kind in dict.fromkeys(fault.kind for fault in faults):
-        yield from _longest(kind, [fault.span for fault in faults if fault.kind == kind])
+    for kind in dict.fromkeys(bad_span.kind for bad_span in bad_spans):
+        yield from _longest(kind, [bad_span.span for bad_span in bad_spans if bad_span.kind == kind])
 
 
 def _longest(kind: str, spans: Sequence[Span]) -> Iterator[str]:

@@ -23,11 +23,11 @@ def info(
 
     with terminal() as progress:
         from faintwave.cli.channel_listing import describe
+        from faintwave.config.reading import load_settings
+        from faintwave.io.inventory import located
+        from faintwave.io.opening import open_data
         from faintwave.notices import Notices
-        from faintwave.pipeline.config import load_settings
-        from faintwave.waveforms.inventory import located
-        from faintwave.waveforms.opening import open_data
-        from faintwave.waveforms.survey import find_faults
+        from faintwave.waveforms.bad_data_search import find_bad_data
 
         settings, notices = load_settings(config, flags.overrides(context.params)), Notices()
         source = open_data(data, notices, None, settings.selection, settings.fdsn, settings.dialect, reads_all=True)
@@ -35,8 +35,8 @@ def info(
         progress.start("Looking for dead stretches", len(chosen))
         lines: list[str] = []
         for channel in chosen:
-            faults = find_faults(source, channel, settings.span, settings.waveforms.burst_ratio)
-            lines += describe(channel, settings.span, faults)
+            bad_spans = find_bad_data(source, channel, settings.span, settings.waveforms.burst_ratio)
+            lines += describe(channel, settings.span, bad_spans)
             progress.advance()
     print("\n".join(lines))
 
@@ -47,6 +47,7 @@ def init(
     ] = None,
 ) -> None:
     """Print a commented config.toml."""
-    from faintwave.pipeline.config import starting_settings, to_toml
+    from faintwave.config.reading import starting_settings
+    from faintwave.config.writing import to_toml
 
     print(to_toml(starting_settings(preset)), end="")

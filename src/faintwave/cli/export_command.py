@@ -37,10 +37,10 @@ def export(
 
     with terminal() as progress:
         from faintwave.api import exporting
-        from faintwave.catalog.record import Record
         from faintwave.notices import counted
+        from faintwave.store.run_database import RunDatabase
 
         progress.start("Exporting")
         chosen = exporting.filter_of(family, false_alarms, channels=channels or None, start=start, end=end, dates=dates)
-        count = exporting.export(Record.of_run(run), output, format_name, chosen, data, before, after)
+        count = exporting.export(RunDatabase.of_run(run), output, format_name, chosen, data, before, after)
     print(f"Wrote {counted(count, 'event')} to {output}")

@@ -8,7 +8,14 @@ from typing import Annotated
 
 import typer
 
-from faintwave.cli import data_commands, export_command, judging_commands, run_commands, trial_commands, watch_command
+from faintwave.cli import (
+    data_commands,
+    evaluation_commands,
+    export_command,
+    run_commands,
+    trial_commands,
+    watch_command,
+)
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.version import __version__
 
@@ -28,9 +35,9 @@ for command in (
     run_commands.learn,
     run_commands.separate,
     watch_command.watch,
-    judging_commands.score,
-    judging_commands.compare,
-    judging_commands.sensitivity,
+    evaluation_commands.score,
+    evaluation_commands.compare,
+    evaluation_commands.sensitivity,
     run_commands.report,
     export_command.export,
     trial_commands.simulate,

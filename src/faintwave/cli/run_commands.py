@@ -46,7 +46,7 @@ def detect(
 
     with terminal() as progress:
         from faintwave.api.jobs import planner_for, run_detect
-        from faintwave.pipeline.config import load_settings
+        from faintwave.config.reading import load_settings
 
         settings = load_settings(config, flags.overrides(context.params))
         catalog = run_detect(planner_for(data, settings, progress), output)
@@ -85,8 +85,8 @@ def learn(
 
     with terminal() as progress:
         from faintwave.api.jobs import planner_for, run_learn
+        from faintwave.config.reading import load_settings
         from faintwave.families.detector_file import check_destination
-        from faintwave.pipeline.config import load_settings
 
         check_destination(output)
         detectors = run_learn(planner_for(data, load_settings(config, flags.overrides(context.params)), progress))
@@ -134,29 +134,27 @@ def separate(
 
     with terminal() as progress:
         from faintwave.api.jobs import planner_for, run_separate
-        from faintwave.pipeline.config import load_settings
+        from faintwave.config.reading import load_settings
         from faintwave.report.separation_view import headline, hot_table
 
-        record = run_separate(
-            planner_for(data, load_settings(config, flags.overrides(context.params)), progress), output
-        )
-    print(f"{headline(record)}\n{table}" if (table := hot_table(record)).rows else headline(record))
+        run = run_separate(planner_for(data, load_settings(config, flags.overrides(context.params)), progress), output)
+    print(f"{headline(run)}\n{table}" if (table := hot_table(run)).rows else headline(run))
     print_files(output)
 
 
 def report(run: flags.MadeRun) -> None:
     """Draw a run's report again, and write its other files, from run.sqlite."""
     from faintwave.api.jobs import write_files
-    from faintwave.catalog.record import Record
+    from faintwave.store.run_database import RunDatabase
 
     folder = run if run.is_dir() else run.parent
-    write_files(Record.of_run(run), folder)
+    write_files(RunDatabase.of_run(run), folder)
     print_files(folder)
 
 
 def print_files(folder: Path) -> None:
+    from faintwave.jobs.run_folder import BEAMS, DETECTIONS, FPSDMA, HOT_PERIODS, REPORT
     from faintwave.notices import listed
-    from faintwave.pipeline.run_folder import BEAMS, DETECTIONS, FPSDMA, HOT_PERIODS, REPORT
 
     paths = (folder / name for name in (DETECTIONS, BEAMS, FPSDMA, HOT_PERIODS, REPORT))
     print(f"Wrote {listed([str(path) for path in paths if path.exists()])}")

@@ -48,9 +48,9 @@ def simulate(
     snr: Annotated[float | None, typer.Option(metavar="RATIO", help="The signal over the noise, in amplitude.")] = None,
 ) -> None:
     """Write a test scenario as miniSEED, with truth.csv."""
-    from faintwave.evaluation import scenarios
-    from faintwave.evaluation.simulation import STATIONS, TRUTH
     from faintwave.notices import counted, listed
+    from faintwave.simulation import scenarios
+    from faintwave.simulation.recording import STATIONS, TRUTH
 
     simulation = scenarios.simulate(scenario, seed, hours, snr)
     files = listed([str(path) for path in simulation.write(output)], 2)

@@ -50,7 +50,7 @@ def watch(
 
     with terminal(has_bar=False), _stop_request() as stop:
         from faintwave.api.watching import run_watch
-        from faintwave.pipeline.config import load_settings
+        from faintwave.config.reading import load_settings
 
         settings = load_settings(config, flags.overrides(context.params))
         run_watch(data, settings, output, replay, speed, stop, lambda line: print(line, flush=True))

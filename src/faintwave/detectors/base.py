@@ -11,11 +11,11 @@ from faintwave.signal.filters import Band
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.rule import NoiseLaws
 from faintwave.thresholds.tail import Tail
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.traces import Grid, GriddedTrace
 
 
 @dataclass(frozen=True, eq=False)
-class Pattern:
+class Subspace:
     """A family's waveform, as detectors use it. Rows have unit energy, and the event starts at sample `onset`.
 
     A row holds a window of each channel, one after the other. Each window starts so many `offsets` after the first.
@@ -48,18 +48,18 @@ class Pattern:
 
 
 @dataclass(frozen=True)
-class Setup:
+class DetectorSetup:
     """What a method is given to build its detectors for one channel. The largest family comes first."""
 
     grid: Grid
     preset: Preset
     published: bool
-    patterns: tuple[Pattern, ...] = ()
+    subspaces: tuple[Subspace, ...] = ()
     band_is_asked: bool = True
 
 
 @dataclass(frozen=True)
-class Front:
+class PreprocessingNeeds:
     """What a method wants done to samples before it sees them."""
 
     band: Band | None = None
@@ -139,12 +139,12 @@ class Detector(NoiseLaws, Hashable, Protocol):
     def context(self) -> tuple[int, int]:
         """How many samples before and after an onset the decision about it depends on."""
 
-    def statistic(self, segment: Segment) -> Statistic: ...
+    def statistic(self, trace: GriddedTrace) -> Statistic: ...
 
-    def peak_heights(self, segment: Segment, statistic: Statistic, threshold: float) -> FloatArray:
+    def peak_heights(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> FloatArray:
         """The statistic of each hit that `decide` would give in noise, without the work of timing it."""
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
         """The detections, in order of time."""
 
 
@@ -166,7 +166,7 @@ class Trigger:
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
         raise NotImplementedError
 
-    def peak_heights(self, segment: Segment, statistic: Statistic, threshold: float) -> FloatArray:
+    def peak_heights(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> FloatArray:
         return statistic.values[self.peaks(statistic, threshold)]
 
     def gaussian_tail(self, noise: Noise) -> Tail:
@@ -189,8 +189,8 @@ class MethodSettings(Options):
     """Its published form has a threshold of its own, and not the subspace paper's percentile."""
     highest_statistic: ClassVar[float] = float("inf")
 
-    def front(self, preset: Preset, published: bool, rate_hz: float) -> Front:
-        return Front()
+    def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
+        return PreprocessingNeeds()
 
-    def build(self, setup: Setup) -> list[Detector]:
+    def build(self, setup: DetectorSetup) -> list[Detector]:
         raise NotImplementedError

@@ -8,50 +8,50 @@ from typing import Protocol
 import numpy as np
 
 from faintwave.detectors.base import Detector, Hit, Statistic
-from faintwave.detectors.scene import Scene
+from faintwave.detectors.filtered_epoch import FilteredEpoch
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band
-from faintwave.thresholds.counting import Counting, count_in_white_noise
+from faintwave.thresholds.counting import PeakRate, count_in_white_noise
 from faintwave.thresholds.noise import Noise
-from faintwave.thresholds.rule import Rule, Threshold
+from faintwave.thresholds.noise_power import NoisePowerDistribution
+from faintwave.thresholds.rule import Threshold, ThresholdRule
 from faintwave.thresholds.tail import Tail
-from faintwave.thresholds.texture import Texture
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.traces import Grid, GriddedTrace
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class DetectorOutput:
     """What one detector made of one scene."""
 
     detector: Detector
     statistic: Statistic
     threshold: Threshold
     hits: list[Hit]
-    texture: Texture | None = None
+    noise_power: NoisePowerDistribution | None = None
 
 
 class Searcher(Protocol):
     @property
     def detectors(self) -> Sequence[Detector]: ...
 
-    def search(self, scenes: Sequence[Scene | None], sharers: int) -> list[Findings]:
+    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
         """With a scene for each of its channels, among so many detectors, which share the false-alarm rate equally."""
 
-    def held(self, findings: Sequence[Findings]) -> "Searcher":
+    def held(self, findings: Sequence[DetectorOutput]) -> "Searcher":
         """This searcher with the thresholds that it set in those findings, for stretches too short to set their own."""
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class CalibratedDetector:
     detector: Detector
-    rule: Rule
-    counting: Counting
+    rule: ThresholdRule
+    peak_rate: PeakRate
 
     @property
     def detectors(self) -> Sequence[Detector]:
         return [self.detector]
 
-    def held(self, findings: Sequence[Findings]) -> "Calibrated":
+    def held(self, findings: Sequence[DetectorOutput]) -> "CalibratedDetector":
         own = (
             f
             for f in findings
@@ -59,41 +59,41 @@ class Calibrated:
         )
         return next((replace(self, rule=replace(self.rule, fixed=found.threshold.value)) for found in own), self)
 
-    def search(self, scenes: Sequence[Scene | None], sharers: int) -> list[Findings]:
-        detector, (scene,) = self.detector, scenes
-        assert scene is not None
+    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
+        detector, (filtered_epoch,) = self.detector, filtered_epochs
+        assert filtered_epoch is not None
         if detector.whitens:
-            taps, scene = scene.whitened()
+            taps, filtered_epoch = filtered_epoch.whitened()
             detector = detector.behind(taps)
-        segment = scene.unfiltered if detector.unfiltered and scene.unfiltered else scene.segment
-        statistic = detector.statistic(segment)
+        trace = filtered_epoch.unfiltered if detector.unfiltered and filtered_epoch.unfiltered else filtered_epoch.trace
+        statistic = detector.statistic(trace)
         rule = self.rule
         if rule.by_own_rule and rule.fixed is None:
             rule = replace(rule, fixed=statistic.own_threshold)
-        threshold = rule.threshold(detector, scene.noise, self.counting, sharers, statistic.tail)
-        return [Findings(detector, statistic, threshold, detector.decide(segment, statistic, threshold.value))]
+        threshold = rule.threshold(detector, filtered_epoch.noise, self.peak_rate, sharers, statistic.tail)
+        return [DetectorOutput(detector, statistic, threshold, detector.decide(trace, statistic, threshold.value))]
 
 
-def calibrate(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Calibrated:
+def calibrate(detector: Detector, rule: ThresholdRule, band: Band, grid: Grid) -> CalibratedDetector:
     """Depends on no recording, so it is the same for every chunk and every run."""
     # The paper's tail depends on templates, which a detector's identity need not.
     if rule.by_paper and not rule.by_own_rule:
-        return Calibrated(detector, rule, _count(detector, rule, band, grid))
-    return Calibrated(detector, rule, _count_once(detector, band, grid))
+        return CalibratedDetector(detector, rule, _count(detector, rule, band, grid))
+    return CalibratedDetector(detector, rule, _count_once(detector, band, grid))
 
 
 @lru_cache(maxsize=32)
-def _count_once(detector: Detector, band: Band, grid: Grid) -> Counting:
-    return _count(detector, Rule(per_day=1), band, grid)
+def _count_once(detector: Detector, band: Band, grid: Grid) -> PeakRate:
+    return _count(detector, ThresholdRule(per_day=1), band, grid)
 
 
-def _count(detector: Detector, rule: Rule, band: Band, grid: Grid) -> Counting:
+def _count(detector: Detector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
     def peak_chances(samples: FloatArray, noise: Noise) -> FloatArray:
-        segment = Segment(grid, 0, samples)
-        statistic = detector.statistic(segment)
+        trace = GriddedTrace(grid, 0, samples)
+        statistic = detector.statistic(trace)
         if statistic.tail or not tails:
             tails[:] = [statistic.tail or rule.tail(detector, noise)]
-        return tails[0].log_chance(detector.peak_heights(segment, statistic, tails[0].level(np.log(0.02))))
+        return tails[0].log_chance(detector.peak_heights(trace, statistic, tails[0].level(np.log(0.02))))
 
     tails: list[Tail] = []
     return count_in_white_noise(peak_chances, band, grid.rate_hz)

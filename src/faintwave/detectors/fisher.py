@@ -7,7 +7,7 @@ import numpy as np
 
 from faintwave.beamforming.beams import Beams
 from faintwave.detectors.base import MethodSettings
-from faintwave.options import Positive
+from faintwave.options import Positive, unset
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.waveforms.geometry import turn_deg
 
@@ -20,12 +20,12 @@ class FisherSettings(MethodSettings):
 
     for_arrays: ClassVar[bool] = True
 
-    snr: Positive | None = None
+    snr: Positive | None = unset(example=1.0)
     """Report windows with at least this S/N, in place of a false-alarm rate. The published form takes 1."""
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class BeamTrack:
     """The beams of one event, as rows in order of time, and how far its next beam could have been."""
 
     method: str
@@ -36,9 +36,9 @@ class Track:
     pause: int
     reach_deg: float
 
-    def take(self, kept: BoolArray) -> "Track":
+    def take(self, kept: BoolArray) -> "BeamTrack":
         columns = self.rows[kept], self.statistics[kept], self.thresholds[kept], self.false_alarms_per_day[kept]
-        return Track(self.method, *columns, self.pause, self.reach_deg)
+        return BeamTrack(self.method, *columns, self.pause, self.reach_deg)
 
 
 def tolerance_deg(width_deg: float) -> float:
@@ -46,7 +46,7 @@ def tolerance_deg(width_deg: float) -> float:
     return float(np.clip(_TOLERANCE_WIDTHS * width_deg, _LEAST_TOLERANCE_DEG, _MOST_TOLERANCE_DEG))
 
 
-def fisher_tracks(beams: Beams, passing: BoolArray, thresholds: FloatArray, windows_per_day: float) -> list[Track]:
+def fisher_tracks(beams: Beams, passing: BoolArray, thresholds: FloatArray, windows_per_day: float) -> list[BeamTrack]:
     """The passing beams, joined where they follow each other from one direction."""
     azimuths, chains = beams.azimuth_deg, list[list[int]]()
     alive: list[list[int]] = []
@@ -59,7 +59,7 @@ def fisher_tracks(beams: Beams, passing: BoolArray, thresholds: FloatArray, wind
         elif beams.window[(nearest := alive[int(np.argmin(turns))])[-1]] < beams.window[row]:
             nearest.append(row)
     return [
-        Track(
+        BeamTrack(
             "fisher",
             rows,
             beams.fisher[rows],

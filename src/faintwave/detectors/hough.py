@@ -10,8 +10,8 @@ from faintwave.beamforming.beams import Beams
 from faintwave.beamforming.lines import Points, find_lines
 from faintwave.beamforming.plan import LinePlan
 from faintwave.detectors.base import MethodSettings
-from faintwave.detectors.fisher import Track
-from faintwave.options import Positive
+from faintwave.detectors.fisher import BeamTrack
+from faintwave.options import Positive, unset
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 
 PUBLISHED_K, PUBLISHED_N, MOST_WINDOWS = 10, 14, 400
@@ -24,13 +24,13 @@ class HoughSettings(MethodSettings):
     for_arrays: ClassVar[bool] = True
     highest_statistic: ClassVar[float] = MOST_WINDOWS + 1
 
-    shortest_s: Positive | None = None
+    shortest_s: Positive | None = unset(example=128.0)
     """The shortest signal that is to make a line. By default 128 s, or ten windows' hops if that is longer."""
-    k: Annotated[int, Field(ge=2, le=MOST_WINDOWS)] | None = None
+    k: Annotated[int, Field(ge=2, le=MOST_WINDOWS)] | None = unset(example=10)
     """By default the fewest that keep to the false-alarm rate, and 10 in the published form."""
-    n: Annotated[int, Field(ge=2, le=MOST_WINDOWS)] | None = None
+    n: Annotated[int, Field(ge=2, le=MOST_WINDOWS)] | None = unset(example=14)
     """By default 1.4 times the windows in the shortest signal, and 14 in the published form."""
-    tolerance_deg: Annotated[float, Field(ge=0.25, le=30)] | None = None
+    tolerance_deg: Annotated[float, Field(ge=0.25, le=30)] | None = unset(example=3.0)
     """How far a window's azimuth may be from the line's. By default from 3 to 15 degrees, by the array's resolution.
     The published form asks for the same cell of the grid."""
     calibration_windows: Annotated[int, Field(ge=500, le=100_000)] = 4000
@@ -38,14 +38,14 @@ class HoughSettings(MethodSettings):
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
-    tracks: list[Track]
+class HoughLines:
+    tracks: list[BeamTrack]
     on_line: BoolArray
     explained: BoolArray
     """The beams that are on a line or are its scatter."""
 
 
-def hough_lines(beams: Beams, plan: LinePlan, rates_per_day: FloatArray, published: bool) -> Lines:
+def hough_lines(beams: Beams, plan: LinePlan, rates_per_day: FloatArray, published: bool) -> HoughLines:
     rows = np.flatnonzero(beams.has_azimuth)
     on_line, explained, tracks = np.zeros(len(beams), bool), np.zeros(len(beams), bool), []
     points = Points(beams.window[rows], beams.azimuth_deg[rows])
@@ -53,11 +53,11 @@ def hough_lines(beams: Beams, plan: LinePlan, rates_per_day: FloatArray, publish
         on_line[rows[line.members]] = explained[rows[line.near]] = True
         columns = (np.full(len(line.members), value) for value in (line.votes, plan.k, rates_per_day[line.votes]))
         votes, k, per_day = columns
-        tracks.append(Track("hough", rows[line.members], votes, k, per_day, plan.n, plan.cells.reach_deg))
-    return Lines(tracks, on_line, explained)
+        tracks.append(BeamTrack("hough", rows[line.members], votes, k, per_day, plan.n, plan.cells.reach_deg))
+    return HoughLines(tracks, on_line, explained)
 
 
-def without_outbursts(lines: Lines, beams: Beams, thresholds: FloatArray, plan: LinePlan) -> Lines:
+def without_outbursts(lines: HoughLines, beams: Beams, thresholds: FloatArray, plan: LinePlan) -> HoughLines:
     """An explosion is an event of its own, even on a line from the same vent. A line of explosions alone is none."""
     explained, tracks = lines.explained.copy(), []
     for track in lines.tracks:
@@ -68,7 +68,7 @@ def without_outbursts(lines: Lines, beams: Beams, thresholds: FloatArray, plan: 
         edges = np.isin(beams.window[track.rows], beams.window[track.rows[bursts], None] + np.array([-1, 0, 1]))
         if not bursts.any() or (~edges).sum() >= plan.k:
             tracks.append(track.take(~bursts))
-    return Lines(tracks, lines.on_line, explained)
+    return HoughLines(tracks, lines.on_line, explained)
 
 
 def _usual(beams: Beams, rows: IntArray, n: int) -> FloatArray:

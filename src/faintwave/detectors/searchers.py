@@ -6,17 +6,19 @@ from typing import Any
 from faintwave import limits
 from faintwave.detectors.base import Detector
 from faintwave.detectors.calibrated import Searcher, calibrate
-from faintwave.detectors.matching.bank import Bank, count_peaks
-from faintwave.detectors.subspace import Matcher
+from faintwave.detectors.matching.bank import TemplateBank, count_peaks
+from faintwave.detectors.subspace import SubspaceDetector
 from faintwave.errors import InputError
 from faintwave.signal.filters import Band
-from faintwave.thresholds.rule import Rule
-from faintwave.waveforms.segment import Grid
+from faintwave.thresholds.rule import ThresholdRule
+from faintwave.waveforms.traces import Grid
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-def searchers_for(detectors: Sequence[Detector], rule: Rule, band: Band, grid: Grid, each: Map = map) -> list[Searcher]:
+def searchers_for(
+    detectors: Sequence[Detector], rule: ThresholdRule, band: Band, grid: Grid, each: Map = map
+) -> list[Searcher]:
     """Families form one bank, unless the threshold is the paper's. `each` may share the work out."""
     for detector in detectors:
         if detector.window > limits.WINDOW_SAMPLES or max(detector.context) > limits.CONTEXT_SAMPLES:
@@ -24,7 +26,7 @@ def searchers_for(detectors: Sequence[Detector], rule: Rule, band: Band, grid: G
                 f"The windows of {detector.method} reach over {max(detector.context) / grid.rate_hz:.3g} s, which is "
                 f"past the limit at {grid.rate_hz:g} Hz. Shorten them in the config, or scan a lower band."
             )
-    banked = [detector for detector in detectors if isinstance(detector, Matcher) and not rule.by_paper]
-    countings = list(each(lambda matcher: count_peaks(matcher, rule, band, grid), banked))
+    banked = [detector for detector in detectors if isinstance(detector, SubspaceDetector) and not rule.by_paper]
+    peak_rates = list(each(lambda matcher: count_peaks(matcher, rule, band, grid), banked))
     others = each(lambda detector: calibrate(detector, rule, band, grid), [d for d in detectors if d not in banked])
-    return [*([Bank(banked, countings, rule)] if banked else []), *others]
+    return [*([TemplateBank(banked, peak_rates, rule)] if banked else []), *others]

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from faintwave.detectors.base import Detector, Hit, MethodSettings, Setup, Statistic, Trigger
+from faintwave.detectors.base import Detector, DetectorSetup, Hit, MethodSettings, Statistic, Trigger
 from faintwave.errors import InputError
-from faintwave.options import Positive
+from faintwave.options import Positive, unset
 from faintwave.signal.arrays import FloatArray, IntArray, typical_size
 from faintwave.signal.peaks import rise_point, window_peaks
 from faintwave.signal.sliding import sliding_sum
@@ -15,7 +15,7 @@ from faintwave.signal.whitening import whiten_rows
 from faintwave.thresholds import gaussian, paper
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
-from faintwave.waveforms.segment import Segment
+from faintwave.waveforms.traces import GriddedTrace
 
 _LEAST_LONG_SHARE = 0.25  # Of the long window that must hold data.
 _CLEAR_RATIO = 8.0  # A strong event has begun once the ratio passes this, wherever its peak comes.
@@ -26,23 +26,23 @@ _LONGEST_RISE, _LONGEST_EVENT = 3, 10  # In long windows.
 class StaLtaSettings(MethodSettings):
     """Mean power in a short window, over that in the long window before it."""
 
-    short_s: Positive | None = None
+    short_s: Positive | None = unset(example=1.0)
     """The short window. By default, the preset's."""
-    long_s: Positive | None = None
+    long_s: Positive | None = unset(example=10.0)
     """The long window. By default, the preset's."""
-    separation_s: Positive | None = None
+    separation_s: Positive | None = unset(example=1.0)
     """Of two peaks closer than this, only the higher counts. By default, the preset's."""
 
     whiten: bool = False
     """Flatten the spectrum of each epoch's noise first."""
 
-    def build(self, setup: Setup) -> list[Detector]:
+    def build(self, setup: DetectorSetup) -> list[Detector]:
         preset, samples_in = setup.preset, setup.grid.samples_in
         short_s, long_s = self.short_s or preset.short_s, self.long_s or preset.long_s
         if long_s <= short_s:
             raise InputError(f"stalta.long_s ({long_s:g} s) must be longer than stalta.short_s ({short_s:g} s).")
         separation = samples_in(self.separation_s or preset.separation_s)
-        templates = setup.patterns[0].templates if setup.patterns else None
+        templates = setup.subspaces[0].templates if setup.subspaces else None
         return [
             StaLta(
                 samples_in(short_s),
@@ -89,9 +89,9 @@ class StaLta(Trigger):
     def behind(self, taps: FloatArray) -> Self:
         return self if self.templates is None else replace(self, templates=whiten_rows(self.templates, taps))
 
-    def statistic(self, segment: Segment) -> Statistic:
+    def statistic(self, trace: GriddedTrace) -> Statistic:
         """The ratio for the short window that ends at each sample."""
-        power = _power(segment.samples)
+        power = _power(trace.samples)
         present = np.isfinite(power)
         lead = np.zeros(self.short + self.long - 1)
         short = sliding_sum(np.concatenate((np.full(self.short - 1, np.nan), power)), self.short) / self.short
@@ -104,8 +104,8 @@ class StaLta(Trigger):
         ratio[partial] **= np.sqrt((1 / self.short + 1 / self.long) / (1 / self.short + 1 / count[partial]))
         return Statistic(np.minimum(ratio, np.finfo(np.float32).max).astype(np.float32))
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
-        power = _power(segment.samples)
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
+        power = _power(trace.samples)
         hits: list[Hit] = []
         following = len(power)
         peaks = self.peaks(statistic, threshold).tolist()

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveInt
 
-from faintwave.detectors.base import Detector, Hit, MethodSettings, Pattern, Setup, Statistic
+from faintwave.detectors.base import Detector, DetectorSetup, Hit, MethodSettings, Statistic, Subspace
 from faintwave.detectors.look_alikes import CODA_LENGTHS, are_codas
-from faintwave.options import Positive
+from faintwave.options import Positive, unset
 from faintwave.signal.arrays import FloatArray, IntArray, orthonormal_rows
 from faintwave.signal.peaks import window_peaks
 from faintwave.signal.projection import projected_fraction
@@ -16,7 +16,7 @@ from faintwave.signal.whitening import whiten_rows
 from faintwave.thresholds import gaussian, paper
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
-from faintwave.waveforms.segment import Segment
+from faintwave.waveforms.traces import GriddedTrace
 
 _SEPARATION_SHARE = 50 / 62  # The paper keeps one detection a second, with 62 samples at 50 Hz.
 _PUBLISHED_STEP = 3
@@ -29,23 +29,23 @@ class SubspaceSettings(MethodSettings):
     highest_statistic: ClassVar[float] = 1.0
     whitens_by_default: ClassVar[bool] = True
 
-    separation_s: Positive | None = None
+    separation_s: Positive | None = unset(example=1.0)
     """Of two matches closer than this, only the better counts. By default, four fifths of the template."""
-    step: PositiveInt | None = None
+    step: PositiveInt | None = unset(example=1)
     """Samples from one window to the next. By default 1, and 3 in the published form."""
-    whiten: bool | None = None
+    whiten: bool | None = unset(example=True)
     """Flatten the spectrum of each epoch's noise first, in data and templates alike. By default only the subspace
     detector does, and not in the published form."""
 
-    def build(self, setup: Setup) -> list[Detector]:
-        return [self._matcher("subspace", pattern, pattern.basis, setup) for pattern in setup.patterns]
+    def build(self, setup: DetectorSetup) -> list[Detector]:
+        return [self._matcher("subspace", subspace, subspace.basis, setup) for subspace in setup.subspaces]
 
-    def _matcher(self, method: str, pattern: Pattern, basis: FloatArray, setup: Setup) -> "Matcher":
-        by_length = round(_SEPARATION_SHARE * pattern.length)
+    def _matcher(self, method: str, subspace: Subspace, basis: FloatArray, setup: DetectorSetup) -> "SubspaceDetector":
+        by_length = round(_SEPARATION_SHARE * subspace.length)
         separation = setup.grid.samples_in(self.separation_s) if self.separation_s else by_length
         step = self.step or (_PUBLISHED_STEP if setup.published else 1)
         whitens = (self.whitens_by_default and not setup.published) if self.whiten is None else self.whiten
-        return Matcher(method, pattern, basis, separation, step, setup.published, whitens, setup.grid.rate_hz)
+        return SubspaceDetector(method, subspace, basis, separation, step, setup.published, whitens, setup.grid.rate_hz)
 
 
 class CorrelationSettings(SubspaceSettings):
@@ -53,22 +53,22 @@ class CorrelationSettings(SubspaceSettings):
 
     whitens_by_default: ClassVar[bool] = False
 
-    def build(self, setup: Setup) -> list[Detector]:
+    def build(self, setup: DetectorSetup) -> list[Detector]:
         return [
             self._matcher("correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup)
-            for p in setup.patterns
+            for p in setup.subspaces
         ]
 
 
 @dataclass(frozen=True, eq=False)
-class Matcher:
+class SubspaceDetector:
     """Equations 12 and 14, for the window that starts at each sample. Lengths are in samples.
 
-    On its own it follows the paper's threshold rule. Otherwise a `Bank` searches with it.
+    On its own it follows the paper's threshold rule. Otherwise a `TemplateBank` searches with it.
     """
 
     method: str
-    pattern: Pattern
+    subspace: Subspace
     basis: FloatArray
     separation: int
     step: int = 1
@@ -81,38 +81,38 @@ class Matcher:
 
     @property
     def family(self) -> str:
-        return self.pattern.name
+        return self.subspace.name
 
     @property
     def window(self) -> int:
-        return self.pattern.length
+        return self.subspace.length
 
     @property
     def context(self) -> tuple[int, int]:
-        return (CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.pattern.offsets)
+        return (CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.subspace.offsets)
 
     @property
     def lag_s(self) -> float:
-        return -self.pattern.onset / self.rate_hz
+        return -self.subspace.onset / self.rate_hz
 
-    def behind(self, taps: FloatArray) -> "Matcher":
+    def behind(self, taps: FloatArray) -> "SubspaceDetector":
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
 
-    def statistic(self, segment: Segment) -> Statistic:
-        fraction = projected_fraction(segment.samples, self.basis)
+    def statistic(self, trace: GriddedTrace) -> Statistic:
+        fraction = projected_fraction(trace.samples, self.basis)
         if self.step > 1:  # Counted on the grid, so that every chunk takes the same windows.
-            fraction[(segment.first + np.arange(len(fraction))) % self.step != 0] = np.nan
+            fraction[(trace.first + np.arange(len(fraction))) % self.step != 0] = np.nan
         return Statistic(fraction)
 
-    def peak_heights(self, segment: Segment, statistic: Statistic, threshold: float) -> FloatArray:
-        return statistic.values[self._peaks(segment.samples, statistic.values, threshold)]
+    def peak_heights(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> FloatArray:
+        return statistic.values[self._peaks(trace.samples, statistic.values, threshold)]
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
         values = statistic.values
-        peaks = self._peaks(segment.samples, values, threshold)
+        peaks = self._peaks(trace.samples, values, threshold)
         return [
             Hit(
-                start + self.pattern.onset,
+                start + self.subspace.onset,
                 start + self.window,
                 float(values[start]),
                 start,
@@ -126,7 +126,7 @@ class Matcher:
         peaks = window_peaks(statistic, threshold, self.separation)
         if self.published:
             return peaks
-        return peaks[~are_codas(samples, statistic, peaks, self.window, self.pattern.onset)]
+        return peaks[~are_codas(samples, statistic, peaks, self.window, self.subspace.onset)]
 
     def gaussian_tail(self, noise: Noise) -> Tail:
         return gaussian.projection_tail(self.basis, noise)
@@ -135,4 +135,4 @@ class Matcher:
         return paper.subspace_tail(len(self.basis), paper.effective_dimension(self.reference_templates(noise), noise))
 
     def reference_templates(self, noise: Noise) -> FloatArray:
-        return self.pattern.templates if self.taps is None else whiten_rows(self.pattern.templates, self.taps)
+        return self.subspace.templates if self.taps is None else whiten_rows(self.subspace.templates, self.taps)

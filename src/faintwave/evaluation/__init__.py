@@ -1,1 +1,1 @@
-"""Simulated recordings with a known truth, and scoring against one."""
+"""Scoring a catalog against a reference, comparing methods, and injecting events."""

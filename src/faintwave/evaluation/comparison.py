@@ -1,46 +1,28 @@
 """Several methods on the same data. Each scans once at a low threshold, which is then swept."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from faintwave.catalog.detection import Detection
+from faintwave.config.reading import load_settings, merge
+from faintwave.config.settings import Settings
 from faintwave.errors import InputError
+from faintwave.evaluation.results import MethodResult
 from faintwave.families.detector_file import load
 from faintwave.families.family import Family
-from faintwave.families.picks import Pick
-from faintwave.pipeline.channel_plans import learn_families
-from faintwave.pipeline.config import load_settings, merge
-from faintwave.pipeline.jobs import DetectJob
-from faintwave.pipeline.planning import Planner
-from faintwave.pipeline.settings import AUTO, Settings
-from faintwave.times import HOUR, Span
+from faintwave.jobs.detect_job import DetectJob
+from faintwave.planning.channel_plans import learn_families
+from faintwave.planning.planner import Planner
+from faintwave.planning.strategy import choose_strategy
 
 USUAL_METHODS = ("stalta", "vineda", "empirical", "correlation", "subspace")
 _LOOSE_PER_DAY = 1440.0
 
 
-@dataclass(frozen=True)
-class Entrant:
-    method: str
-    surest_first: list[Detection]
-    accepted: int
-    """How many of those pass at the threshold that was asked for."""
-    spans: list[Span]
-
-    @property
-    def hours(self) -> float:
-        return sum(span.duration_ns for span in self.spans) / HOUR
-
-    @property
-    def picks(self) -> list[Pick]:
-        return [Pick(row.time_ns, row.channel) for row in self.surest_first]
-
-
-def compare_methods(planner: Planner, methods: Sequence[str]) -> list[Entrant]:
+def compare_methods(planner: Planner, methods: Sequence[str]) -> list[MethodResult]:
     """A method that cannot run on these data is left out with a warning, unless none can."""
     settings = {method: _with(planner.settings, method=method) for method in methods}
-    needy = [m for m, own in settings.items() if m != AUTO and own.of(m).needs_families]
-    entrants, errors = [], []
+    needy = [m for m, own in settings.items() if choose_strategy(own).requires_families]
+    results, errors = [], []
     try:
         families = _families(planner) if needy or planner.settings.detector else None
     except InputError as error:
@@ -48,14 +30,16 @@ def compare_methods(planner: Planner, methods: Sequence[str]) -> list[Entrant]:
         errors.append((" and ".join(needy), error))
     for method, own in settings.items():
         try:
-            entrants.append(_run(replace(planner, settings=own), families if method in (*needy, AUTO) else None))
+            results.append(
+                _run(replace(planner, settings=own), families if choose_strategy(own).family_method else None)
+            )
         except InputError as error:
             errors.append((method, error))
-    if not entrants:
+    if not results:
         raise errors[0][1]
     for method, reason in errors:
         planner.notices.warn(f"Left out {method}. {reason}")
-    return entrants
+    return results
 
 
 def _with(settings: Settings, **changes: object) -> Settings:
@@ -67,12 +51,12 @@ def _families(planner: Planner) -> list[Family]:
     if settings.detector:
         return load(settings.detector)
     return learn_families(
-        replace(planner, settings=_with(settings, method=AUTO)),
+        replace(planner, settings=_with(settings, method=Settings().method)),
         planner.channels(),
     )
 
 
-def _run(planner: Planner, families: Sequence[Family] | None) -> Entrant:
+def _run(planner: Planner, families: Sequence[Family] | None) -> MethodResult:
     """A paper's own threshold rule is kept, and swept upwards by the statistic."""
     settings, asked = planner.settings, planner.settings.rule.per_day
     by_rate = settings.by_rate
@@ -81,11 +65,11 @@ def _run(planner: Planner, families: Sequence[Family] | None) -> Entrant:
     if families:
         settings = settings.model_copy(update={"learn": settings.learn.model_copy(update={"picks": None})})
     job = DetectJob(replace(planner, settings=settings), None, families)
-    record = job.run()
+    run = job.run()
     job.raise_failures()
     rows = sorted(
-        record.events(),
+        run.events(),
         key=lambda row: ((row.false_alarms_per_day or 0) * by_rate, -row.statistic / (row.threshold or 1)),
     )
     accepted = sum(not by_rate or (row.false_alarms_per_day or 0) <= asked for row in rows)
-    return Entrant(settings.method, rows, accepted, record.usable_spans())
+    return MethodResult(settings.method, rows, accepted, run.usable_spans())

@@ -1,16 +1,15 @@
 """Adding a family's events to the user's own noise, to see which would be missed."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from faintwave.detectors.calibrated import Findings
-from faintwave.detectors.scene import Scene
-from faintwave.evaluation.ladder import level_for, rising_curve
+from faintwave.detectors.calibrated import DetectorOutput
+from faintwave.detectors.filtered_epoch import FilteredEpoch
+from faintwave.evaluation.results import InjectionTrials
 from faintwave.families.family import Family
-from faintwave.pipeline.scanning import ChannelScan, View
+from faintwave.scans.channel_scan import ChannelScan, MultichannelEpoch
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.signal.sliding import sliding_sum
 from faintwave.times import Span
@@ -24,46 +23,25 @@ _APART_LENGTHS, _LEAST_APART_S = 6, 15.0
 _MOST_TEMPLATES = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Trials:
-    """One family in one epoch. A level is 20 log10 of the band-passed peak amplitude in `unit`."""
-
-    channel: str
-    family: str
-    span: Span
-    noise_rms: float
-    unit: str
-    tried: Counter[int] = field(default_factory=Counter)
-    found: Counter[int] = field(default_factory=Counter)
-
-    def level_db(self, share: float) -> float:
-        return level_for(share, *self._columns)
-
-    def curve(self) -> tuple[FloatArray, FloatArray]:
-        return rising_curve(*self._columns)
-
-    @property
-    def _columns(self) -> tuple[list[int], list[int], list[int]]:
-        return list(self.tried), list(self.tried.values()), [self.found[level] for level in self.tried]
-
-
-def try_epoch(scan: ChannelScan, families: Sequence[Family], view: View, span: Span) -> Iterator[Trials]:
+def try_epoch(
+    scan: ChannelScan, families: Sequence[Family], epoch_data: MultichannelEpoch, span: Span
+) -> Iterator[InjectionTrials]:
     """Thresholds and the noise model are those of the recording as it is. Its own events are kept clear of."""
-    scenes = [scene for scene in view.scenes if scene]
-    if not scenes:
+    filtered_epochs = [filtered_epoch for filtered_epoch in epoch_data.filtered_epochs if filtered_epoch]
+    if not filtered_epochs:
         return
-    segment, clean = view.segment, scan.search(view)
+    trace, clean = epoch_data.trace, scan.search(epoch_data)
     for number, family in enumerate(families):
         rng = np.random.default_rng([span.start_ns % 2**63, number])
-        reach = family.pattern.length + max(family.pattern.offsets)
-        apart = max(_APART_LENGTHS * reach, segment.grid.samples_in(_LEAST_APART_S))
-        free = _free_starts(segment.samples, segment.positions(span), reach, clean)
+        reach = family.subspace.length + max(family.subspace.offsets)
+        apart = max(_APART_LENGTHS * reach, trace.grid.samples_in(_LEAST_APART_S))
+        free = _free_starts(trace.samples, trace.positions(span), reach, clean)
         if not free.any():
             continue
         usable = np.flatnonzero(free)
-        tried = Span(*map(segment.time_ns, usable[[0, -1]]))
+        tried = Span(*map(trace.time_ns, usable[[0, -1]]))
         per_count, unit = in_units(1.0, scan.channels, tried.start_ns)
-        trials = Trials(scan.scanned.channel, family.name, tried, scenes[0].noise.rms * per_count, unit)
+        trials = InjectionTrials(scan.info.name, family.name, tried, filtered_epochs[0].noise.rms * per_count, unit)
         ladder = 20 * np.log10(trials.noise_rms) + _SURVEY_DB
         for round_ in range(_MOST_ROUNDS):
             starts = np.arange(rng.integers(apart), len(free), apart)
@@ -72,9 +50,9 @@ def try_epoch(scan: ChannelScan, families: Sequence[Family], view: View, span: S
                 rng.permutation(np.resize(rng.permutation(ladder), len(starts))) / RUNG_DB
             ).astype(int)
             found = _found(
-                scan.search(_with_events(view, family, starts, levels - 20 * np.log10(per_count), rng)),
+                scan.search(_with_events(epoch_data, family, starts, levels - 20 * np.log10(per_count), rng)),
                 clean,
-                starts + family.pattern.onset,
+                starts + family.subspace.onset,
                 scan,
             )
             trials.tried.update(levels.tolist())
@@ -87,7 +65,7 @@ def try_epoch(scan: ChannelScan, families: Sequence[Family], view: View, span: S
             yield trials
 
 
-def _free_starts(samples: FloatArray, own: slice, reach: int, clean: Sequence[Findings]) -> BoolArray:
+def _free_starts(samples: FloatArray, own: slice, reach: int, clean: Sequence[DetectorOutput]) -> BoolArray:
     free = np.zeros(len(samples), bool)
     whole = sliding_sum(samples * 0, 3 * reach) == 0
     free[reach : reach + len(whole)] = whole
@@ -97,38 +75,49 @@ def _free_starts(samples: FloatArray, own: slice, reach: int, clean: Sequence[Fi
     return free
 
 
-def _with_events(view: View, family: Family, starts: IntArray, levels_db: FloatArray, rng: np.random.Generator) -> View:
+def _with_events(
+    epoch_data: MultichannelEpoch, family: Family, starts: IntArray, levels_db: FloatArray, rng: np.random.Generator
+) -> MultichannelEpoch:
     """The events are the family's clearer templates, which keep what its subspace does not hold."""
-    pattern, first = family.pattern, view.segment.first
-    captured = ((pattern.templates @ pattern.basis.T) ** 2).sum(axis=1)
-    clearer = pattern.by_channel(
-        pattern.templates[np.argsort(-captured)[: min(_MOST_TEMPLATES, (len(captured) + 1) // 2)]]
+    subspace, first = family.subspace, epoch_data.trace.first
+    captured = ((subspace.templates @ subspace.basis.T) ** 2).sum(axis=1)
+    clearer = subspace.by_channel(
+        subspace.templates[np.argsort(-captured)[: min(_MOST_TEMPLATES, (len(captured) + 1) // 2)]]
     )
     events = clearer[rng.integers(len(clearer), size=len(starts))]
     events = events * (10 ** (levels_db / 20) / abs(events).max(axis=(1, 2)))[:, None, None]
-    scenes: list[Scene | None] = []
-    for channel, scene in enumerate(view.scenes):
-        if scene:
-            added = np.zeros(len(scene.segment.samples) + 2)
+    filtered_epochs: list[FilteredEpoch | None] = []
+    for channel, filtered_epoch in enumerate(epoch_data.filtered_epochs):
+        if filtered_epoch:
+            added = np.zeros(len(filtered_epoch.trace.samples) + 2)
             places = (
-                starts[:, None] + pattern.offsets[channel] + first - scene.segment.first + np.arange(pattern.length)
+                starts[:, None]
+                + subspace.offsets[channel]
+                + first
+                - filtered_epoch.trace.first
+                + np.arange(subspace.length)
             )
             added[np.clip(places + 1, 0, len(added) - 1)] = events[:, channel]
-            plain, raw = (s and replace(s, samples=s.samples + added[1:-1]) for s in (scene.segment, scene.unfiltered))
+            plain, raw = (
+                s and replace(s, samples=s.samples + added[1:-1])
+                for s in (filtered_epoch.trace, filtered_epoch.unfiltered)
+            )
             assert plain is not None
-            scene = Scene(plain, scene.noise, scene.band, raw)
-        scenes.append(scene)
-    return View(view.prepared, scenes)
+            filtered_epoch = FilteredEpoch(plain, filtered_epoch.noise, filtered_epoch.band, raw)
+        filtered_epochs.append(filtered_epoch)
+    return MultichannelEpoch(epoch_data.preprocessed, filtered_epochs)
 
 
-def _found(findings: Sequence[Findings], clean: Sequence[Findings], onsets: IntArray, scan: ChannelScan) -> IntArray:
+def _found(
+    findings: Sequence[DetectorOutput], clean: Sequence[DetectorOutput], onsets: IntArray, scan: ChannelScan
+) -> IntArray:
     hits = [
         h.onset
         for found, before in zip(findings, clean, strict=True)
         for h in found.hits
         if h.statistic >= before.threshold.value
     ]
-    near = abs(onsets[:, None] - np.array(hits, np.int64)) <= scan.intake.grid.samples_in(
-        scan.intake.preset.separation_s
+    near = abs(onsets[:, None] - np.array(hits, np.int64)) <= scan.preprocessing.grid.samples_in(
+        scan.preprocessing.preset.separation_s
     )
     return np.flatnonzero(near.any(axis=1))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from faintwave.families.cutouts import Group, Sizes
+from faintwave.families.cutouts import CutoutGroup, TemplateSizes
 from faintwave.families.settings import Alignment
 from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
 from faintwave.signal.peaks import rise_point
@@ -12,7 +12,7 @@ _PASSES = 3
 _ENERGY_HELD = 0.95
 
 
-def align(group: Group, method: Alignment, length: int, slack: int) -> Group:
+def align(group: CutoutGroup, method: Alignment, length: int, slack: int) -> CutoutGroup:
     """Move the anchors onto one point of the waveform, while their median stays where it was."""
     if method == "picks":
         return group
@@ -24,20 +24,20 @@ def align(group: Group, method: Alignment, length: int, slack: int) -> Group:
     return group.moved(shifts - int(np.median(shifts)))
 
 
-def best_lags(group: Group, reference: FloatArray, slack: int) -> tuple[IntArray, FloatArray]:
+def best_lags(group: CutoutGroup, reference: FloatArray, slack: int) -> tuple[IntArray, FloatArray]:
     """For each cutout, the shift at which it is most like a template-shaped reference, and that correlation."""
     length = len(reference)
-    wide = sliding_window_view(group.windows(-Sizes.lead(length) - slack, length + 2 * slack), length, axis=1)
+    wide = sliding_window_view(group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack), length, axis=1)
     norms = np.sqrt(np.einsum("ijk,ijk->ij", wide, wide))
     correlations = np.einsum("ijk,k->ij", wide, unit_rows(reference)) / np.where(norms > 0, norms, 1)
     return np.argmax(correlations, axis=1) - slack, correlations.max(axis=1)
 
 
-def stack(group: Group, length: int) -> FloatArray:
+def stack(group: CutoutGroup, length: int) -> FloatArray:
     return unit_rows(group.unit_windows(length).mean(axis=0))
 
 
-def _correlation_shifts(group: Group, length: int, slack: int) -> IntArray:
+def _correlation_shifts(group: CutoutGroup, length: int, slack: int) -> IntArray:
     """Against the most typical of a few members at first, and then against the stack."""
     candidates = group.unit_windows(length)[:: max(1, len(group) // 8)]
     shifts, _ = max((best_lags(group, row, slack) for row in candidates), key=lambda found: found[1].mean())
@@ -46,14 +46,14 @@ def _correlation_shifts(group: Group, length: int, slack: int) -> IntArray:
     return shifts
 
 
-def at_common_onset(group: Group, length: int, slack: int) -> Group:
+def at_common_onset(group: CutoutGroup, length: int, slack: int) -> CutoutGroup:
     """Anchor an aligned group where its stack starts, which shows better than on any one member."""
     power = np.median(_scaled_windows(group, length, -2 * slack, 2 * slack + length), axis=0) ** 2
     peak = max(int(np.argmax(power)), slack)
     return group.moved(rise_point(power[: min(peak, 3 * slack) + 1]) - 2 * slack)
 
 
-def length_holding_energy(group: Group, length: int, sizes: Sizes) -> int:
+def length_holding_energy(group: CutoutGroup, length: int, sizes: TemplateSizes) -> int:
     """The template length that holds nearly all the energy that an aligned group has in common."""
     if len(group) < 2:
         return length
@@ -61,9 +61,9 @@ def length_holding_energy(group: Group, length: int, sizes: Sizes) -> int:
     # The product of two halves' stacks keeps what they share. Their noise averages out of it.
     shared = np.cumsum(np.median(rows[::2], axis=0) * np.median(rows[1::2], axis=0))
     duration = int(np.argmax(shared >= _ENERGY_HELD * shared.max())) + 1
-    return int(np.clip(duration + Sizes.lead(duration), sizes.shortest, sizes.longest))
+    return int(np.clip(duration + TemplateSizes.lead(duration), sizes.shortest, sizes.longest))
 
 
-def _scaled_windows(group: Group, event_length: int, start: int, length: int) -> FloatArray:
+def _scaled_windows(group: CutoutGroup, event_length: int, start: int, length: int) -> FloatArray:
     norms = np.linalg.norm(group.windows(0, event_length), axis=1, keepdims=True)
     return np.asarray(group.windows(start, length) / np.where(norms > 0, norms, 1))

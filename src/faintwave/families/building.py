@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from faintwave import limits
-from faintwave.detectors.base import Pattern, Setup
+from faintwave.detectors.base import DetectorSetup, Subspace
 from faintwave.errors import InputError
 from faintwave.families import alignment, clustering, dimension
-from faintwave.families.cutouts import Cutout, Group, Sizes
+from faintwave.families.cutouts import Cutout, CutoutGroup, TemplateSizes
 from faintwave.families.family import Family, correlation_histogram
 from faintwave.families.settings import LearnSettings
 from faintwave.signal.arrays import FloatArray, orthonormal_rows
@@ -22,25 +22,25 @@ _MOST_CHOSEN_DIMENSIONS = 12
 _TEMPLATE_SAMPLES = range(8, limits.TEMPLATE_SAMPLES + 1)
 
 
-def template_sizes(setup: Setup, settings: LearnSettings) -> Sizes:
+def template_sizes(setup: DetectorSetup, settings: LearnSettings) -> TemplateSizes:
     preset, samples_in = setup.preset, setup.grid.samples_in
     fixed_s = settings.length_s or (preset.published_template_s if setup.published else None)
     shortest = samples_in(fixed_s or preset.shortest_template_s)
     if shortest not in _TEMPLATE_SAMPLES:
         low, high = (samples / setup.grid.rate_hz for samples in (_TEMPLATE_SAMPLES[0], _TEMPLATE_SAMPLES[-1]))
         raise InputError(f"In this band a template must be from {low:g} to {high:g} s long. Change --length.")
-    return Sizes(shortest, samples_in(fixed_s or preset.longest_template_s), samples_in(preset.short_s))
+    return TemplateSizes(shortest, samples_in(fixed_s or preset.longest_template_s), samples_in(preset.short_s))
 
 
 @dataclass(frozen=True)
-class Builder:
+class FamilyBuilder:
     """Builds the families of one channel. They come without names unless the user's picks had them.
 
     Waveforms are compared behind the whitening filter, where noise misleads least. `noise` has been through it.
     """
 
-    channel: str
-    setup: Setup
+    channels: tuple[str, ...]
+    setup: DetectorSetup
     settings: LearnSettings
     whitening: FloatArray
     noise: Noise
@@ -53,7 +53,7 @@ class Builder:
         return 3 * min(1.0, self.false_alarms_per_day) / (86400 * self.setup.grid.rate_hz)
 
     @property
-    def _sizes(self) -> Sizes:
+    def _sizes(self) -> TemplateSizes:
         return template_sizes(self.setup, self.settings)
 
     def from_triggers(self, cutouts: Sequence[Cutout]) -> list[Family]:
@@ -71,15 +71,15 @@ class Builder:
         ]
         groups = _merge_alike(groups, length, slack)[: self.settings.max_families]
         if groups and self.settings.templates == "first-of-each":
-            groups = [Group.at_onsets([group.cutouts[0] for group in groups], self._sizes)]
+            groups = [CutoutGroup.at_onsets([group.cutouts[0] for group in groups], self._sizes)]
         return [self._family("", group, length, trust_onsets=False) for group in groups]
 
     def from_picks(self, name: str, cutouts: Sequence[Cutout]) -> Family:
         """One family of all the picks. Detections are timed at the point of the waveform that was picked."""
         return self._family(name, self._whitened(cutouts), self._comparison_length(cutouts), trust_onsets=True)
 
-    def _whitened(self, cutouts: Sequence[Cutout]) -> Group:
-        return Group.at_onsets([cutout.filtered(self.whitening) for cutout in cutouts], self._sizes)
+    def _whitened(self, cutouts: Sequence[Cutout]) -> CutoutGroup:
+        return CutoutGroup.at_onsets([cutout.filtered(self.whitening) for cutout in cutouts], self._sizes)
 
     def _comparison_length(self, cutouts: Sequence[Cutout]) -> int:
         """Long enough for the stronger events, which noise shortens least, with some quiet after them."""
@@ -87,11 +87,11 @@ class Builder:
         duration = np.median([cutout.duration for cutout in stronger]) + self._sizes.slack
         return int(np.clip(duration, self._sizes.shortest, self._sizes.longest))
 
-    def _family(self, name: str, group: Group, length: int, trust_onsets: bool) -> Family:
+    def _family(self, name: str, group: CutoutGroup, length: int, trust_onsets: bool) -> Family:
         sizes, event_count = self._sizes, len(group)
         group = group.take(np.unique(np.linspace(0, len(group) - 1, _MOST_TEMPLATES).round().astype(int)))
         method = self.settings.alignment or ("maximum" if self.setup.published else "correlation")
-        unaligned = Group.at_onsets(group.cutouts, sizes)
+        unaligned = CutoutGroup.at_onsets(group.cutouts, sizes)
         group = alignment.align(group if method == "correlation" else unaligned, method, length, sizes.slack)
         if not trust_onsets:
             group = alignment.at_common_onset(group, length, sizes.slack)
@@ -106,10 +106,10 @@ class Builder:
             colour_rows(rows, self.whitening) for rows in (templates, basis, unaligned.unit_windows(length))
         )
         return Family(
-            channel=self.channel,
+            channels=self.channels,
             band=self.setup.preset.band,
             grid=self.setup.grid,
-            pattern=Pattern(name, templates, orthonormal_rows(basis), master, Sizes.lead(length)),
+            subspace=Subspace(name, templates, orthonormal_rows(basis), master, TemplateSizes.lead(length)),
             event_count=event_count,
             times_ns=onsets_ns + (group.anchors - sizes.before) * self.setup.grid.period_ns,
             unaligned=as_cut,
@@ -138,14 +138,14 @@ class Builder:
         return vectors[:best], "by detection probability"
 
 
-def _merge_alike(groups: list[Group], length: int, slack: int) -> list[Group]:
+def _merge_alike(groups: list[CutoutGroup], length: int, slack: int) -> list[CutoutGroup]:
     """Join groups that are one waveform, split by noise or triggered at different points of it. Largest first."""
-    merged: list[Group] = []
+    merged: list[CutoutGroup] = []
     for group in sorted(groups, key=len, reverse=True):
         reach = length // 2 + slack
-        wide = group.windows(-Sizes.lead(length) - reach, length + 2 * reach)
+        wide = group.windows(-TemplateSizes.lead(length) - reach, length + 2 * reach)
         wide /= np.linalg.norm(wide[:, reach : reach + length], axis=1, keepdims=True)
-        mean = Group([Cutout(0, wide.mean(axis=0), 0, 0)], np.array([reach + Sizes.lead(length)]))
+        mean = CutoutGroup([Cutout(0, wide.mean(axis=0), 0, 0)], np.array([reach + TemplateSizes.lead(length)]))
         matches = [alignment.best_lags(mean, alignment.stack(other, length), reach) for other in merged]
         best = max(range(len(matches)), key=lambda i: matches[i][1][0], default=None)
         if best is not None and matches[best][1][0] >= clustering.SAME_WAVEFORM:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, special
 from scipy.cluster import hierarchy
 
-from faintwave.families.cutouts import Group, Sizes
+from faintwave.families.cutouts import CutoutGroup, TemplateSizes
 from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
 
 SAME_WAVEFORM = 0.8  # Two groups whose waveforms, less their noise, correlate this well are one family.
@@ -12,9 +12,9 @@ _CHANCE_FAMILIES = 0.01  # How many families unrelated triggers may be expected 
 _CHANCE_PAIR = 0.05
 
 
-def similarities(group: Group, length: int, slack: int) -> FloatArray:
+def similarities(group: CutoutGroup, length: int, slack: int) -> FloatArray:
     """The highest correlation of each pair over lags of up to `slack` samples."""
-    wide = group.windows(-Sizes.lead(length) - slack, length + 2 * slack)
+    wide = group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack)
     fixed = unit_rows(wide[:, slack : slack + length]).astype(np.float32)
     best = np.full((len(group), len(group)), -1, np.float32)
     for lag in range(2 * slack + 1):
@@ -50,7 +50,7 @@ def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
     return np.asarray(matrix[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)])
 
 
-def beats_chance(group: Group, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
+def beats_chance(group: CutoutGroup, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
     """Whether the rows are more alike than unrelated signals with their spectra would be.
 
     Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag.

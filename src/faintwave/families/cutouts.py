@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
-from faintwave.waveforms.segment import Segment
+from faintwave.waveforms.traces import GriddedTrace
 
 
 @dataclass(frozen=True)
-class Sizes:
+class TemplateSizes:
     """In samples: the limits on a template's length, and how far an onset may be wrong."""
 
     shortest: int
@@ -35,7 +35,7 @@ class Sizes:
 
 @dataclass(frozen=True, eq=False)
 class Cutout:
-    """Samples with the onset at `Sizes.before`. Missing ones, which lie outside the event, are zero."""
+    """Samples with the onset at `TemplateSizes.before`. Missing ones, which lie outside the event, are zero."""
 
     time_ns: int
     samples: FloatArray
@@ -46,14 +46,14 @@ class Cutout:
         return replace(self, samples=np.convolve(self.samples, taps)[: len(self.samples)].astype(np.float32))
 
 
-def cut_out(segment: Segment, onset: int, sizes: Sizes, duration: int, strength: float) -> Cutout | None:
+def cut_out(trace: GriddedTrace, onset: int, sizes: TemplateSizes, duration: int, strength: float) -> Cutout | None:
     """None if the event itself is not whole."""
-    samples = segment.cut(segment.first + onset - sizes.before, sizes.before + sizes.after)
+    samples = trace.cut(trace.first + onset - sizes.before, sizes.before + sizes.after)
     event = samples[sizes.before : sizes.before + sizes.shortest]
     if not np.isfinite(event).all() or not event.any():
         return None
     scaled = np.clip(np.nan_to_num(samples / np.abs(event).max()), -1e12, 1e12).astype(np.float32)
-    return Cutout(segment.time_ns(onset), scaled, duration, strength)
+    return Cutout(trace.time_ns(onset), scaled, duration, strength)
 
 
 def draw(cutouts: Iterable[Cutout], most: int) -> list[Cutout]:
@@ -67,27 +67,27 @@ def draw(cutouts: Iterable[Cutout], most: int) -> list[Cutout]:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class CutoutGroup:
     """Cutouts that belong together. Sample `anchors[i]` of each row is the same point of the waveform."""
 
     cutouts: Sequence[Cutout]
     anchors: IntArray
 
     @classmethod
-    def at_onsets(cls, cutouts: Sequence[Cutout], sizes: Sizes) -> "Group":
+    def at_onsets(cls, cutouts: Sequence[Cutout], sizes: TemplateSizes) -> "CutoutGroup":
         return cls(cutouts, np.full(len(cutouts), sizes.before))
 
     def __len__(self) -> int:
         return len(self.cutouts)
 
-    def take(self, rows: IntArray) -> "Group":
-        return Group([self.cutouts[row] for row in rows], self.anchors[rows])
+    def take(self, rows: IntArray) -> "CutoutGroup":
+        return CutoutGroup([self.cutouts[row] for row in rows], self.anchors[rows])
 
-    def moved(self, shifts: IntArray | int) -> "Group":
-        return Group(self.cutouts, self.anchors + shifts)
+    def moved(self, shifts: IntArray | int) -> "CutoutGroup":
+        return CutoutGroup(self.cutouts, self.anchors + shifts)
 
-    def joined(self, other: "Group") -> "Group":
-        both = Group([*self.cutouts, *other.cutouts], np.concatenate((self.anchors, other.anchors)))
+    def joined(self, other: "CutoutGroup") -> "CutoutGroup":
+        both = CutoutGroup([*self.cutouts, *other.cutouts], np.concatenate((self.anchors, other.anchors)))
         return both.take(np.argsort([cutout.time_ns for cutout in both.cutouts]))
 
     def windows(self, start: int, length: int) -> FloatArray:
@@ -98,4 +98,4 @@ class Group:
 
     def unit_windows(self, length: int) -> FloatArray:
         """Template-shaped rows: they start a little before the anchor, and have unit energy."""
-        return unit_rows(self.windows(-Sizes.lead(length), length))
+        return unit_rows(self.windows(-TemplateSizes.lead(length), length))

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from faintwave import limits
-from faintwave.detectors.base import Pattern
+from faintwave.detectors.base import Subspace
 from faintwave.errors import InputError
 from faintwave.families.family import Family
 from faintwave.files import check_folder, read_bytes, replacing
 from faintwave.options import Positive
 from faintwave.version import __version__
-from faintwave.waveforms.segment import Grid
+from faintwave.waveforms.channels import join_ids, split_ids
+from faintwave.waveforms.traces import Grid
 
 FORMAT_VERSION = 1
 _ARRAYS = ("basis", "templates", "unaligned", "times_ns", "noise_histogram", "whitening")
@@ -113,31 +114,32 @@ def fingerprint(families: Sequence[Family]) -> str:
     digest = hashlib.sha256()
     for family in families:
         digest.update(
-            f"{family.name} {family.channel} {family.band} {family.grid.period_ns} {family.pattern.offsets}".encode()
+            f"{family.name} {join_ids(family.channels)} {family.band} {family.grid.period_ns} "
+            f"{family.subspace.offsets}".encode()
         )
-        digest.update(np.ascontiguousarray(family.pattern.basis, "<f8").tobytes())
+        digest.update(np.ascontiguousarray(family.subspace.basis, "<f8").tobytes())
     return digest.hexdigest()[:16]
 
 
 def _entry(family: Family) -> _Entry:
     return _Entry(
         name=family.name,
-        channel=family.channel,
+        channel=join_ids(family.channels),
         band_hz=family.band,
         period_ns=family.grid.period_ns,
-        onset=family.pattern.onset,
-        master=family.pattern.master,
+        onset=family.subspace.onset,
+        master=family.subspace.master,
         event_count=family.event_count,
         dimension_rule=family.dimension_rule,
         effective_dimension=family.effective_dimension,
-        offsets=family.pattern.offsets,
-        noise_powers=family.pattern.noise_powers,
+        offsets=family.subspace.offsets,
+        noise_powers=family.subspace.noise_powers,
     )
 
 
 def _arrays(family: Family) -> tuple[NDArray[Any], ...]:
-    pattern, unaligned = family.pattern, family.unaligned.astype("f4")
-    return (pattern.basis, pattern.templates, unaligned, family.times_ns, family.noise_histogram, family.whitening)
+    subspace, unaligned = family.subspace, family.unaligned.astype("f4")
+    return (subspace.basis, subspace.templates, unaligned, family.times_ns, family.noise_histogram, family.whitening)
 
 
 def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
@@ -147,7 +149,7 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
         templates.shape == unaligned.shape == (len(times_ns), length)
         and histogram.ndim == whitening.ndim == 1
         and entry.master < len(templates)
-        and len(entry.offsets) == len(entry.noise_powers) == len(entry.channel.split(";"))
+        and len(entry.offsets) == len(entry.noise_powers) == len(split_ids(entry.channel))
         and length % len(entry.offsets) == 0
         and entry.onset < length + 10**4 * (len(entry.offsets) > 1)
         and 0 < dimension < length <= limits.TEMPLATE_SAMPLES * len(entry.offsets)
@@ -158,10 +160,10 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
     if not sound:
         raise ValueError("inconsistent arrays")
     return Family(
-        channel=entry.channel,
+        channels=split_ids(entry.channel),
         band=entry.band_hz,
         grid=grid,
-        pattern=Pattern(entry.name, templates, basis, entry.master, entry.onset, entry.offsets, entry.noise_powers),
+        subspace=Subspace(entry.name, templates, basis, entry.master, entry.onset, entry.offsets, entry.noise_powers),
         event_count=entry.event_count,
         times_ns=times_ns,
         unaligned=unaligned,

@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faintwave.detectors.base import Pattern
+from faintwave.detectors.base import Subspace
 from faintwave.notices import counted, listed
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.signal.filters import Band
-from faintwave.waveforms.segment import Grid
+from faintwave.waveforms.traces import Grid
 
 _HISTOGRAM_BINS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    channel: str
+    channels: tuple[str, ...]
     band: Band
     grid: Grid
-    pattern: Pattern
+    subspace: Subspace
     event_count: int
     """How many events it was learned from. The templates are these, or an even selection of them."""
     times_ns: IntArray
@@ -34,23 +34,19 @@ class Family:
 
     @property
     def name(self) -> str:
-        return self.pattern.name
-
-    @property
-    def channels(self) -> list[str]:
-        return self.channel.split(";")
+        return self.subspace.name
 
     @property
     def length_s(self) -> float:
-        return self.pattern.length / self.grid.rate_hz
+        return self.subspace.length / self.grid.rate_hz
 
     def named(self, name: str) -> "Family":
-        return replace(self, pattern=replace(self.pattern, name=name))
+        return replace(self, subspace=replace(self.subspace, name=name))
 
     def __str__(self) -> str:
         return (
             f"{self.name}: learned from {counted(self.event_count, 'event')} on {listed(self.channels, 3)}, "
-            f"{self.length_s:g} s long, dimension {self.pattern.dimension} ({self.dimension_rule})"
+            f"{self.length_s:g} s long, dimension {self.subspace.dimension} ({self.dimension_rule})"
         )
 
 

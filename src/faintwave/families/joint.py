@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from faintwave.detectors.base import Pattern
-from faintwave.families.building import Builder
-from faintwave.families.cutouts import Sizes
+from faintwave.detectors.base import Subspace
+from faintwave.families.building import FamilyBuilder
+from faintwave.families.cutouts import TemplateSizes
 from faintwave.families.family import Family, correlation_histogram
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, orthonormal_rows, unit_rows
 from faintwave.signal.sliding import sliding_sum
@@ -22,7 +22,7 @@ _LEAST_WORTH = 0.03  # Of the best channel's coherent energy. A channel with les
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpts:
+class MultichannelCutouts:
     """Whitened samples by event, channel and time, in units of each channel's noise. What is missing is NaN."""
 
     channels: Sequence[str]
@@ -35,7 +35,7 @@ class Excerpts:
     noises: Sequence[Noise]
 
 
-def joint_family(name: str, excerpts: Excerpts, length: int, slack: int, builder: Builder) -> Family:
+def joint_family(name: str, excerpts: MultichannelCutouts, length: int, slack: int, builder: FamilyBuilder) -> Family:
     """Each channel gets the window in which its events have most in common. One where they have nothing is left out."""
     shifts: IntArray = np.zeros(len(excerpts.samples), np.int64)
     rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
@@ -46,21 +46,21 @@ def joint_family(name: str, excerpts: Excerpts, length: int, slack: int, builder
     flat = unit_rows(_filled(rows).reshape(len(rows), -1))
     effective = sum(paper.effective_dimension(_filled(rows)[:, i], excerpts.noises[c]) for i, c in enumerate(chosen))
     basis, rule = builder.basis(flat, effective)
-    first = min(int(starts[kept].min()), excerpts.before - Sizes.lead(length))
+    first = min(int(starts[kept].min()), excerpts.before - TemplateSizes.lead(length))
     filters = [excerpts.filters[channel] for channel in chosen]
     templates = unit_rows(_coloured(flat, filters))
     offsets = tuple((starts[kept] - first).tolist())
     powers = tuple(float(taps[0] / filters[0][0]) ** -2 for taps in filters)
     master = int(np.argmax(flat @ basis[0]))
-    pattern = Pattern(
+    subspace = Subspace(
         name, templates, orthonormal_rows(_coloured(basis, filters)), master, excerpts.before - first, offsets, powers
     )
     noise = np.concatenate([np.resize(excerpts.noises[c].samples, (2000, length)) for c in chosen], axis=1)
     return Family(
-        channel=";".join(excerpts.channels[channel] for channel in chosen),
+        channels=tuple(excerpts.channels[channel] for channel in chosen),
         band=builder.setup.preset.band,
         grid=builder.setup.grid,
-        pattern=pattern,
+        subspace=subspace,
         event_count=len(rows),
         times_ns=excerpts.times_ns + shifts * builder.setup.grid.period_ns,
         unaligned=templates,

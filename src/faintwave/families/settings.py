@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
-from faintwave.options import Options, Positive
+from faintwave.options import Options, Positive, unset
 
 Alignment = Literal["correlation", "maximum", "minimum", "picks"]
 DimensionRule = Literal["probability", "energy", "increment"]
@@ -15,17 +15,17 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 class LearnSettings(Options):
     """How families are found, and how their subspaces are built."""
 
-    picks: Path | None = None
+    picks: Path | None = unset(example="picks.csv")
     """A CSV or QuakeML file of onsets to use as templates, in place of triggers."""
-    multichannel: bool | None = None
+    multichannel: bool | None = unset(example=True)
     """Build each family over all the components and stations of one kind together. By default, where the picks name
     no channel."""
-    length_s: Positive | None = None
+    length_s: Positive | None = unset(example=1.24)
     """The length of the templates. By default, what holds each family's energy."""
-    alignment: Alignment | None = None
+    alignment: Alignment | None = unset(example="correlation")
     """One of "correlation", "maximum", "minimum", or "picks" to leave onsets as they are. By default "correlation",
     and "maximum" in the published form."""
-    dimension: PositiveInt | DimensionRule | None = None
+    dimension: PositiveInt | DimensionRule | None = unset(example=4)
     """A number, or a rule: "probability" (of detection), "energy" or "increment". By default "probability",
     and "energy" in the published form."""
     energy: Share = 0.9

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from faintwave.io.record_headers import RecordKind
 from faintwave.times import ALL_TIME, SECOND
 from faintwave.waveforms.channels import Channel
-from faintwave.waveforms.record_headers import Kind
 
 _LONGEST_NS = 86400 * SECOND
 
@@ -33,7 +33,7 @@ class Packet:
     @classmethod
     def of(cls, record: Any, raw: bytes, station: str, sequence: int, channel: str | None = None) -> "Packet | None":
         """None for a record with no samples, such as a log's."""
-        kind, start_ns = Kind.of(record), record.starttime
+        kind, start_ns = RecordKind.of(record), record.starttime
         duration_ns = round(record.samplecnt / kind.rate_hz * SECOND) if kind.has_samples else 0
         if not 0 < duration_ns < _LONGEST_NS or start_ns not in ALL_TIME:
             return None

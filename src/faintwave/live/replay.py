@@ -13,9 +13,9 @@ from pymseed import DataEncoding
 from faintwave.live.packets import Packet, Position
 from faintwave.times import SECOND, Span, aligned_spans
 from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.data_source import DataSource
 from faintwave.waveforms.joining import cut
-from faintwave.waveforms.segment import Piece
-from faintwave.waveforms.source import Source
+from faintwave.waveforms.traces import RawTrace
 
 _SLAB_NS = 600 * SECOND
 _LONGEST_PAUSE_S = 10.0  # Of the wall clock. A longer gap in all channels is cut short.
@@ -23,7 +23,7 @@ _ALL = ""  # Channels are played in one order, so one position serves them.
 
 
 class ReplayFeed:
-    def __init__(self, source: Source, channels: Sequence[Channel], span: Span, speed: float, origin: str) -> None:
+    def __init__(self, source: DataSource, channels: Sequence[Channel], span: Span, speed: float, origin: str) -> None:
         self.origin, self.known = origin, {channel.id: channel for channel in channels}
         self._source, self._span, self._speed = source, span, speed or math.inf
         self._closed, self._played_ns = threading.Event(), 0
@@ -51,19 +51,19 @@ class ReplayFeed:
                 yield packet
 
     def _packets(self, channel: str, slab: Span) -> Iterator[Packet]:
-        for piece in (cut(piece, slab) for piece in self._source.read(channel, slab)):
-            for raw in _records(piece) if len(piece.samples) else ():
+        for raw_trace in (cut(raw_trace, slab) for raw_trace in self._source.read(channel, slab)):
+            for raw in _records(raw_trace) if len(raw_trace.samples) else ():
                 if packet := Packet.of(pymseed.MS3Record.parse(raw, validate_crc=False), raw, _ALL, 0, channel):
                     yield packet
 
 
-def _records(piece: Piece) -> list[bytes]:
+def _records(raw_trace: RawTrace) -> list[bytes]:
     """miniSEED 3, which holds any time and rate as they are. A record has a few hundred samples, as a digitiser's."""
     template = pymseed.MS3Record()
-    template.sourceid, template.starttime, template.samprate = "FDSN:XX_X__X_X_X", piece.start_ns, piece.rate_hz
-    if np.can_cast(piece.samples.dtype, np.int32):
+    template.sourceid, template.starttime, template.samprate = "FDSN:XX_X__X_X_X", raw_trace.start_ns, raw_trace.rate_hz
+    if np.can_cast(raw_trace.samples.dtype, np.int32):
         with suppress(pymseed.PymseedError):  # Steim-2 holds no step of over 30 bits.
             template.encoding, template.reclen = DataEncoding.STEIM2, 512
-            return list(template.generate(np.ascontiguousarray(piece.samples, np.int32), "i"))
+            return list(template.generate(np.ascontiguousarray(raw_trace.samples, np.int32), "i"))
     template.encoding, template.reclen = DataEncoding.FLOAT64, 2048
-    return list(template.generate(np.ascontiguousarray(piece.samples, np.float64), "d"))
+    return list(template.generate(np.ascontiguousarray(raw_trace.samples, np.float64), "d"))

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from faintwave.notices import LOGGER
-from faintwave.pipeline.processes import start_python
+from faintwave.parallel.processes import start_python
 
 _MOST_BUSY = 0.15  # The share of the time that goes to reports, however large the run has grown.
 _QUICK_S = 15.0

@@ -12,29 +12,29 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from faintwave.catalog.announcements import Announcements
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.record import FILE_NAME
-from faintwave.catalog.store import Store
+from faintwave.config.settings import Settings
 from faintwave.errors import InputError
 from faintwave.families.family import Family
-from faintwave.live.arrivals import Arrivals
-from faintwave.live.following import Follower
-from faintwave.live.new_families import FamilyScout
+from faintwave.io.inventory import read_inventory
+from faintwave.jobs import run_folder
+from faintwave.jobs.detect_job import DetectJob
+from faintwave.live.active_scans import ActiveScans
+from faintwave.live.live_learner import LiveLearner
+from faintwave.live.live_scan import LiveScan
+from faintwave.live.packet_buffer import PacketBuffer
 from faintwave.live.packets import Feed
 from faintwave.live.receiving import Receiver
 from faintwave.live.reporting import Reporter
-from faintwave.live.roster import Roster
-from faintwave.live.spool import Spool
+from faintwave.live.stream_progress import StreamProgress
 from faintwave.live.webhook import Webhook
 from faintwave.notices import LOGGER, Notices
-from faintwave.pipeline import run_folder
-from faintwave.pipeline.jobs import DetectJob
-from faintwave.pipeline.planning import Planner
-from faintwave.pipeline.settings import Settings
-from faintwave.pipeline.workers import Workers
+from faintwave.parallel.workers import Workers
+from faintwave.planning.planner import Planner
+from faintwave.store.announcements import Announcements
+from faintwave.store.run_database import FILE_NAME
+from faintwave.store.run_store import RunStore
 from faintwave.times import SECOND, Span, format_duration, format_time
-from faintwave.waveforms.inventory import read_inventory
 
 _CHORES_S = 0.3  # Between two rounds of first looks.
 
@@ -59,47 +59,47 @@ class Watch:
             read_inventory(settings.inventory, settings.dialect)  # A wrong one is refused before any packet is.
         store = run_folder.earlier_run(folder, settings, given, "detect")
         self._feed, self._settings, self._folder, self._say = feed, settings, folder, say
-        self._spool = Spool(folder, feed.known, notices)
-        planner = Planner(self._spool, settings, Workers(settings.workers), notices, addresses, is_live=True)
-        self._job, self._arrivals = DetectJob(planner, folder, given), Arrivals(self._spool.channels())
-        self._roster = Roster(self._job, self._spool, self._arrivals, store)
-        self._scout = FamilyScout(planner, self._spool) if planner.learns and not given else None
+        self._buffer = PacketBuffer(folder, feed.known, notices)
+        planner = Planner(self._buffer, settings, Workers(settings.workers), notices, addresses, is_live=True)
+        self._job, self._progress = DetectJob(planner, folder, given), StreamProgress(self._buffer.channels())
+        self._active = ActiveScans(self._job, self._buffer, self._progress, store)
+        self._learner = LiveLearner(planner, self._buffer) if planner.strategy.learns and not given else None
         self._webhook: Webhook | None = None
         self._report_at, self._wants_report, self._exits = 0.0, False, ExitStack()
 
-    def run(self, stop: threading.Event) -> Store | None:
+    def run(self, stop: threading.Event) -> RunStore | None:
         """Until the data end or it is stopped. There is no record if no data came."""
-        with self._exits, closing(self._spool), closing(Reporter(self._folder)) as reporter:
-            with closing(Receiver(self._feed, self._spool.positions(self._feed.origin))) as receiver:
+        with self._exits, closing(self._buffer), closing(Reporter(self._folder)) as reporter:
+            with closing(Receiver(self._feed, self._buffer.positions(self._feed.origin))) as receiver:
                 is_idle = True
                 while not (receiver.has_ended or stop.is_set()):
                     self._receive(receiver, is_idle)
-                    self._roster.admit(is_last=False)
+                    self._active.admit(is_last=False)
                     if not receiver.is_behind:
-                        self._look()
+                        self._scan_provisionally()
                     is_idle = self._do_chores(reporter, receiver.is_behind, stop)
                 self._receive(receiver, waits=False)
             self._finish(receiver.has_ended)
-        return self._roster.store
+        return self._active.store
 
     def _receive(self, receiver: Receiver, waits: bool) -> None:
         if packets := receiver.take(waits):
-            self._spool.add(packets, self._feed.origin)
-            self._roster.note(packets)
+            self._buffer.add(packets, self._feed.origin)
+            self._active.note(packets)
 
-    def _reached_ns(self, follower: Follower) -> int:
-        return self._arrivals.reached_ns(follower.scan.channels, round(self._settings.watch.wait_s * SECOND))
+    def _reached_ns(self, live_scan: LiveScan) -> int:
+        return self._progress.reached_ns(live_scan.scan.channels, round(self._settings.watch.wait_s * SECOND))
 
-    def _look(self) -> None:
-        followers = self._roster.followers
-        for follower in followers:
+    def _scan_provisionally(self) -> None:
+        live_scans = self._active.live_scans
+        for live_scan in live_scans:
             try:
-                found = follower.look(self._spool, self._reached_ns(follower), len(followers))
+                found = live_scan.scan_provisionally(self._buffer, self._reached_ns(live_scan), len(live_scans))
             except Exception as error:  # The epoch's own scan comes later, and reports what still fails then.
                 LOGGER.debug("A first look failed: %s", error, exc_info=True)
                 continue
             if found and found.rows:
-                self._announce(follower, found.span, found.rows, is_final=False)
+                self._announce(live_scan, found.span, found.rows, is_final=False)
 
     def _do_chores(self, reporter: Reporter, is_behind: bool, stop: threading.Event) -> bool:
         """For a moment, or to the end while it is catching up. Says whether all are done."""
@@ -112,50 +112,54 @@ class Watch:
 
     def _chores(self, reporter: Reporter, is_behind: bool) -> Iterator[Callable[[], None]]:
         """All that can wait a moment, the most urgent first."""
-        followers = self._roster.followers
-        for follower in followers:
-            if epochs := follower.whole_epochs(self._reached_ns(follower), time.monotonic()):
-                yield partial(self._settle, follower, epochs, is_final=True)
-        for follower in () if is_behind else followers:
-            if follower.needs_survey(self._reached_ns(follower)):
-                yield partial(self._survey, follower)
-        for name in self._roster.alone if self._scout else ():
-            if self._scout and self._scout.is_due(name, self._arrivals.newest_ns(name), self._arrivals.age_ns(name)):
+        live_scans = self._active.live_scans
+        for live_scan in live_scans:
+            if epochs := live_scan.whole_epochs(self._reached_ns(live_scan), time.monotonic()):
+                yield partial(self._settle, live_scan, epochs, is_final=True)
+        for live_scan in () if is_behind else live_scans:
+            if live_scan.needs_calibration(self._reached_ns(live_scan)):
+                yield partial(self._calibrate, live_scan)
+        for name in self._active.alone if self._learner else ():
+            if self._learner and self._learner.is_due(
+                name, self._progress.newest_ns(name), self._progress.age_ns(name)
+            ):
                 yield partial(self._learn, [name])
-        if self._roster.store and time.monotonic() >= self._report_at:
+        if self._active.store and time.monotonic() >= self._report_at:
             self._report_at, self._wants_report = time.monotonic() + self._settings.watch.report_s, True
-            for follower in self._roster.followers:
-                follower.is_stale = True
-        for follower in (follower for follower in self._roster.followers if follower.is_stale and not is_behind):
-            follower.is_stale = False
-            yield partial(self._scan, follower, follower.open_epochs())
+            for live_scan in self._active.live_scans:
+                live_scan.is_stale = True
+        for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.is_stale and not is_behind):
+            live_scan.is_stale = False
+            yield partial(self._scan, live_scan, live_scan.open_epochs())
         if self._wants_report:
             yield partial(self._refresh, reporter)
 
-    def _survey(self, follower: Follower) -> None:
+    def _calibrate(self, live_scan: LiveScan) -> None:
         try:
-            follower.survey(self._spool, self._reached_ns(follower))
+            live_scan.calibrate(self._buffer, self._reached_ns(live_scan))
         except Exception as error:  # As for a look.
             LOGGER.debug("A survey failed: %s", error, exc_info=True)
 
-    def _scan(self, follower: Follower, epochs: Sequence[Span]) -> None:
+    def _scan(self, live_scan: LiveScan, epochs: Sequence[Span]) -> None:
         """An epoch that has lost packets to age is left as it was."""
-        horizon_ns = max(self._spool.horizon_ns(channel.id) for channel in follower.scan.channels)
-        whole = [e for e in epochs if e.start_ns - follower.margin_ns >= horizon_ns and e.overlaps(self._settings.span)]
-        self._job.scan([follower.scan], iter([whole]), self._store)
+        horizon_ns = max(self._buffer.horizon_ns(channel.id) for channel in live_scan.scan.channels)
+        whole = [
+            e for e in epochs if e.start_ns - live_scan.margin_ns >= horizon_ns and e.overlaps(self._settings.span)
+        ]
+        self._job.scan([live_scan.scan], iter([whole]), self._store)
         while self._job.failures:
             LOGGER.warning("Could not scan %s.", self._job.failures.pop())
 
-    def _settle(self, follower: Follower, epochs: Sequence[Span], is_final: bool) -> None:
-        self._scan(follower, epochs)
+    def _settle(self, live_scan: LiveScan, epochs: Sequence[Span], is_final: bool) -> None:
+        self._scan(live_scan, epochs)
         for epoch in epochs:
-            rows = list(self._store.detections(follower.name, epoch.padded(follower.margin_ns)))
-            self._announce(follower, epoch, rows, is_final)
-            follower.settle(epoch, self._reached_ns(follower))
+            rows = list(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
+            self._announce(live_scan, epoch, rows, is_final)
+            live_scan.settle(epoch, self._reached_ns(live_scan))
 
-    def _announce(self, follower: Follower, span: Span, rows: Sequence[Detection], is_final: bool) -> None:
+    def _announce(self, live_scan: LiveScan, span: Span, rows: Sequence[Detection], is_final: bool) -> None:
         to_post = bool(self._settings.watch.webhook)
-        Announcements(self._store).add(follower.name, rows, span.within(self._settings.span), is_final, to_post)
+        Announcements(self._store).add(live_scan.name, rows, span.within(self._settings.span), is_final, to_post)
         self._tell()
 
     def _tell(self) -> None:
@@ -169,42 +173,42 @@ class Watch:
             self._webhook.wake()
 
     def _learn(self, names: Sequence[str]) -> None:
-        has_triggers, has_learned = self._job.planner.triggers_wanted(has_detector=False), False
+        has_triggers, has_learned = self._job.planner.strategy.uses_triggers(has_detector=False), False
         for name in names:
-            for follower in (follower for follower in self._roster.followers if follower.name == name):
-                self._scan(follower, follower.open_epochs())  # So that the record says what is explained already.
-            if self._scout and self._scout.learn(name, self._store, self._arrivals.newest_ns(name), has_triggers):
+            for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.name == name):
+                self._scan(live_scan, live_scan.open_epochs())  # So that the record says what is explained already.
+            if self._learner and self._learner.learn(name, self._store, self._progress.newest_ns(name), has_triggers):
                 has_learned = True
         if has_learned:
-            self._roster.plan()
+            self._active.plan()
 
     def _refresh(self, reporter: Reporter) -> None:
         self._wants_report = False
         self._note_latencies()
         self._tell()
-        self._roster.prune()
+        self._active.prune()
         if reporter.is_free():
             reporter.start()
 
     def _note_latencies(self) -> None:
-        now_ns = self._feed.now_ns() or max(map(self._arrivals.newest_ns, self._arrivals), default=0)
-        latencies_s = self._arrivals.latencies_s(now_ns)
+        now_ns = self._feed.now_ns() or max(map(self._progress.newest_ns, self._progress), default=0)
+        latencies_s = self._progress.latencies_s(now_ns)
         LOGGER.info("Latency: %s.", ", ".join(f"{c} {format_duration(s * SECOND)}" for c, s in latencies_s.items()))
         self._store.set_meta("latency", json.dumps({"at": format_time(now_ns), "seconds": latencies_s}))
 
     def _finish(self, has_ended: bool) -> None:
         """Scan what there is of the open epochs. The next start does them again, with what has come since."""
-        self._roster.admit(is_last=has_ended or not self._settings.beamforms)
-        if self._roster.store:
-            self._learn(self._roster.alone if has_ended and self._scout else ())
-            for follower in self._roster.followers:
-                self._settle(follower, follower.open_epochs(), is_final=has_ended)
+        self._active.admit(is_last=has_ended or not self._job.planner.strategy.beamforms)
+        if self._active.store:
+            self._learn(self._active.alone if has_ended and self._learner else ())
+            for live_scan in self._active.live_scans:
+                self._settle(live_scan, live_scan.open_epochs(), is_final=has_ended)
             self._note_latencies()
             self._tell()
-            self._roster.prune()
+            self._active.prune()
             self._store.commit([], self._job.planner.notices.all())
 
     @property
-    def _store(self) -> Store:
-        assert self._roster.store is not None
-        return self._roster.store
+    def _store(self) -> RunStore:
+        assert self._active.store is not None
+        return self._active.store

@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from faintwave.catalog.announcements import Announcements
-from faintwave.catalog.store import Store
 from faintwave.errors import FaintwaveError
+from faintwave.io.web import USER_AGENT
 from faintwave.notices import LOGGER
-from faintwave.waveforms.web import USER_AGENT
+from faintwave.store.announcements import Announcements
+from faintwave.store.run_store import RunStore
 
 _TIMEOUT_S, _FIRST_WAIT_S, _LONGEST_WAIT_S, _LAST_CALL_S = 10.0, 0.5, 60.0, 5.0
 _ABOUT_THE_MESSAGE = (400, 409, 413, 415, 422)
@@ -34,7 +34,7 @@ class Webhook:
         self._thread.join(_LAST_CALL_S)
 
     def _run(self) -> None:
-        with closing(Store(self._record)) as store:
+        with closing(RunStore(self._record)) as store:
             wait_s = _FIRST_WAIT_S
             while True:
                 is_last = self._closed.is_set()

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from faintwave.catalog.csv_file import write_csv
-from faintwave.evaluation.comparison import Entrant
-from faintwave.evaluation.judging import Judge
+from faintwave.evaluation.catalog_scoring import CatalogScorer
+from faintwave.evaluation.results import MethodResult
 from faintwave.files import write_table
 from faintwave.notices import Notice
-from faintwave.report import style
-from faintwave.report.sheet import Table, write_sheet
+from faintwave.report.figures import style
+from faintwave.report.sheet import HtmlTable, write_sheet
 from faintwave.signal.arrays import FloatArray, IntArray
+from faintwave.store.csv_file import write_csv
 from faintwave.times import HOUR, format_duration
 
 _JUDGED = (
@@ -41,16 +41,16 @@ Curve = tuple[IntArray, FloatArray, FloatArray]
 
 
 def write_comparison(
-    entrants: Sequence[Entrant], judge: Judge | None, folder: Path, notices: Sequence[Notice]
-) -> Table:
+    results: Sequence[MethodResult], scorer: CatalogScorer | None, folder: Path, notices: Sequence[Notice]
+) -> HtmlTable:
     rows, curves = [], []
-    for entrant in entrants:
-        accepted = entrant.surest_first[: entrant.accepted]
-        write_csv(sorted(accepted, key=lambda row: row.time_ns), folder / f"{entrant.method}.csv")
-        summary = judge.judge(entrant.picks[: entrant.accepted]).summary() if judge else {}
-        rate = entrant.accepted / max(entrant.hours, 1e-9)
-        rows.append([entrant.method, entrant.accepted, rate, *(summary[name] for name in _JUDGED if judge)])
-        curves += [judge.curve(entrant.picks)] if judge else []
+    for result in results:
+        accepted = result.surest_first[: result.accepted]
+        write_csv(sorted(accepted, key=lambda row: row.time_ns), folder / f"{result.method}.csv")
+        summary = scorer.score(result.picks[: result.accepted]).summary() if scorer else {}
+        rate = result.accepted / max(result.hours, 1e-9)
+        rows.append([result.method, result.accepted, rate, *(summary[name] for name in _JUDGED if scorer)])
+        curves += [scorer.curve(result.picks)] if scorer else []
     texts = [
         [f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value) for value in row]
         for row in rows
@@ -58,46 +58,48 @@ def write_comparison(
     write_table(folder / "rates.csv", ["method", "events", "events_per_hour", *_JUDGED][: len(rows[0])], texts)
     figures = [
         (
-            style.picture(lambda figure: _draw_rates(figure, entrants)),
+            style.picture(lambda figure: _draw_rates(figure, results)),
             "Each method's events through time. The slope is its rate.",
         )
     ]
-    if judge:
-        _write_curves(entrants, curves, folder / "roc.csv")
+    if scorer:
+        _write_curves(results, curves, folder / "roc.csv")
         caption = "Sensitivity against false positives as each threshold is swept. Dots mark those asked for."
-        figures.insert(0, (style.picture(lambda figure: _draw_curves(figure, entrants, curves, judge)), caption))
-    table = Table(_TITLES[: len(rows[0])], texts)
-    lead = f"On {format_duration(entrants[0].hours * HOUR)} of usable data, at the threshold that was asked for."
+        figures.insert(0, (style.picture(lambda figure: _draw_curves(figure, results, curves, scorer)), caption))
+    table = HtmlTable(_TITLES[: len(rows[0])], texts)
+    lead = f"On {format_duration(results[0].hours * HOUR)} of usable data, at the threshold that was asked for."
     write_sheet(folder / "report.html", "Methods side by side", lead, table, figures, notices)
     return table
 
 
-def _write_curves(entrants: Sequence[Entrant], curves: Sequence[Curve], path: Path) -> None:
+def _write_curves(results: Sequence[MethodResult], curves: Sequence[Curve], path: Path) -> None:
     rows = (
         [
-            entrant.method,
+            result.method,
             count,
             f"{last.statistic:.6g}",
             f"{last.false_alarms_per_day:.3g}",
             f"{per_hour:.4g}",
             f"{share:.4g}",
         ]
-        for entrant, curve in zip(entrants, curves, strict=True)
+        for result, curve in zip(results, curves, strict=True)
         for count, per_hour, share in zip(*curve, strict=True)
-        if count and (last := entrant.surest_first[count - 1])
+        if count and (last := result.surest_first[count - 1])
     )
     write_table(
         path, ["method", "events", "statistic", "false_alarms_per_day", "false_positives_per_hour", "sensitivity"], rows
     )
 
 
-def _draw_curves(figure: Figure, entrants: Sequence[Entrant], curves: Sequence[Curve], judge: Judge) -> None:
+def _draw_curves(
+    figure: Figure, results: Sequence[MethodResult], curves: Sequence[Curve], scorer: CatalogScorer
+) -> None:
     style.set_size(figure, 4.2)
-    axes, names = figure.subplots(), [entrant.method for entrant in entrants]
-    for entrant, (_, per_hour, shares) in zip(entrants, curves, strict=True):
-        colour, score = style.colour(entrant.method, names), judge.judge(entrant.picks[: entrant.accepted]).score
-        axes.plot(per_hour, shares, color=colour, linewidth=1.6, label=entrant.method)
-        axes.plot(score.false_positives / max(judge.hours, 1e-9), score.sensitivity, "o", color=colour, clip_on=False)
+    axes, names = figure.subplots(), [result.method for result in results]
+    for result, (_, per_hour, shares) in zip(results, curves, strict=True):
+        colour, score = style.colour(result.method, names), scorer.score(result.picks[: result.accepted]).score
+        axes.plot(per_hour, shares, color=colour, linewidth=1.6, label=result.method)
+        axes.plot(score.false_positives / max(scorer.hours, 1e-9), score.sensitivity, "o", color=colour, clip_on=False)
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="False positives an hour", ylabel="Sensitivity", xlim=0, ylim=(0, 1.02))
@@ -106,14 +108,14 @@ def _draw_curves(figure: Figure, entrants: Sequence[Entrant], curves: Sequence[C
     figure.subplots_adjust(right=0.88)
 
 
-def _draw_rates(figure: Figure, entrants: Sequence[Entrant]) -> None:
+def _draw_rates(figure: Figure, results: Sequence[MethodResult]) -> None:
     style.set_size(figure, 2.8)
-    axes, names = figure.subplots(), [entrant.method for entrant in entrants]
-    for entrant in entrants:
-        ends_ns = [span.start_ns for span in entrant.spans[:1]], [span.end_ns for span in entrant.spans[-1:]]
-        times_ns = [*ends_ns[0], *sorted(row.time_ns for row in entrant.surest_first[: entrant.accepted]), *ends_ns[1]]
-        counts, colour = np.arange(len(times_ns)).clip(max=entrant.accepted), style.colour(entrant.method, names)
-        axes.step(style.as_dates(times_ns), counts, where="post", color=colour, linewidth=1.3, label=entrant.method)
+    axes, names = figure.subplots(), [result.method for result in results]
+    for result in results:
+        ends_ns = [span.start_ns for span in result.spans[:1]], [span.end_ns for span in result.spans[-1:]]
+        times_ns = [*ends_ns[0], *sorted(row.time_ns for row in result.surest_first[: result.accepted]), *ends_ns[1]]
+        counts, colour = np.arange(len(times_ns)).clip(max=result.accepted), style.colour(result.method, names)
+        axes.step(style.as_dates(times_ns), counts, where="post", color=colour, linewidth=1.3, label=result.method)
     axes.set(ylabel="Events so far", ylim=0)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     figure.subplots_adjust(right=0.88)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from faintwave.catalog.detection import Detection
-from faintwave.report.bins import Bins
+from faintwave.report.figures.bins import Bins
 from faintwave.signal.arrays import IntArray
 
 MOST_ROWS = 20_000
@@ -16,7 +16,7 @@ SURE_PER_DAY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Digest:
+class CatalogDigest:
     by_family: Counter[str | None]
     counts: IntArray
     """For each bin, a row for each of the coloured families, then one for the others, and one for no family."""
@@ -30,7 +30,7 @@ class Digest:
         return self.by_family.total()
 
     @classmethod
-    def of(cls, events: Iterable[Detection], at_most: int, bins: Bins, coloured: Sequence[str]) -> "Digest":
+    def of(cls, events: Iterable[Detection], at_most: int, bins: Bins, coloured: Sequence[str]) -> "CatalogDigest":
         """`at_most` bounds the number of events, and so sets how sparse the sample is."""
         places: dict[str | None, int] = {name: i for i, name in enumerate(coloured)} | {None: len(coloured) + 1}
         counts, by_family = [[0] * bins.count for _ in range(len(coloured) + 2)], Counter[str | None]()

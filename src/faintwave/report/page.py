@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from faintwave.catalog.record import Record
-from faintwave.pipeline.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
-from faintwave.pipeline.config import to_toml
-from faintwave.pipeline.run_folder import settings_of
-from faintwave.report import page_data, style, summary
-from faintwave.report.bins import Bins
-from faintwave.report.event_digest import SURE_PER_DAY, Digest, strength
+from faintwave.config.writing import to_toml
+from faintwave.report import page_data, summary
+from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
+from faintwave.report.figures import style
+from faintwave.report.figures.bins import Bins
 from faintwave.report.sections import channel_section, family_sections, fitting
 from faintwave.report.separation_view import headline, hot_table, separation_section
 from faintwave.report.templates import write_page
+from faintwave.store.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
+from faintwave.store.run_database import RunDatabase
+from faintwave.store.stored_settings import settings_of
 from faintwave.times import SECOND, Span
 
 _MOST_BINS = 9000  # A year by the hour.
@@ -21,20 +22,20 @@ _MOST_CHANNELS, _MOST_FAMILIES = 6, 12
 _CHANNEL_BYTES, _FAMILY_BYTES = 4_500_000, 4_000_000  # With the scripts and the table, the page stays under 20 MB.
 
 
-def write_report(record: Record, path: Path) -> None:
-    tallies, families, settings = record.tallies(), record.families(), settings_of(record)
-    rows, span = summary.channel_rows(record, tallies), record.span()
-    coloured = summary.coloured_families(record, tallies, style.MOST_COLOURS)
+def write_report(run: RunDatabase, path: Path) -> None:
+    tallies, families, settings = run.tallies(), run.families(), settings_of(run)
+    rows, span = summary.channel_rows(run, tallies), run.span()
+    coloured = summary.coloured_families(run, tallies, style.MOST_COLOURS)
     bins = Bins.round(span or Span(0, SECOND), _MOST_BINS)
-    digest = Digest.of(record.events(), sum(tally.count for tally in tallies), bins, coloured)
-    arrays, is_separated = {plan.channel: plan for plan in record.arrays()}, record.meta("command") == "separate"
+    digest = CatalogDigest.of(run.events(), sum(tally.count for tally in tallies), bins, coloured)
+    arrays, is_separated = {plan.scan_name: plan for plan in run.arrays()}, run.meta("command") == "separate"
     asked = settings.rule.per_day if settings.by_rate else None
     busiest = sorted((row for row in rows if row.usable_ns and not is_separated), key=lambda row: -row.event_count)
-    channels = (channel_section(record, row, arrays.get(row.scanned.channel), coloured, asked) for row in busiest)
-    notes = [note for plan in arrays.values() for note in array_notes(record, plan)]
+    channels = (channel_section(run, row, arrays.get(row.info.name), coloured, asked) for row in busiest)
+    notes = [note for plan in arrays.values() for note in array_notes(run, plan)]
     if is_separated:
-        notes += [*baseline_note(record, settings), *separation_notes(record)]
-    notes += [n for row in rows if not row.usable_ns for n in channel_notes(record, row.scanned.channel, row.name)]
+        notes += [*baseline_note(run, settings), *separation_notes(run)]
+    notes += [n for row in rows if not row.usable_ns for n in channel_notes(run, row.info.name, row.name)]
     write_page(
         "page.html",
         path,
@@ -47,27 +48,27 @@ def write_report(record: Record, path: Path) -> None:
         expected_false=summary.expected_false(rows, None if is_separated else asked),
         sure_days=round(1 / SURE_PER_DAY),
         usable_share=summary.usable_share(rows, span),
-        latency=summary.Latency.of(record),
+        latency=summary.Latency.of(run),
         asked=asked,
         rule=settings.rule,
         by_paper=settings.published and not settings.false_alarms,
         array_count=len(arrays),
         has_families=bool(families) and not settings.rule.by_paper,
-        has_triggers=_has_triggers(record, [row for row in busiest if row.scanned.channel not in arrays]),
-        notices=[*record.notices(), *notes],
-        separation=(headline(record), hot_table(record), separation_section(record)) if is_separated else None,
+        has_triggers=_has_triggers(run, [row for row in busiest if row.info.name not in arrays]),
+        notices=[*run.notices(), *notes],
+        separation=(headline(run), hot_table(run), separation_section(run)) if is_separated else None,
         channels=fitting(channels, _MOST_CHANNELS, _CHANNEL_BYTES),
         channel_count=len(busiest),
-        families=fitting(family_sections(record, families, tallies, coloured), _MOST_FAMILIES, _FAMILY_BYTES),
+        families=fitting(family_sections(run, families, tallies, coloured), _MOST_FAMILIES, _FAMILY_BYTES),
         family_count=len(families),
         is_joined=digest.total < sum(tally.count for tally in tallies),
-        timeline=span and page_data.timeline_data(record, span, bins, digest, rows, coloured),
-        events=page_data.event_data(record, digest.rows, coloured),
+        timeline=span and page_data.timeline_data(run, span, bins, digest, rows, coloured),
+        events=page_data.event_data(run, digest.rows, coloured),
         config=to_toml(settings),
-        version=record.meta("faintwave_version"),
+        version=run.meta("faintwave_version"),
     )
 
 
-def _has_triggers(record: Record, rows: Sequence[summary.ChannelRow]) -> bool:
-    levels = (level for row in rows for level in islice(record.levels(row.scanned.channel), 20))
+def _has_triggers(run: RunDatabase, rows: Sequence[summary.ChannelRow]) -> bool:
+    levels = (level for row in rows for level in islice(run.levels(row.info.name), 20))
     return any(level.family is None for level in levels)

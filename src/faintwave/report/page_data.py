@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.csv_file import as_object
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.record import Record
 from faintwave.catalog.results import USABLE
-from faintwave.report import style
-from faintwave.report.bins import ROUND_STEPS_NS, Bins
-from faintwave.report.event_digest import Digest, by_priority
+from faintwave.report.event_digest import CatalogDigest, by_priority
+from faintwave.report.figures import style
+from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
 from faintwave.report.summary import ChannelRow
+from faintwave.store.csv_file import as_object
+from faintwave.store.run_database import RunDatabase
 from faintwave.times import Span
 
 WAVEFORM_BYTES, MOST_AVAILABILITY_ROWS = 5_500_000, 40
@@ -31,7 +31,7 @@ _NUMBERS = (
 
 
 def timeline_data(
-    record: Record, span: Span, bins: Bins, digest: Digest, rows: Sequence[ChannelRow], coloured: Sequence[str]
+    run: RunDatabase, span: Span, bins: Bins, digest: CatalogDigest, rows: Sequence[ChannelRow], coloured: Sequence[str]
 ) -> dict[str, Any]:
     names = [*coloured, "other families", "no family"]
     colours = [*(style.colour(name, coloured) for name in coloured), style.OTHER, style.GREY]
@@ -40,31 +40,29 @@ def timeline_data(
         "view_ms": [span.start_ns / _MILLISECOND, span.end_ns / _MILLISECOND],
         "start_ms": bins.start_ns // _MILLISECOND,
         "steps_ms": [step_ns // _MILLISECOND for step_ns in ROUND_STEPS_NS if step_ns >= bins.step_ns],
-        "usable_ms": np.rint(bins.covered_ns(record.usable_spans()) / _MILLISECOND).astype(int).tolist(),
+        "usable_ms": np.rint(bins.covered_ns(run.usable_spans()) / _MILLISECOND).astype(int).tolist(),
         "series": [
             {"name": name, "colour": colour, "counts": counts.tolist()}
             for name, colour, counts in zip(names, colours, digest.counts, strict=True)
             if counts.any()
         ],
         "availability": [
-            {"name": row.name, "states": _availability(record, row.scanned.channel, bins)}
-            for row in rows
-            if row in poorest
+            {"name": row.name, "states": _availability(run, row.info.name, bins)} for row in rows if row in poorest
         ],
     }
 
 
-def _availability(record: Record, channel: str, bins: Bins) -> str:
-    usable = bins.covered_ns(c.span for c in record.conditions(channel) if c.kind == USABLE) / bins.step_ns
-    faulty = bins.covered_ns(c.span for c in record.conditions(channel) if c.kind != USABLE)
+def _availability(run: RunDatabase, channel: str, bins: Bins) -> str:
+    usable = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind == USABLE) / bins.step_ns
+    faulty = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind != USABLE)
     states = np.select([usable > 0.98, usable > 0, faulty > 0], [_WHOLLY, _PARTLY, _MASKED], _NO_DATA)
     return _encoded(states.astype(np.uint8).tobytes())
 
 
-def event_data(record: Record, rows: Sequence[Detection], coloured: Sequence[str]) -> dict[str, Any]:
+def event_data(run: RunDatabase, rows: Sequence[Detection], coloured: Sequence[str]) -> dict[str, Any]:
     """Column by column. A text is its place in `texts`, and a channel a list of such places."""
     texts: dict[str | None, int] = {None: 0}
-    objects, arrays = [as_object(row) for row in rows], {plan.channel: plan.name for plan in record.arrays()}
+    objects, arrays = [as_object(row) for row in rows], {tuple(plan.elements): plan.name for plan in run.arrays()}
 
     def place(text: str | None) -> int:
         return texts.setdefault(text, len(texts))
@@ -72,22 +70,22 @@ def event_data(record: Record, rows: Sequence[Detection], coloured: Sequence[str
     columns: dict[str, Sequence[Any]] = {
         "time_us": [(row.time_ns + 500) // _MICROSECOND for row in rows],
         "duration_s": [round((row.end_ns - row.time_ns) / 1e9, 2) for row in rows],
-        "channel": [[place(name) for name in row.channel.split(";")[:_MOST_CHANNELS_IN_A_ROW]] for row in rows],
-        "channel_count": [row.channel.count(";") + 1 for row in rows],
-        "array": [place(arrays.get(row.channel)) for row in rows],
+        "channel": [[place(name) for name in row.channels[:_MOST_CHANNELS_IN_A_ROW]] for row in rows],
+        "channel_count": [len(row.channels) for row in rows],
+        "array": [place(arrays.get(row.channels)) for row in rows],
         **{name: [place(getattr(row, name)) for row in rows] for name in _TEXTS},
         **{name: [each[name] for each in objects] for name in _NUMBERS},
     }
     waveforms, room = {}, WAVEFORM_BYTES
     for number in by_priority(rows):
         row = rows[number]
-        if (snippet := record.snippet(row.time_ns, row.channel)) and math.isfinite(snippet.scale):
+        if (snippet := run.snippet(row.time_ns, row.channels)) and math.isfinite(snippet.scale):
             times_s, levels = ((snippet.start_ns - row.time_ns) / 1e9, snippet.step_ns / 1e9), snippet.levels.tobytes()
             if (room := room - len(levels) * 4 // 3 - _BESIDE_SAMPLES) < 0:
                 break
             waveforms[str(number)] = [place(snippet.channel), *times_s, float(f"{snippet.scale:.4g}"), _encoded(levels)]
     return {
-        "run": zlib.crc32("".join(scanned.channel for scanned in record.channels()[:1]).encode()),
+        "run": zlib.crc32("".join(info.name for info in run.scans()[:1]).encode()),
         "columns": {name: values for name, values in columns.items() if any(value is not None for value in values)},
         "texts": list(texts),
         "colours": {

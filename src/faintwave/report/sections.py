@@ -8,21 +8,22 @@ from itertools import islice
 from matplotlib.figure import Figure
 
 from faintwave.beamforming.plan import ArrayPlan
-from faintwave.catalog.record import Record, Tally
 from faintwave.catalog.results import WAVEFORM
 from faintwave.families.family import Family
-from faintwave.notices import counted, short_name
-from faintwave.report import style
-from faintwave.report.array_figures import draw_calibration, draw_geometry
-from faintwave.report.array_timeline import BeamCloud, draw_array_timeline
-from faintwave.report.close_up import draw_close_up
-from faintwave.report.columns import Columns
-from faintwave.report.family_events import Members, draw_members
-from faintwave.report.family_figure import draw_family
-from faintwave.report.recording_figures import Drum, Spectrogram, draw_helicorder, draw_spectrogram
-from faintwave.report.stage_figures import curves_of, draw_noise_model, draw_thresholds
+from faintwave.notices import counted
+from faintwave.report.figures import style
+from faintwave.report.figures.array_figures import draw_calibration, draw_geometry
+from faintwave.report.figures.array_timeline import BeamCloud, draw_array_timeline
+from faintwave.report.figures.close_up import draw_close_up
+from faintwave.report.figures.columns import Columns
+from faintwave.report.figures.family_events import Members, draw_members
+from faintwave.report.figures.family_figure import draw_family
+from faintwave.report.figures.recording_figures import Helicorder, Spectrogram, draw_helicorder, draw_spectrogram
+from faintwave.report.figures.stage_figures import curves_of, draw_noise_model, draw_thresholds
+from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.summary import ChannelRow
-from faintwave.report.timeline import draw_timeline
+from faintwave.store.run_database import DetectionCount, RunDatabase
+from faintwave.waveforms.channels import join_ids, short_name, split_ids
 
 
 @dataclass
@@ -49,30 +50,30 @@ def fitting(sections: Iterator[Section], most: int, most_bytes: int) -> list[Sec
 
 
 def channel_section(
-    record: Record, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str], asked: float | None
+    run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str], asked: float | None
 ) -> Section:
     assert row.span is not None
-    scanned, section = row.scanned, Section(row.name)
-    columns, of = Columns(record, scanned.channel, row.span), "the best beam" if plan else "the channel"
+    info, section = row.info, Section(row.name)
+    columns, of = Columns(run, info.name, row.span), "the best beam" if plan else "the channel"
     if plan:
-        _add_array(section, record, plan, columns)
-    if drum := Drum.of(list(record.strips(scanned.channel, "drum"))):
+        _add_array(section, run, plan, columns)
+    if drum := Helicorder.of(list(run.strips(info.name, "drum"))):
         section.add(
-            lambda figure: draw_helicorder(figure, drum, record.detections(scanned.channel, drum.span), coloured),
+            lambda figure: draw_helicorder(figure, drum, run.detections(info.name, drum.span), coloured),
             f"Helicorder of {of}, band-passed, for its last day at most. Events are coloured, and marked at the onset.",
         )
-    if spectra := Spectrogram.of(record, scanned.channel, row.span):
+    if spectra := Spectrogram.of(run, info.name, row.span):
         section.add(
-            lambda figure: draw_spectrogram(figure, spectra, scanned.band, scanned.rate_hz, columns, coloured),
+            lambda figure: draw_spectrogram(figure, spectra, info.band, info.rate_hz, columns, coloured),
             f"Spectrogram of {of}, with a tick for each event. Dotted lines bound the band that was searched.",
         )
     if not plan:
-        _add_workings(section, record, scanned.channel, columns, coloured, asked)
+        _add_workings(section, run, info.name, columns, coloured, asked)
     return section
 
 
 def _add_workings(
-    section: Section, record: Record, channel: str, columns: Columns, coloured: Sequence[str], asked: float | None
+    section: Section, run: RunDatabase, channel: str, columns: Columns, coloured: Sequence[str], asked: float | None
 ) -> None:
     section.add(
         lambda figure: draw_timeline(figure, columns, coloured),
@@ -81,8 +82,8 @@ def _add_workings(
         "usable data.",
         is_working=bool(section.figures),
     )
-    if excerpt := record.excerpt(channel):
-        detections = list(record.detections(channel, next(each.span for each in excerpt if each.name == WAVEFORM)))
+    if excerpt := run.excerpt(channel):
+        detections = list(run.detections(channel, next(each.span for each in excerpt if each.name == WAVEFORM)))
         section.add(
             lambda figure: draw_close_up(figure, excerpt, detections, columns, coloured),
             "The stretch with the most events. Each is shaded from its onset to its end. Below it are each method's "
@@ -96,7 +97,7 @@ def _add_workings(
             "before and after clustering, and the distributions.",
             is_working=True,
         )
-    if len({level.span for level in islice(record.levels(channel), 100)}) > 1:
+    if len({level.span for level in islice(run.levels(channel), 100)}) > 1:
         section.add(
             lambda figure: draw_thresholds(figure, columns, asked, coloured),
             "Thresholds follow the noise from epoch to epoch. Where the orange line rises, decoys found noise that is "
@@ -105,10 +106,10 @@ def _add_workings(
         )
 
 
-def _add_array(section: Section, record: Record, plan: ArrayPlan, columns: Columns) -> None:
-    cloud = BeamCloud.of(record, plan.channel, columns)
+def _add_array(section: Section, run: RunDatabase, plan: ArrayPlan, columns: Columns) -> None:
+    cloud = BeamCloud.of(run, plan.scan_name, columns)
     section.add(
-        lambda figure: draw_array_timeline(figure, record, plan, columns, cloud),
+        lambda figure: draw_array_timeline(figure, run, plan, columns, cloud),
         "Each dot is a window's best beam. A black bar marks each event, from its onset to its end at its back "
         "azimuth. The last panel shows when each element was dropped or corrected.",
     )
@@ -127,34 +128,34 @@ def _add_array(section: Section, record: Record, plan: ArrayPlan, columns: Colum
 
 
 def family_sections(
-    record: Record, families: Sequence[Family], tallies: Sequence[Tally], coloured: Sequence[str]
+    run: RunDatabase, families: Sequence[Family], tallies: Sequence[DetectionCount], coloured: Sequence[str]
 ) -> Iterator[Section]:
     """From the busiest down."""
     counts = [_counts_by_scan(family, families, tallies) for family in families]
     for family, by_scan in sorted(zip(families, counts, strict=True), key=lambda pair: -pair[1].total()):
-        yield _family_section(record, family, by_scan, style.colour(family.name, coloured))
+        yield _family_section(run, family, by_scan, style.colour(family.name, coloured))
 
 
-def _counts_by_scan(family: Family, families: Sequence[Family], tallies: Sequence[Tally]) -> Counter[str]:
+def _counts_by_scan(family: Family, families: Sequence[Family], tallies: Sequence[DetectionCount]) -> Counter[str]:
     """Picks may give families of one name to several channels."""
-    elsewhere = {other.channel for other in families if other.name == family.name} - {family.channel}
-    return Counter({t.channel: t.count for t in tallies if t.family == family.name and t.channel not in elsewhere})
+    elsewhere = {join_ids(f.channels) for f in families if f.name == family.name and f.channels != family.channels}
+    return Counter({t.scan: t.count for t in tallies if t.family == family.name and t.scan not in elsewhere})
 
 
-def _family_section(record: Record, family: Family, by_scan: Counter[str], colour: str) -> Section:
+def _family_section(run: RunDatabase, family: Family, by_scan: Counter[str], colour: str) -> Section:
     section = Section(f"{family.name}: {counted(by_scan.total(), 'event')}", colour)
     if by_scan:
         ((scan, _),) = by_scan.most_common(1)
-        members = Members.of(record, family, scan)
+        members = Members.of(run, family, scan)
         section.add(
             lambda figure: draw_members(figure, members, family.grid.rate_hz, family.band[1], colour),
-            f"The family's events on {short_name(scan)}, aligned to their stack within half a period. The spectrum "
-            "in colour is the stack's, and the grey one the mean of the events' own.",
+            f"The family's events on {short_name(split_ids(scan))}, aligned to their stack within half a period. "
+            "The spectrum in colour is the stack's, and the grey one the mean of the events' own.",
         )
     section.add(
         lambda figure: draw_family(figure, family, colour),
-        f"Learned from {counted(family.event_count, 'event')} on {short_name(family.channel)}. Templates are "
-        f"{family.length_s:g} s long. The dimension is {family.pattern.dimension}, {family.dimension_rule}.",
+        f"Learned from {counted(family.event_count, 'event')} on {short_name(family.channels)}. Templates are "
+        f"{family.length_s:g} s long. The dimension is {family.subspace.dimension}, {family.dimension_rule}.",
         is_working=bool(by_scan),
     )
     return section

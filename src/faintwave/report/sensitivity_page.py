@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from faintwave.catalog.csv_file import cell
-from faintwave.evaluation.injection import Trials
+from faintwave.evaluation.results import InjectionTrials
 from faintwave.files import write_table
-from faintwave.notices import Notice, short_name
-from faintwave.report import style
-from faintwave.report.sheet import Table, write_sheet
+from faintwave.notices import Notice
+from faintwave.report.figures import style
+from faintwave.report.sheet import HtmlTable, write_sheet
+from faintwave.store.csv_file import cell
 from faintwave.times import format_time
+from faintwave.waveforms.channels import short_name, split_ids
 
 _MOST_CHANNELS = 6
 _LEAD = (
@@ -25,10 +26,10 @@ _LEAD = (
 )
 
 
-def write_sensitivity(trials: Sequence[Trials], folder: Path, notices: Sequence[Notice]) -> Table:
-    groups: dict[tuple[str, str], list[Trials]] = {}
+def write_sensitivity(trials: Sequence[InjectionTrials], folder: Path, notices: Sequence[Notice]) -> HtmlTable:
+    groups: dict[tuple[str, str], list[InjectionTrials]] = {}
     for each in trials:
-        groups.setdefault((each.channel, each.family), []).append(each)
+        groups.setdefault((each.scan, each.family), []).append(each)
     header = ["start", "end", "channel", "family", "amplitude_50", "amplitude_90", "noise_rms", "unit"]
     write_table(folder / "levels.csv", header, map(_level_row, trials))
     rungs = (
@@ -38,14 +39,15 @@ def write_sensitivity(trials: Sequence[Trials], folder: Path, notices: Sequence[
     )
     write_table(folder / "probability.csv", ["channel", "family", "amplitude", "probability", "unit"], rungs)
     rows = [_summary(*key, own) for key, own in groups.items()]
-    table = Table(
+    table = HtmlTable(
         ["Channel", "Family", "Injected", "50% at", "90% at", "90%, best epoch", "90%, worst epoch", "Unit"], rows
     )
     channels = list(dict.fromkeys(channel for channel, _ in groups))[:_MOST_CHANNELS]
     figures = [
         (
             style.picture(partial(_draw, groups=[own for key, own in groups.items() if key[0] == channel])),
-            f"{short_name(channel)}: the share found in all, and the amplitude at which 90% are found in each epoch.",
+            f"{short_name(split_ids(channel))}: the share found in all, and the amplitude at which "
+            "90% are found in each epoch.",
         )
         for channel in channels
     ]
@@ -57,21 +59,21 @@ def _amplitude(level_db: float) -> str:
     return "" if math.isnan(level_db) else f"{10 ** (level_db / 20):.4g}"
 
 
-def _level_row(trials: Trials) -> list[str]:
+def _level_row(trials: InjectionTrials) -> list[str]:
     times = map(format_time, (trials.span.start_ns, trials.span.end_ns))
     amplitudes = (_amplitude(trials.level_db(share)) for share in (0.5, 0.9))
-    names = cell("channel", trials.channel), cell("family", trials.family)
+    names = cell("channel", trials.scan), cell("family", trials.family)
     return [*times, *names, *amplitudes, f"{trials.noise_rms:.4g}", trials.unit]
 
 
-def _probabilities(epochs: Sequence[Trials]) -> tuple[list[int], list[float]]:
+def _probabilities(epochs: Sequence[InjectionTrials]) -> tuple[list[int], list[float]]:
     """The mean over epochs, each of which was tried only near its own limit."""
     levels = sorted(sum((each.tried for each in epochs), Counter()))
     curves = [np.interp(levels, *each.curve()) for each in epochs]
     return levels, np.average(curves, axis=0, weights=[each.span.duration_ns + 1 for each in epochs]).tolist()
 
 
-def _summary(channel: str, family: str, epochs: Sequence[Trials]) -> list[str]:
+def _summary(channel: str, family: str, epochs: Sequence[InjectionTrials]) -> list[str]:
     levels, shares = _probabilities(epochs)
     overall = (
         float(np.interp(share, np.add(shares, 1e-9 * np.arange(len(shares))), levels, right=np.nan))
@@ -81,10 +83,16 @@ def _summary(channel: str, family: str, epochs: Sequence[Trials]) -> list[str]:
     amplitudes = [
         _amplitude(level) or "never" for level in (*overall, float(np.fmin.reduce(by_epoch)), float(by_epoch.max()))
     ]
-    return [short_name(channel), family, str(sum(each.tried.total() for each in epochs)), *amplitudes, epochs[0].unit]
+    return [
+        short_name(split_ids(channel)),
+        family,
+        str(sum(each.tried.total() for each in epochs)),
+        *amplitudes,
+        epochs[0].unit,
+    ]
 
 
-def _draw(figure: Figure, groups: Sequence[Sequence[Trials]]) -> None:
+def _draw(figure: Figure, groups: Sequence[Sequence[InjectionTrials]]) -> None:
     style.set_size(figure, 3.4, wspace=0.25)
     curve, history = figure.subplots(1, 2, width_ratios=[1, 2])
     names = [epochs[0].family for epochs in groups]
@@ -120,5 +128,5 @@ def _draw(figure: Figure, groups: Sequence[Sequence[Trials]]) -> None:
     style.label_time(history)
 
 
-def _middles(epochs: Sequence[Trials]) -> list[float]:
+def _middles(epochs: Sequence[InjectionTrials]) -> list[float]:
     return style.as_dates([(each.span.start_ns + each.span.end_ns) // 2 for each in epochs]).tolist()  # type: ignore[no-any-return]

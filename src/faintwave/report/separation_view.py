@@ -2,20 +2,20 @@
 
 from functools import partial
 
-from faintwave.catalog.record import Record
+from faintwave.catalog.results import BUSIEST, EXAMPLES
 from faintwave.dates import parse_time
 from faintwave.notices import counted
-from faintwave.pipeline.condition_notes import baseline_note
-from faintwave.pipeline.run_folder import settings_of
-from faintwave.pipeline.separated_hour import BUSIEST, EXAMPLES
-from faintwave.report import separation_figures as figures
-from faintwave.report import style
+from faintwave.report.figures import separation_figures as figures
+from faintwave.report.figures import style
 from faintwave.report.sections import Section
-from faintwave.report.sheet import Table
+from faintwave.report.sheet import HtmlTable
+from faintwave.store.condition_notes import baseline_note
+from faintwave.store.run_database import RunDatabase
+from faintwave.store.stored_settings import settings_of
 from faintwave.times import Span, brief_time
 
 
-def hot_table(record: Record) -> Table:
+def hot_table(run: RunDatabase) -> HtmlTable:
     rows = [
         [
             p.band,
@@ -25,21 +25,21 @@ def hot_table(record: Record) -> Table:
             f"{p.expected:.1f}",
             f"{p.p_value:.1g}",
         ]
-        for p in record.hot_periods()
+        for p in run.hot_periods()
     ]
-    return Table(["Band", "From (UTC)", "To", "Epochs with a component in the band", "Expected", "p-value"], rows)
+    return HtmlTable(["Band", "From (UTC)", "To", "Epochs with a component in the band", "Expected", "p-value"], rows)
 
 
-def headline(record: Record) -> str:
-    count = sum(1 for _ in record.events())
-    if periods := record.hot_periods():
+def headline(run: RunDatabase) -> str:
+    count = sum(1 for _ in run.events())
+    if periods := run.hot_periods():
         return f"{counted(len(periods), 'hot period')}, with {counted(count, 'event')}"
-    return "No hot period" + (" can be told yet" if any(baseline_note(record, settings_of(record))) else "")
+    return "No hot period" + (" can be told yet" if any(baseline_note(run, settings_of(run))) else "")
 
 
-def separation_section(record: Record) -> Section:
-    options, monitor, periods = settings_of(record).separation, figures.Monitor.of(record), record.hot_periods()
-    bands, offset_h = {name: (low, high) for name, low, high in options.bands}, float(record.meta("utc_offset_h"))
+def separation_section(run: RunDatabase) -> Section:
+    options, monitor, periods = settings_of(run).separation, figures.Monitor.of(run), run.hot_periods()
+    bands, offset_h = {name: (low, high) for name, low, high in options.bands}, float(run.meta("utc_offset_h"))
     baseline, pictures = options.baseline and Span(*map(parse_time, options.baseline)), []
     if len(monitor.starts_ns):
         pictures += [
@@ -52,18 +52,18 @@ def separation_section(record: Record) -> Section:
                 "How those frequencies are distributed.",
             ),
         ]
-    for scanned in record.channels():
-        examples = {name: found for name in EXAMPLES if (found := record.excerpt(f"{scanned.channel} {name}"))}
+    for info in run.scans():
+        examples = {name: found for name in EXAMPLES if (found := run.excerpt(f"{info.name} {name}"))}
         if examples:
             pictures += [
                 (
                     style.picture(partial(figures.draw_components, example=examples[BUSIEST])),
-                    f"The epoch with the most transients, for {scanned.channel}. The first station's record is "
+                    f"The epoch with the most transients, for {info.name}. The first station's record is "
                     "shown over its root mean square, with each component's part in it.",
                 ),
                 (
                     style.picture(partial(figures.draw_spectra, examples=examples)),
-                    f"Spectra for {scanned.channel}: nearest to 02:00 and 12:00 local time, and in that epoch.",
+                    f"Spectra for {info.name}: nearest to 02:00 and 12:00 local time, and in that epoch.",
                 ),
             ]
     return Section("", figures=pictures)

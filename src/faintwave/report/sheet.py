@@ -9,7 +9,7 @@ from faintwave.report.templates import write_page
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
@@ -26,7 +26,7 @@ class Table:
 
 
 def write_sheet(
-    path: Path, title: str, lead: str, table: Table, figures: Sequence[tuple[str, str]], notices: Sequence[Notice]
+    path: Path, title: str, lead: str, table: HtmlTable, figures: Sequence[tuple[str, str]], notices: Sequence[Notice]
 ) -> None:
     """Each figure is a picture and its caption."""
     write_page("sheet.html", path, title=title, lead=lead, table=table, figures=figures, notices=notices)

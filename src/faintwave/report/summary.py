@@ -5,19 +5,19 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from faintwave.catalog.record import Record, Tally
-from faintwave.catalog.results import USABLE, Scanned
+from faintwave.catalog.results import USABLE, ScanInfo
 from faintwave.dates import parse_time
-from faintwave.pipeline.condition_notes import masked
-from faintwave.report.bins import Bins
-from faintwave.report.event_digest import Digest
+from faintwave.report.event_digest import CatalogDigest
+from faintwave.report.figures.bins import Bins
+from faintwave.store.condition_notes import masked
+from faintwave.store.run_database import DetectionCount, RunDatabase
 from faintwave.times import DAY, HOUR, Span
 
 
 @dataclass(frozen=True)
 class ChannelRow:
     name: str
-    scanned: Scanned
+    info: ScanInfo
     span: Span | None
     usable_ns: int
     masked: str
@@ -39,8 +39,8 @@ class Latency:
     seconds: dict[str, float]
 
     @classmethod
-    def of(cls, record: Record) -> "Latency | None":
-        noted = json.loads(record.meta("latency") or "{}")
+    def of(cls, run: RunDatabase) -> "Latency | None":
+        noted = json.loads(run.meta("latency") or "{}")
         return cls(parse_time(noted["at"]), noted["seconds"]) if noted.get("seconds") else None
 
     @property
@@ -48,32 +48,32 @@ class Latency:
         return max(self.seconds.items(), key=lambda item: item[1])
 
 
-def channel_rows(record: Record, tallies: Sequence[Tally]) -> list[ChannelRow]:
-    by_channel, rows = defaultdict[str, list[Tally]](list), []
+def channel_rows(run: RunDatabase, tallies: Sequence[DetectionCount]) -> list[ChannelRow]:
+    by_channel, rows = defaultdict[str, list[DetectionCount]](list), []
     for tally in tallies:
-        by_channel[tally.channel].append(tally)
-    for scanned in record.channels():
-        durations, own = record.durations_ns(scanned.channel), by_channel[scanned.channel]
-        span = record.span(scanned.channel)
+        by_channel[tally.scan].append(tally)
+    for info in run.scans():
+        durations, own = run.durations_ns(info.name), by_channel[info.name]
+        span = run.span(info.name)
         rows.append(
             ChannelRow(
-                record.name_of(scanned.channel),
-                scanned,
+                run.name_of(info.name),
+                info,
                 span,
                 durations[USABLE],
                 masked(durations),
                 max(0, span.duration_ns - sum(durations.values())) if span else 0,
                 sum(tally.count for tally in own),
                 sum(tally.count for tally in own if tally.family),
-                record.estimated_per_day(scanned.channel),
+                run.estimated_per_day(info.name),
             )
         )
     return rows
 
 
-def coloured_families(record: Record, tallies: Sequence[Tally], most: int) -> list[str]:
+def coloured_families(run: RunDatabase, tallies: Sequence[DetectionCount], most: int) -> list[str]:
     """The busiest, in the order in which they were learned, so that a growing run seldom changes their colours."""
-    counts = Counter(dict.fromkeys((family.name for family in record.families()), 0))
+    counts = Counter(dict.fromkeys((family.name for family in run.families()), 0))
     for tally in tallies:
         if tally.family:
             counts[tally.family] += tally.count
@@ -93,7 +93,7 @@ def usable_share(rows: Sequence[ChannelRow], span: Span | None) -> float:
     return sum(row.usable_ns for row in rows) / (len(rows) * span.duration_ns) if span and rows else 0.0
 
 
-def busiest_stretch(digest: Digest, bins: Bins) -> tuple[Span, int]:
+def busiest_stretch(digest: CatalogDigest, bins: Bins) -> tuple[Span, int]:
     """A round stretch of about a thirtieth of the run, and its count."""
     coarse, totals = Bins.round(Span(bins.start_ns, int(bins.edges_ns[-1])), 40), Counter[int]()
     for place, count in zip(coarse.of_each(bins.edges_ns[:-1]).tolist(), digest.counts.sum(axis=0), strict=True):

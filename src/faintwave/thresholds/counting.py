@@ -23,7 +23,7 @@ _LOG_CHANCES = -np.geomspace(1, 1e4, 400)
 
 
 @dataclass(frozen=True)
-class Counting:
+class PeakRate:
     """Detections a day for each chance per sample, for one detector."""
 
     samples_per_day: float
@@ -46,7 +46,7 @@ class Counting:
 
 def count_in_white_noise(
     peak_chances: Callable[[FloatArray, Noise], FloatArray], band: Band, rate_hz: float
-) -> Counting:
+) -> PeakRate:
     """Run a detector on band-passed white noise, and compare its highest peaks with its tail.
 
     `peak_chances` gives the log chance, by that tail, of each detection at a low threshold.
@@ -56,9 +56,9 @@ def count_in_white_noise(
     # Among the highest few, one peak hardly ever hides another.
     count = min(_PEAKS_COUNTED, len(log_chances) // 8)
     if count < 10:
-        return Counting(86400 * rate_hz, 1.0, -1.0)
+        return PeakRate(86400 * rate_hz, 1.0, -1.0)
     log_chance = float(log_chances[count - 1])
-    return Counting(86400 * rate_hz, count / (sum(map(len, parts)) * np.exp(log_chance)), log_chance)
+    return PeakRate(86400 * rate_hz, count / (sum(map(len, parts)) * np.exp(log_chance)), log_chance)
 
 
 @lru_cache(maxsize=2)

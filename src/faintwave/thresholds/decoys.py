@@ -18,7 +18,7 @@ _BY_CHANCE = 0.015  # At each rank, that Gaussian noise is taken for something w
 
 
 @dataclass(frozen=True)
-class Excess:
+class TailFit:
     """Above a surprise of `start`, peaks come at `per_day`, and thin out by a factor of e for each `scale`."""
 
     start: float = 0.0
@@ -28,7 +28,7 @@ class Excess:
     """As where tremor swells outside the family's band. Otherwise no rate is taken to be below the Gaussian one."""
 
     @classmethod
-    def among(cls, surprises: FloatArray, days: float) -> "Excess":
+    def among(cls, surprises: FloatArray, days: float) -> "TailFit":
         """From the peaks of all decoys, which together searched so many days. None at all if they look Gaussian."""
         ranked = np.sort(surprises[surprises > LEAST_SURPRISE])[::-1]
         top = ranked[:_FITTED_PEAKS]

@@ -7,12 +7,12 @@ import numpy as np
 
 from faintwave.signal.arrays import FloatArray
 from faintwave.thresholds import paper
-from faintwave.thresholds.counting import Counting
-from faintwave.thresholds.decoys import Excess
+from faintwave.thresholds.counting import PeakRate
+from faintwave.thresholds.decoys import TailFit
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
 
-_NO_EXCESS = Excess()
+_GAUSSIAN_FIT = TailFit()
 
 
 class NoiseLaws(Protocol):
@@ -34,23 +34,23 @@ class Threshold:
 
     value: float
     tail: Tail
-    counting: Counting
+    peak_rate: PeakRate
     sharers: int
-    excess: Excess = _NO_EXCESS
+    tail_fit: TailFit = _GAUSSIAN_FIT
 
     def rates_per_day(self) -> tuple[float, float]:
         """This detector's own false alarms at its threshold, and those of a Gaussian threshold for that rate."""
         log_rate = min(self.log_false_alarms_per_day(self.value) - float(np.log(self.sharers)), 12.0)
-        return float(np.exp(log_rate)), float(np.exp(min(self.excess.log_per_day(-log_rate), 12.0)))
+        return float(np.exp(log_rate)), float(np.exp(min(self.tail_fit.log_per_day(-log_rate), 12.0)))
 
     def log_false_alarms_per_day(self, statistic: float) -> float:
         """Over all detectors of the channel, were each set as strictly as this."""
-        gaussian = float(self.counting.log_per_day(self.tail.log_chance(statistic)))
-        return self.excess.log_per_day(-gaussian) + float(np.log(self.sharers))
+        gaussian = float(self.peak_rate.log_per_day(self.tail.log_chance(statistic)))
+        return self.tail_fit.log_per_day(-gaussian) + float(np.log(self.sharers))
 
 
 @dataclass(frozen=True)
-class Rule:
+class ThresholdRule:
     """A fixed value if there is one, else a percentile if there is one, else a rate."""
 
     per_day: float
@@ -68,7 +68,7 @@ class Rule:
         return laws.paper_tail(noise) if self.by_paper else laws.gaussian_tail(noise)
 
     def threshold(
-        self, laws: NoiseLaws, noise: Noise, counting: Counting, sharers: int, tail: Tail | None = None
+        self, laws: NoiseLaws, noise: Noise, peak_rate: PeakRate, sharers: int, tail: Tail | None = None
     ) -> Threshold:
         """The threshold of one of `sharers` detectors, which share the rate equally."""
         tail = tail or self.tail(laws, noise)
@@ -78,5 +78,5 @@ class Rule:
             probability = paper.percentile_probability(laws.reference_templates(noise), noise, self.percentile)
             value = tail.level(np.log(max(probability, np.finfo(float).tiny)))
         else:
-            value = tail.level(counting.log_chance(self.per_day / sharers))
-        return Threshold(value, tail, counting, sharers)
+            value = tail.level(peak_rate.log_chance(self.per_day / sharers))
+        return Threshold(value, tail, peak_rate, sharers)

@@ -1,1 +1,1 @@
-"""Recordings: reading them, joining them, and masking what is missing."""
+"""Samples, channels and geometry: joining traces, masking bad data and resampling. It knows no file format."""

@@ -65,6 +65,34 @@ def channel_id(codes: Iterable[str]) -> str:
     return ".".join(re.sub(r"[.;]", "_", code) for code in codes)
 
 
+def join_ids(channels: Iterable[str]) -> str:
+    """Channel ids as they are written in a table or a database: joined by semicolons."""
+    return ";".join(channels)
+
+
+def split_ids(text: str) -> tuple[str, ...]:
+    """The channel ids in a text that `join_ids` wrote.
+
+    >>> split_ids("A.B..Z;A.B..N"), split_ids("")
+    (('A.B..Z', 'A.B..N'), ())
+    """
+    return tuple(text.split(";")) if text else ()
+
+
+def station_of(channel: str) -> str:
+    """The network and station codes of a channel id, as in AV.REF."""
+    return channel.rsplit(".", 2)[0]
+
+
+def short_name(channels: Sequence[str]) -> str:
+    """The first of some channel ids, and how many more there are.
+
+    >>> short_name(["A.B..Z", "A.B..N", "A.B..E"])
+    'A.B..Z and 2 more'
+    """
+    return listed(channels, 1)
+
+
 def sensor_of(channel: str) -> str:
     """An id without its channel code."""
     return channel.rsplit(".", 1)[0]

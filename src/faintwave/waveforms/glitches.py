@@ -9,8 +9,8 @@ import numpy as np
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.signal.compiled import kernel
 from faintwave.times import Span
-from faintwave.waveforms.faults import Fault
-from faintwave.waveforms.joining import Stretch
+from faintwave.waveforms.bad_data import BadSpan
+from faintwave.waveforms.joining import JoinedTrace
 
 GLITCH = "glitch"
 _BLOCK = 128
@@ -23,13 +23,13 @@ _LONGEST_S, _REST_S = 0.6, 0.1
 _FAST_HZ, _OVERSAMPLED = 80.0, 8  # The second is times the high corner.
 
 
-def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
+def mend_glitches(joined_trace: JoinedTrace, high_hz: float) -> list[BadSpan]:
     """Bridge each glitch in place, and say where they were."""
-    samples, rate_hz = stretch.samples, stretch.rate_hz
+    samples, rate_hz = joined_trace.samples, joined_trace.rate_hz
     if len(samples) < 2 * _BLOCK:
         return []
     longest = round(_LONGEST_S * rate_hz) if rate_hz >= min(_FAST_HZ, _OVERSAMPLED * high_hz) else 2
-    faults = []
+    bad_spans = []
     rest = max(4, round(_REST_S * rate_hz))
     for start, stop in _jumpy_runs(samples, rest + 1).tolist():
         if stop - start <= max(2, longest) and _is_glitch(samples, start, stop, rest):
@@ -37,8 +37,8 @@ def mend_glitches(stretch: Stretch, high_hz: float) -> list[Fault]:
             if abs(shift) > 3 * max(np.ptp(samples[start - rest : start + 1]), np.ptp(samples[stop : stop + rest + 1])):
                 samples[stop:] -= shift
             samples[start : stop + 1] = np.linspace(samples[start], samples[stop], stop - start + 1)
-            faults.append(Fault(GLITCH, Span(stretch.time_ns(start), stretch.time_ns(stop))))
-    return faults
+            bad_spans.append(BadSpan(GLITCH, Span(joined_trace.time_ns(start), joined_trace.time_ns(stop))))
+    return bad_spans
 
 
 def _jumpy_runs(samples: FloatArray, apart: int) -> IntArray:

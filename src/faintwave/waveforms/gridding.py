@@ -6,31 +6,31 @@ import numpy as np
 
 from faintwave.signal.arrays import true_runs
 from faintwave.signal.resampling import interpolate
-from faintwave.waveforms.joining import Stretch
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.joining import JoinedTrace
+from faintwave.waveforms.traces import Grid, GriddedTrace
 
 
-def to_grid(stretches: Sequence[Stretch], grid: Grid) -> Segment:
+def to_grid(joined_traces: Sequence[JoinedTrace], grid: Grid) -> GriddedTrace:
     """One segment from the first sample to the last. Where stretches overlap, the one listed first wins."""
-    if not stretches:
-        return Segment(grid, 0, np.empty(0))
-    first = grid.index(min(stretch.time_ns(0) for stretch in stretches))
-    stop = grid.index(max(stretch.time_ns(len(stretch.samples)) for stretch in stretches) + 1)
-    segment = Segment(grid, first, np.full(stop - first, np.nan))
-    for stretch in reversed(stretches):
-        for run_start, run_stop in true_runs(np.isfinite(stretch.samples)):
-            _place_run(stretch, int(run_start), int(run_stop), segment)
-    return segment
+    if not joined_traces:
+        return GriddedTrace(grid, 0, np.empty(0))
+    first = grid.index(min(joined_trace.time_ns(0) for joined_trace in joined_traces))
+    stop = grid.index(max(joined_trace.time_ns(len(joined_trace.samples)) for joined_trace in joined_traces) + 1)
+    trace = GriddedTrace(grid, first, np.full(stop - first, np.nan))
+    for joined_trace in reversed(joined_traces):
+        for run_start, run_stop in true_runs(np.isfinite(joined_trace.samples)):
+            _place_run(joined_trace, int(run_start), int(run_stop), trace)
+    return trace
 
 
-def _place_run(stretch: Stretch, start: int, stop: int, segment: Segment) -> None:
+def _place_run(joined_trace: JoinedTrace, start: int, stop: int, trace: GriddedTrace) -> None:
     """Each clock times its own samples, while the interpolation reaches across the joins."""
-    clocks = [clock for clock in stretch.clocks if clock.index < stop]
+    clocks = [clock for clock in joined_trace.clocks if clock.index < stop]
     clocks = clocks[max(i for i, clock in enumerate(clocks) if clock.index <= start) :]
     times = [clocks[0].time_ns(start), *(clock.start_ns for clock in clocks[1:]), clocks[-1].time_ns(stop - 1) + 1]
     for clock, start_ns, end_ns in zip(clocks, times, times[1:], strict=False):
-        low, high = segment.position(start_ns), segment.position(end_ns)
+        low, high = trace.position(start_ns), trace.position(end_ns)
         if high > low:
-            position = clock.position(segment.time_ns(low)) - start
-            step = clock.rate_hz / segment.grid.rate_hz
-            segment.samples[low:high] = interpolate(stretch.samples[start:stop], position, step, high - low)
+            position = clock.position(trace.time_ns(low)) - start
+            step = clock.rate_hz / trace.grid.rate_hz
+            trace.samples[low:high] = interpolate(joined_trace.samples[start:stop], position, step, high - low)

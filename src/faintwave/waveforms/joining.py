@@ -8,7 +8,7 @@ import numpy as np
 
 from faintwave.signal.arrays import FloatArray
 from faintwave.times import SECOND, Span
-from faintwave.waveforms.segment import Piece
+from faintwave.waveforms.traces import RawTrace
 
 _SAME_RATE = 1e-4  # Relative. Rates stored as 32-bit floats, and drifting clocks, differ by less.
 
@@ -29,7 +29,7 @@ class Clock:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class JoinedTrace:
     """Samples with none left out. Each piece keeps its own clock, so joining moves no sample in time."""
 
     samples: FloatArray
@@ -43,44 +43,48 @@ class Stretch:
         return next(clock for clock in reversed(self.clocks) if clock.index <= index).time_ns(index)
 
 
-def join(pieces: Sequence[Piece], span: Span) -> list[Stretch]:
+def join(raw_traces: Sequence[RawTrace], span: Span) -> list[JoinedTrace]:
     """Copies of the pieces, cut to the span and joined. Where two overlap, the earlier wins unless it is blank."""
-    groups: list[list[Piece]] = []
-    for piece in sorted((cut(piece, span) for piece in pieces), key=lambda piece: -piece.rate_hz):
-        if not len(piece.samples):
+    groups: list[list[RawTrace]] = []
+    for raw_trace in sorted(
+        (cut(raw_trace, span) for raw_trace in raw_traces), key=lambda raw_trace: -raw_trace.rate_hz
+    ):
+        if not len(raw_trace.samples):
             continue
-        if groups and math.isclose(piece.rate_hz, groups[-1][0].rate_hz, rel_tol=_SAME_RATE):
-            groups[-1].append(piece)
+        if groups and math.isclose(raw_trace.rate_hz, groups[-1][0].rate_hz, rel_tol=_SAME_RATE):
+            groups[-1].append(raw_trace)
         else:
-            groups.append([piece])
-    return [stretch for group in groups for stretch in _join_at_one_rate(group)]
+            groups.append([raw_trace])
+    return [joined_trace for group in groups for joined_trace in _join_at_one_rate(group)]
 
 
-def cut(piece: Piece, span: Span) -> Piece:
-    clock = Clock(0, piece.start_ns, piece.rate_hz)
+def cut(raw_trace: RawTrace, span: Span) -> RawTrace:
+    clock = Clock(0, raw_trace.start_ns, raw_trace.rate_hz)
     start, stop = (max(0, math.ceil(clock.position(t) - 1e-6)) for t in (span.start_ns, span.end_ns))
-    return Piece(clock.time_ns(start), piece.rate_hz, piece.samples[start:stop])
+    return RawTrace(clock.time_ns(start), raw_trace.rate_hz, raw_trace.samples[start:stop])
 
 
-def _join_at_one_rate(pieces: list[Piece]) -> Iterator[Stretch]:
-    room = np.empty(sum(len(piece.samples) for piece in pieces))
+def _join_at_one_rate(raw_traces: list[RawTrace]) -> Iterator[JoinedTrace]:
+    room = np.empty(sum(len(raw_trace.samples) for raw_trace in raw_traces))
     length = 0
     clocks: list[Clock] = []
-    for piece in sorted(pieces, key=lambda piece: piece.start_ns):
-        first = max(0, round(clocks[-1].position(piece.start_ns))) if clocks else 0
+    for raw_trace in sorted(raw_traces, key=lambda raw_trace: raw_trace.start_ns):
+        first = max(0, round(clocks[-1].position(raw_trace.start_ns))) if clocks else 0
         if first > length:
-            yield Stretch(room[:length], tuple(clocks))
+            yield JoinedTrace(room[:length], tuple(clocks))
             room, length, first, clocks = room[length:], 0, 0, []
-        shared = room[first : min(length, first + len(piece.samples))]
+        shared = room[first : min(length, first + len(raw_trace.samples))]
         blank = np.isnan(shared) | (shared == 0)
-        offered = piece.samples[: len(shared)]
+        offered = raw_trace.samples[: len(shared)]
         np.copyto(shared, offered, where=blank & np.isfinite(offered))
-        new = piece.samples[len(shared) :]
+        new = raw_trace.samples[len(shared) :]
         if len(new):
-            clock = Clock(length, Clock(0, piece.start_ns, piece.rate_hz).time_ns(len(shared)), piece.rate_hz)
+            clock = Clock(
+                length, Clock(0, raw_trace.start_ns, raw_trace.rate_hz).time_ns(len(shared)), raw_trace.rate_hz
+            )
             # Where a recording was cut into files, records or replies must not show in the result.
             if not clocks or Clock(length, clocks[-1].time_ns(length), clocks[-1].rate_hz) != clock:
                 clocks.append(clock)
             room[length : length + len(new)] = new
             length += len(new)
-    yield Stretch(room[:length], tuple(clocks))
+    yield JoinedTrace(room[:length], tuple(clocks))

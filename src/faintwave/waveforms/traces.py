@@ -1,64 +1,113 @@
-"""ObsPy traces and plain arrays as blocks."""
+"""Samples as they were recorded, and samples on the grid that detectors use."""
 
-import zlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from faintwave.errors import InputError
-from faintwave.waveforms.channels import channel_id
-from faintwave.waveforms.geometry import Coordinates
-from faintwave.waveforms.source import Block
-
-ARRAY_CHANNEL = ".DATA.."
+from faintwave.signal.arrays import FloatArray
+from faintwave.times import SECOND, Span, merge_spans
 
 
-def is_waveform(trace: Any) -> bool:
-    """False for empty traces and for log channels."""
-    return bool(len(trace.data) and trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0)
+@dataclass(frozen=True, eq=False)
+class RawTrace:
+    """Evenly spaced samples of one channel, at the time and rate that the recording states."""
+
+    start_ns: int
+    rate_hz: float
+    samples: NDArray[Any]
+
+    @property
+    def span(self) -> Span:
+        return span_of(self.start_ns, len(self.samples), self.rate_hz)
 
 
-def trace_samples(trace: Any) -> NDArray[Any]:
-    return _unmasked(trace.data)
+class Sampled(Protocol):
+    @property
+    def span(self) -> Span: ...
+
+    @property
+    def rate_hz(self) -> float: ...
 
 
-def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> Block:
-    """A block for a trace. With `load`, the block does not keep the trace's samples in memory."""
-    stats, samples = trace.stats, trace_samples(trace)
-    start_ns, rate_hz = int(stats.starttime.ns), float(stats.sampling_rate)
-    checksum = _checksum(samples, start_ns, rate_hz)
-    channel = channel_id(str(stats[name]) for name in ("network", "station", "location", "channel"))
-    return Block(channel, start_ns, rate_hz, len(samples), checksum, load or (lambda: samples), _coordinates(stats))
+def span_of(start_ns: int, count: int, rate_hz: float) -> Span:
+    return Span(start_ns, start_ns + round(count / rate_hz * SECOND))
 
 
-def array_block(values: Any, rate_hz: float | None) -> Block:
-    """A block that starts at 1970-01-01, so that its times in seconds count from its first sample."""
-    if rate_hz is None or not 0 < rate_hz < np.inf:
-        raise InputError("An array needs its sampling rate in Hz, as in detect(samples, rate=100).")
-    samples = _unmasked(np.asanyarray(values))
-    if samples.ndim != 1 or samples.dtype.kind not in "iuf" or not len(samples):
-        raise InputError(
-            f"The array has shape {samples.shape} and type {samples.dtype}. "
-            "Give one channel as a one-dimensional array of numbers, or several as an ObsPy Stream."
-        )
-    return Block(ARRAY_CHANNEL, 0, float(rate_hz), len(samples), _checksum(samples, 0, rate_hz), lambda: samples)
+def coverage_of(raw_traces: Iterable[Sampled], span: Span) -> list[Span]:
+    """The parts of a span in which there are samples. Holes of up to half a sample are none."""
+    raw_traces = list(raw_traces)
+    tolerance_ns = max((round(SECOND / 2 / raw_trace.rate_hz) for raw_trace in raw_traces), default=0)
+    return [
+        part.within(span) for part in merge_spans((p.span for p in raw_traces), tolerance_ns) if part.overlaps(span)
+    ]
 
 
-def _unmasked(values: NDArray[Any]) -> NDArray[Any]:
-    if np.ma.is_masked(values):
-        return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
-    return np.asarray(values)
+@dataclass(frozen=True)
+class Grid:
+    """The times `k * period_ns` since 1970. Every chunk, channel and run on one grid shares its samples' times."""
+
+    period_ns: int
+
+    @classmethod
+    def at(cls, rate_hz: float) -> "Grid":
+        return cls(round(SECOND / rate_hz))
+
+    @property
+    def rate_hz(self) -> float:
+        return SECOND / self.period_ns
+
+    def index(self, time_ns: int) -> int:
+        """The first sample at or after a time."""
+        return -(-time_ns // self.period_ns)
+
+    def nearest_ns(self, time_ns: int) -> int:
+        """The time of the nearest sample."""
+        return (time_ns + self.period_ns // 2) // self.period_ns * self.period_ns
+
+    def samples_in(self, duration_s: float) -> int:
+        """A duration as a whole number of samples, at least one."""
+        return max(1, round(duration_s * self.rate_hz))
 
 
-def _checksum(samples: NDArray[Any], start_ns: int, rate_hz: float) -> int:
-    return zlib.crc32(np.ascontiguousarray(samples).data, zlib.crc32(f"{start_ns} {rate_hz}".encode()))
+@dataclass(frozen=True, eq=False)
+class GriddedTrace:
+    """Consecutive samples of a grid, from sample `first` on. Missing ones are NaN."""
+
+    grid: Grid
+    first: int
+    samples: FloatArray
+
+    def time_ns(self, position: int) -> int:
+        return (self.first + int(position)) * self.grid.period_ns
+
+    def position(self, time_ns: int) -> int:
+        """Where the first sample at or after a time is, or would be, in `samples`."""
+        return self.grid.index(time_ns) - self.first
+
+    def positions(self, span: Span) -> slice:
+        """The part of `samples` that lies in a span."""
+        start, stop = (min(max(0, self.position(t)), len(self.samples)) for t in (span.start_ns, span.end_ns))
+        return slice(start, stop)
+
+    def cut(self, first: int, length: int) -> FloatArray:
+        """So many samples from sample `first` of the grid on. NaN beyond its ends, and otherwise a view.
+
+        >>> GriddedTrace(Grid(1), 10, np.array([1.0, 2, 3])).cut(9, 3).tolist()
+        [nan, 1.0, 2.0]
+        """
+        start = first - self.first
+        part = self.samples[max(0, start) : max(0, start + length)]
+        if len(part) == length:
+            return part
+        samples = np.full(length, np.nan)
+        samples[max(0, -start) :][: len(part)] = part
+        return samples
 
 
-def _coordinates(stats: Any) -> Coordinates | None:
-    for group, latitude, longitude in (("sac", "stla", "stlo"), ("coordinates", "latitude", "longitude")):
-        header = stats.get(group, {})
-        if latitude in header and longitude in header and abs(header[latitude]) <= 90:
-            return Coordinates(float(header[latitude]), float(header[longitude]))
-    return None
+def common_range(traces: Sequence[GriddedTrace]) -> tuple[int, int]:
+    """The first sample of any of the segments, and the number from there to the last of any."""
+    first = min(trace.first for trace in traces)
+    return first, max(trace.first + len(trace.samples) for trace in traces) - first

@@ -16,7 +16,7 @@ from faintwave.signal.whitening import whitening_filter
 from faintwave.thresholds.energy import NORMAL_TAIL
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.traces import Grid, GriddedTrace
 
 _LONG_HOPS, _SHORT_HOPS = 50, 10
 _QUIET = 4.0  # Times the level. Louder stretches are not sampled, so events may fill most of a short record.
@@ -51,9 +51,9 @@ class Empirical(Trigger):
     def lag_s(self) -> float:
         return _SHORT_HOPS * self.hop / self.grid.rate_hz
 
-    def statistic(self, segment: Segment) -> Statistic:
-        count, hop, sampling = len(segment.samples), self.hop, self.sampling
-        samples = np.clip(segment.samples / typical_size(segment.samples), -1e15, 1e15).astype(np.float32)
+    def statistic(self, trace: GriddedTrace) -> Statistic:
+        count, hop, sampling = len(trace.samples), self.hop, self.sampling
+        samples = np.clip(trace.samples / typical_size(trace.samples), -1e15, 1e15).astype(np.float32)
         quiet = self._quiet(samples) if count >= max(self.window, hop * BLOCK_HOPS) else np.zeros(0, bool)
         starts = sampling.draw(quiet)
         if not len(starts):
@@ -69,7 +69,7 @@ class Empirical(Trigger):
         return Statistic(
             held(sigmas, hop, count),
             {
-                name: (segment.time_ns(0), hop * self.grid.period_ns, np.mean(rows, axis=0))
+                name: (trace.time_ns(0), hop * self.grid.period_ns, np.mean(rows, axis=0))
                 for name, rows in stages.items()
             },
             cluster.curves | {f"density of {name}": density_curve(scores.noise) for name, scores in found.items()},
@@ -79,7 +79,7 @@ class Empirical(Trigger):
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
         return self.hop * window_peaks(statistic.values[:: self.hop], threshold, _LONG_HOPS)
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
         if statistic.samples is None:
             return []
         hop, scores, power = self.hop, statistic.stages[_SCORES][2], statistic.stages[_POWER][2]

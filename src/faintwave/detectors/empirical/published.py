@@ -11,7 +11,7 @@ from faintwave.signal.compiled import kernel
 from faintwave.signal.fir import fir, standardise
 from faintwave.thresholds.energy import NORMAL_TAIL
 from faintwave.thresholds.tail import Tail
-from faintwave.waveforms.segment import Segment
+from faintwave.waveforms.traces import GriddedTrace
 
 _LONGEST_EVENT = 20  # In windows.
 # Samples that a bin expects in a window. The paper leaves this open. With less, two stray samples in an end bin pass
@@ -37,15 +37,15 @@ class PublishedEmpirical(Trigger):
     def context(self) -> tuple[int, int]:
         return 3 * self.window, _LONGEST_EVENT * self.window
 
-    def statistic(self, segment: Segment) -> Statistic:
+    def statistic(self, trace: GriddedTrace) -> Statistic:
         """S1 for the window that ends at each sample."""
-        sampling, present = self.sampling, np.isfinite(segment.samples)
+        sampling, present = self.sampling, np.isfinite(trace.samples)
         starts = sampling.draw(present)
         if not len(starts):
             return Statistic(np.full(len(present), np.nan, np.float32), own_threshold=np.inf)
-        level = segment.samples[starts[0]]
-        scale, samples = typical_size(segment.samples[starts] - level), np.empty(len(present), np.float32)
-        standardise(segment.samples, level + np.median(segment.samples[starts] - level), 1 / scale, samples)
+        level = trace.samples[starts[0]]
+        scale, samples = typical_size(trace.samples[starts] - level), np.empty(len(present), np.float32)
+        standardise(trace.samples, level + np.median(trace.samples[starts] - level), 1 / scale, samples)
         cluster = NoiseCluster.among(samples, starts, sampling)
         residuals = fir(samples, np.append(1, -cluster.model))
         pools = [
@@ -54,7 +54,7 @@ class PublishedEmpirical(Trigger):
         first, second = self._pearson(residuals if self.of_residuals else samples, pools[self.of_residuals])
         return Statistic(
             first,
-            {"S2": (segment.time_ns(0), segment.grid.period_ns, second)},
+            {"S2": (trace.time_ns(0), trace.grid.period_ns, second)},
             cluster.curves
             | {"density of noise": density_curve(pools[0]), "density of residuals": density_curve(pools[1])},
             _tail(first[:: max(1, sampling.length // 3)]),
@@ -66,7 +66,7 @@ class PublishedEmpirical(Trigger):
         spans = self._spans(statistic.values, threshold)
         return np.array([start + np.nanargmax(statistic.values[start:stop]) for start, stop in spans], np.int64)
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
         """An event begins at the window's leading edge, and ends at its trailing edge."""
         values, length = statistic.values, self.sampling.length
         return [

@@ -4,13 +4,13 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from faintwave.detectors.base import Detector, Front, MethodSettings, Setup
+from faintwave.detectors.base import Detector, DetectorSetup, MethodSettings, PreprocessingNeeds
 from faintwave.detectors.empirical.default import Empirical
 from faintwave.detectors.empirical.noise_model import Sampling
 from faintwave.detectors.empirical.published import PublishedEmpirical
 from faintwave.detectors.presets import Preset
 from faintwave.errors import InputError
-from faintwave.options import Positive
+from faintwave.options import Positive, unset
 
 _HIGHEST_HZ = 40.0
 _WINDOW_S, _WINDOW_SAMPLES = 5.0, range(50, 20_001)
@@ -22,12 +22,12 @@ class EmpiricalSettings(MethodSettings):
 
     has_own_rule: ClassVar[bool] = True
 
-    window_s: Positive | None = None
+    window_s: Positive | None = unset(example=5.0)
     """The length of the blocks and of the sliding window. By default 5 s, and more in a band of slow signals."""
-    distribution: Literal["noise", "residuals", "both"] | None = None
+    distribution: Literal["noise", "residuals", "both"] | None = unset(example="both")
     """Test the samples themselves ("noise"), what an autoregressive model leaves of them ("residuals"), or "both".
     By default both. The published form takes one, by default the residuals."""
-    blocks: Annotated[int, Field(ge=20, le=5000)] | None = None
+    blocks: Annotated[int, Field(ge=20, le=5000)] | None = unset(example=500)
     """How many blocks are drawn from each epoch. By default 250, and 500 in the published form."""
     highest_order: Annotated[int, Field(ge=2, le=40)] = 10
     """Each block's model has the order, up to this, with the least AICc."""
@@ -39,11 +39,13 @@ class EmpiricalSettings(MethodSettings):
     alpha: Annotated[float, Field(gt=0, lt=0.5)] = 0.01
     """For the published form: the probability in the tails that S2 leaves out."""
 
-    def front(self, preset: Preset, published: bool, rate_hz: float) -> Front:
+    def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
         high = min(_HIGHEST_HZ, float(f"{0.4 * rate_hz:.3g}"))
-        return Front((preset.band[0], high) if high >= 2 * preset.band[0] else None, True, mends=not published)
+        return PreprocessingNeeds(
+            (preset.band[0], high) if high >= 2 * preset.band[0] else None, True, mends=not published
+        )
 
-    def build(self, setup: Setup) -> list[Detector]:
+    def build(self, setup: DetectorSetup) -> list[Detector]:
         grid, band = setup.grid, setup.preset.band
         length = grid.samples_in(self.window_s or max(_WINDOW_S, 25 / band[1]))
         if length not in _WINDOW_SAMPLES:

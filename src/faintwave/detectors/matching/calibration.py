@@ -12,10 +12,10 @@ from scipy import ndimage
 
 from faintwave.detectors.look_alikes import HELD_SHARE
 from faintwave.detectors.matching import decoy_bases
+from faintwave.detectors.matching.match_statistic import MatchStatistic
 from faintwave.detectors.matching.pursuit import Match
-from faintwave.detectors.matching.track import Track
 from faintwave.signal.arrays import FloatArray, IntArray
-from faintwave.thresholds.decoys import LEAST_SURPRISE, Excess
+from faintwave.thresholds.decoys import LEAST_SURPRISE, TailFit
 
 _CLEAR = -np.log(24.0)  # One an hour.
 _BEYOND_DOUBT = 10.0  # Once in 60 years. A burst that matches so well cannot be told from an event.
@@ -32,14 +32,17 @@ class Activity:
     has_certain_events: bool
 
     @classmethod
-    def of(cls, tracks: Sequence[Track], matches: Sequence[Match] = ()) -> "Activity":
-        best, swarm = np.full(len(tracks[0].values), -np.inf, np.float32), np.zeros(len(tracks[0].values), bool)
+    def of(cls, statistics: Sequence[MatchStatistic], matches: Sequence[Match] = ()) -> "Activity":
+        best, swarm = np.full(len(statistics[0].values), -np.inf, np.float32), np.zeros(len(statistics[0].values), bool)
         certain = 0
-        for track in tracks:
-            peaks, length = track.peaks(track.values, track.level(LEAST_SURPRISE)), track.frame.length
-            halves = [match for match in matches if match.track is track and match.whole]
+        for statistic in statistics:
+            peaks, length = (
+                statistic.peaks(statistic.values, statistic.level(LEAST_SURPRISE)),
+                statistic.projector.length,
+            )
+            halves = [match for match in matches if match.statistic is statistic and match.whole]
             starts = [*peaks.tolist(), *(match.start for match in halves)]
-            surprises = track.surprise(np.append(track.values[peaks], [match.value for match in halves]))
+            surprises = statistic.surprise(np.append(statistic.values[peaks], [match.value for match in halves]))
             for start, surprise in zip(starts, surprises.tolist(), strict=True):
                 near = best[max(0, start - length) : start + length]
                 np.maximum(near, surprise, out=near)
@@ -52,40 +55,47 @@ class Activity:
         return cls(best, has_swarm, certain >= _SWARM_EVENTS)
 
 
-def excess_for(track: Track, activity: Activity) -> Excess:
+def fit_decoy_tail(statistic: MatchStatistic, activity: Activity) -> TailFit:
     may_be_busy = activity.has_swarm or activity.has_certain_events
     for most_alike in (_UNLIKE, _ALIKE)[0 if may_be_busy else 1 :]:
-        starts, surprises = _decoy_peaks(track, most_alike)
+        starts, surprises = _decoy_peaks(statistic, most_alike)
         families = activity.surprises[starts]
         explained = families > np.clip(surprises + _MARGIN, _CLEAR, _BEYOND_DOUBT)
-        if activity.has_certain_events or _beats_decoys(track, starts, surprises, families):
+        if activity.has_certain_events or _beats_decoys(statistic, starts, surprises, families):
             explained = families > np.minimum(_CLEAR, surprises)
             break
-    days = decoy_bases.COUNT * sum(stop - start for start, stop, _ in track.frame.runs) / track.counting.samples_per_day
-    return Excess.among(surprises[~explained], days)
+    days = (
+        decoy_bases.COUNT
+        * sum(stop - start for start, stop, _ in statistic.projector.runs)
+        / statistic.peak_rate.samples_per_day
+    )
+    return TailFit.among(surprises[~explained], days)
 
 
-def _beats_decoys(track: Track, starts: IntArray, surprises: FloatArray, families: FloatArray) -> bool:
+def _beats_decoys(statistic: MatchStatistic, starts: IntArray, surprises: FloatArray, families: FloatArray) -> bool:
     """In noise alone a family beats all of its decoys no more often than each of them beats it."""
-    own = track.peaks(track.values, track.level(_CLEAR))
+    own = statistic.peaks(statistic.values, statistic.level(_CLEAR))
     if len(own) <= 3:
         return False
-    theirs = np.full(len(track.values), -np.inf, np.float32)
+    theirs = np.full(len(statistic.values), -np.inf, np.float32)
     np.maximum.at(theirs, starts, surprises)
-    wins = np.sum(track.surprise(track.values[own]) > ndimage.maximum_filter1d(theirs, 2 * track.frame.length)[own])
+    wins = np.sum(
+        statistic.surprise(statistic.values[own])
+        > ndimage.maximum_filter1d(theirs, 2 * statistic.projector.length)[own]
+    )
     return bool(wins > 3 + 2 * np.sum((surprises > _CLEAR) & (surprises > families)) / decoy_bases.COUNT)
 
 
-def _decoy_peaks(track: Track, most_alike: float) -> tuple[IntArray, FloatArray]:
-    frame, floor = track.frame, track.level(LEAST_SURPRISE)
-    decoys = frame.with_rows(decoy_bases.decoy_rows(frame.rows, most_alike))
+def _decoy_peaks(statistic: MatchStatistic, most_alike: float) -> tuple[IntArray, FloatArray]:
+    projector, floor = statistic.projector, statistic.level(LEAST_SURPRISE)
+    decoys = projector.with_rows(decoy_bases.decoy_rows(projector.rows, most_alike))
     starts, heights = [], []
-    for decoy, inside in zip(decoys, frame.four_energies(decoys), strict=True):
+    for decoy, inside in zip(decoys, projector.four_energies(decoys), strict=True):
         # Cutting a decoy to length may open it to loud frequencies.
-        inside *= np.float32(min(1, frame.mean_inside(frame.usual) / decoy.mean_inside(frame.usual)))
-        values = track.judge.statistic(inside, track.energies[1], HELD_SHARE * floor)
-        peaks = track.peaks(values, floor)
-        peaks = peaks[~track.codas(peaks, values)]
+        inside *= np.float32(min(1, projector.mean_inside(projector.usual) / decoy.mean_inside(projector.usual)))
+        values = statistic.scorer.statistic(inside, statistic.energies[1], HELD_SHARE * floor)
+        peaks = statistic.peaks(values, floor)
+        peaks = peaks[~statistic.codas(peaks, values)]
         starts.append(peaks)
-        heights.append(track.discounted(decoy, peaks, values[peaks]))
-    return np.concatenate(starts), track.surprise(np.concatenate(heights))
+        heights.append(statistic.discounted(decoy, peaks, values[peaks]))
+    return np.concatenate(starts), statistic.surprise(np.concatenate(heights))

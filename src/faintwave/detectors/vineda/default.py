@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from faintwave.detectors.base import Hit, Statistic, Trigger
-from faintwave.detectors.vineda.design import Design
+from faintwave.detectors.vineda.design import VinedaFilters
 from faintwave.signal.arrays import FloatArray, IntArray, typical_size
 from faintwave.signal.fir import block_means, fir, held
 from faintwave.signal.levels import running_level
@@ -18,7 +18,7 @@ from faintwave.signal.peaks import rise_point, window_peaks
 from faintwave.thresholds.energy import NORMAL_TAIL, EnergyLaw
 from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.traces import Grid, GriddedTrace
 
 _LEVEL_BLOCKS = 90  # Of a shortest duration each.
 _PAPER_BETA = 3.0
@@ -32,7 +32,7 @@ ENVELOPE = "envelope over the noise's"
 
 @dataclass(frozen=True)
 class Vineda(Trigger):
-    design: Design
+    design: VinedaFilters
     grid: Grid
     method = "vineda"
     whitens = True
@@ -60,9 +60,9 @@ class Vineda(Trigger):
         sharp = [max(2, round(periods * rate_hz / self.design.band[0])) for periods in _SHARP_PERIODS]
         return [*self.design.lengths(rate_hz), *sharp]
 
-    def statistic(self, segment: Segment) -> Statistic:
+    def statistic(self, trace: GriddedTrace) -> Statistic:
         """The geometric mean of the durations' ratios. It is about 1 in noise."""
-        envelope = self._envelope(segment.samples)
+        envelope = self._envelope(trace.samples)
         present, filled = np.isfinite(envelope).astype(np.float32), np.nan_to_num(envelope)
         product, penalty = np.ones(len(envelope)), self.design.beta / _PAPER_BETA
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -77,18 +77,18 @@ class Vineda(Trigger):
         ratio = product ** (1 / len(self._lengths)) + 0 * fir(
             envelope, np.ones(self._lengths[0]), self._lengths[0] // 2
         )
-        stages = {ENVELOPE: (segment.time_ns(0), self.hop * self.grid.period_ns, envelope)}
-        return Statistic(held(ratio, self.hop, len(segment.samples)), stages)
+        stages = {ENVELOPE: (trace.time_ns(0), self.hop * self.grid.period_ns, envelope)}
+        return Statistic(held(ratio, self.hop, len(trace.samples)), stages)
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
         reach = max(1, self.grid.samples_in(self.design.shortest_s) // self.hop)
         return self.hop * window_peaks(statistic.values[:: self.hop], threshold, reach)
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
         envelope, period = statistic.stages[ENVELOPE][2], self.grid.samples_in(1 / self.design.band[0])
         peaks, hits = self.peaks(statistic, threshold).tolist(), []
-        for peak, following in zip(peaks, [*peaks[1:], len(segment.samples)], strict=False):
-            near = np.nan_to_num(segment.samples[max(0, peak - period) : peak + period])
+        for peak, following in zip(peaks, [*peaks[1:], len(trace.samples)], strict=False):
+            near = np.nan_to_num(trace.samples[max(0, peak - period) : peak + period])
             step = rise_point((near / typical_size(near))[: int(np.argmax(abs(near))) + 2] ** 2)
             onset = max(0, peak - period) + step if step else peak
             end = max(onset + period, min(following - period, self.hop * self._end(envelope, peak // self.hop)))

@@ -14,7 +14,7 @@ def half_up(value: float) -> int:
 
 
 @dataclass(frozen=True)
-class Design:
+class VinedaFilters:
     """The parameters of the paper's Algorithm 1."""
 
     band: Band

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from faintwave.detectors.base import Hit, Statistic, Trigger
-from faintwave.detectors.vineda.design import Design, half_up
+from faintwave.detectors.vineda.design import VinedaFilters, half_up
 from faintwave.signal.arrays import FloatArray, IntArray, true_runs, typical_size
 from faintwave.signal.fir import fir
 from faintwave.signal.peaks import window_peaks
 from faintwave.signal.resampling import decimate
 from faintwave.thresholds.tail import Tail
 from faintwave.times import SECOND
-from faintwave.waveforms.segment import Grid, Segment
+from faintwave.waveforms.traces import Grid, GriddedTrace
 
 _FULL_SCALE = 2.0**23  # V of the companding law, whose mu is 1.
 FILTERED, ENVELOPE = "decimated and filtered", "envelope"
@@ -23,7 +23,7 @@ FILTERED, ENVELOPE = "decimated and filtered", "envelope"
 
 @dataclass(frozen=True)
 class PublishedVineda(Trigger):
-    design: Design
+    design: VinedaFilters
     grid: Grid
     method = "vineda"
     unfiltered = True
@@ -40,19 +40,19 @@ class PublishedVineda(Trigger):
     def context(self) -> tuple[int, int]:
         return 2 * self.window, 2 * self.window
 
-    def statistic(self, segment: Segment) -> Statistic:
+    def statistic(self, trace: GriddedTrace) -> Statistic:
         """Decimated samples lie on whole multiples of their period, and each stands until the next."""
-        first = -(-segment.time_ns(0) * self.rate_hz // SECOND)
-        offset = (first * SECOND - segment.time_ns(0) * self.rate_hz) / self.rate_hz / self.grid.period_ns
+        first = -(-trace.time_ns(0) * self.rate_hz // SECOND)
+        offset = (first * SECOND - trace.time_ns(0) * self.rate_hz) / self.rate_hz / self.grid.period_ns
         step = self.grid.rate_hz / self.rate_hz
-        places = offset + step * np.arange(max(0, math.ceil((len(segment.samples) - 1 - offset) / step + 1e-9)))
+        places = offset + step * np.arange(max(0, math.ceil((len(trace.samples) - 1 - offset) / step + 1e-9)))
         stages = np.full((3, len(places)), np.nan)
-        for start, stop in true_runs(np.isfinite(segment.samples)):
+        for start, stop in true_runs(np.isfinite(trace.samples)):
             low, high = np.searchsorted(places, [start, stop - 1 + 1e-9])
             if stop - start >= self.window:
-                slow = decimate(segment.samples[start:stop], places[low] - start, step, high - low)
+                slow = decimate(trace.samples[start:stop], places[low] - start, step, high - low)
                 stages[:, low:high] = characteristic_function(slow, self.design, self.rate_hz)
-        edges = np.append(np.rint(places), len(segment.samples)).astype(np.int64)
+        edges = np.append(np.rint(places), len(trace.samples)).astype(np.int64)
         values = np.repeat(np.append(np.nan, stages[2]).astype(np.float32), np.diff(edges, prepend=0))
         start_ns, step_ns = first * SECOND // self.rate_hz, round(SECOND / self.rate_hz)
         shown = {name: (start_ns, step_ns, row) for name, row in zip((FILTERED, ENVELOPE), stages, strict=False)}
@@ -65,12 +65,12 @@ class PublishedVineda(Trigger):
         found = [own[0] + window_peaks(statistic.values[own[0] : own[-1] + 1], threshold, reach) for own in stretches]
         return np.concatenate([above[:0], *found])
 
-    def decide(self, segment: Segment, statistic: Statistic, threshold: float) -> list[Hit]:
+    def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
         length = self.grid.samples_in(self.design.longest_s)
         peaks = self.peaks(statistic, threshold).tolist()
         ends = [
             min(peak + length, following)
-            for peak, following in zip(peaks, [*peaks[1:], len(segment.samples)], strict=False)
+            for peak, following in zip(peaks, [*peaks[1:], len(trace.samples)], strict=False)
         ]
         return [Hit(peak, end, float(statistic.values[peak]), peak, end) for peak, end in zip(peaks, ends, strict=True)]
 
@@ -90,7 +90,7 @@ class PublishedVineda(Trigger):
 
 
 def characteristic_function(
-    slow: FloatArray, design: Design, rate_hz: int
+    slow: FloatArray, design: VinedaFilters, rate_hz: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The paper's y, e and CF, from decimated samples with no mean and no gap."""
     scale = typical_size(slow)

@@ -4,12 +4,13 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from faintwave.detectors.base import Detector, Front, MethodSettings, Setup
+from faintwave.detectors.base import Detector, DetectorSetup, MethodSettings, PreprocessingNeeds
 from faintwave.detectors.presets import Preset
 from faintwave.detectors.vineda.default import Vineda
-from faintwave.detectors.vineda.design import Design
+from faintwave.detectors.vineda.design import VinedaFilters
 from faintwave.detectors.vineda.published import PublishedVineda
 from faintwave.errors import InputError
+from faintwave.options import unset
 
 _PAPER_BAND, _PAPER_DURATIONS_S = (1.0, 3.0), (2.0, 5.0)
 Duration = Annotated[float, Field(gt=0, le=600)]
@@ -22,7 +23,7 @@ class VinedaSettings(MethodSettings):
 
     bands: Annotated[int, Field(ge=1, le=32)] = 3
     """The number of sub-bands in the filter bank."""
-    durations_s: tuple[Duration, Duration] | None = None
+    durations_s: tuple[Duration, Duration] | None = unset(example=[2.0, 5.0])
     """The shortest and longest explosion. By default 2 and 5 s for a high corner of 3 Hz, and in proportion to its
     period otherwise. The published form takes 2 and 5 s in any band."""
     durations: Annotated[int, Field(ge=1, le=16)] = 4
@@ -30,15 +31,15 @@ class VinedaSettings(MethodSettings):
     beta: Annotated[float, Field(ge=0, le=100)] = 3.0
     """The penalty on what comes before an onset. Raise it to keep only the sharpest."""
 
-    def front(self, preset: Preset, published: bool, rate_hz: float) -> Front:
+    def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
         band = _PAPER_BAND if published or preset.name == "infrasound" else None
-        return Front(band, keeps_rate=published, mends=not published)
+        return PreprocessingNeeds(band, keeps_rate=published, mends=not published)
 
-    def build(self, setup: Setup) -> list[Detector]:
+    def build(self, setup: DetectorSetup) -> list[Detector]:
         band = setup.preset.band
         stretch = 1.0 if setup.published else _PAPER_BAND[1] / band[1]
         shortest_s, longest_s = self.durations_s or (stretch * duration_s for duration_s in _PAPER_DURATIONS_S)
         if shortest_s > longest_s:
             raise InputError("vineda.durations_s has the longer duration first. Swap the two.")
-        design = Design(band, self.bands, shortest_s, longest_s, self.durations, self.beta)
+        design = VinedaFilters(band, self.bands, shortest_s, longest_s, self.durations, self.beta)
         return [(PublishedVineda if setup.published else Vineda)(design, setup.grid)]

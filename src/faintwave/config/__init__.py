@@ -1,0 +1,1 @@
+"""The settings, and reading and writing config files."""

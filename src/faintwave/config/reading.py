@@ -1,0 +1,137 @@
+"""Settings from config files and flags, and back to a config file."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from faintwave import limits
+from faintwave.config.array_settings import NamedSource
+from faintwave.config.settings import THRESHOLD_KEYS, Settings
+from faintwave.config.writing import (
+    FORMAT_VERSION,
+    flattened,
+)
+from faintwave.dates import DateOrder
+from faintwave.detectors.presets import PRESETS
+from faintwave.errors import InputError
+from faintwave.files import Dialect, read_text
+from faintwave.options import Options
+
+_PATHS = (("detector",), ("inventory",), ("learn", "picks"))
+
+
+def load_settings(config: Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """The config file's settings under the overrides, which nest as its sections do. None overrides nothing."""
+    dialect = {key: overrides.get(key) for key in ("dates", "encoding")}
+    values = merge(_read(config, _validate(merge({}, dialect), "").dialect), dialect) if config else {}
+    if config:
+        _validate(values, f"{config}: ")
+    if any(overrides.get(key) is not None for key in THRESHOLD_KEYS):
+        values = {key: value for key, value in values.items() if key not in THRESHOLD_KEYS}
+    return _validate(merge(values, overrides), "")
+
+
+def starting_settings(preset_name: str | None) -> Settings:
+    """The defaults, with a preset's values written out if one is named."""
+    name = load_settings(None, {"preset": preset_name}).preset
+    if name is None:
+        return Settings()
+    preset = PRESETS[name]
+    windows = {"short_s": preset.short_s, "long_s": preset.long_s, "separation_s": preset.separation_s}
+    return load_settings(None, {"preset": name, "band": preset.band, "stalta": windows})
+
+
+def _read(path: Path, dialect: Dialect) -> dict[str, Any]:
+    try:
+        values: dict[str, Any] = _tidied(
+            tomllib.loads(read_text(path, "config file", dialect, limits.CONFIG_BYTES)), path
+        )
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, decimals a point, and paths / or single "
+            "quotes. faintwave init prints a valid file."
+        ) from error
+    version = values.pop("version", FORMAT_VERSION)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path} has config version {version!r}, and this faintwave reads up to {FORMAT_VERSION}. "
+            "Upgrade faintwave."
+        )
+    for *sections, key in _PATHS:
+        table = values.get(sections[0]) if sections else values
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = path.parent / Path(table[key]).expanduser()
+    return values
+
+
+def _tidied(value: Any, path: Path, key: str = "") -> Any:
+    """With keys in lower case, and with points for the decimal commas of quoted numbers."""
+    if isinstance(value, dict):
+        keys = [re.sub(r"[- ]", "_", name.strip().lower()) for name in value]
+        if twice := [name for name in keys if keys.count(name) > 1]:
+            raise InputError(f"{path} sets {twice[0]!r} twice, in different spellings. Remove one.")
+        return {name: _tidied(inner, path, name) for name, inner in zip(keys, value.values(), strict=True)}
+    if isinstance(value, list):
+        return [_tidied(inner, path, key) for inner in value]
+    is_number = (
+        isinstance(value, str)
+        and key not in ("name", "channels")
+        and re.fullmatch(r"-?\d+,(\d\d?|\d{4,})|0,\d+", value)
+    )
+    return value.replace(",", ".") if is_number else value
+
+
+def merge(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(values)
+    for key, value in overrides.items():
+        if isinstance(value, Mapping):
+            merged[key] = merge(merged[key] if isinstance(merged.get(key), dict) else {}, value)
+        elif value is not None:
+            merged[key] = value
+    return merged
+
+
+def _validate(values: Mapping[str, Any], origin: str) -> Settings:
+    try:
+        order = str(values.get("dates")).lower()
+        return Settings.model_validate(values, context=order if order in get_args(DateOrder) else None)
+    except ValidationError as error:
+        # A value that fits no member of a union fails once for each. The first says enough.
+        faults = {_key(details): details for details in reversed(error.errors())}
+        raise InputError(origin + " ".join(_explain(*fault) for fault in reversed(faults.items()))) from None
+    except InputError as error:
+        raise InputError(f"{origin}{error}") from None
+
+
+def _key(details: ErrorDetails) -> str:
+    names = [str(part) for part in details["loc"]]
+    if names[0] == "sources":
+        return ".".join(name for name in names[:3] if not name.isdigit())
+    in_section = names[0] in Settings.model_fields and isinstance(Settings.model_fields[names[0]].default, Options)
+    return ".".join(names[: 2 if in_section else 1])
+
+
+def _explain(key: str, details: ErrorDetails) -> str:
+    if details["type"] == "extra_forbidden":
+        known = [*flattened(Settings()), *(f"sources.{name}" for name in NamedSource.model_fields)]
+        same_name = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]
+        close = same_name or difflib.get_close_matches(key.lower(), known, 1)
+        advice = f"Did you mean {close[0]!r}?" if close else "faintwave init lists them all."
+        return f"There is no setting {key!r}. {advice}"
+    if details["type"] == "value_error":
+        return f"{key}: {details['msg'].removeprefix('Value error, ')}."
+    if details["type"] == "missing" and key == "sources.name":
+        return "Each table under [[sources]] needs a name."
+    if key == "sources":
+        return 'Write each source as a table of its own: [[sources]], and below it name = "Summit" and its place.'
+    if key == "learn.picks":
+        return "Give picks as the path of a table or of a QuakeML file."
+    if key == "learn.dimension":
+        return f"{key} is {details['input']!r}. Give a whole number from 1, or probability, energy or increment."
+    return f"{key} is {details['input']!r:.80}. {details['msg'].replace('Input should', 'It should')}."

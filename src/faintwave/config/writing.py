@@ -1,0 +1,58 @@
+"""Writing settings as a config file."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from faintwave.config.array_settings import NamedSource
+from faintwave.config.settings import Settings
+from faintwave.options import Options
+
+FORMAT_VERSION = 1
+
+
+def flattened(settings: Settings) -> dict[str, Any]:
+    """Plain values by dotted key."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.model_dump(mode="json").items():
+        flat |= {f"{key}.{name}": inner for name, inner in value.items()} if isinstance(value, dict) else {key: value}
+    return flat
+
+
+def to_toml(settings: Settings) -> str:
+    """Every setting under its documentation. One that is not set is commented out, with an example."""
+    lines = ["# faintwave settings. A flag overrides its setting here. Paths are relative to this file.", ""]
+    lines += [f"version = {FORMAT_VERSION}", *_entries(settings)]
+    sections = [(name, value) for name, value in settings if isinstance(value, Options)]
+    for name, section in sections:
+        lines += ["", "", *_comment(type(section).__doc__), f"[{name}]", *_entries(section)]
+    return "\n".join([*lines, "", "", *_comment(NamedSource.__doc__), *_source_tables(settings)]) + "\n"
+
+
+def _source_tables(settings: Settings) -> Iterator[str]:
+    example = NamedSource(name="Summit", lat=37.751, lon=14.994)
+    for source in settings.sources or [example]:
+        values = source.model_dump(mode="json", exclude_none=True)
+        table = ["[[sources]]", *(f"{key} = {_literal(value)}" for key, value in values.items())]
+        yield from ["", *(table if settings.sources else (f"# {line}" for line in table))]
+
+
+def _entries(options: Options) -> Iterator[str]:
+    values = options.model_dump(mode="json")
+    for name, field in type(options).model_fields.items():
+        if not isinstance(getattr(options, name), Options) and name != "sources":
+            yield from ["", *_comment(field.description)]
+            if values[name] is not None:
+                yield f"{name} = {_literal(values[name])}"
+            else:
+                yield f"# {name} = {_literal(field.examples[0])}" if field.examples else f"# {name} is not set."
+
+
+def _literal(value: object) -> str:
+    """JSON's are TOML's too, but for one control character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _comment(text: str | None) -> list[str]:
+    return textwrap.wrap(" ".join((text or "").split()), 100, initial_indent="# ", subsequent_indent="# ")

@@ -1,0 +1,50 @@
+"""What comparing methods and injecting events give."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from faintwave.catalog.detection import Detection
+from faintwave.evaluation.ladder import level_for, rising_curve
+from faintwave.io.picks import UserPick
+from faintwave.signal.arrays import FloatArray
+from faintwave.times import HOUR, Span
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    method: str
+    surest_first: list[Detection]
+    accepted: int
+    """How many of those pass at the threshold that was asked for."""
+    spans: list[Span]
+
+    @property
+    def hours(self) -> float:
+        return sum(span.duration_ns for span in self.spans) / HOUR
+
+    @property
+    def picks(self) -> list[UserPick]:
+        return [UserPick(row.time_ns, row.channels) for row in self.surest_first]
+
+
+@dataclass(frozen=True, eq=False)
+class InjectionTrials:
+    """One family in one epoch. A level is 20 log10 of the band-passed peak amplitude in `unit`."""
+
+    scan: str
+    family: str
+    span: Span
+    noise_rms: float
+    unit: str
+    tried: Counter[int] = field(default_factory=Counter)
+    found: Counter[int] = field(default_factory=Counter)
+
+    def level_db(self, share: float) -> float:
+        return level_for(share, *self._columns)
+
+    def curve(self) -> tuple[FloatArray, FloatArray]:
+        return rising_curve(*self._columns)
+
+    @property
+    def _columns(self) -> tuple[list[int], list[int], list[int]]:
+        return list(self.tried), list(self.tried.values()), [self.found[level] for level in self.tried]

@@ -1,0 +1,68 @@
+"""What each file of a large folder holds, kept in the user's cache so that it is read once. It may be deleted."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import astuple
+from pathlib import Path
+
+from faintwave.io.file_search import File
+from faintwave.times import Span
+from faintwave.version import __version__
+from faintwave.waveforms.channels import Extent
+from faintwave.waveforms.geometry import Coordinates
+
+_TABLE = "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, stamp TEXT NOT NULL, extents TEXT NOT NULL)"
+_BATCH = 200
+
+
+class FileIndex:
+    """Without a database, or with one that fails, it knows no file."""
+
+    def __init__(self, database: sqlite3.Connection | None) -> None:
+        self._database, self._new = database, list[tuple[bytes, str, str]]()
+
+    def get(self, file: File) -> list[Extent] | None:
+        query = "SELECT extents FROM files WHERE path = ? AND stamp = ?"
+        with suppress(sqlite3.Error):
+            for (text,) in self._database.execute(query, _key(file)).fetchall() if self._database else ():
+                return [
+                    Extent(channel, Span(*span), rate_hz, place and Coordinates(*place))
+                    for channel, span, rate_hz, place, _ in json.loads(text)
+                ]
+        return None
+
+    def put(self, file: File, extents: list[Extent]) -> None:
+        self._new.append((*_key(file), json.dumps([astuple(extent) for extent in extents])))
+        if len(self._new) >= _BATCH:
+            self.save()
+
+    def save(self) -> None:
+        if self._database and self._new:
+            with suppress(sqlite3.Error), self._database:
+                self._database.executemany("REPLACE INTO files VALUES (?, ?, ?)", self._new)
+        self._new.clear()
+
+
+@contextmanager
+def file_index(is_worth_keeping: bool) -> Iterator[FileIndex]:
+    database = None
+    with suppress(OSError, RuntimeError, sqlite3.Error):  # There may be no home folder, or a read-only one.
+        if is_worth_keeping:
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "faintwave")
+            folder.mkdir(parents=True, exist_ok=True)
+            database = sqlite3.connect(folder / "files.sqlite", timeout=2)
+            database.execute(_TABLE)
+    index = FileIndex(database)
+    try:
+        yield index
+    finally:
+        index.save()
+        if database:
+            database.close()
+
+
+def _key(file: File) -> tuple[bytes, str]:
+    return os.fsencode(file.path), f"{file.stamp} {__version__}"

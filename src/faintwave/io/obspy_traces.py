@@ -1,0 +1,66 @@
+"""ObsPy traces and plain arrays as blocks."""
+
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faintwave.errors import InputError
+from faintwave.waveforms.channels import channel_id
+from faintwave.waveforms.data_source import UnreadTrace
+from faintwave.waveforms.geometry import Coordinates
+
+ARRAY_CHANNEL = ".DATA.."
+
+
+def is_waveform(trace: Any) -> bool:
+    """False for empty traces and for log channels."""
+    return bool(len(trace.data) and trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0)
+
+
+def trace_samples(trace: Any) -> NDArray[Any]:
+    return _unmasked(trace.data)
+
+
+def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> UnreadTrace:
+    """A block for a trace. With `load`, the block does not keep the trace's samples in memory."""
+    stats, samples = trace.stats, trace_samples(trace)
+    start_ns, rate_hz = int(stats.starttime.ns), float(stats.sampling_rate)
+    checksum = _checksum(samples, start_ns, rate_hz)
+    channel = channel_id(str(stats[name]) for name in ("network", "station", "location", "channel"))
+    return UnreadTrace(
+        channel, start_ns, rate_hz, len(samples), checksum, load or (lambda: samples), _coordinates(stats)
+    )
+
+
+def array_block(values: Any, rate_hz: float | None) -> UnreadTrace:
+    """A block that starts at 1970-01-01, so that its times in seconds count from its first sample."""
+    if rate_hz is None or not 0 < rate_hz < np.inf:
+        raise InputError("An array needs its sampling rate in Hz, as in detect(samples, rate=100).")
+    samples = _unmasked(np.asanyarray(values))
+    if samples.ndim != 1 or samples.dtype.kind not in "iuf" or not len(samples):
+        raise InputError(
+            f"The array has shape {samples.shape} and type {samples.dtype}. "
+            "Give one channel as a one-dimensional array of numbers, or several as an ObsPy Stream."
+        )
+    return UnreadTrace(ARRAY_CHANNEL, 0, float(rate_hz), len(samples), _checksum(samples, 0, rate_hz), lambda: samples)
+
+
+def _unmasked(values: NDArray[Any]) -> NDArray[Any]:
+    if np.ma.is_masked(values):
+        return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
+    return np.asarray(values)
+
+
+def _checksum(samples: NDArray[Any], start_ns: int, rate_hz: float) -> int:
+    return zlib.crc32(np.ascontiguousarray(samples).data, zlib.crc32(f"{start_ns} {rate_hz}".encode()))
+
+
+def _coordinates(stats: Any) -> Coordinates | None:
+    for group, latitude, longitude in (("sac", "stla", "stlo"), ("coordinates", "latitude", "longitude")):
+        header = stats.get(group, {})
+        if latitude in header and longitude in header and abs(header[latitude]) <= 90:
+            return Coordinates(float(header[latitude]), float(header[longitude]))
+    return None

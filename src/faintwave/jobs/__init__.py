@@ -1,0 +1,1 @@
+"""Running scans, chunk by chunk, into a run folder."""

@@ -1,0 +1,124 @@
+"""The run folder: going on with one, and the files that are derived from its record."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from faintwave.catalog.results import EpochResult
+from faintwave.config.settings import THRESHOLD_KEYS, Settings
+from faintwave.config.writing import flattened, to_toml
+from faintwave.errors import InputError
+from faintwave.families import detector_file
+from faintwave.families.family import Family
+from faintwave.files import check_folder, make_folder, replacing
+from faintwave.io.writing import write_miniseed
+from faintwave.planning.planner import Planner
+from faintwave.store.csv_file import write_beams, write_csv, write_hot_periods, write_peaks
+from faintwave.store.run_database import FILE_NAME, RunDatabase
+from faintwave.store.run_store import RunStore
+from faintwave.store.stored_settings import data_of, settings_of
+from faintwave.times import to_datetime
+from faintwave.waveforms.channels import split_ids
+from faintwave.waveforms.traces import RawTrace
+
+DETECTIONS, CONFIG, DETECTORS, REPORT = "detections.csv", "config.toml", "detectors.npz", "report.html"
+BEAMS, BEAM_FOLDER, FPSDMA, HOT_PERIODS = "beams.csv", "beam", "fpsdma.csv", "hot_periods.csv"
+# These choose which data are scanned and how fast, or are compared by what they mean.
+_FREE = {"workers", "scheduler", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
+_FREE |= {"dates", "encoding"}
+_FREE |= {f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")}  # Applied afterwards.
+_FREE |= {key for key in flattened(Settings()) if key.startswith(("fdsn.", "watch."))}
+
+
+def earlier_run(
+    folder: Path | None, settings: Settings, given: Sequence[Family] | None, command: str
+) -> RunStore | None:
+    """The run in the folder, if there is one with results. It must have been made in the same way."""
+    if folder is None:
+        return None
+    check_folder(folder)
+    if not (folder / FILE_NAME).exists():
+        return None
+    store = RunStore(folder / FILE_NAME)
+    if not store.has_results():
+        return None
+    if store.meta("command") != command:
+        raise InputError(f"{folder} holds a run of faintwave {store.meta('command')}. Choose another folder with -o.")
+    differences = _differences(store, settings, given)
+    if differences:
+        raise InputError(
+            f"{folder} holds a run with other settings: {'; '.join(differences)}. "
+            f"Choose another folder with -o, or go on with --config {folder / CONFIG}."
+        )
+    return store
+
+
+def new_run(folder: Path | None) -> RunStore:
+    if folder:
+        make_folder(folder)
+    return RunStore(folder and folder / FILE_NAME)
+
+
+def meta_of(command: str, planner: Planner, has_detector: bool, earlier: RunDatabase | None) -> dict[str, str]:
+    data = dict.fromkeys([*(data_of(earlier) if earlier else ()), *planner.addresses])
+    settings = as_stored(planner.settings, has_detector).model_dump_json()
+    return {"command": command, "settings": settings, "data": json.dumps(list(data))}
+
+
+def as_stored(settings: Settings, has_detector: bool) -> Settings:
+    """Settings that repeat the run from its folder, wherever the command was given.
+
+    A cluster's address is soon out of date, and a webhook's may hold a secret, so neither is kept.
+    """
+    learn = settings.learn.model_copy(update={"picks": settings.learn.picks and settings.learn.picks.resolve()})
+    paths = {
+        "detector": Path(DETECTORS) if has_detector else None,
+        "inventory": settings.inventory and settings.inventory.resolve(),
+    }
+    watch = settings.watch.model_copy(update={"webhook": None})
+    return settings.model_copy(update={**paths, "learn": learn, "watch": watch, "scheduler": None})
+
+
+def write_derived_files(run: RunDatabase, folder: Path) -> None:
+    write_csv(run.events(), folder / DETECTIONS)
+    with replacing(folder / CONFIG) as temporary:
+        temporary.write_text(to_toml(settings_of(run)), encoding="utf-8")
+    if run.meta("command") == "separate":
+        write_peaks(run.peaks(), folder / FPSDMA)
+        write_hot_periods(run.hot_periods(), folder / HOT_PERIODS)
+    if arrays := run.arrays():
+        write_beams(run.beams(), [plan.name for plan in arrays], folder / BEAMS)
+    families = run.families()
+    if families:
+        detector_file.save(families, folder / DETECTORS)
+
+
+def write_beam(result: EpochResult, folder: Path) -> None:
+    """An epoch's best beam, under the first element's id with the location code BM."""
+    beam = result.array and result.array.waveform
+    if beam and np.isfinite(beam.samples).any():
+        network, station, _, code = split_ids(result.scan)[0].split(".", 3)
+        channel = f"{network}.{station}.BM.{code}"
+        name = re.sub(r"[^\w.]", "_", f"{channel}.{to_datetime(result.mark.epoch_ns):%Y%m%dT%H%M%S}.mseed")
+        write_miniseed(
+            folder / BEAM_FOLDER / name, channel, [RawTrace(beam.time_ns(0), beam.grid.rate_hz, beam.samples)]
+        )
+
+
+def _differences(run: RunDatabase, settings: Settings, given: Sequence[Family] | None) -> list[str]:
+    before, now = settings_of(run), as_stored(settings, bool(given))
+    old, new = flattened(before), flattened(now)
+    compared = [key for key in old if key not in _FREE or (key in THRESHOLD_KEYS and before.rule != now.rule)]
+    found = [f"{key} was {_shown(old[key])} and is now {_shown(new[key])}" for key in compared if old[key] != new[key]]
+    if bool(before.detector) != bool(given):
+        found.append("it was made with a detector file" if before.detector else "it was made without a detector file")
+    elif given and detector_file.fingerprint(given) != detector_file.fingerprint(run.families()):
+        found.append("the detector file holds other families")
+    return found
+
+
+def _shown(value: object) -> str:
+    return "not set" if value is None else str(value)

@@ -1,0 +1,130 @@
+"""The job of `separate`, from a source to a record with its hot periods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave import limits
+from faintwave.catalog.results import USABLE, EpochResult
+from faintwave.config.settings import Settings
+from faintwave.dates import parse_time
+from faintwave.detectors.base import DetectorSetup
+from faintwave.detectors.searchers import searchers_for
+from faintwave.errors import InputError
+from faintwave.jobs import component_files, run_folder
+from faintwave.jobs.job import Job
+from faintwave.notices import counted, listed
+from faintwave.planning.preprocessing_choice import separation_preprocessing
+from faintwave.scans.separation_scan import SeparationScan
+from faintwave.separation.alert import HotPeriod, Hours, hot_periods
+from faintwave.store.condition_notes import baseline_note, separation_notes
+from faintwave.store.run_database import RunDatabase
+from faintwave.store.run_store import RunStore
+from faintwave.thresholds.rule import ThresholdRule
+from faintwave.times import DAY, SECOND, Span
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.geometry import Coordinates
+
+_NEAR_BAND = 1.5  # In a hot hour, events are taken from components whose FPSDMA is within this factor of the band.
+
+
+@dataclass
+class SeparateJob(Job):
+    def run(self) -> RunStore:
+        planner, settings = self.planner, self.planner.settings
+        channels = planner.channels()
+        store = run_folder.earlier_run(self.folder, settings, None, "separate")
+        scans = self._scans(channels)
+        meta = run_folder.meta_of("separate", planner, False, store) | {"utc_offset_h": str(scans[0].utc_offset_h)}
+        store = store or run_folder.new_run(self.folder)
+        store.begin(meta, [], [scan.info for scan in scans])
+        self.scan_all(scans, store, settings.separation.epoch_s * SECOND)
+        bands = {name: (low / _NEAR_BAND, high * _NEAR_BAND) for name, low, high in settings.separation.bands}
+        store.set_hot_periods(_hot_periods(store, settings), bands)
+        store.commit([], planner.notices.all())
+        for note in separation_notes(store):
+            note.log()
+        if self.folder:
+            component_files.gather(self.folder)
+        if not self.failures and not any(store.durations_ns(scan.info.name)[USABLE] for scan in scans):
+            raise InputError(
+                "No hour has enough usable data on two stations at once. faintwave info shows what there is."
+            )
+        return store
+
+    def write_beside(self, result: EpochResult) -> None:
+        if self.folder:
+            component_files.write_parts(result, self.planner.settings.separation.epoch_s * SECOND, self.folder)
+
+    def _scans(self, channels: Sequence[Channel]) -> list[SeparationScan]:
+        kinds: dict[str, dict[str, Channel]] = {}
+        for channel in sorted(channels, key=lambda channel: channel.rates_hz[0]):  # Of one sensor, its highest rate.
+            sensor, code = channel.id.rsplit(".", 1)
+            kinds.setdefault(code[1:] or "?", {})[sensor] = channel
+        groups = {
+            kind: sorted(own.values(), key=lambda channel: channel.id) for kind, own in kinds.items() if len(own) > 1
+        }
+        if not groups:
+            raise InputError(
+                f"Separation needs two or more stations with the same direction of motion. The data hold "
+                f"{listed([channel.id for channel in channels])}. Give more stations, or use detect."
+            )
+        if alone := [channel.id for channel in channels if not any(channel in group for group in groups.values())]:
+            self.planner.notices.warn(f"Left out {listed(alone)}, for lack of a like channel at another station.")
+        letters = [kind[-1] for kind in groups]
+        return [
+            self._scan(kind if letters.count(kind[-1]) > 1 else kind[-1], group)
+            for kind, group in sorted(groups.items())
+        ]
+
+    def _scan(self, direction: str, channels: Sequence[Channel]) -> SeparationScan:
+        settings, names = self.planner.settings, listed([channel.id for channel in channels], 4)
+        if len(channels) > limits.SEPARATED_STATIONS:
+            raise InputError(
+                f"{names} are more than the {limits.SEPARATED_STATIONS} that are separated together. "
+                "Choose with --channels."
+            )
+        preprocessing = separation_preprocessing(channels, settings)
+        grid, preset = preprocessing.grid, preprocessing.preset
+        method = self.planner.strategy.component_trigger
+        if method not in ("stalta", "vineda", "empirical"):
+            raise InputError(f"Events are sought on a component with stalta, vineda or empirical, not with {method}.")
+        rule = ThresholdRule(settings.rule.per_day, fixed=settings.threshold)
+        (trigger,) = searchers_for(
+            settings.of(method).build(DetectorSetup(grid, preset, False)), rule, preset.band, grid
+        )
+        form = "complex ICA at each frequency" if settings.published else "independent vector analysis"
+        self.planner.notices.explain(
+            f"{direction}: {counted(len(channels), 'station')} at {grid.rate_hz:g} Hz, by {form}, then {method}."
+        )
+        longitudes = [c.coordinates.longitude_deg for c in channels if isinstance(c.coordinates, Coordinates)]
+        offset_h = settings.separation.utc_offset_h
+        offset_h = (longitudes[0] / 15 if longitudes else 0.0) if offset_h is None else offset_h
+        return SeparationScan(
+            direction,
+            channels,
+            preprocessing,
+            trigger,
+            settings.separation,
+            settings.band,
+            settings.published,
+            offset_h,
+        )
+
+
+def _hot_periods(run: RunDatabase, settings: Settings) -> list[HotPeriod]:
+    """An hour is a hit for a band if any component of any direction has its FPSDMA there."""
+    options = settings.separation
+    peaks = np.array([(peak.start_ns // SECOND, peak.frequency_hz) for peak in run.peaks() if peak.kind]).reshape(-1, 2)
+    starts_s, which = np.unique(peaks[:, 0].astype(np.int64), return_inverse=True)
+    baseline = Span(*map(parse_time, options.baseline)) if options.baseline else round(options.baseline_days * DAY)
+    for note in baseline_note(run, settings):
+        note.log()
+    periods: list[HotPeriod] = []
+    for name, low, high in options.bands:
+        hits = np.bincount(which, (peaks[:, 1] >= low) & (peaks[:, 1] <= high), len(starts_s)) > 0
+        periods += hot_periods(
+            name, Hours(starts_s * SECOND, hits, options.epoch_s * SECOND), baseline, options.significance
+        )
+    return sorted(periods, key=lambda period: period.span)

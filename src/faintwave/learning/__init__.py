@@ -1,0 +1,1 @@
+"""Learning families of repeating events from recordings."""

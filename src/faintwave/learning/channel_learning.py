@@ -1,0 +1,135 @@
+"""Learning one channel's families, from its triggers or from the user's picks, in bounded time and memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from faintwave.config.settings import Settings
+from faintwave.detectors.base import Detector, DetectorSetup
+from faintwave.detectors.calibrated import Searcher
+from faintwave.detectors.searchers import searchers_for
+from faintwave.errors import InputError
+from faintwave.families.building import FamilyBuilder, template_sizes
+from faintwave.families.cutouts import Cutout
+from faintwave.families.family import Family
+from faintwave.io.picks import UserPick
+from faintwave.learning.event_cutting import CutEvents, EventCutter
+from faintwave.notices import Notices, counted
+from faintwave.parallel.workers import Workers
+from faintwave.scans.preprocessing import Preprocessing
+from faintwave.signal.whitening import NO_WHITENING
+from faintwave.thresholds.rule import ThresholdRule
+from faintwave.times import DAY, HOUR, Span, aligned_spans, brief_time, evenly
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.data_source import DataSource
+
+# A false trigger costs little here, since it joins no family. A false match would join one.
+_FALSE_TRIGGERS, _MOST_FALSE_TRIGGERS_PER_DAY, _FALSE_MATCHES = 40, 480.0, 0.01
+
+
+class TooFewEventsError(InputError):
+    """There is nothing to learn from. `cause` says why, without advice."""
+
+    def __init__(self, cause: str, advice: str) -> None:
+        super().__init__(f"{cause}. {advice}")
+        self.cause = cause
+
+
+class ChannelLearner:
+    def __init__(
+        self,
+        source: DataSource,
+        channel: Channel,
+        preprocessing: Preprocessing,
+        settings: Settings,
+        workers: Workers,
+        notices: Notices,
+    ) -> None:
+        self._channel, self._settings, self._notices, self._workers = channel, settings, notices, workers
+        self._preprocessing = preprocessing
+        self._setup = DetectorSetup(preprocessing.grid, preprocessing.preset, settings.published)
+        self._whitens = not settings.published if settings.subspace.whiten is None else settings.subspace.whiten
+        sizes = template_sizes(self._setup, settings.learn)
+        named_noise = preprocessing.named_noise(source, channel, settings.noise_span)
+        self._cutter = EventCutter(source, channel.id, preprocessing, sizes, named_noise, workers)
+
+    def from_triggers(self) -> list[Family]:
+        """Families without names, largest first.
+
+        A trigger sees only the strong and the isolated. So by default the first families search the same data,
+        and all that has been found is grouped afresh.
+        """
+        epochs, days = self._epochs_to_search()
+        (detector,) = self._settings.stalta.model_copy(update={"whiten": self._whitens}).build(self._setup)
+        self._preprocessing.check_length(self._channel, detector.window)
+        trigger = self._searchers([detector], min(_MOST_FALSE_TRIGGERS_PER_DAY, _FALSE_TRIGGERS / days))
+        families, trigger_count = self._group(epochs, trigger)
+        if not families:
+            raise self._too_few(trigger_count)
+        if self._settings.published:
+            return families
+        subspaces = tuple(family.named(f"{number}").subspace for number, family in enumerate(families))
+        matchers = self._settings.subspace.build(replace(self._setup, subspaces=subspaces))
+        per_day = min(1.0, _FALSE_MATCHES / days)
+        return self._group(epochs, self._searchers(matchers, per_day) + trigger)[0] or families
+
+    def from_picks(self, picks: Sequence[UserPick]) -> list[Family]:
+        """A family for each name among the picks, and one without a name for the rest. Largest first."""
+        channel, nearest = self._channel, self._preprocessing.grid.nearest_ns
+        own = [pick for pick in picks if pick.applies_to(channel.id) and pick.time_ns in self._settings.span]
+        times_ns = sorted({nearest(pick.time_ns) for pick in own if pick.time_ns in channel.span})
+        gathered = self._cutter.picks(times_ns, self._settings.epoch_ns)
+        if not gathered.cutouts:
+            raise TooFewEventsError(
+                f"No pick lies in the usable data of {channel.id}, which run from {channel.span} UTC",
+                "Check the picks' times, their zone and their channels.",
+            )
+        cutouts = {cutout.time_ns: cutout for cutout in gathered.cutouts}
+        if lost := [pick.time_ns for pick in own if nearest(pick.time_ns) not in cutouts]:
+            self._notices.warn(
+                f"{channel.id} has no usable data at {counted(len(lost), 'pick')}, "
+                f"the first at {brief_time(min(lost))}. The other picks are used."
+            )
+        members: dict[str, list[Cutout]] = {}
+        for time_ns, name in sorted({(nearest(pick.time_ns), pick.family or "") for pick in own}):
+            if time_ns in cutouts:
+                members.setdefault(name, []).append(cutouts[time_ns])
+        builder = self._builder(gathered)
+        return sorted((builder.from_picks(*item) for item in members.items()), key=lambda family: -family.event_count)
+
+    def _epochs_to_search(self) -> tuple[list[Span], float]:
+        """Epochs spread evenly over the record, and about how many days of data they hold."""
+        coverage = self._channel.coverage_in(self._settings.span)
+        epochs = aligned_spans(coverage, self._settings.epoch_ns)
+        held_ns = sum(part.duration_ns for part in coverage)
+        searched_ns = min(held_ns, self._settings.learn.max_hours * HOUR)
+        wanted = math.ceil(len(epochs) * (searched_ns / held_ns))
+        return evenly(epochs, wanted), searched_ns / DAY
+
+    def _searchers(self, detectors: Sequence[Detector], per_day: float) -> list[Searcher]:
+        return searchers_for(
+            detectors, ThresholdRule(per_day), self._preprocessing.band, self._preprocessing.grid, self._workers.map
+        )
+
+    def _group(self, epochs: Sequence[Span], searchers: Sequence[Searcher]) -> tuple[list[Family], int]:
+        """The families among what the detectors find, and how many events were compared."""
+        gathered = self._cutter.events(epochs, self._settings.span, searchers, self._settings.learn.max_triggers)
+        families = self._builder(gathered).from_triggers(gathered.cutouts) if gathered.cutouts else []
+        return families, len(gathered.cutouts)
+
+    def _builder(self, gathered: CutEvents) -> FamilyBuilder:
+        assert gathered.noise is not None
+        band, rate_hz = self._preprocessing.band, self._preprocessing.grid.rate_hz
+        taps = gathered.noise.whitening(band, rate_hz) if self._whitens else NO_WHITENING
+        noise, per_day = gathered.noise.filtered(taps), self._settings.rule.per_day
+        return FamilyBuilder((self._channel.id,), self._setup, self._settings.learn, taps, noise, per_day)
+
+    def _too_few(self, trigger_count: int) -> TooFewEventsError:
+        least = self._settings.learn.min_events
+        found = f"no {least} of its {trigger_count} triggers are alike"
+        if trigger_count < least:
+            found = f"it has {counted(trigger_count, 'trigger')}, and a family takes {least}"
+        return TooFewEventsError(
+            f"{self._channel.id} has too few like events to learn from: {found}",
+            "Give more data, another --band, or onsets with --picks.",
+        )

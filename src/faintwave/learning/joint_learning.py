@@ -1,0 +1,109 @@
+"""Learning families that span several channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave import limits
+from faintwave.config.settings import Settings
+from faintwave.detectors.base import DetectorSetup
+from faintwave.detectors.presets import preset_for
+from faintwave.errors import InputError
+from faintwave.families.building import FamilyBuilder, template_sizes
+from faintwave.families.family import Family
+from faintwave.families.joint import MultichannelCutouts, joint_family
+from faintwave.learning.channel_learning import TooFewEventsError
+from faintwave.notices import Notices, counted, listed
+from faintwave.parallel.workers import Workers
+from faintwave.scans.preprocessing import Preprocessing
+from faintwave.signal.arrays import FloatArray
+from faintwave.signal.whitening import NO_WHITENING, whiten
+from faintwave.thresholds.noise import Noise
+from faintwave.times import Span
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.data_source import DataSource
+
+_MOST_EVENTS = 60
+_BEFORE_S, _AFTER_S = 4.0, 25.0  # Where a channel's window may start, about the onset.
+
+
+def by_kind(channels: Sequence[Channel], settings: Settings) -> list[list[Channel]]:
+    kinds: dict[str, list[Channel]] = {}
+    for channel in channels:
+        kinds.setdefault(preset_for(channel.id, settings.preset).name, []).append(channel)
+    return list(kinds.values())
+
+
+@dataclass(frozen=True)
+class JointLearner:
+    source: DataSource
+    settings: Settings
+    workers: Workers
+    notices: Notices
+
+    def learn(
+        self, channels: Sequence[Channel], onsets_ns: Sequence[tuple[str, Sequence[int]]], preprocessing: Preprocessing
+    ) -> list[Family]:
+        """A family for each name, from those onsets on all the channels that can hold the usual band."""
+        if len(channels) > limits.FAMILY_CHANNELS:
+            raise InputError(
+                f"A family can span {limits.FAMILY_CHANNELS} channels, not {len(channels)}. Choose with --channels."
+            )
+        able = [channel for channel in channels if preprocessing.holds_band(max(channel.rates_hz))]
+        families = [self._family(name, able, sorted(set(times)), preprocessing) for name, times in onsets_ns]
+        spanned = {name for family in families for name in family.channels}
+        if rest := [channel.id for channel in channels if channel.id not in spanned]:
+            self.notices.explain(f"Left out of the families, for showing too little of their events: {listed(rest)}.")
+        return families
+
+    def _family(
+        self, name: str, channels: Sequence[Channel], times_ns: Sequence[int], preprocessing: Preprocessing
+    ) -> Family:
+        grid, learn = preprocessing.grid, self.settings.learn
+        setup = DetectorSetup(grid, preprocessing.preset, published=False)
+        sizes = template_sizes(setup, learn)
+        length = sizes.shortest if learn.length_s else grid.samples_in(1.3 * preprocessing.preset.published_template_s)
+        before, after = grid.samples_in(_BEFORE_S) + 2 * sizes.slack, grid.samples_in(_AFTER_S) + length + sizes.slack
+        times = np.array([grid.nearest_ns(t) for t in times_ns[:: -(-len(times_ns) // _MOST_EVENTS)]])
+        self.workers.progress.start(f"Learning {counted(len(channels), 'channel')} together", len(channels))
+        cut = self.workers.map(
+            lambda channel: self._cut(channel, times.tolist(), before, after, preprocessing), channels
+        )
+        found = [(channel.id, *own) for channel, own in zip(channels, cut, strict=True) if own]
+        if not found:
+            raise TooFewEventsError(
+                f"No pick lies in the usable data of {listed([c.id for c in channels], 3)}",
+                "Check the picks' times, their zone and their channels.",
+            )
+        names, rows, filters, noises = zip(*found, strict=True)
+        samples = np.stack(rows, axis=1)
+        seen = np.isfinite(samples[:, :, before : before + length]).all(axis=2).any(axis=1)
+        if not seen.all():
+            self.notices.warn(
+                f"No channel has usable data at {counted(int((~seen).sum()), 'pick')}. The others are used."
+            )
+        excerpts = MultichannelCutouts(names, samples[seen], times[seen], before, filters, noises)
+        builder = FamilyBuilder(names, setup, learn, NO_WHITENING, noises[0], self.settings.rule.per_day)
+        return joint_family(name, excerpts, length, sizes.slack, builder)
+
+    def _cut(
+        self, channel: Channel, times_ns: Sequence[int], before: int, after: int, preprocessing: Preprocessing
+    ) -> tuple[FloatArray, FloatArray, Noise] | None:
+        """The channel's whitened samples round each time, the filter, and its noise behind that."""
+        rows, noises = np.full((len(times_ns), before + after), np.nan), []
+        for row, time_ns in zip(rows, times_ns, strict=True):
+            span = Span(time_ns, time_ns).padded(preprocessing.margin_ns(after))
+            filtered_epoch = preprocessing.filtered_epoch(
+                preprocessing.apply(self.source.read(channel.id, span), span), None
+            )
+            if filtered_epoch:
+                row[:] = filtered_epoch.trace.cut(preprocessing.grid.index(time_ns) - before, len(row))
+                noises.append(filtered_epoch.noise)
+        self.workers.progress.advance()
+        if not noises or not np.isfinite(rows[:, before]).any():
+            return None
+        noise = Noise(np.concatenate([n.samples[:4096] for n in noises]), float(np.median([n.rms for n in noises])))
+        taps = noise.whitening(preprocessing.band, preprocessing.grid.rate_hz)
+        flat = noise.filtered(taps)
+        return np.array([whiten(row, taps / flat.rms) for row in rows]), taps / flat.rms, flat

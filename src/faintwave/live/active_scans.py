@@ -1,0 +1,128 @@
+"""The scans of a live run, which change as channels appear and families are learned."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from faintwave.errors import InputError
+from faintwave.io.inventory import located
+from faintwave.jobs.detect_job import DetectJob
+from faintwave.live.live_scan import LiveScan
+from faintwave.live.packet_buffer import PacketBuffer
+from faintwave.live.packets import Packet
+from faintwave.live.stream_progress import StreamProgress
+from faintwave.notices import LOGGER, Notices
+from faintwave.planning.array_finding import close_groups
+from faintwave.scans.channel_scan import ChannelScan
+from faintwave.scans.scan import Scan
+from faintwave.store.run_store import RunStore
+from faintwave.times import SECOND, Span
+from faintwave.waveforms.channels import Channel, split_ids
+from faintwave.waveforms.selection import check_channel_count
+
+# The data that a channel needs: to know its noise by, to see whether it has neighbours, and to calibrate an array.
+_LEAST_NS, _FOR_NEIGHBOURS_NS, _FOR_AN_ARRAY_NS = 20 * SECOND, 60 * SECOND, 300 * SECOND
+_CALM_S, _PATIENCE_S = 1.0, 60.0
+
+
+@dataclass
+class ActiveScans:
+    job: DetectJob
+    buffer: PacketBuffer
+    progress: StreamProgress
+    store: RunStore | None
+    live_scans: list[LiveScan] = field(default_factory=list)
+    alone: list[str] = field(default_factory=list)
+    """The planned channels that are no array's elements."""
+    _planned: set[str] = field(default_factory=set)
+    _by_channel: dict[str, list[LiveScan]] = field(default_factory=dict)
+    _needs_ns: dict[str, int] = field(default_factory=dict)
+    _refusal: tuple[InputError, float] | None = None
+
+    def note(self, packets: Sequence[Packet]) -> None:
+        now = time.monotonic()
+        for packet in packets:
+            self.progress.note(packet)
+            for live_scan in self._by_channel.get(packet.channel, ()):
+                live_scan.note(Span(packet.start_ns, packet.end_ns), now)
+
+    def admit(self, is_last: bool) -> None:
+        """Plan again if channels have come to have enough data. What stays wrong for a minute is an error."""
+        waiting = [name for name in self.progress if name not in self._planned]
+        is_ready = any(self.progress.age_ns(name) >= self._needs_ns.get(name, _LEAST_NS) for name in waiting)
+        if (is_last and waiting) or (is_ready and time.monotonic() - self.progress.changed_at >= _CALM_S):
+            check_channel_count(len(self.progress))
+            try:
+                self.plan(is_last)
+                self._refusal = None
+            except InputError as error:
+                self._needs_ns |= {name: 2 * self.progress.age_ns(name) + _LEAST_NS for name in waiting}
+                if self._refusal is None:
+                    LOGGER.warning("%s Waiting for more data.", error)
+                self._refusal = error, self._refusal[1] if self._refusal else time.monotonic()
+        if self._refusal and not self._planned and (is_last or time.monotonic() - self._refusal[1] > _PATIENCE_S):
+            raise self._refusal[0]
+
+    def plan(self, takes_all: bool = False) -> None:
+        settings, notices = self.job.planner.settings, self.job.planner.notices
+        channels = located(
+            [c for c in self.buffer.channels() if settings.selection.has(c.id)],
+            settings.inventory,
+            settings.dialect,
+            notices,
+        )
+        self._needs_ns |= dict.fromkeys(self.progress, 2**63) | self._needed_ns(channels)
+        ready = [c for c in channels if takes_all or c.id in self._planned or self._has_enough(c.id)]
+        if not ready:
+            return
+        self.store, scans = self.job.plan(ready, self.store)
+        self.store.commit([], notices.all())
+        self._planned |= {channel.id for channel in ready}
+        elements = {element for plan in self.store.arrays() for element in plan.elements}
+        self.alone = [channel.id for channel in ready if channel.id not in elements]
+        earlier = {_makeup(live_scan.scan): live_scan for live_scan in self.live_scans}
+        self.live_scans, self._by_channel = [earlier.get(_makeup(scan)) or self._live_scan(scan) for scan in scans], {}
+        for live_scan in self.live_scans:
+            for channel in live_scan.scan.channels:
+                self._by_channel.setdefault(channel.id, []).append(live_scan)
+
+    def prune(self) -> None:
+        """Drop old packets, but none that a scan still needs."""
+        keep_ns = round(self.job.planner.settings.watch.keep_h * 3600 * SECOND)
+        for name in self._planned:
+            needed = (min(f.pending) - f.margin_ns for f in self._by_channel.get(name, ()) if f.pending)
+            self.buffer.drop_before(name, min([self.progress.newest_ns(name) - keep_ns, *needed]))
+
+    def _has_enough(self, name: str) -> bool:
+        return self.progress.age_ns(name) >= self._needs_ns[name]
+
+    def _needed_ns(self, channels: Sequence[Channel]) -> dict[str, int]:
+        """A run's array keeps its elements, and a channel that began alone stays so. Neither is decided in haste."""
+        settings, needs = self.job.planner.settings, dict.fromkeys((channel.id for channel in channels), _LEAST_NS)
+        strategy = self.job.planner.strategy
+        if not strategy.beamforms or self.job.given:
+            return needs
+        known = {name for info in (self.store.scans() if self.store else ()) for name in split_ids(info.name)}
+        needs |= {c.id: _FOR_NEIGHBOURS_NS for c in channels if c.coordinates and c.id not in known}
+        groups = (
+            close_groups(channels, settings.preset, Notices(logs=False))
+            if not strategy.requires_arrays
+            else [list(channels)]
+        )
+        for group in ([channel.id for channel in group if channel.id not in known] for group in groups):
+            oldest_ns = max(map(self.progress.age_ns, group), default=0)
+            needs |= dict.fromkeys(group, 0 if oldest_ns >= _FOR_AN_ARRAY_NS else _FOR_AN_ARRAY_NS)
+        return needs
+
+    def _live_scan(self, scan: Scan) -> LiveScan:
+        """All that the spool holds is pending. What the record has seen already is passed over quickly."""
+        live_scan = LiveScan(scan, self.job.planner.settings.epoch_ns, min(c.span.start_ns for c in scan.channels))
+        for part in (part for channel in scan.channels for part in channel.coverage):
+            live_scan.note(part, time.monotonic())
+        return live_scan
+
+
+def _makeup(scan: Scan) -> tuple[object, ...]:
+    members = getattr(scan, "scans", [scan])
+    families = [d.family for member in members if isinstance(member, ChannelScan) for d in member.detectors]
+    return scan.info.name, *(channel.id for channel in scan.channels), *families

@@ -1,0 +1,126 @@
+"""The last hours of packets, and how far each station's stream has got, in `live.sqlite`.
+
+Packets and positions are committed together, so a restart asks for just what is not here. To the scans the spool is a
+source like any other, in which packets are in order and there once, however they came.
+"""
+
+import sqlite3
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from faintwave.io.miniseed import index_bytes
+from faintwave.live.packets import Packet, Position
+from faintwave.notices import Notices
+from faintwave.store import schema
+from faintwave.times import ALL_TIME, SECOND, Span
+from faintwave.waveforms.channels import Channel, Extent, condensed, describe
+from faintwave.waveforms.data_source import DataSource, UnreadTrace
+
+FILE_NAME = "live.sqlite"
+_APPLICATION_ID = int.from_bytes(b"fwlv")
+_STEPS = (
+    """
+CREATE TABLE packets (
+    channel TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, rate_hz REAL NOT NULL,
+    record BLOB NOT NULL, PRIMARY KEY (channel, start_ns)
+) WITHOUT ROWID;
+CREATE TABLE positions (
+    origin TEXT NOT NULL, station TEXT NOT NULL, sequence TEXT NOT NULL, time_ns INTEGER NOT NULL,
+    PRIMARY KEY (origin, station)
+);
+CREATE TABLE horizons (channel TEXT PRIMARY KEY, time_ns INTEGER NOT NULL);
+""",
+)
+_TOUCHING = """FROM packets WHERE channel = ?1 AND start_ns < ?3 AND end_ns > ?2
+    AND start_ns >= coalesce((SELECT max(start_ns) FROM packets WHERE channel = ?1 AND start_ns <= ?2), ?2)"""
+
+
+class PacketBuffer(DataSource):
+    def __init__(self, folder: Path, known: Mapping[str, Channel], notices: Notices) -> None:
+        self._path, self._known, self._notices, self._lock = folder / FILE_NAME, known, notices, threading.Lock()
+        with schema.explained(self._path):
+            self._database = sqlite3.connect(self._path, check_same_thread=False)
+            version = schema.checked_version(self._database, self._path, _APPLICATION_ID, len(_STEPS))
+            schema.upgrade(self._database, _APPLICATION_ID, version, _STEPS)
+        self._horizons_ns: dict[str, int] = dict(self._rows("SELECT * FROM horizons"))
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add(self, packets: Sequence[Packet], origin: str) -> None:
+        positions = {packet.station: packet.position for packet in packets}
+        with self._lock, schema.explained(self._path), self._database as database:
+            database.executemany(
+                """INSERT INTO packets VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (channel, start_ns)
+                DO UPDATE SET end_ns = ?3, rate_hz = ?4, record = ?5 WHERE ?3 > end_ns""",
+                [(p.channel, p.start_ns, p.end_ns, p.rate_hz, p.raw) for p in packets if self._is_in_time(p)],
+            )
+            rows = [(origin, station, str(at.sequence), at.time_ns) for station, at in positions.items()]
+            schema.insert(database, "positions", rows)
+
+    def positions(self, origin: str) -> dict[str, Position]:
+        rows = self._rows("SELECT station, sequence, time_ns FROM positions WHERE origin = ?", origin)
+        return {station: Position(int(sequence), time_ns) for station, sequence, time_ns in rows}
+
+    def horizon_ns(self, channel: str) -> int:
+        """Before this, its packets have been dropped."""
+        return self._horizons_ns.get(channel, ALL_TIME.start_ns)
+
+    def drop_before(self, channel: str, time_ns: int) -> None:
+        if time_ns > self.horizon_ns(channel):
+            with self._lock, schema.explained(self._path), self._database as database:
+                query = "DELETE FROM packets WHERE channel = ?1 AND start_ns < ?2 AND end_ns <= ?2"
+                if database.execute(query, (channel, time_ns)).rowcount:
+                    schema.insert(database, "horizons", [(channel, time_ns)])
+                    self._horizons_ns[channel] = time_ns
+
+    def extents(self) -> list[Extent]:
+        return [e for (name,) in self._rows("SELECT DISTINCT channel FROM packets") for e in self._extents(name)]
+
+    def channels(self) -> list[Channel]:
+        return self._described(self.extents())
+
+    def channel(self, name: str) -> Channel:
+        return self._described(self._extents(name))[0]
+
+    def unread_traces(self, channel: str, span: Span) -> list[UnreadTrace]:
+        rows = self._rows(f"SELECT record {_TOUCHING} ORDER BY start_ns", channel, span.start_ns, span.end_ns)
+        unread_traces, _ = index_bytes(b"".join(raw for (raw,) in rows), f"The stream of {channel}", self._notices)
+        return [replace(unread, channel=channel) for unread in unread_traces]
+
+    def stamp(self, channel: str, span: Span) -> int:
+        query = f"SELECT coalesce(sum(end_ns - start_ns), 0) {_TOUCHING}"
+        return int(self._rows(query, channel, span.start_ns, span.end_ns)[0][0])
+
+    def _is_in_time(self, packet: Packet) -> bool:
+        if packet.end_ns <= self.horizon_ns(packet.channel):
+            self._notices.warn(
+                f"{packet.channel} sent packets later than watch.keep_h allows. Run detect on the archive for them.",
+                topic=("late", packet.channel),
+            )
+        return packet.end_ns > self.horizon_ns(packet.channel)
+
+    def _extents(self, channel: str) -> list[Extent]:
+        rows = self._rows("SELECT rate_hz, start_ns, end_ns FROM packets WHERE channel = ? ORDER BY 2", channel)
+        found: list[Extent] = []
+        for rate_hz, group in groupby(rows, lambda row: row[0]):
+            _, starts, ends = zip(*group, strict=True)
+            breaks = [i for i in range(1, len(starts)) if starts[i] - ends[i - 1] > SECOND / 2 / rate_hz]
+            pairs = zip([0, *breaks], [*breaks, len(starts)], strict=True)
+            found += [Extent(channel, Span(starts[first], ends[stop - 1]), rate_hz) for first, stop in pairs]
+        return condensed(found)
+
+    def _described(self, extents: Iterable[Extent]) -> list[Channel]:
+        return [
+            replace(channel, coordinates=known.coordinates, gains=known.gains)
+            for channel in describe(extents)
+            if (known := self._known.get(channel.id, channel))
+        ]
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with self._lock, schema.explained(self._path):
+            return self._database.execute(query, values).fetchall()

@@ -1,0 +1,80 @@
+"""A first look at a scan's newest seconds, long before their epoch is whole."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from faintwave.catalog.detection import Detection
+from faintwave.catalog.results import ProgressMark
+from faintwave.detectors.subspace import SubspaceDetector
+from faintwave.scans.channel_scan import ChannelScan
+from faintwave.scans.scan import Scan, covered
+from faintwave.times import SECOND, Span
+from faintwave.waveforms.data_source import DataSource
+from faintwave.waveforms.traces import RawTrace
+
+_AGAIN_NS = 30 * SECOND  # Each look goes back so far, for what could not be told at the end of the one before.
+_ARRAY_AGAIN_NS, _TRIGGER_PAST_NS = 120 * SECOND, 450 * SECOND
+_RIVAL_NS = 3 * SECOND  # The longest wait for a better match, or a higher peak.
+_EDGE_NS = SECOND // 3  # The resampler's reach.
+
+
+@dataclass(frozen=True)
+class ProvisionalDetections:
+    rows: list[Detection]
+    span: Span
+    """Those whose onsets lie here have been seen whole."""
+
+
+def with_fixed_thresholds(scan: ChannelScan, source: DataSource, past: Span) -> ChannelScan | None:
+    """The scan with the noise and the thresholds of a past span held fixed. None if that has no usable data."""
+    epoch_data = scan.preprocess(_read(scan, source, past), past)
+    if not any(epoch_data.filtered_epochs) or not (findings := scan.search(epoch_data)):
+        return None
+    noises = [filtered_epoch.noise if filtered_epoch else None for filtered_epoch in epoch_data.filtered_epochs]
+    searches = [
+        replace(
+            search,
+            searcher=search.searcher.held(findings),
+            named_noises=noises if search.preprocessing == scan.preprocessing else search.named_noises,
+        )
+        for search in scan.searches
+    ]
+    return replace(scan, searches=searches)
+
+
+def scan_provisionally(scan: Scan, source: DataSource, new: Span) -> ProvisionalDetections:
+    """At the samples that have come since the last look. A channel's scan is one that `with_fixed_thresholds` gave."""
+    if isinstance(scan, ChannelScan):
+        has_trigger = not all(isinstance(detector, SubspaceDetector) for detector in scan.detectors)
+        settled = Span(new.start_ns - _AGAIN_NS - _ahead_ns(scan), new.end_ns - _ahead_ns(scan))
+        seen = Span(settled.start_ns - has_trigger * _TRIGGER_PAST_NS, new.end_ns)
+        epoch_data = scan.preprocess(_read(scan, source, seen), seen)
+        return ProvisionalDetections(
+            [row for _, row in scan.events(epoch_data, scan.search(epoch_data))]
+            if any(epoch_data.filtered_epochs)
+            else [],
+            settled,
+        )
+    seen = Span(new.start_ns - _ARRAY_AGAIN_NS, new.end_ns - _RIVAL_NS)
+    raw_traces = _read(scan, source, seen)
+    if not covered(raw_traces, seen):
+        return ProvisionalDetections([], seen)
+    result = scan.scan(raw_traces, seen, ProgressMark(seen.start_ns, seen, frozenset()))
+    rows = [*result.detections, *(result.array.provisional_events if result.array else ())]
+    return ProvisionalDetections(rows, Span(seen.start_ns - scan.margin_ns, seen.end_ns))
+
+
+def _read(scan: Scan, source: DataSource, span: Span) -> Mapping[str, Sequence[RawTrace]]:
+    return {channel.id: source.read(channel.id, span.padded(scan.margin_ns)) for channel in scan.channels}
+
+
+def _ahead_ns(scan: ChannelScan) -> int:
+    """How much must have come after an onset."""
+    period_ns, needs_ns = scan.preprocessing.grid.period_ns, []
+    for detector in scan.detectors:
+        if isinstance(detector, SubspaceDetector):
+            rest = detector.window + max(detector.subspace.offsets) - detector.subspace.onset
+            needs_ns.append(rest * period_ns + min(detector.separation * period_ns, _RIVAL_NS))
+        else:
+            needs_ns.append(_RIVAL_NS)
+    return max(needs_ns) + _EDGE_NS

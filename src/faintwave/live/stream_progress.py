@@ -1,0 +1,72 @@
+"""How far each channel's data have come."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from faintwave.live.packets import Packet
+from faintwave.times import HOUR, SECOND
+from faintwave.waveforms.channels import Channel
+
+_LEAP_NS = HOUR
+
+
+@dataclass(slots=True)
+class _ChannelProgress:
+    first_ns: int
+    newest_ns: int
+    packet_ns: int = 0
+    leap_ns: int | None = None
+
+
+class StreamProgress:
+    def __init__(self, held: Iterable[Channel]) -> None:
+        self._by_channel = {
+            channel.id: _ChannelProgress(channel.span.start_ns, channel.span.end_ns) for channel in held
+        }
+        self.changed_at = time.monotonic()
+        """When a channel last appeared."""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_channel)
+
+    def __len__(self) -> int:
+        return len(self._by_channel)
+
+    def note(self, packet: Packet) -> None:
+        """One packet from far ahead may be a clock's slip. It takes two to move a channel there."""
+        progress = self._by_channel.get(packet.channel)
+        if progress is None:
+            progress = self._by_channel[packet.channel] = _ChannelProgress(packet.start_ns, packet.end_ns)
+            self.changed_at = time.monotonic()
+        progress.packet_ns = packet.end_ns - packet.start_ns
+        is_second = (
+            progress.leap_ns is not None and 0 < abs(packet.end_ns - progress.leap_ns) < _LEAP_NS + progress.packet_ns
+        )
+        if packet.start_ns - progress.newest_ns > _LEAP_NS and not is_second:
+            progress.leap_ns = packet.end_ns
+        else:
+            progress.first_ns, progress.leap_ns = min(progress.first_ns, packet.start_ns), None
+            progress.newest_ns = max(progress.newest_ns, packet.end_ns)
+
+    def newest_ns(self, channel: str) -> int:
+        return self._by_channel[channel].newest_ns
+
+    def age_ns(self, channel: str) -> int:
+        return self._by_channel[channel].newest_ns - self._by_channel[channel].first_ns
+
+    def reached_ns(self, channels: Sequence[Channel], wait_ns: int) -> int:
+        """The time that all of them have passed, but for those that lag by more than the wait and a packet."""
+        progresses = [self._by_channel[channel.id] for channel in channels]
+        newest_ns = max(progress.newest_ns for progress in progresses)
+        return min(
+            progress.newest_ns
+            for progress in progresses
+            if newest_ns - progress.newest_ns <= wait_ns + progress.packet_ns
+        )
+
+    def latencies_s(self, now_ns: int) -> dict[str, float]:
+        """The age of each channel's newest sample."""
+        return {
+            name: max(0, now_ns - progress.newest_ns) / SECOND for name, progress in sorted(self._by_channel.items())
+        }

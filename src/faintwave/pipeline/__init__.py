@@ -1,1 +1,0 @@
-"""Settings, plans, and running them in chunks."""

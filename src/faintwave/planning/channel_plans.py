@@ -1,0 +1,148 @@
+"""The families of a run, and the scans of the channels that are not beamformed."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from faintwave.errors import InputError
+from faintwave.families.family import Family
+from faintwave.learning.assignment import assign, with_names
+from faintwave.learning.joint_learning import JointLearner, by_kind
+from faintwave.notices import listed
+from faintwave.planning.planner import Planner
+from faintwave.scans.channel_scan import ChannelScan
+from faintwave.store.run_database import RunDatabase
+from faintwave.times import SECOND
+from faintwave.waveforms.channels import Channel
+
+_ONE_EVENT_NS = 10 * SECOND
+Onsets = list[tuple[str, list[int]]]
+"""Each family's name, which may be empty, and its events' times."""
+
+
+@dataclass(frozen=True)
+class Plans:
+    scans: list[ChannelScan]
+    families: list[Family]
+    relearned: list[str] = field(default_factory=list)
+    """Channels that have got their first families, and are to be scanned again."""
+
+
+def learn_families(planner: Planner, channels: Sequence[Channel]) -> list[Family]:
+    families, rest = _learn_jointly(planner, channels)
+    planner.for_each(rest, lambda channel: families.extend(planner.learn(channel, families)), bool(families))
+    return families
+
+
+def given_plans(planner: Planner, channels: Sequence[Channel], given: Sequence[Family]) -> Plans:
+    if planner.settings.learn.picks:
+        raise InputError("Picks are for learning new families, and a detector has its own. Give one of the two.")
+    if not planner.strategy.learns:
+        raise InputError(f"--method {planner.settings.method} uses no families. Leave out the detector or the method.")
+    scans = _joint_scans(planner, channels, given)
+    singles, names = [family for family in given if len(family.channels) == 1], [channel.id for channel in channels]
+    if scans:
+        own = {name: [family for family in singles if family.channels == (name,)] for name in names}
+        channels = [c for c in channels if own[c.id] or planner.strategy.uses_triggers(has_detector=True)]
+    elif singles:
+        own = assign(singles, names, planner.notices)
+    else:
+        raise InputError(
+            f"No channel matches the detector, which was learned on {listed(given[0].channels)}. "
+            f"The data hold {listed(names)}. Give data of those channels."
+        )
+    scans += planner.for_each(channels, lambda c: planner.plan([c], own.get(c.id, []), True), bool(scans))
+    return Plans(scans, list(given))
+
+
+def learned_plans(
+    planner: Planner,
+    channels: Sequence[Channel],
+    earlier: RunDatabase | None,
+    has_arrays: bool,
+    has_new_data: Callable[[Channel], bool],
+) -> Plans:
+    """A run keeps its families. A channel that had none is tried again when it has new data."""
+    families, relearned = earlier.families() if earlier else [], list[str]()
+    learners = channels if planner.strategy.learns and not planner.is_live else []
+    if any(len(family.channels) > 1 for family in families):
+        learners = []
+    elif learners and not families:
+        families, learners = _learn_jointly(planner, channels)
+    scans = _joint_scans(planner, channels, families)
+
+    def plan(channel: Channel) -> ChannelScan:
+        own = [family for family in families if family.channels == (channel.id,)]
+        if not own and channel in learners and has_new_data(channel):
+            own = planner.learn_if_possible(channel, families)
+            families.extend(own)
+            relearned.extend([channel.id] if own else [])
+        return planner.plan([channel], own, has_detector=False)
+
+    if not planner.strategy.uses_triggers(has_detector=False):
+        channels = [c for c in channels if c in learners or any(family.channels == (c.id,) for family in families)]
+    return Plans(scans + planner.for_each(channels, plan, has_arrays or bool(scans)), families, relearned)
+
+
+def joint_groups(
+    channels: Sequence[Channel], families: Sequence[Family]
+) -> Iterator[tuple[list[Channel], list[Family]]]:
+    """The families that span the same several channels, with those of them that the data hold."""
+    for key in dict.fromkeys(family.channels for family in families if len(family.channels) > 1):
+        own = [family for family in families if family.channels == key]
+        if present := [channel for channel in channels if channel.id in own[0].channels]:
+            yield present, own
+
+
+def _joint_scans(planner: Planner, channels: Sequence[Channel], families: Sequence[Family]) -> list[ChannelScan]:
+    scans = []
+    for present, own in joint_groups(channels, families):
+        scans.append(planner.plan(present, own, has_detector=True))
+        if absent := [name for name in own[0].channels if name not in [channel.id for channel in present]]:
+            planner.notices.explain(f"{listed([family.name for family in own])} goes on without {listed(absent)}.")
+    return scans
+
+
+def _learn_jointly(planner: Planner, channels: Sequence[Channel]) -> tuple[list[Family], list[Channel]]:
+    """The families that span channels of one kind, and the channels that are left to learn on their own."""
+    settings, picks = planner.settings, [pick for pick in planner.picks if pick.time_ns in planner.settings.span]
+    unnamed = bool(picks) and not settings.rule.by_paper and not any(pick.channels for pick in picks)
+    if not (unnamed if settings.learn.multichannel is None else settings.learn.multichannel):
+        return [], list(channels)
+    families: list[Family] = []
+    learner, rest = JointLearner(planner.source, settings, planner.workers, planner.notices), []
+    for group in by_kind(channels, settings):
+        onsets_ns = _onsets_ns(planner, group) if len(group) > 1 else []
+        if onsets_ns:
+            new = learner.learn(group, onsets_ns, planner.preprocessing(_at_usual_rate(group)))
+            families = families + with_names(new, families)
+        else:
+            rest += group
+    for family in families:
+        planner.notices.explain(f"{family}.")
+    return families, rest
+
+
+def _onsets_ns(planner: Planner, group: Sequence[Channel]) -> Onsets:
+    """By family: the picks, or else the events of the channel whose own families hold the most."""
+    onsets: dict[str, list[int]] = {}
+    if planner.picks:
+        own = [
+            p for p in planner.picks if p.time_ns in planner.settings.span and any(p.applies_to(c.id) for c in group)
+        ]
+        for pick in sorted(own, key=lambda pick: pick.time_ns):
+            times = onsets.setdefault(pick.family or "", [])
+            # Picks of one event on several channels count as its first.
+            times += (
+                [pick.time_ns] if not (times and pick.channels and pick.time_ns - times[-1] < _ONE_EVENT_NS) else []
+            )
+        return list(onsets.items())
+    best = max(
+        (planner.learn_or_none(channel) for channel in group), key=lambda found: sum(f.event_count for f in found)
+    )
+    return [("", family.times_ns.tolist()) for family in best]
+
+
+def _at_usual_rate(channels: Sequence[Channel]) -> Channel:
+    usual_hz = Counter(max(channel.rates_hz) for channel in channels).most_common(1)[0][0]
+    return next(channel for channel in channels if max(channel.rates_hz) == usual_hz)

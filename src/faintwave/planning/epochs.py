@@ -1,0 +1,12 @@
+"""The epochs in which channels have data to scan."""
+
+from collections.abc import Sequence
+
+from faintwave.config.settings import Settings
+from faintwave.times import Span, aligned_spans
+from faintwave.waveforms.channels import Channel
+
+
+def epochs_of(channels: Sequence[Channel], settings: Settings, epoch_ns: int | None = None) -> list[Span]:
+    coverage = (part for channel in channels for part in channel.coverage_in(settings.span))
+    return aligned_spans(coverage, epoch_ns or settings.epoch_ns)

@@ -1,0 +1,98 @@
+"""Which scans may see one event, and how far apart in time."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+from faintwave.catalog.network import Network, Vent
+from faintwave.config.array_settings import NamedSource
+from faintwave.config.settings import Settings
+from faintwave.errors import InputError
+from faintwave.scans.channel_scan import ChannelScan
+from faintwave.scans.stack_scan import StackScan
+from faintwave.store.run_database import RunDatabase
+from faintwave.times import SECOND
+from faintwave.waveforms.channels import station_of
+from faintwave.waveforms.geometry import Coordinates, Place, Projected, offset_m
+
+_SLOWEST_M_S = {"infrasound": 300.0, "seismic": 1500.0}
+_WINDOW_S, _LONGEST_S = 2.0, 60.0
+_LEAST_SLACK_S, _SLACK_SHARE = 0.4, {"infrasound": 0.05, "seismic": 0.25}  # Of the spread of travel times.
+
+
+@dataclass(frozen=True)
+class Site:
+    kind: str
+    places: list[Place]
+
+
+def plan_network(
+    scans: Sequence[ChannelScan], arrays: Sequence[str], settings: Settings, earlier: RunDatabase | None
+) -> tuple[dict[str, str], list[StackScan]]:
+    """What the record is to keep for joining rows, with the sites of earlier calls, and a stack for each vent."""
+    sites = _sites_from(earlier.meta("sites") if earlier else "")
+    for scan in scans:
+        places = [channel.coordinates for channel in scan.channels if channel.coordinates]
+        known = sites.get(scan.info.name)
+        sites[scan.info.name] = Site(scan.preprocessing.preset.name, places or (known.places if known else []))
+    options, vents, stacks = settings.association, {}, []
+    for source in settings.sources if options.enabled else ():
+        if vent := _vent(source, sites, settings):
+            members = [scan for scan in scans if len(scan.names) == 1 and scan.names[0] in vent.travel_ns]
+            if options.stack and len({station_of(scan.names[0]) for scan in members}) > 1:
+                stacks.append(StackScan(source.name, members, vent, settings.rule.per_day))
+            first_ns = min(vent.travel_ns.values())
+            vents[source.name] = Vent(vent.travel_ns | {StackScan.key(source.name): first_ns}, vent.slack_ns)
+    windows = {
+        name: {
+            other: ns for other in sites if other != name and (ns := _window_ns(sites[name], sites[other], settings))
+        }
+        for name in (sites if options.enabled else ())
+    }
+    network = Network(windows, vents, options.min_stations, list(arrays))
+    return {
+        "sites": json.dumps({name: asdict(site) for name, site in sites.items()}),
+        "network": network.to_json(),
+    }, stacks
+
+
+def _sites_from(text: str) -> dict[str, Site]:
+    return {
+        name: Site(
+            site["kind"], [(Projected if "east_m" in place else Coordinates)(**place) for place in site["places"]]
+        )
+        for name, site in json.loads(text or "{}").items()
+    }
+
+
+def _distances_m(places: Sequence[Place], others: Sequence[Place]) -> list[float]:
+    return [math.hypot(*offset_m(one, other)) for one in places for other in others if type(one) is type(other)]
+
+
+def _window_ns(one: Site, other: Site, settings: Settings) -> int:
+    """Zero for sensors of different kinds, or too far apart for a coincidence to mean anything."""
+    crossing_s = max(_distances_m(one.places, other.places), default=0) / _SLOWEST_M_S[one.kind]
+    if one.kind != other.kind or (crossing_s > _LONGEST_S and not settings.association.window_s):
+        return 0
+    return round((settings.association.window_s or _WINDOW_S + crossing_s) * SECOND)
+
+
+def _vent(source: NamedSource, sites: Mapping[str, Site], settings: Settings) -> Vent | None:
+    """With straight paths at one velocity, to the scans that its waves reach within a minute of the first."""
+    placed = {name: site for name, site in sites.items() if site.places}
+    if source.place is None or len(placed) < 2:
+        return None
+    distances_m = {
+        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in placed.items()
+    }
+    if all(map(math.isnan, distances_m.values())):
+        wanted = "lat and lon" if source.lat is None else "east_m and north_m"
+        raise InputError(f"The stations have {wanted}, so give the source {source.name!r} those.")
+    velocities = {"infrasound": source.sound_m_s, "seismic": source.seismic_m_s}
+    travel_s = {name: metres / velocities[placed[name].kind] for name, metres in distances_m.items() if metres >= 0}
+    first_s = min(travel_s.values())
+    travel_s = {name: seconds for name, seconds in travel_s.items() if seconds - first_s <= _LONGEST_S}
+    doubts_s = (_SLACK_SHARE[placed[name].kind] * (seconds - first_s) for name, seconds in travel_s.items())
+    slack_s = settings.association.slack_s or _LEAST_SLACK_S + max(doubts_s)
+    return Vent({name: round(seconds * SECOND) for name, seconds in travel_s.items()}, round(slack_s * SECOND))

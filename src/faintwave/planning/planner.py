@@ -1,0 +1,176 @@
+"""Deciding how each channel is scanned. This is where `auto` makes its choices, and says why."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+from faintwave.config.settings import Settings
+from faintwave.detectors.base import Detector, DetectorSetup
+from faintwave.detectors.calibrated import Searcher
+from faintwave.detectors.searchers import searchers_for
+from faintwave.errors import FaintwaveError, InputError, ServiceError
+from faintwave.families.family import Family
+from faintwave.io.inventory import located
+from faintwave.io.picks import UserPick, read_picks
+from faintwave.learning.assignment import with_names
+from faintwave.learning.channel_learning import ChannelLearner, TooFewEventsError
+from faintwave.notices import Notices, counted, listed
+from faintwave.parallel.workers import Workers
+from faintwave.planning.preprocessing_choice import choose_preprocessing
+from faintwave.planning.strategy import Strategy, choose_strategy
+from faintwave.scans.channel_scan import ChannelScan, Search
+from faintwave.scans.preprocessing import Preprocessing
+from faintwave.waveforms.channels import Channel, short_name
+from faintwave.waveforms.data_source import DataSource
+
+Outcome = TypeVar("Outcome")
+_MOST_CAUSES = 3
+
+
+@dataclass
+class Planner:
+    source: DataSource
+    settings: Settings
+    workers: Workers
+    notices: Notices
+    addresses: Sequence[str] = ()
+    """Where the data are, unless they are in memory."""
+    is_live: bool = False
+    """More data will come, and families are learned as they do."""
+    _too_few: dict[str, str] = field(default_factory=dict)
+
+    def channels(self) -> list[Channel]:
+        """Those that are asked for, with what the inventory says of them."""
+        chosen = self.settings.selection.among(self.source.channels())
+        return located(chosen, self.settings.inventory, self.settings.dialect, self.notices)
+
+    def for_each(
+        self, channels: Sequence[Channel], work: Callable[[Channel], Outcome], has_others: bool = False
+    ) -> list[Outcome]:
+        """One bad channel never stops the others. If all are bad, that is the error."""
+        outcomes, errors = [], {}
+        for channel in channels:
+            try:
+                outcomes.append(work(channel))
+            except ServiceError:
+                raise  # To plan without data that may yet come would change the result.
+            except FaintwaveError as error:
+                errors[channel.id] = error
+        if errors and not outcomes and not has_others:
+            first, *others = errors
+            same = len({str(error) for error in errors.values()}) == 1
+            also = "" if same else f" Nor can {listed(others)} be used."
+            raise (InputError if isinstance(errors[first], InputError) else FaintwaveError)(f"{errors[first]}{also}")
+        for name, reason in errors.items():
+            self.notices.warn(f"Skipped {name}. {reason}")
+        return outcomes
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        """The methods and threshold rules that the settings stand for."""
+        return choose_strategy(self.settings)
+
+    def preprocessing(self, channel: Channel, families: Sequence[Family] = ()) -> Preprocessing:
+        """The band, rate and cleaning for a channel, which are those of its families if it has any."""
+        return choose_preprocessing(channel, self.settings, self.strategy.named, families, self.notices)
+
+    def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
+        """A channel's families, under names that the known ones do not have."""
+        learner = ChannelLearner(
+            self.source, channel, self.preprocessing(channel), self.settings, self.workers, self.notices
+        )
+        return with_names(learner.from_picks(self.picks) if self.picks else learner.from_triggers(), known)
+
+    def learn_if_possible(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
+        """None, and no error, where the method can do without."""
+        try:
+            families = self.learn(channel, known)
+        except TooFewEventsError as error:
+            if self.picks or not self.strategy.uses_triggers(has_detector=False):
+                raise
+            if self.strategy.family_method:
+                self._too_few[channel.id] = error.cause
+            return []
+        for family in families:
+            self.notices.explain(f"{family}.")
+        return families
+
+    def learn_or_none(self, channel: Channel) -> list[Family]:
+        try:
+            return self.learn(channel, [])
+        except InputError:
+            return []
+
+    def plan(self, channels: Sequence[Channel], families: Sequence[Family], has_detector: bool) -> ChannelScan:
+        """For one channel, or for those that the data hold of some families that span several."""
+        settings, channel = self.settings, max(channels, key=lambda channel: max(channel.rates_hz))
+        names = families[0].channels if families and len(families[0].channels) > 1 else [channel.id]
+        if len(names) > 1 and settings.rule.by_paper:
+            raise InputError(
+                "The detector spans several channels, and the paper's form is for one. Leave out --published."
+            )
+        preprocessing, subspaces = (
+            self.preprocessing(channel, families),
+            tuple(f.subspace for f in families),
+        )
+        by_name, searches = {each.id: each for each in channels}, []
+        for method in self.strategy.channel_methods(preprocessing.preset.name, has_detector):
+            own = preprocessing
+            if method in self.strategy.wideband_triggers:
+                own = choose_preprocessing(channel, settings, settings.of(method), [], self.notices)
+            setup = DetectorSetup(own.grid, own.preset, settings.published, subspaces, bool(settings.band))
+            if (len(names) == 1 or method == self.strategy.family_method) and (
+                detectors := settings.of(method).build(setup)
+            ):
+                noises = [
+                    own.named_noise(self.source, by_name[n], settings.noise_span) if n in by_name else None
+                    for n in names
+                ]
+                searches += [Search(own, searcher, noises) for searcher in self._searchers(method, detectors, own)]
+        if not searches:
+            raise InputError(f"The detector has no family for {channel.id}.")
+        windows = [(d.window, search.preprocessing) for search in searches for d in search.searcher.detectors]
+        window, own = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
+        if not self.is_live:
+            own.check_length(channel, window)
+        return ChannelScan(names, channels, preprocessing, searches, channel.span.within(settings.span))
+
+    def explain(self, scans: Sequence[ChannelScan]) -> None:
+        """Say once, for all the channels that share it, what was chosen."""
+        if len(self._too_few) > _MOST_CAUSES:
+            few = listed(list(self._too_few), 3)
+            self.notices.explain(
+                f"{few} have too few like events to learn from. Their triggers are kept, with no family."
+            )
+        else:
+            for cause in self._too_few.values():
+                self.notices.explain(f"{cause}. Its triggers are kept, with no family.")
+        by_choice: dict[str, list[str]] = {}
+        for scan in scans:
+            by_choice.setdefault(self._choice(scan), []).append(short_name(scan.names))
+        for choice, names in by_choice.items():
+            self.notices.explain(f"{listed(names, 3)}: {choice}.")
+        if self.strategy.threshold_note:
+            self.notices.explain(self.strategy.threshold_note)
+
+    def _choice(self, scan: ChannelScan) -> str:
+        preset, (low, high) = scan.preprocessing.preset, scan.preprocessing.band
+        rate_hz = scan.preprocessing.grid.rate_hz
+        reason = "as asked" if self.settings.preset else "by the channel code"
+        methods = [detector.method for detector in scan.detectors]
+        used = [
+            method
+            if method != self.strategy.family_method
+            else f"{method} for {counted(methods.count(method), 'family', 'families')}"
+            for method in dict.fromkeys(methods)
+        ]
+        return f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {rate_hz:g} Hz, {listed(used)}"
+
+    @cached_property
+    def picks(self) -> list[UserPick]:
+        return read_picks(self.settings.learn.picks, self.settings.dialect) if self.settings.learn.picks else []
+
+    def _searchers(self, method: str, detectors: Sequence[Detector], preprocessing: Preprocessing) -> list[Searcher]:
+        rule = self.strategy.family_rule if method == self.strategy.family_method else self.strategy.trigger_rule
+        return searchers_for(detectors, rule, preprocessing.band, preprocessing.grid, self.workers.map)

@@ -1,0 +1,1 @@
+"""The report's Matplotlib figures, and the reductions of a run that they draw."""

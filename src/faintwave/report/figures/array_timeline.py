@@ -1,0 +1,130 @@
+"""An array from end to end. After Averbuch et al. (2018), figures 7 and 12."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from faintwave.beamforming import health
+from faintwave.beamforming.plan import ArrayPlan
+from faintwave.catalog.results import BeamRow
+from faintwave.report.figures import style
+from faintwave.report.figures.columns import Columns
+from faintwave.report.figures.timeline import draw_waveform
+from faintwave.signal.arrays import FloatArray, true_runs
+from faintwave.store.run_database import RunDatabase
+from faintwave.times import Span
+
+ROSE_BINS = 72
+KINDS = (("noise or weak", "#b5b5b5"), ("above the threshold", "#0072B2"), ("on a line", "#D55E00"))
+_STATES = {
+    health.GOOD: "#e4e4e4", health.REVERSED: "#CC79A7", health.RESCALED: "#56B4E9", health.NOISY: "#E69F00",
+    health.INCOHERENT: "#009E73", health.MISSING: "#8a8a8a", health.DEAD: "#222222",
+}  # fmt: skip
+_MOST_EVENTS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class BeamCloud:
+    """An array's beams, thinned to one for each spot of the figure. Kinds are indices of `KINDS`."""
+
+    times_ns: FloatArray
+    snr: FloatArray
+    azimuth_deg: FloatArray
+    velocity_m_s: FloatArray
+    rank: FloatArray
+    kind: FloatArray
+    rose: FloatArray
+    """Counts of all beams, by kind and azimuth."""
+
+    @classmethod
+    def of(cls, run: RunDatabase, channel: str, columns: Columns) -> "BeamCloud":
+        spots: dict[tuple[int, int], tuple[int, float, BeamRow]] = {}
+        rose = np.zeros((len(KINDS), ROSE_BINS))
+        for _, row in run.beams(channel):
+            kind, azimuth = 2 if row.on_line else int(row.passes), row.back_azimuth_deg
+            if azimuth is not None:
+                rose[kind, round(azimuth / 360 * ROSE_BINS) % ROSE_BINS] += 1
+            spot = columns.bins.of(row.time_ns), -1 if azimuth is None else int(azimuth / 3)
+            if spot not in spots or (kind, row.snr) > spots[spot][:2]:
+                spots[spot] = kind, row.snr, row
+        rows = [
+            (r.time_ns, r.snr, r.back_azimuth_deg, r.apparent_velocity_m_s, r.rank, k) for k, _, r in spots.values()
+        ]
+        times_ns, snr, azimuth_deg, velocity_m_s, rank, kinds = np.array(rows, float).reshape(-1, 6).T
+        return cls(times_ns, snr, azimuth_deg, velocity_m_s, rank, kinds, rose)
+
+
+def draw_array_timeline(figure: Figure, run: RunDatabase, plan: ArrayPlan, columns: Columns, cloud: BeamCloud) -> None:
+    strip_in = min(2.2, 0.3 + 0.11 * len(plan.elements))
+    style.set_size(figure, 7.2 + strip_in, top_in=0.45, hspace=0.14)
+    beam, snr, azimuth, velocity, elements = figure.subplots(
+        5, sharex=True, height_ratios=[1.2, 1.2, 2.4, 1.2, strip_in]
+    )
+    draw_waveform(beam, columns, {}, "Best beam")
+    for axes, values in ((snr, cloud.snr), (azimuth, cloud.azimuth_deg), (velocity, cloud.velocity_m_s)):
+        _scatter(axes, cloud, values)
+    figure.legend(*azimuth.get_legend_handles_labels(), loc="upper right", ncols=5, markerscale=1.5)
+    snr.set(ylabel="S/N", yscale="log", ylim=(0.09, max(1.3, 1.5 * cloud.snr.max(initial=0))))
+    snr.axhline(1, color=style.INK, linestyle=":")
+    azimuth.set(ylabel="Back azimuth (°)", ylim=(-4, 364), yticks=range(0, 361, 45))
+    velocity.set_ylabel("Apparent\nvelocity (m/s)")
+    if plan.velocities_m_s[-1] > 5 * plan.velocities_m_s[0]:
+        velocity.set_yscale("log")
+    for axes in (snr, velocity):
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    _mark_events(azimuth, run, plan)
+    _draw_elements(elements, run, plan, columns)
+    elements.set_xlim(*style.as_dates([columns.span.start_ns, columns.span.end_ns]))
+    style.label_time(elements)
+    figure.align_ylabels()
+
+
+def _scatter(axes: Axes, cloud: BeamCloud, values: FloatArray) -> None:
+    size = float(np.clip(130 / np.sqrt(len(values) + 1), 1.2, 4.5))
+    for kind, (label, colour) in enumerate(KINDS):
+        for is_first in (True, False):
+            rows = (cloud.kind == kind) & ((cloud.rank == 1) == is_first)
+            marker = {"marker": "o", "markeredgewidth": 0} if is_first else {"marker": "x", "markeredgewidth": 0.8}
+            times = style.as_dates(cloud.times_ns[rows])
+            axes.plot(times, values[rows], ls="", color=colour, ms=size, label=label if is_first else None, **marker)  # type: ignore[arg-type]
+    if (cloud.rank > 1).any():
+        axes.plot([], [], "x", color=style.INK, ms=size, label="a weaker source in the same window")
+
+
+def _mark_events(axes: Axes, run: RunDatabase, plan: ArrayPlan) -> None:
+    events = [event for event, _ in zip(run.detections(plan.scan_name), range(_MOST_EVENTS + 1), strict=False)]
+    for event in events if len(events) <= _MOST_EVENTS else ():
+        ends = style.as_dates([event.time_ns, event.end_ns])
+        axes.plot(ends, [event.back_azimuth_deg or 0] * 2, "|-", color=style.INK, linewidth=0.7, markersize=8)
+    for sector in plan.sectors[:20]:
+        axes.axhline(sector.centre_deg, color=style.GREY, linestyle=":", zorder=0)
+        place = axes.get_yaxis_transform()
+        axes.text(0.995, sector.centre_deg + 3, style.plain(sector.name), transform=place, ha="right", fontsize=8)
+
+
+def _draw_elements(axes: Axes, run: RunDatabase, plan: ArrayPlan, columns: Columns) -> None:
+    edges, shown = style.as_dates(columns.bins.edges_ns), {}
+    for row, element in enumerate(plan.elements):
+        shares = {state: np.zeros(columns.bins.count) for state in _STATES}
+        for condition in run.conditions(element):
+            shares.get(condition.kind, shares[health.MISSING])[columns.bins.touching(condition.span)] += _share(
+                condition.span, columns
+            )
+        for state, share in shares.items():
+            if spans := [(edges[start], edges[stop] - edges[start]) for start, stop in true_runs(share > 0.2)]:
+                shown[state] = axes.broken_barh(spans, (row - 0.4, 0.8), color=_STATES[state], linewidth=0)
+    labels = plan.labels
+    step = -(-len(labels) // 22)
+    axes.set_yticks(range(0, len(labels), step), [style.plain(label) for label in labels[::step]], fontsize=7)
+    axes.set(ylim=(len(labels) - 0.4, -0.6), ylabel="Element")
+    if shown:
+        axes.legend(
+            shown.values(), shown, loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=2.1, ncols=4, borderpad=0
+        )
+
+
+def _share(span: Span, columns: Columns) -> float:
+    return min(1.0, span.duration_ns / columns.bins.step_ns)

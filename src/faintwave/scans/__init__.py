@@ -1,0 +1,1 @@
+"""Scanning one epoch: samples go in, and detections and summaries come out."""

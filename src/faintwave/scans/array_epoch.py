@@ -1,0 +1,81 @@
+"""One epoch of an array, with its margins: samples on a common grid, windows, and beams."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median_high
+
+import numpy as np
+
+from faintwave.beamforming import health
+from faintwave.beamforming.plan import ArrayPlan
+from faintwave.catalog.results import DataCondition
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, true_runs, typical_size
+from faintwave.times import Span
+from faintwave.waveforms.bad_data import STUCK, ZERO_FILL, BadSpan
+from faintwave.waveforms.traces import GriddedTrace
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayEpoch:
+    """The samples start at sample `first` of the grid, and have been divided by `scale`."""
+
+    plan: ArrayPlan
+    first: int
+    scale: float
+    checked: health.CheckedBeams
+    bad_spans: Mapping[str, Sequence[BadSpan]]
+
+    @property
+    def centres_ns(self) -> IntArray:
+        return (self.first + self.checked.windows.starts + self.plan.window // 2) * self.plan.period_ns
+
+    @property
+    def recorded(self) -> BoolArray:
+        """The windows in which any element has data."""
+        return np.asarray((self.checked.states != health.MISSING).any(axis=1))
+
+    def beam(self, windows: IntArray, slownesses: FloatArray) -> GriddedTrace:
+        """In the recording's units, from those of the windows that have elements in use."""
+        chosen = self.checked.windows.take(windows)
+        able = chosen.able
+        samples = chosen.take(able).beam(self.plan.steering, slownesses[able])
+        return GriddedTrace(self.plan.grid, self.first, self.scale * samples)
+
+    def conditions(self, flags: BoolArray, kind: str, span: Span) -> Iterator[DataCondition]:
+        """The flagged windows within a span. Each stands for one hop about its centre."""
+        hop_ns, centres_ns = self.plan.hop * self.plan.period_ns, self.centres_ns.tolist()
+        for start, stop in true_runs(flags):
+            part = Span(centres_ns[start] - hop_ns // 2, centres_ns[stop - 1] + hop_ns - hop_ns // 2).within(span)
+            if part.duration_ns:
+                yield DataCondition(part, kind)
+
+    def element_conditions(self, span: Span) -> dict[str, list[DataCondition]]:
+        """Wherever any element has data. A channel that is stuck counts as dead."""
+        states, centres_ns = self.checked.states.copy(), self.centres_ns
+        recorded = self.recorded
+        half_ns = (self.plan.window // 2 + self.plan.steering.reach) * self.plan.period_ns
+        found = {}
+        for element, own in zip(self.plan.elements, states.T, strict=True):
+            for bad_span in self.bad_spans.get(element, ()):
+                if bad_span.kind in (STUCK, ZERO_FILL):
+                    touched = bad_span.span.padded(half_ns)
+                    during = (centres_ns > touched.start_ns) & (centres_ns < touched.end_ns)
+                    own[during & (own == health.MISSING)] = health.DEAD
+            kinds = np.unique(own[recorded]).tolist()
+            found[element] = [c for kind in kinds for c in self.conditions(recorded & (own == kind), kind, span)]
+        return found
+
+
+def side_by_side(traces: Sequence[GriddedTrace], first: int, length: int) -> tuple[FloatArray, float]:
+    """A 32-bit row for each segment, from sample `first` of their grid on, and what they have been divided by."""
+    sizes = [typical_size(trace.samples) for trace in traces if np.isfinite(trace.samples).any()]
+    scale = median_high(sizes) if sizes else 1.0
+    rows = [np.clip(trace.cut(first, length) / scale, -1e15, 1e15).astype(np.float32) for trace in traces]
+    return np.array(rows), scale
+
+
+def window_starts(plan: ArrayPlan, first: int, length: int) -> IntArray:
+    """Windows are centred on whole hops since 1970, and lie where their beams find samples."""
+    reach = plan.steering.reach
+    start = reach + -(first + reach + plan.window // 2) % plan.hop
+    return np.arange(start, length - plan.window - reach + 1, plan.hop)

@@ -1,0 +1,89 @@
+"""From a track of beams to an event with an onset, an end, a direction and a size."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from faintwave.catalog.detection import Detection
+from faintwave.catalog.event_part import EventPart
+from faintwave.detectors.fisher import BeamTrack
+from faintwave.scans.array_epoch import ArrayEpoch
+from faintwave.scans.measures import measure
+from faintwave.signal.arrays import BoolArray, FloatArray
+from faintwave.signal.peaks import rise_point
+from faintwave.signal.sliding import sliding_sum
+from faintwave.waveforms.channels import Channel, in_units
+
+_PULSE, _RISE = 8.0, 2.0  # Ratios of power in the beam.
+_SMOOTHING = 16  # Samples: two periods or so.
+_END_WINDOWS = 4
+
+
+def part_of(
+    track: BeamTrack, own: BoolArray, epoch_data: ArrayEpoch, scan_ns: int, sharers: int, elements: Sequence[Channel]
+) -> EventPart | None:
+    """The part of a track whose beams are the epoch's own, if any."""
+    inside = own[track.rows]
+    if not inside.any():
+        return None
+    plan, beams = epoch_data.plan, epoch_data.checked.beams.take(track.rows[inside])
+    weights = np.maximum(beams.fisher - 1, 1e-3)
+    azimuths = np.unwrap(beams.azimuth_deg, period=360)
+    starts = epoch_data.checked.windows.starts
+    around = np.arange(max(0, beams.window[0] - 2), min(len(starts), beams.window[-1] + 3))
+    beam = epoch_data.beam(
+        around, np.column_stack([np.interp(around, beams.window, axis) for axis in beams.slowness.T])
+    )
+    power, length = (beam.samples / epoch_data.scale) ** 2, len(beam.samples)
+    onset = _edge(power, int(starts[beams.window[0]]), plan.window, plan.hop)
+    end = length - _edge(power[::-1], length - int(starts[beams.window[-1]]) - plan.window, plan.window, plan.hop)
+    end = max(end, onset + _SMOOTHING)
+    measures = measure(beam.samples[onset:end], epoch_data.scale, _SMOOTHING, plan.grid.rate_hz)
+    best = np.flatnonzero(inside)[np.argmax(track.statistics[inside])]
+    snr = float(np.median(beams.snr) if track.method == "hough" else beams.snr.max())
+    amplitude, unit = in_units(measures.amplitude, elements, beam.time_ns(onset))
+    detection = Detection(
+        time_ns=beam.time_ns(onset),
+        end_ns=beam.time_ns(end),
+        channels=tuple(plan.elements),
+        method=track.method,
+        family=None,
+        statistic=float(track.statistics[best]),
+        threshold=float(track.thresholds[best]),
+        false_alarms_per_day=sharers * float(track.false_alarms_per_day[inside].min()),
+        snr_db=20 * float(np.log10(max(snr, 1e-3))),
+        amplitude=amplitude,
+        unit=unit,
+        frequency_hz=measures.frequency_hz,
+        back_azimuth_deg=_weighted_middle(azimuths, weights) % 360,
+        apparent_velocity_m_s=_weighted_middle(beams.velocity_m_s(plan.grid.rate_hz), weights),
+    )
+    first_ns, last_ns = epoch_data.centres_ns[beams.window[[0, -1]]].tolist()
+    first_deg, last_deg = (float(np.median(ends)) for ends in (azimuths[:_END_WINDOWS], azimuths[-_END_WINDOWS:]))
+    pause_ns = track.pause * plan.hop * plan.period_ns
+    return EventPart(
+        detection, scan_ns, first_ns, last_ns, pause_ns, first_deg, last_deg, track.reach_deg, float(weights.sum())
+    )
+
+
+def _edge(power: FloatArray, start: int, window: int, hop: int) -> int:
+    """Where the beam's power steps up in or near the first window, or else where that window's hop begins."""
+    low = max(0, start - window)
+    known = np.flatnonzero(np.isnan(power[low:start]))
+    low += int(known[-1]) + 1 if len(known) else 0
+    near = power[low : start + window + hop]
+    near = near[: np.argmax(np.isnan(near))] if np.isnan(near).any() else near
+    smooth = sliding_sum(near, _SMOOTHING)
+    loud = np.flatnonzero(smooth > _PULSE * np.median(smooth[: max(1, start - low + window // 4)]))
+    loud = loud[loud >= start - low - _SMOOTHING]
+    near = near[: loud[0] + 2 * _SMOOTHING] if len(loud) else near
+    step = rise_point(near)
+    clear = step > _SMOOTHING and step >= start - low - hop and near[step:].mean() > _RISE * near[:step].mean()
+    return low + step if clear and (len(loud) or len(near) - step > hop // 2) else start + (window - hop) // 2
+
+
+def _weighted_middle(values: FloatArray, weights: FloatArray) -> float:
+    """The weighted mean of the middle half, which strays do not move."""
+    order = np.argsort(values)
+    edges = np.clip(np.append(0, np.cumsum(weights[order])) / weights.sum(), 0.25, 0.75)
+    return float(np.average(values[order], weights=np.diff(edges)))

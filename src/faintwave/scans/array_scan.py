@@ -1,0 +1,180 @@
+"""Scanning one epoch of an array."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from faintwave.beamforming import health
+from faintwave.beamforming.beams import Beams
+from faintwave.beamforming.plan import ArrayPlan
+from faintwave.beamforming.search import Beamformer
+from faintwave.catalog.previews import Previews
+from faintwave.catalog.results import (
+    USABLE,
+    ArrayResult,
+    BeamRow,
+    EpochResult,
+    ProgressMark,
+    ScanInfo,
+    ThresholdInForce,
+)
+from faintwave.detectors.fisher import BeamTrack, fisher_tracks
+from faintwave.detectors.hough import hough_lines, without_outbursts
+from faintwave.scans import summaries
+from faintwave.scans.array_epoch import ArrayEpoch, side_by_side, window_starts
+from faintwave.scans.array_events import part_of
+from faintwave.scans.preprocessing import Preprocessing
+from faintwave.scans.previews import previews, snippet, strongest
+from faintwave.scans.scan import covered
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.times import Span
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.traces import GriddedTrace, RawTrace
+
+TOO_FEW = "too few elements"
+
+
+@dataclass(frozen=True)
+class BeamRules:
+    """How an array's beams are searched, and how they become events."""
+
+    max_sources: int
+    refines: bool
+    checks_elements: bool
+    reversed_elements: Sequence[bool]
+    per_day: float
+    """The false alarms that each of the array's methods may give."""
+    method_count: int
+    """1 for the Fisher detector or the Hough transform alone, and 2 where strong windows off a line are events too."""
+    fixed_fisher: float | None
+    """A threshold on the Fisher ratio, in place of one from the rate."""
+    fixed_snr: float | None
+    weaker_source_factor: float
+    """The threshold on F - 1 is so much higher for a window's second and later sources."""
+    published: bool
+
+
+@dataclass(frozen=True)
+class ArrayScan:
+    plan: ArrayPlan
+    channels: Sequence[Channel]
+    preprocessing: Preprocessing
+    rules: BeamRules
+    wanted: Span
+    """The time that the run is to cover."""
+    keeps_beam: bool
+
+    @property
+    def info(self) -> ScanInfo:
+        return ScanInfo(self.plan.scan_name, self.plan.band, self.plan.grid.rate_hz)
+
+    @property
+    def margin_ns(self) -> int:
+        plan = self.plan
+        return self.preprocessing.margin_ns(((plan.lines.n if plan.lines else 0) + 3) * plan.hop + plan.steering.frame)
+
+    @property
+    def beamformer(self) -> Beamformer:
+        return Beamformer(self.plan.steering, self.rules.max_sources, self.rules.refines)
+
+    def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> ArrayEpoch:
+        plan, padded, options = self.plan, epoch.padded(self.margin_ns), self.rules
+        preprocessed = {
+            element: self.preprocessing.apply(raw_traces.get(element, []), padded) for element in plan.elements
+        }
+        first = plan.grid.index(padded.start_ns)
+        length = plan.grid.index(padded.end_ns) - first
+        samples, scale = side_by_side([each.trace for each in preprocessed.values()], first, length)
+        samples[list(options.reversed_elements)] *= -1
+        chance = min(0.5, self.rules.per_day / plan.windows_per_day)
+        starts = window_starts(plan, first, length)
+        checked = health.examine(samples, starts, self.beamformer, chance, options.checks_elements)
+        return ArrayEpoch(
+            plan, first, scale, checked, {element: each.bad_spans for element, each in preprocessed.items()}
+        )
+
+    def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
+        """Keeps the windows whose centres lie in the mark's span. The record joins events across epochs."""
+        epoch_data, span = self.preprocess(raw_traces, epoch), mark.span
+        coverage = covered(raw_traces, span)
+        windows, beams = epoch_data.checked.windows, epoch_data.checked.beams
+        thresholds = self._thresholds(beams, windows.used.sum(axis=1)[beams.window])
+        tracks, on_line = self._decide(beams, thresholds)
+        times_ns = epoch_data.centres_ns[beams.window]
+        own = (times_ns >= span.start_ns) & (times_ns < span.end_ns)
+        columns = (
+            times_ns,
+            beams.rank,
+            beams.fisher,
+            beams.snr,
+            beams.azimuth_deg,
+            beams.velocity_m_s(self.plan.grid.rate_hz),
+            on_line,
+            beams.fisher >= thresholds,
+        )
+        rows = [BeamRow(*row) for row in zip(*(column[own].tolist() for column in columns), strict=True)]
+        able, recorded = windows.able, epoch_data.recorded
+        usable = list(epoch_data.conditions(able, USABLE, span))
+        best = epoch_data.beam(beams.window[beams.rank == 1], beams.slowness[beams.rank == 1])
+        parts = [
+            part
+            for track in tracks
+            if (part := part_of(track, own, epoch_data, coverage[0].start_ns, self.rules.method_count, self.channels))
+        ]
+        kept = best.positions(span)
+        waveform = GriddedTrace(best.grid, best.first + kept.start, best.samples[kept])
+        bin_ns = summaries.overview_bin_ns(self._whole.duration_ns)
+        snippets = [snippet(row, best, "best beam") for row in strongest([part.detection for part in parts])]
+        levels = []
+        if usable and own.any():
+            noise_rms = epoch_data.scale * float(np.nanmedian(np.abs(windows.samples[:, ::7]))) / 0.6745
+            in_force = usable[0].span.hull(usable[-1].span)
+            levels = [ThresholdInForce(in_force, "fisher", None, float(np.median(thresholds[own])), noise_rms)]
+        return EpochResult(
+            self.plan.scan_name,
+            mark,
+            coverage,
+            usable + list(epoch_data.conditions(recorded & ~able, TOO_FEW, span)),
+            levels=levels,
+            overview=summaries.overview(best, {}, span, bin_ns) if usable else [],
+            previews=previews(best, best, span, self._whole, snippets) if usable else Previews(),
+            array=ArrayResult(
+                rows,
+                parts,
+                epoch_data.element_conditions(span),
+                waveform if self.keeps_beam else None,
+                [replace(p.detection, source=self.plan.source_at(p.detection.back_azimuth_deg or 0)) for p in parts],
+            ),
+        )
+
+    def _thresholds(self, beams: Beams, counts: IntArray) -> FloatArray:
+        """The threshold on the Fisher ratio for each beam."""
+        rules = self.rules
+        if rules.fixed_fisher:
+            return np.full(len(beams), rules.fixed_fisher)
+        if rules.fixed_snr:
+            return np.asarray(counts * rules.fixed_snr**2 + 1)
+        return np.asarray(1 + np.where(beams.rank > 1, rules.weaker_source_factor, 1) * (beams.level - 1))
+
+    def _decide(self, beams: Beams, thresholds: FloatArray) -> tuple[list[BeamTrack], BoolArray]:
+        plan, passing = self.plan, beams.fisher >= thresholds
+        if plan.lines is None:
+            return fisher_tracks(beams, passing, thresholds, plan.windows_per_day), np.zeros(len(beams), bool)
+        lines = hough_lines(beams, plan.lines, self._line_rates_per_day, self.rules.published)
+        if self.rules.method_count == 1:
+            return lines.tracks, lines.on_line
+        lines = without_outbursts(lines, beams, thresholds, plan.lines)
+        others = fisher_tracks(beams, passing & ~lines.explained, thresholds, plan.windows_per_day)
+        return lines.tracks + others, lines.on_line
+
+    @cached_property
+    def _line_rates_per_day(self) -> FloatArray:
+        assert self.plan.lines is not None
+        return self.plan.lines.law.rates(self.plan.lines.n) * self.plan.windows_per_day
+
+    @property
+    def _whole(self) -> Span:
+        spans = [channel.span for channel in self.channels]
+        return Span(min(s.start_ns for s in spans), max(s.end_ns for s in spans)).within(self.wanted)

@@ -1,0 +1,193 @@
+"""Scanning one epoch of one channel, or of a family's channels: the same work wherever and whenever it is done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from faintwave.catalog.association import one_for_each_event
+from faintwave.catalog.detection import Detection
+from faintwave.catalog.previews import Snippet
+from faintwave.catalog.results import EpochResult, ProgressMark, ScanInfo, ThresholdInForce, series_name
+from faintwave.detectors.base import Detector
+from faintwave.detectors.calibrated import DetectorOutput, Searcher
+from faintwave.detectors.filtered_epoch import FilteredEpoch
+from faintwave.scans import summaries
+from faintwave.scans.detections import detection_of
+from faintwave.scans.preprocessing import PreprocessedTrace, Preprocessing
+from faintwave.scans.previews import previews, snippet, strongest
+from faintwave.scans.scan import covered
+from faintwave.thresholds.noise import Noise
+from faintwave.times import Span
+from faintwave.waveforms.channels import Channel, join_ids
+from faintwave.waveforms.traces import GriddedTrace, RawTrace, common_range
+
+
+@dataclass(frozen=True)
+class Search:
+    preprocessing: Preprocessing
+    searcher: Searcher
+    named_noises: Sequence[Noise | None]
+    """For each channel."""
+
+
+@dataclass(frozen=True, eq=False)
+class MultichannelEpoch:
+    """An epoch with its margins. A channel with too few samples has no scene."""
+
+    preprocessed: Sequence[PreprocessedTrace]
+    filtered_epochs: Sequence[FilteredEpoch | None]
+
+    @property
+    def trace(self) -> GriddedTrace:
+        """From the first sample of any scene to the last, with those of the first channel that has any there."""
+        traces = [filtered_epoch.trace for filtered_epoch in self.filtered_epochs if filtered_epoch]
+        if len(traces) == 1:
+            return traces[0]
+        first, length = common_range(traces)
+        samples = np.full(length, np.nan)
+        for trace in traces:
+            np.copyto(samples, trace.cut(first, length), where=np.isnan(samples))
+        return GriddedTrace(traces[0].grid, first, samples)
+
+
+@dataclass(frozen=True)
+class ChannelScan:
+    names: Sequence[str]
+    """The channels that its detectors take, of which `channels` are those that the data hold."""
+    channels: Sequence[Channel]
+    preprocessing: Preprocessing
+    searches: Sequence[Search]
+    whole: Span
+    """Of all the data that are to be scanned."""
+
+    @property
+    def detectors(self) -> list[Detector]:
+        return [detector for search in self.searches for detector in search.searcher.detectors]
+
+    @property
+    def info(self) -> ScanInfo:
+        return ScanInfo(join_ids(self.names), self.preprocessing.band, self.preprocessing.grid.rate_hz)
+
+    @property
+    def margin_ns(self) -> int:
+        return max(s.preprocessing.margin_ns(max(d.context)) for s in self.searches for d in s.searcher.detectors)
+
+    def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> MultichannelEpoch:
+        padded = epoch.padded(self.margin_ns)
+        preprocessed = [self.preprocessing.apply(raw_traces.get(name, []), padded) for name in self.names]
+        noises = next(
+            (s.named_noises for s in self.searches if s.preprocessing == self.preprocessing), [None] * len(preprocessed)
+        )
+        return MultichannelEpoch(
+            preprocessed, [self.preprocessing.filtered_epoch(*pair) for pair in zip(preprocessed, noises, strict=True)]
+        )
+
+    def search(self, epoch_data: MultichannelEpoch) -> list[DetectorOutput]:
+        """Positions are those of the view's segment."""
+        findings = []
+        for search in self.searches:
+            if search.preprocessing == self.preprocessing:
+                findings += search.searcher.search(epoch_data.filtered_epochs, len(self.detectors))
+                continue
+            (preprocessed,), (noise,) = epoch_data.preprocessed, search.named_noises
+            filtered_epoch = search.preprocessing.filtered_epoch(
+                search.preprocessing.regrid(preprocessed.joined_traces, []), noise
+            )
+            if filtered_epoch:
+                own = search.searcher.search([filtered_epoch], len(self.detectors))
+                findings += [_moved(found, filtered_epoch.trace, epoch_data.trace) for found in own]
+        return findings
+
+    def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
+        """Work on the whole epoch and its margins, and keep the events whose onsets lie in the mark's span."""
+        name, span, epoch_data = self.info.name, mark.span, self.preprocess(raw_traces, epoch)
+        coverage = covered(raw_traces, span)
+        conditions = (
+            summaries.bad_data_conditions(epoch_data.preprocessed[0].bad_spans, span) if len(self.names) == 1 else []
+        )
+        usable = summaries.usable_conditions(epoch_data.trace, span) if any(epoch_data.filtered_epochs) else []
+        if not usable:
+            return EpochResult(name, mark, coverage, conditions)
+        trace, findings = epoch_data.trace, self.search(epoch_data)
+        found = [(onset, row) for onset, row in self.events(epoch_data, findings) if row.time_ns in span]
+        onsets, rows = [onset for onset, _ in found], [row for _, row in found]
+        first = next(
+            preprocessed
+            for preprocessed, filtered_epoch in zip(epoch_data.preprocessed, epoch_data.filtered_epochs, strict=True)
+            if filtered_epoch
+        )
+        statistics = {series_name(f.detector.method, f.detector.family): f.statistic.values for f in findings}
+        in_force, noise_rms = (
+            usable[0].span.hull(usable[-1].span),
+            next(s.noise.rms for s in epoch_data.filtered_epochs if s),
+        )
+        return EpochResult(
+            name,
+            mark,
+            coverage,
+            conditions + usable,
+            rows,
+            [_level(found, in_force, noise_rms) for found in findings],
+            summaries.overview(trace, statistics, span, summaries.overview_bin_ns(self.whole.duration_ns)),
+            summaries.excerpt(trace, statistics, span, onsets, findings),
+            remarks=[found.statistic.remark for found in findings if found.statistic.remark],
+            previews=previews(
+                trace, first.unfiltered, span, self.whole, [self.snippet(r, epoch_data) for r in strongest(rows)]
+            ),
+        )
+
+    def events(self, epoch_data: MultichannelEpoch, findings: Sequence[DetectorOutput]) -> list[tuple[int, Detection]]:
+        """Each with its onset's position in the view's segment."""
+        trace, by_id = epoch_data.trace, {channel.id: channel for channel in self.channels}
+        sensors = [by_id.get(name) or Channel(name, (), (), None) for name in self.names]
+        return [
+            (
+                event.hit.onset,
+                detection_of(
+                    event, trace, sensors, epoch_data.preprocessed, epoch_data.filtered_epochs, self.preprocessing
+                ),
+            )
+            for event in one_for_each_event(findings)
+        ]
+
+    def snippet(self, row: Detection, epoch_data: MultichannelEpoch) -> Snippet:
+        """From the channel on which the event stands out most."""
+        found = [
+            (snippet(row, s.trace, name), s.noise.rms)
+            for name, s in zip(self.names, epoch_data.filtered_epochs, strict=True)
+            if s
+        ]
+        return max(found, key=lambda pair: pair[0].scale / pair[1] * pair[0].levels.any())[0]
+
+
+def _level(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInForce:
+    return ThresholdInForce(
+        span,
+        found.detector.method,
+        found.detector.family,
+        found.threshold.value,
+        noise_rms,
+        *found.threshold.rates_per_day(),
+    )
+
+
+def _moved(found: DetectorOutput, source: GriddedTrace, target: GriddedTrace) -> DetectorOutput:
+    """From one grid to another."""
+
+    def place(position: int) -> int:
+        return min(max(0, target.position(source.time_ns(position))), len(target.samples) - 1)
+
+    hits = [
+        replace(
+            hit,
+            onset=place(hit.onset),
+            end=place(hit.end),
+            claim_start=place(hit.claim_start),
+            claim_stop=place(hit.claim_stop),
+        )
+        for hit in found.hits
+    ]
+    times_ns = target.time_ns(0) - source.time_ns(0) + target.grid.period_ns * np.arange(len(target.samples))
+    values = found.statistic.values.take(times_ns // source.grid.period_ns, mode="clip")
+    return replace(found, hits=hits, statistic=replace(found.statistic, values=values))

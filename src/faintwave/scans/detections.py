@@ -1,0 +1,54 @@
+"""From a detector's hit to a row of the catalog."""
+
+import math
+from collections.abc import Sequence
+
+from faintwave.catalog.association import Candidate
+from faintwave.catalog.detection import Detection
+from faintwave.detectors.filtered_epoch import FilteredEpoch
+from faintwave.scans.measures import measure
+from faintwave.scans.onsets import refined_ns
+from faintwave.scans.preprocessing import PreprocessedTrace, Preprocessing
+from faintwave.waveforms.channels import COUNTS, Channel, in_units
+from faintwave.waveforms.traces import GriddedTrace
+
+_LEAST_LOG_RATE = math.log(1e-300)
+
+
+def detection_of(
+    event: Candidate,
+    trace: GriddedTrace,
+    channels: Sequence[Channel],
+    preprocessed: Sequence[PreprocessedTrace],
+    filtered_epochs: Sequence[FilteredEpoch | None],
+    preprocessing: Preprocessing,
+) -> Detection:
+    """The hit's positions are those of `trace`. Of several channels, the one with the best S/N gives the measures."""
+    hit, grid = event.hit, trace.grid
+    time_ns, short = trace.time_ns(hit.onset), grid.samples_in(preprocessing.preset.short_s)
+    if event.detector.refines_onsets:
+        time_ns = refined_ns(time_ns, preprocessed[0].joined_traces, preprocessing.band)
+    measures = []
+    for channel, filtered_epoch, present in zip(channels, filtered_epochs, hit.channels, strict=True):
+        if filtered_epoch and present:
+            start = max(0, trace.first - filtered_epoch.trace.first + hit.onset)
+            samples = filtered_epoch.trace.samples[start : start + max(hit.end - hit.onset, short)]
+            measures += (
+                [(measure(samples, filtered_epoch.noise.rms, short, grid.rate_hz), channel)] if len(samples) else []
+            )
+    best, sensor = max(measures, key=lambda pair: pair[0].snr_db, default=(None, channels[0]))
+    amplitude, unit = in_units(best.amplitude, [sensor], time_ns) if best else (None, COUNTS)
+    return Detection(
+        time_ns=time_ns,
+        end_ns=max(trace.time_ns(hit.end), time_ns + grid.period_ns),
+        channels=tuple(channel.id for channel, present in zip(channels, hit.channels, strict=True) if present),
+        method=event.detector.method,
+        family=event.detector.family,
+        statistic=hit.statistic,
+        threshold=event.threshold,
+        false_alarms_per_day=math.exp(max(event.log_false_alarms_per_day, _LEAST_LOG_RATE)),
+        snr_db=best.snr_db if best else None,
+        amplitude=amplitude,
+        unit=unit,
+        frequency_hz=best.frequency_hz if best else None,
+    )

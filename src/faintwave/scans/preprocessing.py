@@ -1,0 +1,110 @@
+"""From a channel's raw pieces to band-passed samples on a grid, and the choice of that band and grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from faintwave.detectors.filtered_epoch import FilteredEpoch
+from faintwave.detectors.presets import Preset
+from faintwave.errors import InputError
+from faintwave.signal.filters import Band, memory_s, pass_band, settling_s
+from faintwave.thresholds.noise import Noise, all_as_noise, find_noise, shortest_noise_s
+from faintwave.times import DAY, SECOND, Span, format_duration
+from faintwave.waveforms.bad_data import BadSpan, mask_bad_data
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.data_source import DataSource
+from faintwave.waveforms.glitches import mend_glitches
+from faintwave.waveforms.gridding import to_grid
+from faintwave.waveforms.joining import JoinedTrace, join
+from faintwave.waveforms.traces import Grid, GriddedTrace, RawTrace
+
+LEAST_BAND_SHARE = 0.75  # Of the high corner, that the Nyquist frequency must reach.
+_LEAST_MARGIN_S = 150.0  # So that a few seconds of data at an epoch's edge still get a fair estimate of noise.
+
+
+@dataclass(frozen=True, eq=False)
+class PreprocessedTrace:
+    trace: GriddedTrace
+    """Band-passed."""
+    unfiltered: GriddedTrace
+    joined_traces: Sequence[JoinedTrace]
+    bad_spans: list[BadSpan]
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    preset: Preset
+    grid: Grid
+    burst_ratio: float
+    mends: bool = False
+
+    @property
+    def band(self) -> Band:
+        return self.preset.band
+
+    def margin_ns(self, context: int) -> int:
+        """How much to read on each side of a span, for detectors that need so many samples of context."""
+        return math.ceil(max(_LEAST_MARGIN_S, context / self.grid.rate_hz + memory_s(self.band))) * SECOND
+
+    def holds_band(self, rate_hz: float) -> bool:
+        return rate_hz / 2 >= LEAST_BAND_SHARE * self.band[1]
+
+    def apply(self, raw_traces: Sequence[RawTrace], span: Span) -> PreprocessedTrace:
+        """Depends only on the samples within the span."""
+        return self.regrid(*self._cleaned(raw_traces, span))
+
+    def unfiltered(self, raw_traces: Sequence[RawTrace], span: Span) -> GriddedTrace:
+        return to_grid(self._cleaned(raw_traces, span)[0], self.grid)
+
+    def _cleaned(self, raw_traces: Sequence[RawTrace], span: Span) -> tuple[list[JoinedTrace], list[BadSpan]]:
+        joined_traces = join([raw_trace for raw_trace in raw_traces if self.holds_band(raw_trace.rate_hz)], span)
+        bad_spans = [
+            bad_span for joined_trace in joined_traces for bad_span in mask_bad_data(joined_trace, self.burst_ratio)
+        ]
+        bad_spans += [
+            bad_span
+            for joined_trace in joined_traces
+            if self.mends
+            for bad_span in mend_glitches(joined_trace, self.band[1])
+        ]
+        return joined_traces, bad_spans
+
+    def regrid(self, joined_traces: Sequence[JoinedTrace], bad_spans: list[BadSpan]) -> PreprocessedTrace:
+        raw = to_grid(
+            [joined_trace for joined_trace in joined_traces if self.holds_band(joined_trace.rate_hz)], self.grid
+        )
+        filtered = GriddedTrace(self.grid, raw.first, pass_band(raw.samples, self.band, self.grid.rate_hz))
+        return PreprocessedTrace(filtered, raw, joined_traces, bad_spans)
+
+    def filtered_epoch(self, preprocessed: PreprocessedTrace, named_noise: Noise | None) -> FilteredEpoch | None:
+        """None where there are too few samples to tell what the noise is like."""
+        noise = named_noise or find_noise(preprocessed.trace.samples, self.band, self.grid.rate_hz)
+        return FilteredEpoch(preprocessed.trace, noise, self.band, preprocessed.unfiltered) if noise else None
+
+    def named_noise(self, source: DataSource, channel: Channel, span: Span | None) -> Noise | None:
+        """The noise in the span that the user named, if any."""
+        if span is None:
+            return None
+        present = span.within(channel.span)
+        padded = Span(present.start_ns, min(present.end_ns, present.start_ns + DAY)).padded(self.margin_ns(0))
+        trace = self.apply(source.read(channel.id, padded) if present.duration_ns else [], padded).trace
+        noise = all_as_noise(trace.samples[trace.positions(span)], self.band, self.grid.rate_hz)
+        if noise is None:
+            raise InputError(
+                f"{channel.id} has under {shortest_noise_s(self.band):.3g} s of usable data in the noise span, "
+                f"{span}. Its data run from {channel.span}. Name another span with --noise, or leave it out."
+            )
+        return noise
+
+    def check_length(self, channel: Channel, window: int) -> None:
+        """Refuse a channel that never runs long enough for a window of so many samples."""
+        longest_s = max(part.duration_ns for part in channel.coverage) / SECOND
+        total_s = sum(part.duration_ns for part in channel.coverage) / SECOND
+        window_s = settling_s(self.band) + window / self.grid.rate_hz
+        noise_s = settling_s(self.band) + shortest_noise_s(self.band)
+        if longest_s < window_s or total_s < noise_s:
+            raise InputError(
+                f"{channel.id} is too short: its longest stretch lasts {format_duration(longest_s * SECOND)}, and "
+                f"the filter, the windows and an estimate of noise need {max(window_s, noise_s):.3g} s. "
+                "Give a longer record, or a higher band and shorter windows."
+            )

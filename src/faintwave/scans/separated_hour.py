@@ -1,0 +1,144 @@
+"""What is kept of a separated hour: its FPSDMA, its transients, and pictures for the report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from faintwave.catalog.association import one_for_each_event
+from faintwave.catalog.detection import Detection
+from faintwave.catalog.previews import Snippet
+from faintwave.catalog.results import BUSIEST, CURVE, DAYTIME, NIGHT, Excerpt, FpsdmaRow, Series
+from faintwave.detectors.base import Hit
+from faintwave.detectors.calibrated import Searcher
+from faintwave.scans import summaries
+from faintwave.scans.detections import detection_of
+from faintwave.scans.preprocessing import PreprocessedTrace, Preprocessing
+from faintwave.scans.previews import snippet
+from faintwave.separation import monitor
+from faintwave.separation.components import IMPULSIVE, Separation
+from faintwave.signal.arrays import FloatArray, typical_size
+from faintwave.signal.filters import pass_band
+from faintwave.signal.sliding import sliding_sum
+from faintwave.times import DAY, HOUR, SECOND, Span
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.traces import Grid, GriddedTrace
+
+_ONSET_SHARE = 0.2  # Of an event's peak power.
+_OVERVIEW_BINS = 1200
+
+
+@dataclass(frozen=True, eq=False)
+class NamedSignal:
+    """A raw channel, or a component with a row for each station. Each station is scaled to unit power."""
+
+    name: str
+    kind: str | None
+    rows: FloatArray
+    spectrum: tuple[FloatArray, FloatArray]
+
+    @property
+    def fpsdma_hz(self) -> float:
+        return monitor.fpsdma(*self.spectrum, self.kind)
+
+
+@dataclass(frozen=True, eq=False)
+class SeparatedHour:
+    """The samples start at sample `first` of the grid, and have been divided by `scale`."""
+
+    epoch: Span
+    grid: Grid
+    first: int
+    stations: Sequence[Channel]
+    samples: FloatArray
+    scale: float
+    result: Separation
+    frame: int
+
+    def peaks(self, direction: str) -> list[FpsdmaRow]:
+        return [
+            FpsdmaRow(self.epoch.start_ns, direction, s.name, s.fpsdma_hz, s.kind)
+            for s in (*self._raw, *self._components)
+        ]
+
+    def waveforms(self) -> dict[tuple[str, str], GriddedTrace]:
+        return {
+            (signal.name, station.id): GriddedTrace(
+                self.grid, self.first + self._own.start, self.scale * row[self._own]
+            )
+            for signal, part in zip(self._components, self.result.parts, strict=True)
+            for station, row in zip(self.stations, part, strict=True)
+        }
+
+    def events(
+        self, trigger: Searcher, preprocessing: Preprocessing, on_all: bool
+    ) -> Iterator[tuple[float, Detection, Snippet]]:
+        """Each with its component's FPSDMA, from the station where that component is strongest."""
+        for signal in (signal for signal in self._components if on_all or signal.kind == IMPULSIVE):
+            best = int(np.argmax(np.nansum(signal.rows**2, axis=1)))
+            samples = pass_band(
+                signal.rows[best] * self._sizes[best] * self.scale, preprocessing.band, self.grid.rate_hz
+            )
+            trace, latest = GriddedTrace(self.grid, self.first, samples), -np.inf
+            preprocessed = PreprocessedTrace(trace, trace, [], [])
+            filtered_epoch = preprocessing.filtered_epoch(preprocessed, None)
+            for event in one_for_each_event(trigger.search([filtered_epoch], 1)) if filtered_epoch else ():
+                onset = _main_onset(samples, event.hit, self.grid.samples_in(0.1))
+                if onset - latest > self.grid.rate_hz:
+                    timed = replace(event, hit=replace(event.hit, onset=onset))
+                    row = detection_of(
+                        timed, trace, [self.stations[best]], [preprocessed], [filtered_epoch], preprocessing
+                    )
+                    yield (
+                        signal.fpsdma_hz,
+                        replace(row, family=signal.name),
+                        snippet(row, trace, f"{signal.name} at {row.channels[0]}"),
+                    )
+                latest = onset
+
+    def examples(self, utc_offset_h: float, event_count: int) -> dict[str, Excerpt]:
+        """The range of each signal at the first station, and its spectrum. The record keeps the best of each kind."""
+        series, bin_ns = [], max(SECOND // 10, self.epoch.duration_ns // _OVERVIEW_BINS)
+        for signal in (self._raw[0], *self._components):
+            ranges = summaries.overview(GriddedTrace(self.grid, self.first, signal.rows[0]), {}, self.epoch, bin_ns)
+            series += [replace(each, name=f"{signal.name} {each.name}") for each in ranges]
+            step_ns = round(signal.spectrum[0][0] * SECOND)
+            series.append(Series(f"{signal.name}{CURVE}spectrum", step_ns, step_ns, signal.spectrum[1]))
+        hour = (self.epoch.start_ns % DAY / HOUR + utc_offset_h) % 24
+        # The nearer to 02:00 or 12:00 local time, the better an example.
+        ranks = {NIGHT: -round(abs((hour + 10) % 24 - 12)), DAYTIME: -round(abs(hour - 12)), BUSIEST: event_count}
+        return {name: Excerpt(rank, series) for name, rank in ranks.items()}
+
+    @cached_property
+    def _own(self) -> slice:
+        return GriddedTrace(self.grid, self.first, self.samples[0]).positions(self.epoch)
+
+    @cached_property
+    def _sizes(self) -> FloatArray:
+        return np.asarray(np.nanstd(self.samples, axis=1, keepdims=True))
+
+    @cached_property
+    def _raw(self) -> list[NamedSignal]:
+        rows = self.samples / self._sizes
+        return [self._signal(station.id, None, row[None]) for station, row in zip(self.stations, rows, strict=True)]
+
+    @cached_property
+    def _components(self) -> list[NamedSignal]:
+        # Next to a hole the components carry each other's errors.
+        clear = sliding_sum(self.result.parts[0, 0] * 0, self.frame + 1)
+        weights = (1 + np.pad(clear, self.frame // 2, constant_values=np.nan)) / self._sizes
+        parts = zip(self.result.parts, self.result.kinds, strict=True)
+        return [self._signal(f"CIC{j}", kind, part * weights) for j, (part, kind) in enumerate(parts, 1)]
+
+    def _signal(self, name: str, kind: str | None, rows: FloatArray) -> NamedSignal:
+        known = rows[:, np.flatnonzero(np.isfinite(rows[0]))[::50]]
+        rows = rows - known.sum(axis=1, keepdims=True) / max(1, known.shape[1])
+        return NamedSignal(name, kind, rows, monitor.spectrum(rows[:, self._own], self.grid.rate_hz))
+
+
+def _main_onset(samples: FloatArray, hit: Hit, smoothing: int) -> int:
+    """Demixing smears a faint copy of each event over its frame, before the onset too."""
+    near = np.nan_to_num(samples[hit.onset : hit.end + 30 * smoothing])
+    power = sliding_sum((near / typical_size(near)) ** 2, min(smoothing, len(near)))
+    return hit.onset + int(np.argmax(power >= _ONSET_SHARE * power.max())) + smoothing // 2

@@ -1,0 +1,1 @@
+"""Simulated recordings whose events are known."""

@@ -1,0 +1,1 @@
+"""The run database `run.sqlite`, its migrations, and the tables and exports made from it."""

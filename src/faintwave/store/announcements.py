@@ -1,0 +1,89 @@
+"""What a live run has said of its detections, and has yet to print or post. Each is announced once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from faintwave.catalog.detection import Detection, to_row
+from faintwave.store import schema
+from faintwave.store.csv_file import as_object
+from faintwave.store.run_store import RunStore
+from faintwave.times import HOUR, SECOND, Span
+from faintwave.waveforms.geometry import turn_deg
+
+_SAME_ONSET_NS, _SAME_DEG = SECOND, 15.0
+
+
+@dataclass(frozen=True)
+class Announcements:
+    store: RunStore
+
+    def add(self, scan: str, rows: Sequence[Detection], span: Span, is_final: bool, to_post: bool) -> None:
+        """Those of the rows that start in the span and are news. The catalog gets them too, until it has better."""
+        if not any(row.time_ns in span for row in rows):
+            return
+        near = Span(min(row.time_ns for row in rows), max(row.end_ns for row in rows)).padded(_SAME_ONSET_NS)
+        with self.store.transaction() as database:
+            query = """SELECT id, time_ns, end_ns, back_azimuth_deg, line FROM announcements
+                WHERE scan = ? AND end_ns >= ? AND time_ns < ?"""
+            said = database.execute(query, (scan, near.start_ns, near.end_ns)).fetchall()
+            twins = _twins(rows, [_outline(*rest) for _, *rest in said])
+            longer = [(rows[i].end_ns, said[j][0]) for i, j in twins.items() if rows[i].back_azimuth_deg is not None]
+            database.executemany("UPDATE announcements SET end_ns = max(end_ns, ?) WHERE id = ?", longer)
+            held = _twins(rows, list(self.store.detections(scan, replace(near, start_ns=near.start_ns - HOUR))))
+            for i, row in enumerate(rows):
+                if i not in twins and row.time_ns in span:
+                    ((number,),) = database.execute("SELECT coalesce(max(id), 0) + 1 FROM announcements")
+                    line = json.dumps({**as_object(row), "id": number, "provisional": not is_final})
+                    entry = number, scan, row.time_ns, row.end_ns, row.back_azimuth_deg, line, True, to_post
+                    schema.insert(database, "announcements", [entry])
+                    schema.insert(database, "detections", [] if i in held else [(*to_row(row), scan, None)])
+
+    def to_print(self) -> list[tuple[int, str]]:
+        with self.store.transaction() as database:
+            return database.execute("SELECT id, line FROM announcements WHERE to_print ORDER BY id").fetchall()
+
+    def printed(self, last: int) -> None:
+        with self.store.transaction() as database:
+            database.execute("UPDATE announcements SET to_print = 0 WHERE to_print AND id <= ?", (last,))
+
+    def next_to_post(self) -> tuple[int, str] | None:
+        with self.store.transaction() as database:
+            query = "SELECT id, line FROM announcements WHERE to_post ORDER BY to_post, id LIMIT 1"
+            return next(iter(database.execute(query).fetchall()), None)
+
+    def posted(self, number: int, was_taken: bool) -> None:
+        """One that the hook refused goes to the back, so that it holds up no other."""
+        with self.store.transaction() as database:
+            query = "UPDATE announcements SET to_post = (to_post + 1) * ? WHERE id = ?"
+            database.execute(query, (not was_taken, number))
+
+
+def _outline(time_ns: int, end_ns: int, azimuth_deg: float | None, line: str) -> Detection:
+    return Detection(time_ns, end_ns, (), json.loads(line)["method"], None, 0, 0, back_azimuth_deg=azimuth_deg)
+
+
+def _twins(rows: Sequence[Detection], earlier: Sequence[Detection]) -> dict[int, int]:
+    """For each row that is an earlier one seen again, which. An array's event may come in many parts."""
+    pairs = [
+        (abs(row.time_ns - other.time_ns), i, j)
+        for i, row in enumerate(rows)
+        for j, other in enumerate(earlier)
+        if row.time_ns < other.end_ns + _SAME_ONSET_NS and other.time_ns < row.end_ns + _SAME_ONSET_NS
+        if _may_be_one(row, other)
+    ]
+    found, taken = dict[int, int](), set[int]()
+    for _, i, j in sorted(pairs):
+        if i not in found and (j not in taken or rows[i].back_azimuth_deg is not None):
+            found[i] = j
+            taken.add(j)
+    return found
+
+
+def _may_be_one(row: Detection, other: Detection) -> bool:
+    overlap = Span(row.time_ns, row.end_ns).overlaps(Span(other.time_ns, other.end_ns))
+    if row.back_azimuth_deg is None or other.back_azimuth_deg is None:
+        return overlap or abs(row.time_ns - other.time_ns) <= _SAME_ONSET_NS
+    return (
+        row.method == other.method and abs(float(turn_deg(row.back_azimuth_deg, other.back_azimuth_deg))) <= _SAME_DEG
+    )

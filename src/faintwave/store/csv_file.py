@@ -1,0 +1,85 @@
+"""The tables in a run folder."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from faintwave.catalog.detection import COLUMNS, STORED_FIELDS, Detection, to_row
+from faintwave.catalog.results import BeamRow, FpsdmaRow
+from faintwave.files import write_table
+from faintwave.separation.alert import HotPeriod
+from faintwave.times import format_time
+
+_FORMATS = {
+    "false_alarms_per_day": ".3g",
+    "snr_db": ".1f",
+    "frequency_hz": ".3g",
+    "snr": ".4g",
+    "back_azimuth_deg": ".2f",
+    "apparent_velocity_m_s": ".1f",
+}
+
+
+_BEAM_FIELDS = ("time_ns", "fisher", "snr", "back_azimuth_deg", "apparent_velocity_m_s", "rank", "on_line")
+
+
+def write_csv(detections: Iterable[Detection], path: Path) -> None:
+    write_table(path, COLUMNS, (list(map(cell, STORED_FIELDS, to_row(detection))) for detection in detections))
+
+
+def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str], path: Path) -> None:
+    header = [*(name.removesuffix("_ns") for name in _BEAM_FIELDS), "array"]
+    names = [cell("array", name) for name in array_names]
+    write_table(path, header, ([*(cell(f, getattr(row, f)) for f in _BEAM_FIELDS), names[i - 1]] for i, row in beams))
+
+
+def write_peaks(peaks: Iterable[FpsdmaRow], path: Path) -> None:
+    rows = (
+        [format_time(p.start_ns), cell("", p.direction), cell("", p.signal), f"{p.frequency_hz:.4g}", p.kind]
+        for p in peaks
+    )
+    write_table(path, ["start", "direction", "signal", "frequency_hz", "kind"], rows)
+
+
+def write_hot_periods(periods: Iterable[HotPeriod], path: Path) -> None:
+    rows = (
+        [
+            format_time(p.span.start_ns),
+            format_time(p.span.end_ns),
+            cell("", p.band),
+            p.hours,
+            p.hits,
+            f"{p.expected:.2f}",
+            f"{p.p_value:.2g}",
+        ]
+        for p in periods
+    )
+    write_table(path, ["start", "end", "band", "epochs", "hits", "expected", "p_value"], rows)
+
+
+def as_object(detection: Detection) -> dict[str, str | float | None]:
+    """For JSON: the columns of the table, with their numbers rounded as there."""
+    values = zip(STORED_FIELDS, to_row(detection), strict=True)
+    plain = (
+        v if v is None or isinstance(v, str) else cell(n, v) if n.endswith("_ns") else _number(n, v) for n, v in values
+    )
+    return dict(zip(COLUMNS, plain, strict=True))
+
+
+def _number(name: str, value: float) -> float | None:
+    return float(cell(name, value)) if math.isfinite(value) else None
+
+
+def cell(name: str, value: str | float | None) -> str:
+    """A field as text. A name that a spreadsheet would run as a formula gets an apostrophe first.
+
+    >>> cell("snr_db", -3.14), cell("family", "=1+1"), cell("source", None)
+    ('-3.1', "'=1+1", '')
+    """
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if name == "back_azimuth_deg":
+        value = round(value, 2) % 360
+    return format_time(int(value)) if name.endswith("_ns") else format(value, _FORMATS.get(name, ".6g"))

@@ -1,0 +1,87 @@
+"""Writing a catalog as JSON lines, QuakeML and miniSEED. Memory does not grow with it."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count, islice
+from pathlib import Path
+
+from faintwave.catalog.detection import Detection
+from faintwave.errors import InputError
+from faintwave.files import replacing
+from faintwave.io.writing import append_miniseed, seed_id
+from faintwave.notices import LOGGER, counted, listed
+from faintwave.store.conversions import to_obspy_catalog
+from faintwave.store.csv_file import as_object
+from faintwave.times import SECOND, Span
+from faintwave.waveforms.data_source import DataSource
+from faintwave.waveforms.traces import RawTrace
+
+_BATCH = 500
+_QUAKEML = b"""<?xml version="1.0" encoding="utf-8"?>
+<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">
+  <eventParameters publicID="smi:local/faintwave/catalog">
+"""
+_SNIPPET_RECORD_BYTES = 512
+
+
+def write_json_lines(events: Iterable[Detection], path: Path) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(json.dumps(as_object(event)) + "\n" for event in events)
+
+
+def write_quakeml(events: Iterator[Detection], path: Path) -> None:
+    """ObsPy writes whole catalogs only, so each batch's events are cut out of a document of its own."""
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.write(_QUAKEML)
+        while batch := list(islice(events, _BATCH)):
+            to_obspy_catalog(batch).write(buffer := io.BytesIO(), "QUAKEML")
+            text = buffer.getvalue()
+            file.write(b"    " + text[text.index(b"<event ") : text.rindex(b"</event>")] + b"</event>\n")
+        file.write(b"  </eventParameters>\n</q:quakeml>\n")
+
+
+def write_snippets(
+    events: Iterable[Detection], source: DataSource, channels: Sequence[str], before_ns: int, after_ns: int, path: Path
+) -> None:
+    """The samples as they were recorded, as a trace for each event and channel."""
+    written, lacking, names = 0, 0, _seed_ids(channels)
+    with replacing(path) as temporary:
+        temporary.write_bytes(b"")
+        for event in events:
+            span = Span(event.time_ns - before_ns, event.end_ns + after_ns)
+            for channel in filter(names.get, event.channels):
+                raw_traces = list(_cut(source.read(channel, span), span))
+                append_miniseed(temporary, names[channel], raw_traces, _SNIPPET_RECORD_BYTES, keeps_doubles=True)
+                written, lacking = written + bool(raw_traces), lacking + (not raw_traces)
+        if lacking and not written:
+            raise InputError(
+                "The data hold none of these events. Name the data that the run was made from with --data."
+            )
+    if not written:
+        LOGGER.warning("There is no event to cut, so %s is empty.", path)
+    if lacking:
+        LOGGER.warning("The data lack %s of %d.", counted(lacking, "snippet"), written + lacking)
+
+
+def _seed_ids(channels: Sequence[str]) -> dict[str, str]:
+    """Stations whose shortened codes are alike get a number."""
+    names = {channel: channel for channel in channels if seed_id(channel) == channel}
+    for channel in (channel for channel in channels if channel not in names):
+        network, station, rest = seed_id(channel).split(".", 2)
+        numbered = (f"{network}.{station[: 5 - len(str(i))]}{i}.{rest}" for i in count(2))
+        names[channel] = next(name for name in chain([seed_id(channel)], numbered) if name not in names.values())
+    if changes := [f"{channel} as {name}" for channel, name in names.items() if name != channel]:
+        LOGGER.warning("miniSEED has short codes, so it holds %s.", listed(changes, 20))
+    return names
+
+
+def _cut(raw_traces: Iterable[RawTrace], span: Span) -> Iterator[RawTrace]:
+    """Where pieces overlap, the earlier one counts."""
+    for raw_trace in raw_traces:
+        period_ns = SECOND / raw_trace.rate_hz
+        first, stop = (round((ns - raw_trace.start_ns) / period_ns) for ns in (span.start_ns, span.end_ns))
+        first = max(0, first)
+        if len(samples := raw_trace.samples[first : max(0, stop)]):
+            yield (part := RawTrace(raw_trace.start_ns + round(first * period_ns), raw_trace.rate_hz, samples))
+            span = Span(part.start_ns + round(len(samples) * period_ns), span.end_ns)

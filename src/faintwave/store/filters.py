@@ -1,0 +1,49 @@
+"""Choosing some of a catalog's events."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from faintwave.catalog.detection import Detection, members_of
+from faintwave.errors import InputError
+from faintwave.notices import LOGGER, counted, listed
+from faintwave.store.run_database import RunDatabase
+from faintwave.waveforms.selection import Selection
+
+NO_FAMILY = "none"
+
+
+@dataclass(frozen=True)
+class Filter:
+    selection: Selection
+    families: Sequence[str] = ()
+    most_per_day: float | None = None
+    """The highest false-alarm rate to keep."""
+
+    def apply(self, run: RunDatabase) -> Iterator[Detection]:
+        """A family or a channel that the run does not know is refused at once, since it is most likely misspelt."""
+        tallies = run.tallies()
+        known = list(dict.fromkeys([*(f.name for f in run.families()), *(t.family for t in tallies if t.family)]))
+        if unknown := [name for name in self.families if name not in (*known, NO_FAMILY)]:
+            raise InputError(
+                f"The run has no family {unknown[0]!r}. It has {listed(known, 12) or 'no families'}, "
+                f"and {NO_FAMILY!r} stands for the events with no family."
+            )
+        names = run.conditioned_channels()
+        if names and not any(map(self.selection.has, names)):
+            raise InputError(f"No channel matches '{','.join(self.selection.patterns)}'. The run has {listed(names)}.")
+        return self._events(run)
+
+    def _events(self, run: RunDatabase) -> Iterator[Detection]:
+        unrated, takes_all = 0, self.selection.patterns == ("*",)
+        for event in run.events():
+            is_kin = not self.families or (event.family or NO_FAMILY) in self.families
+            is_kin = is_kin or any(row.family in self.families for row in members_of(event))
+            if not is_kin or event.time_ns not in self.selection.span:
+                continue
+            if takes_all or any(map(self.selection.has, event.channels)):
+                per_day = event.false_alarms_per_day
+                unrated += self.most_per_day is not None and per_day is None
+                if self.most_per_day is None or (per_day is not None and per_day <= self.most_per_day):
+                    yield event
+        if unrated:
+            LOGGER.warning("Left out %s whose method gives no false-alarm rate.", counted(unrated, "event"))

@@ -1,0 +1,227 @@
+"""Reading a run's record."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from faintwave.beamforming.plan import ArrayPlan
+from faintwave.catalog.detection import STORED_FIELDS, Detection, from_row
+from faintwave.catalog.network import Network
+from faintwave.catalog.previews import Snippet, Strip
+from faintwave.catalog.results import (
+    USABLE,
+    BeamRow,
+    DataCondition,
+    FpsdmaRow,
+    ProgressMark,
+    ScanInfo,
+    Series,
+    ThresholdInForce,
+)
+from faintwave.errors import InputError
+from faintwave.families import detector_file
+from faintwave.families.family import Family
+from faintwave.notices import Notice
+from faintwave.separation.alert import HotPeriod
+from faintwave.store import schema
+from faintwave.store.preview_rows import snippet_from, strips_from
+from faintwave.times import ALL_TIME, Span, merge_spans
+from faintwave.waveforms.channels import join_ids, short_name, split_ids
+
+FILE_NAME = "run.sqlite"
+_ARRAY = "SELECT array FROM arrays WHERE channel = ?"
+_array_plan = lru_cache(maxsize=32)(ArrayPlan.from_json)
+
+
+@dataclass(frozen=True)
+class DetectionCount:
+    scan: str
+    method: str
+    family: str | None
+    count: int
+
+
+class RunDatabase:
+    """A run's database. Whatever grows with the archive is streamed."""
+
+    _writes = False
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self._database = schema.connect(path, self._writes)
+
+    @classmethod
+    def of_run(cls, folder: Path) -> Self:
+        path = folder if folder.name == FILE_NAME else folder / FILE_NAME
+        if not path.is_file() or not path.stat().st_size:
+            raise InputError(f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote.")
+        return cls(path)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_database"):
+            self.close()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """All that is read meanwhile is of one moment, whatever a writer does."""
+        self._database.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self._database.rollback()
+
+    def meta(self, key: str) -> str:
+        return "".join(value for (value,) in self._rows("SELECT value FROM meta WHERE key = ?", key))
+
+    def has_results(self) -> bool:
+        return any(self._rows("SELECT 1 FROM progress UNION ALL SELECT 1 FROM detections LIMIT 1"))
+
+    def notices(self) -> list[Notice]:
+        return [Notice(text, bool(flag)) for text, flag in self._rows("SELECT * FROM notices ORDER BY rowid")]
+
+    def scans(self) -> list[ScanInfo]:
+        rows = self._rows("SELECT * FROM channels ORDER BY channel")
+        return [ScanInfo(channel, (low, high), rate) for channel, low, high, rate in rows]
+
+    def families(self) -> list[Family]:
+        rows = self._rows("SELECT detector_file FROM families ORDER BY rowid")
+        return [family for (raw,) in rows for family in detector_file.from_bytes(raw, str(self.path))]
+
+    def arrays(self) -> list[ArrayPlan]:
+        """In the order of their numbers, which count from 1."""
+        return [_array_plan(text) for (text,) in self._rows("SELECT plan FROM arrays ORDER BY array")]
+
+    def name_of(self, channel: str) -> str:
+        """An array's short name, or else a short form of the channels' ids."""
+        return next((plan.name for plan in self.arrays() if plan.scan_name == channel), short_name(split_ids(channel)))
+
+    def beams(self, channel: str | None = None) -> Iterator[tuple[int, BeamRow]]:
+        """In order of time, each with its array's number."""
+        query = f"SELECT * FROM beams WHERE ? IS NULL OR array = ({_ARRAY}) ORDER BY time_ns, array, rank"
+        return ((number, BeamRow(*row)) for number, *row in self._rows(query, channel, channel))
+
+    def beams_without_azimuth(self, channel: str) -> int:
+        """Of the strongest beams that passed the threshold."""
+        query = f"""SELECT count(*) FROM beams
+            WHERE array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
+        return int(next(self._rows(query, channel))[0])
+
+    def peaks(self) -> Iterator[FpsdmaRow]:
+        return (
+            FpsdmaRow(*row) for row in self._rows(f"SELECT {', '.join(FpsdmaRow._fields)} FROM fpsdma ORDER BY 1, 2, 3")
+        )
+
+    def hot_periods(self) -> list[HotPeriod]:
+        rows = self._rows("SELECT * FROM hot_periods ORDER BY start_ns, band")
+        return [HotPeriod(band, Span(start_ns, end_ns), *rest) for band, start_ns, end_ns, *rest in rows]
+
+    def conditioned(self) -> list[str]:
+        """The channels and scans whose conditions are known."""
+        return [channel for (channel,) in self._rows("SELECT DISTINCT channel FROM conditions ORDER BY 1")]
+
+    def conditioned_channels(self) -> list[str]:
+        """The ids among them."""
+        return sorted({name for scan in self.conditioned() for name in split_ids(scan) if name.count(".") == 3})
+
+    def marks(self, channel: str, span: Span) -> dict[int, ProgressMark]:
+        """By the start of their epochs, for those that start in the span."""
+        query = "SELECT * FROM progress WHERE channel = ? AND epoch_ns >= ? AND epoch_ns < ?"
+        return {
+            epoch_ns: ProgressMark(
+                epoch_ns, Span(start_ns, end_ns), frozenset(np.frombuffer(raw, "<u4").tolist()), *stamp
+            )
+            for _, epoch_ns, start_ns, end_ns, raw, *stamp in self._rows(query, channel, span.start_ns, span.end_ns)
+        }
+
+    def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
+        """One scan's rows, or all scans' rows, as they were found. In order of time."""
+        query = f"""SELECT {", ".join(STORED_FIELDS)} FROM detections
+            WHERE time_ns >= ? AND time_ns < ? AND scan = coalesce(?, scan)
+            ORDER BY time_ns, channel, family, back_azimuth_deg"""
+        return (from_row(row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
+
+    def events(self) -> Iterator[Detection]:
+        """The catalog: in order of time, with each event's rows on several channels joined."""
+        query = (
+            f"SELECT scan, {', '.join(STORED_FIELDS)} FROM detections ORDER BY time_ns, scan, family, back_azimuth_deg"
+        )
+        found = ((scan, from_row(row)) for scan, *row in self._rows(query))
+        return Network.from_json(self.meta("network")).events(found)
+
+    def usable_spans(self) -> list[Span]:
+        """When any channel or array had usable data."""
+        query = "SELECT start_ns, end_ns FROM conditions WHERE kind = ?"
+        return merge_spans(Span(*row) for row in self._rows(query, USABLE))
+
+    def tallies(self) -> list[DetectionCount]:
+        query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
+        return [DetectionCount(*row) for row in self._rows(query)]
+
+    def span(self, channel: str | None = None) -> Span | None:
+        """From the first to the last sample that was looked at."""
+        where, values = ("WHERE channel = ?", [channel]) if channel else ("", [])
+        ((start_ns, end_ns),) = self._rows(f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values)
+        return None if start_ns is None else Span(start_ns, end_ns)
+
+    def durations_ns(self, channel: str) -> dict[str, int]:
+        """How long a channel was in each condition."""
+        query = "SELECT kind, sum(end_ns - start_ns) FROM conditions WHERE channel = ? GROUP BY kind"
+        return {USABLE: 0, **dict(self._rows(query, channel))}
+
+    def conditions(self, channel: str) -> Iterator[DataCondition]:
+        query = "SELECT start_ns, end_ns, kind FROM conditions WHERE channel = ? ORDER BY start_ns"
+        return (DataCondition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in self._rows(query, channel))
+
+    def levels(self, channel: str) -> Iterator[ThresholdInForce]:
+        query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
+        return (
+            ThresholdInForce(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
+        )
+
+    def estimated_per_day(self, channel: str) -> float | None:
+        """The false alarms of all its detectors, on average over time."""
+        query = """SELECT sum(rate * span) / sum(span) FROM (
+            SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
+            FROM thresholds WHERE channel = ? GROUP BY start_ns, end_ns)"""
+        ((rate,),) = self._rows(query, channel)
+        return None if rate is None else float(rate)
+
+    def overview(self, channel: str) -> Iterator[Series]:
+        return self._series("overview", channel)
+
+    def excerpt(self, channel: str) -> list[Series]:
+        return list(self._series("excerpts", channel))
+
+    def onsets_ns(self, scan: str, family: str) -> Iterator[int]:
+        query = "SELECT time_ns FROM detections WHERE scan = ? AND family = ? ORDER BY time_ns"
+        return (time_ns for (time_ns,) in self._rows(query, scan, family))
+
+    def snippet(self, time_ns: int, channels: Sequence[str]) -> Snippet | None:
+        """That of the detection with this onset, on these channels if there are several."""
+        query = "SELECT * FROM snippets WHERE time_ns = ?1 ORDER BY scan = ?2 DESC, instr(?2, scan) = 0, scan LIMIT 1"
+        rows = list(self._rows(query, time_ns, join_ids(channels)))
+        return snippet_from(rows[0]) if rows else None
+
+    def widest_step_ns(self, scan: str, kind: Literal["spectra", "drum"]) -> int:
+        ((step_ns,),) = self._rows("SELECT max(step_ns) FROM strips WHERE scan = ? AND kind = ?", scan, kind)
+        return int(step_ns or 0)
+
+    def strips(self, scan: str, kind: Literal["spectra", "drum"]) -> Iterator[Strip]:
+        return strips_from(self._rows("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", scan, kind))
+
+    def _series(self, table: str, channel: str) -> Iterator[Series]:
+        query = f"SELECT name, start_ns, step_ns, samples FROM {table} WHERE channel = ? ORDER BY start_ns, rowid"
+        for name, start_ns, step_ns, raw in self._rows(query, channel):
+            yield Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4"))
+
+    def _rows(self, query: str, *values: object) -> Iterator[Any]:
+        with schema.explained(self.path):
+            yield from self._database.execute(query, values)

@@ -1,0 +1,195 @@
+"""Writing a run's record."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple
+from operator import attrgetter
+
+import numpy as np
+
+from faintwave.beamforming.plan import ArrayPlan
+from faintwave.catalog.detection import STORED_FIELDS, to_row
+from faintwave.catalog.network import Network
+from faintwave.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
+from faintwave.families import detector_file
+from faintwave.families.family import Family
+from faintwave.notices import Notice
+from faintwave.separation.alert import HotPeriod
+from faintwave.signal.filters import Band
+from faintwave.store import array_rows, schema
+from faintwave.store.preview_rows import replace_previews
+from faintwave.store.run_database import RunDatabase
+from faintwave.times import SECOND, Span
+from faintwave.version import __version__
+from faintwave.waveforms.channels import join_ids
+
+_level_row = attrgetter("method", "family", "threshold", "noise_rms", "per_day", "uncalibrated_per_day")
+_SAME_EVENT_NS = 2 * SECOND  # On two components.
+
+
+class RunStore(RunDatabase):
+    """A record that can be added to. Each method is one transaction."""
+
+    _writes = True
+
+    def begin(
+        self,
+        meta: Mapping[str, str],
+        families: Sequence[Family],
+        channels: Sequence[ScanInfo],
+        arrays: Sequence[ArrayPlan] = (),
+        to_scan_again: Sequence[str] = (),
+    ) -> None:
+        """Note how the run is made, before any of it is. What is scanned again keeps its detections until then."""
+        with self.transaction() as database:
+            if not self.has_results():  # What an attempt that got nowhere left behind.
+                for table in ("notices", "channels", "arrays"):
+                    database.execute(f"DELETE FROM {table}")
+            database.executemany("REPLACE INTO meta VALUES (?, ?)", {**meta, "faintwave_version": __version__}.items())
+            database.executemany("DELETE FROM progress WHERE channel = ?", [(scan,) for scan in to_scan_again])
+            database.execute("DELETE FROM families")
+            self._set_families(families)
+            rows = [(info.name, *info.band, info.rate_hz) for info in channels]
+            database.executemany("REPLACE INTO channels VALUES (?, ?, ?, ?)", rows)
+            plans = [(plan.scan_name, plan.to_json()) for plan in arrays]
+            database.executemany("INSERT OR IGNORE INTO arrays VALUES (NULL, ?, ?)", plans)
+
+    def add_families(self, families: Sequence[Family], again_from_ns: int) -> None:
+        """New ones of one channel, which is to be scanned again from a time on."""
+        channels = families[0].channels
+        with self.transaction() as database:
+            self._set_families([*(family for family in self.families() if family.channels == channels), *families])
+            database.execute(
+                "DELETE FROM progress WHERE channel = ? AND epoch_ns >= ?", (join_ids(channels), again_from_ns)
+            )
+
+    def set_meta(self, key: str, value: str) -> None:
+        with self.transaction():
+            self._insert("meta", [(key, value)])
+
+    def commit(self, results: Iterable[EpochResult], notices: Iterable[Notice] = ()) -> None:
+        """A chunk's findings, together with the marks that say it is done."""
+        with self.transaction() as database:
+            rows = [(notice.text.encode(errors="replace").decode(), notice.is_warning) for notice in notices]
+            database.executemany("INSERT OR IGNORE INTO notices VALUES (?, ?)", rows)
+            arrays = {plan.scan_name: (number, plan) for number, plan in enumerate(self.arrays(), 1)}
+            for result in results:
+                for span in result.coverage:
+                    self._clear(result, span)
+                self._add(result)
+                replace_previews(database, result.scan, result.mark.epoch_ns, result.coverage, result.previews)
+                if result.excerpt:
+                    self._offer(result.scan, result.excerpt)
+                if result.array:
+                    array_rows.replace_rows(database, *arrays[result.scan], result.array, result.coverage)
+                    self._set_conditions(result, result.array.element_conditions)
+                if result.separated:
+                    self._add_separated(result, result.separated)
+
+    def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
+        """With the transients of those periods, on components near each one's band, as the catalog."""
+        with self.transaction() as database:
+            database.execute("DELETE FROM hot_periods")
+            database.execute("DELETE FROM detections")
+            self._insert("hot_periods", [(p.band, *astuple(p.span), *astuple(p)[2:]) for p in periods])
+            query = f"""SELECT rowid, {", ".join(STORED_FIELDS[:-1])}, ?, scan || ' ' || family, NULL FROM transients
+                WHERE time_ns >= ? AND time_ns < ? AND fpsdma_hz BETWEEN ? AND ?"""
+            rows = {
+                rowid: tuple(row)
+                for period in sorted(periods, key=lambda period: -period.p_value)
+                for rowid, *row in database.execute(query, (period.band, *astuple(period.span), *bands[period.band]))
+            }
+            self._insert("detections", list(rows.values()))
+            scans = {row[-2] for row in rows.values()}
+            network = Network({str(scan): {str(other): _SAME_EVENT_NS for other in scans - {scan}} for scan in scans})
+            database.execute("REPLACE INTO meta VALUES ('network', ?)", (network.to_json(),))
+
+    def _set_families(self, families: Sequence[Family]) -> None:
+        for channels in dict.fromkeys(family.channels for family in families):
+            own = detector_file.to_bytes([family for family in families if family.channels == channels])
+            query = "INSERT INTO families VALUES (?1, ?2) ON CONFLICT (channel) DO UPDATE SET detector_file = ?2"
+            self._database.execute(query, (join_ids(channels), own))
+
+    def _set_conditions(self, result: EpochResult, by_channel: Mapping[str, Sequence[DataCondition]]) -> None:
+        for channel, conditions in by_channel.items():
+            for span in result.coverage:
+                self._cut_out("conditions", channel, result.mark.epoch_ns, span)
+            self._add_conditions(channel, conditions)
+
+    def _add_separated(self, result: EpochResult, separated: Separated) -> None:
+        scan, run = result.scan, self._database.execute
+        run("DELETE FROM fpsdma WHERE start_ns = ? AND scan = ?", (result.mark.epoch_ns, scan))
+        run(
+            "DELETE FROM transients WHERE time_ns >= ? AND time_ns < ? AND scan = ?", (*astuple(result.mark.span), scan)
+        )
+        self._insert("fpsdma", [(*peak, scan) for peak in separated.peaks])
+        self._insert("transients", [(*to_row(row), scan, fpsdma_hz) for fpsdma_hz, row in separated.events])
+        self._set_conditions(result, separated.station_conditions)
+        for name, excerpt in separated.examples.items():
+            self._offer(f"{scan} {name}", excerpt)
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with schema.explained(self.path), self._database:
+            yield self._database
+
+    def _clear(self, result: EpochResult, span: Span) -> None:
+        channel, run = result.scan, self._database.execute
+        query = "DELETE FROM detections WHERE scan = ? AND time_ns >= ? AND time_ns < ?"
+        if result.array:  # Its events are replaced part by part. A live run's first word of one has no parts.
+            query += " AND NOT EXISTS (SELECT 1 FROM parts WHERE event = id)"
+        run(query, (channel, span.start_ns, span.end_ns))
+        for table in ("conditions", "thresholds"):
+            self._cut_out(table, channel, result.mark.epoch_ns, span)
+        run(
+            "DELETE FROM overview WHERE channel = ? AND start_ns >= ? AND start_ns < ? AND start_ns + step_ns > ? "
+            "AND start_ns + (length(samples) / 4 - 1) * step_ns < ?",
+            (channel, result.mark.epoch_ns, span.end_ns, span.start_ns, span.end_ns),
+        )
+
+    def _cut_out(self, table: str, channel: str, epoch_ns: int, span: Span) -> None:
+        # No row reaches beyond its epoch, which bounds the search.
+        overlap = "channel = ? AND start_ns >= ? AND start_ns < ? AND end_ns > ?"
+        values = (channel, epoch_ns, span.end_ns, span.start_ns)
+        rows = self._database.execute(f"SELECT * FROM {table} WHERE {overlap}", values).fetchall()
+        self._database.execute(f"DELETE FROM {table} WHERE {overlap}", values)
+        for _, start_ns, end_ns, *rest in rows:
+            outside = [(start_ns, span.start_ns), (span.end_ns, end_ns)]
+            self._insert(table, [(channel, low, high, *rest) for low, high in outside if high > low])
+
+    def _add_conditions(self, channel: str, conditions: Sequence[DataCondition]) -> None:
+        self._insert("conditions", [(channel, c.span.start_ns, c.span.end_ns, c.kind) for c in conditions])
+
+    def _add(self, result: EpochResult) -> None:
+        channel, mark = result.scan, result.mark
+        self._insert("detections", [(*to_row(detection), channel, None) for detection in result.detections])
+        self._add_conditions(channel, result.conditions)
+        self._insert("thresholds", [(channel, t.span.start_ns, t.span.end_ns, *_level_row(t)) for t in result.levels])
+        self._insert("overview", [(channel, *_series_row(series)) for series in result.overview])
+        checksums = np.array(sorted(mark.checksums), "<u4").tobytes()
+        self._insert(
+            "progress", [(channel, mark.epoch_ns, mark.span.start_ns, mark.span.end_ns, checksums, mark.stamp)]
+        )
+
+    def _offer(self, channel: str, excerpt: Excerpt) -> None:
+        query = (
+            "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ? AND instr(name, ?) = 0 ORDER BY 2 DESC"
+        )
+        held = self._database.execute(query, (channel, CURVE)).fetchone()
+        if held is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= held:
+            self._database.execute("DELETE FROM excerpts WHERE channel = ?", (channel,))
+            self._insert("excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series])
+
+    def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+        schema.insert(self._database, table, rows)
+
+
+def _series_row(series: Series) -> tuple[str, int, int, bytes]:
+    largest = np.finfo(np.float32).max
+    return (
+        series.name,
+        series.start_ns,
+        series.step_ns,
+        np.clip(series.values, -largest, largest).astype("<f4").tobytes(),
+    )

@@ -1,0 +1,15 @@
+"""The settings and the data addresses that a run was made with."""
+
+import json
+
+from faintwave.config.settings import Settings
+from faintwave.store.run_database import RunDatabase
+
+
+def settings_of(run: RunDatabase) -> Settings:
+    return Settings.model_validate_json(run.meta("settings") or "{}")
+
+
+def data_of(run: RunDatabase) -> list[str]:
+    """The files, folders and services that the run has been given."""
+    return list(json.loads(run.meta("data") or "[]"))

@@ -1,0 +1,104 @@
+"""Samples that are present but are not data: NaNs, zero fill, stuck values and impossible bursts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from faintwave.signal.arrays import FloatArray, IntArray, true_runs
+from faintwave.times import Span
+from faintwave.waveforms.joining import JoinedTrace
+
+NOT_A_NUMBER, ZERO_FILL, STUCK, BURST = "not a number", "zero fill", "stuck value", "burst"
+
+BURST_RATIO = 4e6  # A 24-bit digitiser with a few counts of noise cannot swing further.
+
+_SHORTEST_STUCK = 8  # Samples.
+_ALWAYS_STUCK_S = 2.0
+_STUCK_BY_CHANCE = 1e-10  # For each sample. Coarsely digitised quiet data repeat values of their own accord.
+_JUMP = 10.0  # Times the usual step between samples.
+_BURST_SKIRT = 10.0  # Times the usual spread. A burst is masked out to where it falls below this.
+
+
+@dataclass(frozen=True)
+class BadSpan:
+    kind: str
+    span: Span
+
+
+def mask_bad_data(joined_trace: JoinedTrace, burst_ratio: float) -> list[BadSpan]:
+    """Set the stretch's faulty samples to NaN, in place, and say where they were."""
+    samples = joined_trace.samples
+    bad_spans = []
+
+    def mask(kind: str, runs: IntArray) -> None:
+        for start, stop in runs:
+            samples[start:stop] = np.nan
+            bad_spans.append(BadSpan(kind, Span(joined_trace.time_ns(start), joined_trace.time_ns(stop))))
+
+    if _looks_sound(samples, burst_ratio):
+        return []
+    mask(NOT_A_NUMBER, true_runs(~np.isfinite(samples)))
+    stuck = _stuck_runs(samples, joined_trace.rate_hz)
+    are_zero = samples[stuck[:, 0]] == 0
+    mask(ZERO_FILL, stuck[are_zero])
+    mask(STUCK, stuck[~are_zero])
+    step = _usual_step(samples)
+    if step > 0:
+        mask(ZERO_FILL, _short_zero_fill(samples, step))
+        mask(BURST, _bursts(samples, step * burst_ratio, round(joined_trace.rate_hz)))
+    return bad_spans
+
+
+def _looks_sound(samples: FloatArray, burst_ratio: float) -> bool:
+    """A quick way past the checks, for what most data are."""
+    half_swing = samples.max() / 2 - samples.min() / 2 if np.isfinite(samples).all() else np.nan
+    if not half_swing >= 0 or half_swing > (step := _usual_step(samples)) * burst_ratio / 2:
+        return False
+    repeats = np.flatnonzero(samples[1:] == samples[:-1])
+    span = _SHORTEST_STUCK - 2
+    return not (repeats[span:] - repeats[:-span] == span).any() and not len(_short_zero_fill(samples, step))
+
+
+def _stuck_runs(samples: FloatArray, rate_hz: float) -> IntArray:
+    runs = true_runs(samples[1:] == samples[:-1]) + np.array([0, 1])
+    lengths = runs[:, 1] - runs[:, 0]
+    if not len(runs) or lengths.max() < _SHORTEST_STUCK:
+        return np.empty((0, 2), np.int64)
+    surely = max(_ALWAYS_STUCK_S * rate_hz, 8 * _SHORTEST_STUCK)
+    # The chance that a value which has repeated repeats again, from the runs that are not in question.
+    repeats = np.minimum(lengths[lengths < surely] - 2, _SHORTEST_STUCK - 2)
+    again = (repeats.sum() + 1) / (repeats.sum() + len(repeats) + 100)
+    unlikely = lengths >= max(_SHORTEST_STUCK, np.log(_STUCK_BY_CHANCE) / np.log(again))
+    values = samples[runs[:, 0]]
+    clipped = ((values == np.nanmax(samples)) | (values == np.nanmin(samples))) & (values != 0)
+    return np.asarray(runs[(lengths >= surely) | (unlikely & ~clipped)])
+
+
+def _usual_step(samples: FloatArray) -> float:
+    """About the standard deviation of white noise that moves as much from sample to sample."""
+    stride = max(1, len(samples) // 2048)
+    steps = np.abs(samples[1::stride] / 2 - samples[:-1:stride] / 2)
+    steps = steps[steps > 0]
+    return 2 * float(np.median(steps)) if len(steps) else 0.0
+
+
+def _short_zero_fill(samples: FloatArray, step: float) -> IntArray:
+    """Runs of zeros, however short, that a quiet signal jumps into and back out of."""
+    runs = true_runs(samples == 0)
+    sides = np.stack([runs[:, 0] - 1, runs[:, 1]])
+    next_to, further = (samples.take(sides + offset, mode="clip") for offset in (0, np.array([[-1], [1]])))
+    # In a strong event, steps are large anyway, and a sample may be zero by chance.
+    jumps = np.abs(next_to) > _JUMP * np.fmax(step, np.abs(next_to - further))
+    at_edge = ~(np.abs(next_to) > 0)
+    return np.asarray(runs[(jumps | at_edge).all(axis=0) & jumps.any(axis=0)])
+
+
+def _bursts(samples: FloatArray, limit: float, second: int) -> IntArray:
+    """Where the signal goes further from its level than a sensor's range allows, with the rise and the fall."""
+    if not np.nanmax(samples) / 2 - np.nanmin(samples) / 2 > limit / 2:
+        return np.empty((0, 2), np.int64)
+    distance = np.abs(samples - np.nanmedian(samples))
+    high = np.flatnonzero(distance > min(limit, _BURST_SKIRT * np.nanmedian(distance)))
+    groups = np.split(high, np.flatnonzero(np.diff(high) > second) + 1)
+    bounds = [(group[0], group[-1] + 1) for group in groups if (distance[group] > limit).any()]
+    return np.array(bounds, np.int64).reshape(-1, 2)

@@ -1,0 +1,24 @@
+"""Reading a channel through to see where it is dead."""
+
+from collections import defaultdict
+
+from faintwave.times import HOUR, SECOND, Span, aligned_spans, merge_spans
+from faintwave.waveforms.bad_data import BadSpan, mask_bad_data
+from faintwave.waveforms.channels import Channel
+from faintwave.waveforms.data_source import DataSource
+from faintwave.waveforms.joining import join
+
+_MARGIN_NS = 120 * SECOND
+
+
+def find_bad_data(source: DataSource, channel: Channel, span: Span, burst_ratio: float) -> list[BadSpan]:
+    """Every masked stretch of a channel within a span, in order of time."""
+    found: dict[str, list[Span]] = defaultdict(list)
+    for hour in aligned_spans(channel.coverage_in(span), HOUR):
+        padded, wanted = hour.padded(_MARGIN_NS), hour.within(span)
+        for joined_trace in join(source.read(channel.id, padded), padded):
+            for bad_span in mask_bad_data(joined_trace, burst_ratio):
+                if bad_span.span.overlaps(wanted):
+                    found[bad_span.kind].append(bad_span.span.within(wanted))
+    bad_spans = [BadSpan(kind, part) for kind, spans in found.items() for part in merge_spans(spans)]
+    return sorted(bad_spans, key=lambda bad_span: bad_span.span)

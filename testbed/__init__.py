@@ -1,0 +1,1 @@
+"""Recordings, reference implementations and experiments that both the tests and the benchmarks use."""
