@@ -65,7 +65,7 @@ class FamilyBuilder:
         similarity = clustering.similarities(everything, length, slack)
         groups = [
             alignment.align(everything.take(rows), "correlation", length, slack)
-            for rows in clustering.clusters(similarity, self.settings.similarity, self.settings.min_events)
+            for rows in clustering.clusters(similarity, self.settings.similarity)
             if len(rows) >= self.settings.min_events
             and clustering.beats_chance(everything, similarity, rows, length, slack)
         ]

@@ -22,28 +22,13 @@ def similarities(group: CutoutGroup, length: int, slack: int) -> FloatArray:
     return np.minimum(np.maximum(best, best.T), 1).astype(np.float64)
 
 
-def clusters(similarity: FloatArray, least_similarity: float, least_size: int) -> list[IntArray]:
-    """Rows grouped by average linkage, with groups split again where they hold two distinct waveforms."""
+def clusters(similarity: FloatArray, least_similarity: float) -> list[IntArray]:
+    """The rows grouped by average linkage, down to the least mean similarity."""
     if len(similarity) < 2:
         return [np.arange(len(similarity))]
     links = hierarchy.linkage(1 - similarity[np.triu_indices(len(similarity), 1)], "average")
-    # Bottom up, each node of the tree has its rows, and the clusters that they make.
-    rows = {i: np.array([i]) for i in range(len(similarity))}
-    parts = {i: [members] for i, members in rows.items()}
-    for node, (left, right, distance, _) in enumerate(links, len(similarity)):
-        rows[node] = np.concatenate((rows.pop(int(left)), rows.pop(int(right))))
-        found = parts.pop(int(left)) + parts.pop(int(right))
-        large = [part for part in found if len(part) >= least_size]
-        distinct = len(large) > 2 or (len(large) == 2 and _are_distinct(similarity, *large))
-        parts[node] = found if distinct or 1 - distance < least_similarity else [rows[node]]
-    (found,) = parts.values()
-    return [np.sort(part) for part in found]
-
-
-def _are_distinct(similarity: FloatArray, one: IntArray, other: IntArray) -> bool:
-    """Noise lowers the correlation within groups as much as between them, so the ratio is free of it."""
-    within = _pairs(similarity, one).mean() * _pairs(similarity, other).mean()
-    return bool(similarity[np.ix_(one, other)].mean() < SAME_WAVEFORM * np.sqrt(max(within, 0)))
+    labels = hierarchy.fcluster(links, 1 - least_similarity, "distance")
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
 def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:

@@ -10,8 +10,8 @@ from faintwave.detectors.calibrated import DetectorOutput
 from faintwave.detectors.filtered_epoch import FilteredEpoch
 from faintwave.detectors.matching.calibration import Activity, fit_decoy_tail
 from faintwave.detectors.matching.match_statistic import MatchStatistic
+from faintwave.detectors.matching.matches import Match, best_matches
 from faintwave.detectors.matching.multichannel import MultichannelSamples
-from faintwave.detectors.matching.pursuit import Match, passing, pursue
 from faintwave.detectors.subspace import SubspaceDetector
 from faintwave.memo import Memo
 from faintwave.signal.arrays import FloatArray, orthonormal_rows
@@ -61,10 +61,7 @@ class TemplateBank:
                 statistic.score_with(self.known[statistic.matcher][0])
         else:
             _weigh(statistics)
-        # Events are sought first, a little below any threshold that calibration may set, so that it can allow for them.
-        loosest = min(_LIKELY_EVENT / 2, -np.log(self.rule.per_day / sharers) - 1)
-        matches = pursue(statistics, [self.rule.fixed or statistic.level(loosest) for statistic in statistics])
-        activity = None if is_held else Activity.of(statistics, matches)
+        activity = None if is_held else Activity.of(statistics)
         tail_fits = (
             fit_decoy_tail(statistic, activity) if activity else self.known[statistic.matcher][1]
             for statistic in statistics
@@ -73,9 +70,7 @@ class TemplateBank:
             self._threshold(statistic, tail_fit, sharers)
             for statistic, tail_fit in zip(statistics, tail_fits, strict=True)
         ]
-        matches = passing(
-            matches, {statistic: threshold.value for statistic, threshold in zip(statistics, thresholds, strict=True)}
-        )
+        matches = best_matches(statistics, [threshold.value for threshold in thresholds])
         return [
             DetectorOutput(
                 statistic.matcher,

@@ -13,7 +13,6 @@ from scipy import ndimage
 from faintwave.detectors.look_alikes import HELD_SHARE
 from faintwave.detectors.matching import decoy_bases
 from faintwave.detectors.matching.match_statistic import MatchStatistic
-from faintwave.detectors.matching.pursuit import Match
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.thresholds.decoys import LEAST_SURPRISE, TailFit
 
@@ -29,60 +28,48 @@ class Activity:
     surprises: FloatArray
     """At each position, that of the best family's peak nearby. Within a swarm even a poor one counts as clear."""
     has_swarm: bool
-    has_certain_events: bool
 
     @classmethod
-    def of(cls, statistics: Sequence[MatchStatistic], matches: Sequence[Match] = ()) -> "Activity":
+    def of(cls, statistics: Sequence[MatchStatistic]) -> "Activity":
         best, swarm = np.full(len(statistics[0].values), -np.inf, np.float32), np.zeros(len(statistics[0].values), bool)
-        certain = 0
         for statistic in statistics:
             peaks, length = (
                 statistic.peaks(statistic.values, statistic.level(LEAST_SURPRISE)),
                 statistic.projector.length,
             )
-            halves = [match for match in matches if match.statistic is statistic and match.whole]
-            starts = [*peaks.tolist(), *(match.start for match in halves)]
-            surprises = statistic.surprise(np.append(statistic.values[peaks], [match.value for match in halves]))
-            for start, surprise in zip(starts, surprises.tolist(), strict=True):
+            surprises = statistic.surprise(statistic.values[peaks])
+            for start, surprise in zip(peaks.tolist(), surprises.tolist(), strict=True):
                 near = best[max(0, start - length) : start + length]
                 np.maximum(near, surprise, out=near)
-            certain += int(np.sum(surprises > _BEYOND_DOUBT))
-            clear, reach = peaks[surprises[: len(peaks)] > _CLEAR].tolist(), _SWARM_LENGTHS * length
+            clear, reach = peaks[surprises > _CLEAR].tolist(), _SWARM_LENGTHS * length
             for first, last in zip(clear, clear[_SWARM_EVENTS - 1 :], strict=False):
                 swarm[max(0, first - reach // 4) : last + reach // 4] |= last - first < reach
-        if has_swarm := bool(swarm.any()):
-            np.maximum(best, _CLEAR + 1, out=best, where=swarm & (best > -np.inf))
-        return cls(best, has_swarm, certain >= _SWARM_EVENTS)
+        np.maximum(best, _CLEAR + 1, out=best, where=swarm & (best > -np.inf))
+        return cls(best, bool(swarm.any()))
 
 
 def fit_decoy_tail(statistic: MatchStatistic, activity: Activity) -> TailFit:
-    may_be_busy = activity.has_swarm or activity.has_certain_events
-    for most_alike in (_UNLIKE, _ALIKE)[0 if may_be_busy else 1 :]:
+    """The tail of the decoys' peaks, without those that a real event of any family explains."""
+    for most_alike in (_UNLIKE, _ALIKE) if activity.has_swarm else (_ALIKE,):
         starts, surprises = _decoy_peaks(statistic, most_alike)
         families = activity.surprises[starts]
         explained = families > np.clip(surprises + _MARGIN, _CLEAR, _BEYOND_DOUBT)
-        if activity.has_certain_events or _beats_decoys(statistic, starts, surprises, families):
+        if _beats_decoys(statistic, starts, surprises, families):
             explained = families > np.minimum(_CLEAR, surprises)
             break
-    days = (
-        decoy_bases.COUNT
-        * sum(stop - start for start, stop, _ in statistic.projector.runs)
-        / statistic.peak_rate.samples_per_day
-    )
-    return TailFit.among(surprises[~explained], days)
+    searched = sum(stop - start for start, stop, _ in statistic.projector.runs)
+    return TailFit.among(surprises[~explained], decoy_bases.COUNT * searched / statistic.peak_rate.samples_per_day)
 
 
 def _beats_decoys(statistic: MatchStatistic, starts: IntArray, surprises: FloatArray, families: FloatArray) -> bool:
-    """In noise alone a family beats all of its decoys no more often than each of them beats it."""
+    """Whether the family is active. In noise it beats all of its decoys no more often than each of them beats it."""
     own = statistic.peaks(statistic.values, statistic.level(_CLEAR))
     if len(own) <= 3:
         return False
     theirs = np.full(len(statistic.values), -np.inf, np.float32)
     np.maximum.at(theirs, starts, surprises)
-    wins = np.sum(
-        statistic.surprise(statistic.values[own])
-        > ndimage.maximum_filter1d(theirs, 2 * statistic.projector.length)[own]
-    )
+    best_decoys = ndimage.maximum_filter1d(theirs, 2 * statistic.projector.length)[own]
+    wins = np.sum(statistic.surprise(statistic.values[own]) > best_decoys)
     return bool(wins > 3 + 2 * np.sum((surprises > _CLEAR) & (surprises > families)) / decoy_bases.COUNT)
 
 
@@ -91,8 +78,6 @@ def _decoy_peaks(statistic: MatchStatistic, most_alike: float) -> tuple[IntArray
     decoys = projector.with_rows(decoy_bases.decoy_rows(projector.rows, most_alike))
     starts, heights = [], []
     for decoy, inside in zip(decoys, projector.four_energies(decoys), strict=True):
-        # Cutting a decoy to length may open it to loud frequencies.
-        inside *= np.float32(min(1, projector.mean_inside(projector.usual) / decoy.mean_inside(projector.usual)))
         values = statistic.scorer.statistic(inside, statistic.energies[1], HELD_SHARE * floor)
         peaks = statistic.peaks(values, floor)
         peaks = peaks[~statistic.codas(peaks, values)]

@@ -6,27 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from faintwave.detectors.look_alikes import are_codas, crowding
-from faintwave.detectors.matching.multichannel import MultichannelSamples, Present
-from faintwave.detectors.matching.pairs import PairSearch
+from faintwave.detectors.matching.multichannel import MultichannelSamples
 from faintwave.detectors.matching.projector import Projector
 from faintwave.detectors.matching.scorer import MatchScorer
 from faintwave.detectors.subspace import SubspaceDetector
-from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, unit_rows
+from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.signal.peaks import window_peaks
 from faintwave.thresholds.counting import PeakRate
 from faintwave.thresholds.noise_power import NoisePowerDistribution
-
-
-@dataclass(frozen=True, eq=False)
-class Usage:
-    """How the family's own events lie in its subspace, as shares of their energy."""
-
-    shares: FloatArray
-    """Along each basis vector, on average."""
-    misfit: float
-    """What the subspace misses of a good one."""
-    least_leaning: float
-    """Along the first vector, for nine in ten of them."""
 
 
 @dataclass(eq=False)
@@ -37,7 +24,6 @@ class MatchStatistic:
     adapts: bool
     scorer: MatchScorer = field(init=False)
     values: FloatArray = field(init=False)
-    _pairs: dict[Present, PairSearch] = field(init=False, default_factory=dict)
 
     @classmethod
     def over(
@@ -51,26 +37,6 @@ class MatchStatistic:
     @cached_property
     def energies(self) -> tuple[FloatArray, FloatArray]:
         return self.projector.energies()
-
-    @cached_property
-    def usage(self) -> Usage:
-        projector, subspace = self.projector, self.matcher.subspace
-        templates = projector.multichannel.filtered(
-            subspace.by_channel(subspace.templates[:: 1 + len(subspace.templates) // 32])
-        )
-        basis = projector.basis(projector.usual)
-        parts = (
-            unit_rows(templates[:, np.array(projector.usual)].reshape(len(templates), -1))
-            @ basis.reshape(len(basis), -1).T
-        )
-        inside = (parts**2).sum(axis=1)
-        misfit, leaning = 1 - np.quantile(inside, 0.75), np.quantile(parts[:, 0] ** 2 / inside, 0.1)
-        return Usage((parts**2).mean(axis=0), float(misfit), float(leaning))
-
-    def pairs(self, start: int) -> PairSearch:
-        """For the channels that have data at a position."""
-        present = self.projector.present_at(start)
-        return self._pairs.setdefault(present, PairSearch(self.projector.basis(present), self.usage.shares))
 
     def weigh(self, events: BoolArray | None) -> None:
         """Compute the statistic, with the noise's levels learned from the windows that hold no event."""
