@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 import faintwave
+from faintwave.detectors.matching import calibration, tuning
 from faintwave.signal.arrays import orthonormal_rows
 from faintwave.signal.projection import projected_energy
 from faintwave.thresholds.decoys import TailFit
@@ -78,3 +79,24 @@ def test_a_dense_swarm_does_not_lift_the_threshold_and_three_minutes_give_a_sane
     swarm = thresholds(onsets_s=swarm_s)
     assert 0.97 * len(swarm_s) < len(swarm) <= len(swarm_s)
     assert [swarm.max(), thresholds(duration_s=180).max()] == pytest.approx([usual] * 2, abs=0.06)
+
+
+@pytest.fixture(scope="module")
+def pulse_family():
+    return faintwave.learn(synthetic.trace(synthetic.samples()))
+
+
+def test_weak_repeats_do_not_hide_behind_their_own_decoys(pulse_family, monkeypatch):
+    weak = synthetic.trace(synthetic.samples(size=55, seed=3))
+    found = len(faintwave.detect(weak, detector=pulse_family))
+    monkeypatch.setattr(calibration, "_beats_decoys", lambda *_: False)
+    assert found > len(faintwave.detect(weak, detector=pulse_family)) + 5
+
+
+@pytest.mark.parametrize(("constant", "off"), [("BUSY_SHARE", 1.0), ("SWARM_EVENTS", 10**6)])
+def test_the_rules_for_swarms_find_more_of_a_dense_weak_one(pulse_family, monkeypatch, constant, off):
+    onsets_s = np.cumsum(np.random.default_rng(0).uniform(2, 6, 290))
+    swarm = synthetic.trace(synthetic.samples(onsets_s=onsets_s, size=55, seed=3))
+    found = len(faintwave.detect(swarm, detector=pulse_family))
+    monkeypatch.setattr(tuning, constant, off)
+    assert len(onsets_s) >= found > len(faintwave.detect(swarm, detector=pulse_family)) + 5

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 from faintwave.detectors.base import Detector, Hit
 from faintwave.detectors.calibrated import DetectorOutput
-
-_GOOD_MATCH = 0.4  # The share of the energy that it explains.
-_SURE_MATCH = -9.0  # The logarithm of its false alarms a day: one in twenty years.
-_HUGE_TRIGGER = 60.0  # The rise in power.
+from faintwave.detectors.matching import tuning
 
 
 @dataclass(frozen=True)
@@ -43,8 +40,8 @@ def one_for_each_event(findings: Iterable[DetectorOutput]) -> list[Candidate]:
 def _precedence(candidate: Candidate) -> tuple[int, float, float]:
     """A huge event is no member of a family that explains only a small part of it."""
     size = candidate.hit.size
-    is_poor = size < _GOOD_MATCH and candidate.log_false_alarms_per_day > _SURE_MATCH
-    rank = 2 * is_poor if candidate.detector.family else 1 + 2 * (size < _HUGE_TRIGGER)
+    is_poor = size < tuning.GOOD_MATCH_SHARE and candidate.log_false_alarms_per_day > tuning.SURE_MATCH_LOG_RATE
+    rank = 2 * is_poor if candidate.detector.family else 1 + 2 * (size < tuning.HUGE_TRIGGER_RISE)
     return rank, candidate.log_false_alarms_per_day, -candidate.hit.statistic
 
 

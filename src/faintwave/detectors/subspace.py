@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import PositiveInt
 
 from faintwave.detectors.base import Detector, DetectorSetup, Hit, MethodSettings, Statistic, Subspace
-from faintwave.detectors.look_alikes import CODA_LENGTHS, are_codas
+from faintwave.detectors.matching import tuning
+from faintwave.detectors.matching.look_alikes import are_codas
 from faintwave.options import Positive, unset
 from faintwave.signal.arrays import FloatArray, IntArray, orthonormal_rows
 from faintwave.signal.peaks import window_peaks
@@ -89,7 +90,7 @@ class SubspaceDetector:
 
     @property
     def context(self) -> tuple[int, int]:
-        return (CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.subspace.offsets)
+        return (tuning.CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.subspace.offsets)
 
     @property
     def lag_s(self) -> float:

@@ -3,13 +3,11 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from faintwave.families import tuning
 from faintwave.families.cutouts import CutoutGroup, TemplateSizes
 from faintwave.families.settings import Alignment
 from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
 from faintwave.signal.peaks import rise_point
-
-_PASSES = 3
-_ENERGY_HELD = 0.95
 
 
 def align(group: CutoutGroup, method: Alignment, length: int, slack: int) -> CutoutGroup:
@@ -41,7 +39,7 @@ def _correlation_shifts(group: CutoutGroup, length: int, slack: int) -> IntArray
     """Against the most typical of a few members at first, and then against the stack."""
     candidates = group.unit_windows(length)[:: max(1, len(group) // 8)]
     shifts, _ = max((best_lags(group, row, slack) for row in candidates), key=lambda found: found[1].mean())
-    for _ in range(_PASSES):
+    for _ in range(tuning.ALIGNMENT_PASSES):
         shifts, _ = best_lags(group, stack(group.moved(shifts - int(np.median(shifts))), length), slack)
     return shifts
 
@@ -60,7 +58,7 @@ def length_holding_energy(group: CutoutGroup, length: int, sizes: TemplateSizes)
     rows = _scaled_windows(group, length, 0, sizes.longest)
     # The product of two halves' stacks keeps what they share. Their noise averages out of it.
     shared = np.cumsum(np.median(rows[::2], axis=0) * np.median(rows[1::2], axis=0))
-    duration = int(np.argmax(shared >= _ENERGY_HELD * shared.max())) + 1
+    duration = int(np.argmax(shared >= tuning.ENERGY_HELD * shared.max())) + 1
     return int(np.clip(duration + TemplateSizes.lead(duration), sizes.shortest, sizes.longest))
 
 

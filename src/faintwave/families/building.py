@@ -8,7 +8,7 @@ import numpy as np
 from faintwave import limits
 from faintwave.detectors.base import DetectorSetup, Subspace
 from faintwave.errors import InputError
-from faintwave.families import alignment, clustering, dimension
+from faintwave.families import alignment, clustering, dimension, tuning
 from faintwave.families.cutouts import Cutout, CutoutGroup, TemplateSizes
 from faintwave.families.family import Family, correlation_histogram
 from faintwave.families.settings import LearnSettings
@@ -17,8 +17,6 @@ from faintwave.signal.whitening import colour_rows
 from faintwave.thresholds import paper
 from faintwave.thresholds.noise import Noise
 
-_MOST_TEMPLATES = 200
-_MOST_CHOSEN_DIMENSIONS = 12
 _TEMPLATE_SAMPLES = range(8, limits.TEMPLATE_SAMPLES + 1)
 
 
@@ -89,7 +87,7 @@ class FamilyBuilder:
 
     def _family(self, name: str, group: CutoutGroup, length: int, trust_onsets: bool) -> Family:
         sizes, event_count = self._sizes, len(group)
-        group = group.take(np.unique(np.linspace(0, len(group) - 1, _MOST_TEMPLATES).round().astype(int)))
+        group = group.take(np.unique(np.linspace(0, len(group) - 1, tuning.MOST_TEMPLATES).round().astype(int)))
         method = self.settings.alignment or ("maximum" if self.setup.published else "correlation")
         unaligned = CutoutGroup.at_onsets(group.cutouts, sizes)
         group = alignment.align(group if method == "correlation" else unaligned, method, length, sizes.slack)
@@ -126,7 +124,7 @@ class FamilyBuilder:
         if isinstance(rule, int):
             most = min(len(vectors), templates.shape[1] // 2)
             return vectors[: min(rule, most)], "as asked" if rule <= most else "the most that its templates allow"
-        vectors = vectors[: max(1, min(_MOST_CHOSEN_DIMENSIONS, int(effective / 2)))]
+        vectors = vectors[: max(1, min(tuning.MOST_CHOSEN_DIMENSIONS, int(effective / 2)))]
         captured = dimension.captured_energy(templates, vectors).mean(axis=0)
         if rule == "energy":
             return vectors[: dimension.by_energy(captured, self.settings.energy)], "by captured energy"
@@ -148,7 +146,7 @@ def _merge_alike(groups: list[CutoutGroup], length: int, slack: int) -> list[Cut
         mean = CutoutGroup([Cutout(0, wide.mean(axis=0), 0, 0)], np.array([reach + TemplateSizes.lead(length)]))
         matches = [alignment.best_lags(mean, alignment.stack(other, length), reach) for other in merged]
         best = max(range(len(matches)), key=lambda i: matches[i][1][0], default=None)
-        if best is not None and matches[best][1][0] >= clustering.SAME_WAVEFORM:
+        if best is not None and matches[best][1][0] >= tuning.SAME_WAVEFORM:
             merged[best] = merged[best].joined(group.moved(int(matches[best][0][0])))
         else:
             merged.append(group)

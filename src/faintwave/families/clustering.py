@@ -4,12 +4,9 @@ import numpy as np
 from scipy import fft, special
 from scipy.cluster import hierarchy
 
+from faintwave.families import tuning
 from faintwave.families.cutouts import CutoutGroup, TemplateSizes
 from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
-
-SAME_WAVEFORM = 0.8  # Two groups whose waveforms, less their noise, correlate this well are one family.
-_CHANCE_FAMILIES = 0.01  # How many families unrelated triggers may be expected to form.
-_CHANCE_PAIR = 0.05
 
 
 def similarities(group: CutoutGroup, length: int, slack: int) -> FloatArray:
@@ -47,4 +44,6 @@ def beats_chance(group: CutoutGroup, similarity: FloatArray, rows: IntArray, len
     chance = lags / 2 * special.betaincc(0.5, (dimension - 1) / 2, _pairs(similarity, rows) ** 2)
     typical = max(float(np.median(chance)), np.finfo(float).tiny)
     log_choices = -np.log(len(group) + 1) - special.betaln(len(group) - len(rows) + 1, len(rows) + 1)
-    return typical < _CHANCE_PAIR and bool(log_choices + (len(rows) - 1) * np.log(typical) < np.log(_CHANCE_FAMILIES))
+    return typical < tuning.CHANCE_PAIR and bool(
+        log_choices + (len(rows) - 1) * np.log(typical) < np.log(tuning.CHANCE_FAMILIES)
+    )

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from faintwave.families import tuning
 from faintwave.signal.arrays import FloatArray
 from faintwave.thresholds import paper
 
-_FOLDS = 5
-_DESIGN_PROBABILITY = 0.9
 _SNRS = 10 ** (np.arange(-20, 30.5, 0.5) / 10)
 
 
@@ -30,7 +29,7 @@ def held_out_energy(templates: FloatArray, most: int) -> FloatArray:
 
     A basis captures its own templates' noise too, which says nothing about the next event.
     """
-    folds = np.arange(len(templates)) % _FOLDS
+    folds = np.arange(len(templates)) % tuning.FOLDS
     curves = []
     for fold in np.unique(folds):
         curve = captured_energy(templates[folds == fold], singular_vectors(templates[folds != fold])[:most])
@@ -60,6 +59,6 @@ def by_probability(mean_captured: FloatArray, effective_dimension: float, false_
             paper.detection_probability(threshold, d, effective_dimension, float(captured), float(snr))
             for d, threshold, captured in zip(dimensions, thresholds, mean_captured, strict=True)
         ]
-        if max(chances) >= _DESIGN_PROBABILITY:
+        if max(chances) >= tuning.DESIGN_PROBABILITY:
             return int(np.argmax(chances)) + 1
     return int(np.argmax(mean_captured - np.array(thresholds))) + 1

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from faintwave.detectors.base import Subspace
+from faintwave.families import tuning
 from faintwave.families.building import FamilyBuilder
 from faintwave.families.cutouts import TemplateSizes
 from faintwave.families.family import Family, correlation_histogram
@@ -15,10 +16,6 @@ from faintwave.signal.sliding import sliding_sum
 from faintwave.signal.whitening import NO_WHITENING, unwhiten
 from faintwave.thresholds import paper
 from faintwave.thresholds.noise import Noise
-
-_PASSES = 4
-_LEAST_COHERENCE = 0.06  # The share of a channel's window that its events must have in common.
-_LEAST_WORTH = 0.03  # Of the best channel's coherent energy. A channel with less adds more noise than signal.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +36,7 @@ def joint_family(name: str, excerpts: MultichannelCutouts, length: int, slack: i
     """Each channel gets the window in which its events have most in common. One where they have nothing is left out."""
     shifts: IntArray = np.zeros(len(excerpts.samples), np.int64)
     rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
-    for _ in range(0 if builder.settings.alignment == "picks" else _PASSES):
+    for _ in range(0 if builder.settings.alignment == "picks" else tuning.JOINT_PASSES):
         shifts = _aligned(excerpts.samples[:, kept], rows, starts[kept], slack)
         rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
     chosen = np.flatnonzero(kept).tolist()
@@ -91,8 +88,8 @@ def _windows(samples: FloatArray, shifts: IntArray, length: int, slack: int) -> 
     rows = np.array([moved[:, channel, part] for channel, part in places]).transpose(1, 0, 2)
     best, totals = energies.max(axis=1), np.array([own[place].sum() for place in places])
     often = np.isfinite(rows).all(axis=2).sum(axis=0) >= min(len(samples), max(2, len(samples) // 3))
-    least = _LEAST_COHERENCE + 4 / length**0.5 / np.maximum(1, np.median(counts, axis=1))
-    kept = often & (best > least * totals) & (best > _LEAST_WORTH * best[often].max(initial=0))
+    least = tuning.LEAST_COHERENCE + 4 / length**0.5 / np.maximum(1, np.median(counts, axis=1))
+    kept = often & (best > least * totals) & (best > tuning.LEAST_CHANNEL_SHARE * best[often].max(initial=0))
     kept[np.argmax(np.where(often, best, -np.inf))] = True
     return rows[:, kept], starts, kept
 

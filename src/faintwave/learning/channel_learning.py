@@ -9,6 +9,7 @@ from faintwave.detectors.base import Detector, DetectorSetup
 from faintwave.detectors.calibrated import Searcher
 from faintwave.detectors.searchers import searchers_for
 from faintwave.errors import InputError
+from faintwave.families import tuning
 from faintwave.families.building import FamilyBuilder, template_sizes
 from faintwave.families.cutouts import Cutout
 from faintwave.families.family import Family
@@ -22,9 +23,6 @@ from faintwave.thresholds.rule import ThresholdRule
 from faintwave.times import DAY, HOUR, Span, aligned_spans, brief_time, evenly
 from faintwave.waveforms.channels import Channel
 from faintwave.waveforms.data_source import DataSource
-
-# A false trigger costs little here, since it joins no family. A false match would join one.
-_FALSE_TRIGGERS, _MOST_FALSE_TRIGGERS_PER_DAY, _FALSE_MATCHES = 40, 480.0, 0.01
 
 
 class TooFewEventsError(InputError):
@@ -62,7 +60,7 @@ class ChannelLearner:
         epochs, days = self._epochs_to_search()
         (detector,) = self._settings.stalta.model_copy(update={"whiten": self._whitens}).build(self._setup)
         self._preprocessing.check_length(self._channel, detector.window)
-        trigger = self._searchers([detector], min(_MOST_FALSE_TRIGGERS_PER_DAY, _FALSE_TRIGGERS / days))
+        trigger = self._searchers([detector], min(tuning.MOST_FALSE_TRIGGERS_PER_DAY, tuning.FALSE_TRIGGERS / days))
         families, trigger_count = self._group(epochs, trigger)
         if not families:
             raise self._too_few(trigger_count)
@@ -70,7 +68,7 @@ class ChannelLearner:
             return families
         subspaces = tuple(family.named(f"{number}").subspace for number, family in enumerate(families))
         matchers = self._settings.subspace.build(replace(self._setup, subspaces=subspaces))
-        per_day = min(1.0, _FALSE_MATCHES / days)
+        per_day = min(1.0, tuning.FALSE_MATCHES / days)
         return self._group(epochs, self._searchers(matchers, per_day) + trigger)[0] or families
 
     def from_picks(self, picks: Sequence[UserPick]) -> list[Family]:

@@ -10,6 +10,7 @@ from faintwave.config.settings import Settings
 from faintwave.detectors.base import DetectorSetup
 from faintwave.detectors.presets import preset_for
 from faintwave.errors import InputError
+from faintwave.families import tuning
 from faintwave.families.building import FamilyBuilder, template_sizes
 from faintwave.families.family import Family
 from faintwave.families.joint import MultichannelCutouts, joint_family
@@ -23,9 +24,6 @@ from faintwave.thresholds.noise import Noise
 from faintwave.times import Span
 from faintwave.waveforms.channels import Channel
 from faintwave.waveforms.data_source import DataSource
-
-_MOST_EVENTS = 60
-_BEFORE_S, _AFTER_S = 4.0, 25.0  # Where a channel's window may start, about the onset.
 
 
 def by_kind(channels: Sequence[Channel], settings: Settings) -> list[list[Channel]]:
@@ -64,8 +62,11 @@ class JointLearner:
         setup = DetectorSetup(grid, preprocessing.preset, published=False)
         sizes = template_sizes(setup, learn)
         length = sizes.shortest if learn.length_s else grid.samples_in(1.3 * preprocessing.preset.published_template_s)
-        before, after = grid.samples_in(_BEFORE_S) + 2 * sizes.slack, grid.samples_in(_AFTER_S) + length + sizes.slack
-        times = np.array([grid.nearest_ns(t) for t in times_ns[:: -(-len(times_ns) // _MOST_EVENTS)]])
+        before, after = (
+            grid.samples_in(tuning.EARLIEST_WINDOW_S) + 2 * sizes.slack,
+            grid.samples_in(tuning.LATEST_WINDOW_S) + length + sizes.slack,
+        )
+        times = np.array([grid.nearest_ns(t) for t in times_ns[:: -(-len(times_ns) // tuning.MOST_JOINT_EVENTS)]])
         self.workers.progress.start(f"Learning {counted(len(channels), 'channel')} together", len(channels))
         cut = self.workers.map(
             lambda channel: self._cut(channel, times.tolist(), before, after, preprocessing), channels

@@ -8,6 +8,7 @@ import numpy as np
 from faintwave.detectors.base import Hit, Statistic
 from faintwave.detectors.calibrated import DetectorOutput
 from faintwave.detectors.filtered_epoch import FilteredEpoch
+from faintwave.detectors.matching import tuning
 from faintwave.detectors.matching.calibration import Activity, fit_decoy_tail
 from faintwave.detectors.matching.match_statistic import MatchStatistic
 from faintwave.detectors.matching.matches import Match, best_matches
@@ -23,7 +24,6 @@ from faintwave.thresholds.noise_power import NoisePowerDistribution
 from faintwave.thresholds.rule import Threshold, ThresholdRule
 from faintwave.waveforms.traces import Grid, GriddedTrace
 
-_LIKELY_EVENT = -np.log(100.0)  # Such peaks are left out when the noise's levels are learned.
 _COUNTED = Memo[PeakRate](2048, lambda _: 1)
 _UNCOUNTED = PeakRate(1.0, 1.0, -1.0)
 
@@ -90,7 +90,10 @@ class TemplateBank:
 def _weigh(statistics: Sequence[MatchStatistic]) -> None:
     for statistic in statistics:
         statistic.weigh(None)
-    if statistics[0].adapts and (events := Activity.of(statistics).surprises > _LIKELY_EVENT).mean() > 0.01:
+    if (
+        statistics[0].adapts
+        and (events := Activity.of(statistics).surprises > tuning.LIKELY_EVENT).mean() > tuning.BUSY_SHARE
+    ):
         for statistic in statistics:
             statistic.weigh(events)
 

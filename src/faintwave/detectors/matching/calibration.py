@@ -10,17 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from faintwave.detectors.look_alikes import HELD_SHARE
-from faintwave.detectors.matching import decoy_bases
+from faintwave.detectors.matching import decoy_bases, tuning
 from faintwave.detectors.matching.match_statistic import MatchStatistic
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.thresholds.decoys import LEAST_SURPRISE, TailFit
-
-_CLEAR = -np.log(24.0)  # One an hour.
-_BEYOND_DOUBT = 10.0  # Once in 60 years. A burst that matches so well cannot be told from an event.
-_MARGIN = 4.0  # Of surprise, by which a family must beat a decoy to claim its peak.
-_SWARM_EVENTS, _SWARM_LENGTHS = 4, 24  # So many clear events within so many templates.
-_ALIKE, _UNLIKE = 0.96, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +34,23 @@ class Activity:
             for start, surprise in zip(peaks.tolist(), surprises.tolist(), strict=True):
                 near = best[max(0, start - length) : start + length]
                 np.maximum(near, surprise, out=near)
-            clear, reach = peaks[surprises > _CLEAR].tolist(), _SWARM_LENGTHS * length
-            for first, last in zip(clear, clear[_SWARM_EVENTS - 1 :], strict=False):
+            clear, reach = peaks[surprises > tuning.CLEAR_PEAK].tolist(), tuning.SWARM_LENGTHS * length
+            for first, last in zip(clear, clear[tuning.SWARM_EVENTS - 1 :], strict=False):
                 swarm[max(0, first - reach // 4) : last + reach // 4] |= last - first < reach
-        np.maximum(best, _CLEAR + 1, out=best, where=swarm & (best > -np.inf))
+        np.maximum(best, tuning.CLEAR_PEAK + 1, out=best, where=swarm & (best > -np.inf))
         return cls(best, bool(swarm.any()))
 
 
 def fit_decoy_tail(statistic: MatchStatistic, activity: Activity) -> TailFit:
     """The tail of the decoys' peaks, without those that a real event of any family explains."""
-    for most_alike in (_UNLIKE, _ALIKE) if activity.has_swarm else (_ALIKE,):
+    for most_alike in (
+        (tuning.SWARM_DECOY_LIKENESS, tuning.DECOY_LIKENESS) if activity.has_swarm else (tuning.DECOY_LIKENESS,)
+    ):
         starts, surprises = _decoy_peaks(statistic, most_alike)
         families = activity.surprises[starts]
-        explained = families > np.clip(surprises + _MARGIN, _CLEAR, _BEYOND_DOUBT)
+        explained = families > np.clip(surprises + tuning.WINNING_MARGIN, tuning.CLEAR_PEAK, tuning.CERTAIN_PEAK)
         if _beats_decoys(statistic, starts, surprises, families):
-            explained = families > np.minimum(_CLEAR, surprises)
+            explained = families > np.minimum(tuning.CLEAR_PEAK, surprises)
             break
     searched = sum(stop - start for start, stop, _ in statistic.projector.runs)
     return TailFit.among(surprises[~explained], decoy_bases.COUNT * searched / statistic.peak_rate.samples_per_day)
@@ -63,14 +58,17 @@ def fit_decoy_tail(statistic: MatchStatistic, activity: Activity) -> TailFit:
 
 def _beats_decoys(statistic: MatchStatistic, starts: IntArray, surprises: FloatArray, families: FloatArray) -> bool:
     """Whether the family is active. In noise it beats all of its decoys no more often than each of them beats it."""
-    own = statistic.peaks(statistic.values, statistic.level(_CLEAR))
-    if len(own) <= 3:
+    own = statistic.peaks(statistic.values, statistic.level(tuning.CLEAR_PEAK))
+    if len(own) <= tuning.CHANCE_WINS:
         return False
     theirs = np.full(len(statistic.values), -np.inf, np.float32)
     np.maximum.at(theirs, starts, surprises)
     best_decoys = ndimage.maximum_filter1d(theirs, 2 * statistic.projector.length)[own]
     wins = np.sum(statistic.surprise(statistic.values[own]) > best_decoys)
-    return bool(wins > 3 + 2 * np.sum((surprises > _CLEAR) & (surprises > families)) / decoy_bases.COUNT)
+    return bool(
+        wins
+        > tuning.CHANCE_WINS + 2 * np.sum((surprises > tuning.CLEAR_PEAK) & (surprises > families)) / decoy_bases.COUNT
+    )
 
 
 def _decoy_peaks(statistic: MatchStatistic, most_alike: float) -> tuple[IntArray, FloatArray]:
@@ -78,7 +76,7 @@ def _decoy_peaks(statistic: MatchStatistic, most_alike: float) -> tuple[IntArray
     decoys = projector.with_rows(decoy_bases.decoy_rows(projector.rows, most_alike))
     starts, heights = [], []
     for decoy, inside in zip(decoys, projector.four_energies(decoys), strict=True):
-        values = statistic.scorer.statistic(inside, statistic.energies[1], HELD_SHARE * floor)
+        values = statistic.scorer.statistic(inside, statistic.energies[1], tuning.CODA_HELD_SHARE * floor)
         peaks = statistic.peaks(values, floor)
         peaks = peaks[~statistic.codas(peaks, values)]
         starts.append(peaks)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from faintwave.detectors.look_alikes import are_codas, crowding
+from faintwave.detectors.matching.look_alikes import are_codas, crowding
 from faintwave.detectors.matching.multichannel import MultichannelSamples
 from faintwave.detectors.matching.projector import Projector
 from faintwave.detectors.matching.scorer import MatchScorer

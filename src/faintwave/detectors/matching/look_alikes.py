@@ -3,14 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from faintwave.detectors.matching import tuning
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, unit_rows
 from faintwave.signal.compiled import kernel
-
-CODA_LENGTHS, _NEAR_LENGTHS = 10, 4
-HELD_SHARE = 0.7  # No lower values of the statistic than this much of a peak are looked at.
-_CODA_RISE = 1.5**0.5  # In amplitude.
-_USUAL_SCATTER = 1.25  # A window of plain noise seldom leans further than this towards the basis's frequencies.
-_MOSTLY_EXPLAINED = 0.5  # What a better match leaves is mostly its own misfit, which says nothing about noise.
 
 
 @kernel
@@ -22,14 +17,20 @@ def are_codas(samples: FloatArray, statistic: FloatArray, peaks: IntArray, lengt
         earlier, start = peaks[i - 1], peaks[i] + onset
         lengths, height = (peaks[i] - earlier) / length, statistic[peaks[i]]
         before, after = _size(samples, start - reach, reach), _size(samples, start, reach)
-        if lengths > CODA_LENGTHS or not after < _CODA_RISE * before:
+        if lengths > tuning.CODA_LENGTHS or not after < tuning.NEW_EVENT_RISE * before:
             continue
-        if codas[i - 1] and lengths <= _NEAR_LENGTHS and _size(samples, start - 2 * reach, reach) > _CODA_RISE * before:
+        if (
+            codas[i - 1]
+            and lengths <= tuning.NEAR_CODA_LENGTHS
+            and _size(samples, start - 2 * reach, reach) > tuning.NEW_EVENT_RISE * before
+        ):
             codas[i] = True  # The ring-down is still dying away.
         elif height < statistic[earlier] and after < _size(samples, earlier, length):
             # Further on, it is a ring-down only if the match has held up to there.
-            held = statistic[max(0, peaks[i] - 2 * length) : max(0, peaks[i] - length)] > HELD_SHARE * height
-            codas[i] = lengths <= _NEAR_LENGTHS or held.any()
+            held = (
+                statistic[max(0, peaks[i] - 2 * length) : max(0, peaks[i] - length)] > tuning.CODA_HELD_SHARE * height
+            )
+            codas[i] = lengths <= tuning.NEAR_CODA_LENGTHS or held.any()
     return codas
 
 
@@ -51,5 +52,5 @@ def crowding(windows: FloatArray, basis: FloatArray, in_noise: float) -> FloatAr
     left = (residuals**2).sum(axis=1)
     spectra = np.abs(fft.rfft(residuals.reshape(windows.shape), 2 * length)).reshape(len(rows), -1) ** 2
     by_chance = spectra @ (np.abs(fft.rfft(basis, 2 * length)) ** 2).sum(axis=0).ravel() / (length**2 * left + 1e-30)
-    factor = np.maximum(1, by_chance / in_noise / _USUAL_SCATTER)
-    return np.asarray(1 + (factor - 1) * np.clip(left / _MOSTLY_EXPLAINED, 0, 1) ** 2)
+    factor = np.maximum(1, by_chance / in_noise / tuning.USUAL_BAND_EXCESS)
+    return np.asarray(1 + (factor - 1) * np.clip(left / tuning.MOSTLY_EXPLAINED, 0, 1) ** 2)
