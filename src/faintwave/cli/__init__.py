@@ -1,1 +1,4 @@
-"""Parse, call, print. Commands import what they need when they run, so that `--help` is quick."""
+"""The command line: each command parses its options, calls the library and prints the result.
+
+Commands import what they need when they run, so that `--help` is quick.
+"""

@@ -1,4 +1,4 @@
-"""What `info` prints for a channel."""
+"""The text that `info` prints for a channel."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -12,6 +12,7 @@ _MOST_SPANS = 5
 
 
 def describe(channel: Channel, span: Span, bad_spans: Sequence[BadSpan]) -> Iterator[str]:
+    """Yield the lines that give a channel's sampling rates, time span, coordinates, gaps and bad data."""
     parts = channel.coverage_in(span)
     whole = parts[0].hull(parts[-1])
     gaps = [Span(before.end_ns, after.start_ns) for before, after in pairwise(parts)]
@@ -26,6 +27,7 @@ def describe(channel: Channel, span: Span, bad_spans: Sequence[BadSpan]) -> Iter
 
 
 def _longest(kind: str, spans: Sequence[Span]) -> Iterator[str]:
+    """Yield a line for each of the longest spans, in order of time, and one that sums up the rest."""
     ranked = sorted(spans, key=lambda span: -span.duration_ns)
     for span in sorted(ranked[:_MOST_SPANS]):
         yield f"  {kind}: {span} ({format_duration(span.duration_ns)})"

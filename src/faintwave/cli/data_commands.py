@@ -1,4 +1,4 @@
-"""`info` and `init`."""
+"""The commands that prepare for a run: `info` lists the data, and `init` prints a config file."""
 
 from typing import Annotated
 

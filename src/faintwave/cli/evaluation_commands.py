@@ -1,4 +1,4 @@
-"""`score`, `compare` and `sensitivity`."""
+"""The commands that measure how well detection works: `score`, `compare` and `sensitivity`."""
 
 import json
 from pathlib import Path
@@ -52,6 +52,7 @@ def score(
 
 
 def _in_words(scored: "ScoredCatalog") -> str:
+    """The text that `score` prints: confusion matrix, indices, onset errors, and missed and extra events."""
     counts, summary = scored.score, scored.summary()
     lines = [
         f"{'':14}{'Event':>10}{'No event':>10}",

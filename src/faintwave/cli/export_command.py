@@ -1,4 +1,4 @@
-"""`export`."""
+"""The `export` command, which writes a run's events in other formats."""
 
 from pathlib import Path
 from typing import Annotated

@@ -100,7 +100,7 @@ Chunk = Annotated[
     float | None, _option("--chunk", "SECONDS", "How much is read at a time. It never changes the result.")
 ]
 
-_KEYS = {
+_SETTING_KEYS = {
     "chunk": "chunk_s",
     "noise": "noise.span",
     "picks": "learn.picks",
@@ -128,10 +128,10 @@ _NOT_SETTINGS = (
 
 
 def overrides(parameters: dict[str, Any]) -> dict[str, Any]:
-    """A command's parameters, nested as a config file is."""
+    """The settings among a command's parameters, nested as in a config file. Those not given are left out."""
     nested: dict[str, Any] = {}
     for name, value in parameters.items():
         if name not in _NOT_SETTINGS and value is not None and value not in ([], ()):
-            *section, key = _KEYS.get(name, name).split(".")
+            *section, key = _SETTING_KEYS.get(name, name).split(".")
             (nested.setdefault(section[0], {}) if section else nested)[key] = value
     return nested

@@ -1,4 +1,4 @@
-"""The `faintwave` command."""
+"""The entry point of the `faintwave` command: its subcommands, error messages and exit codes."""
 
 import os
 import signal
@@ -19,7 +19,7 @@ from faintwave.cli import (
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.version import __version__
 
-_BY_A_SIGNAL = (128 + signal.SIGINT, 128 + signal.SIGTERM)
+_SIGNAL_EXIT_CODES = (128 + signal.SIGINT, 128 + signal.SIGTERM)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -63,12 +63,15 @@ def _root(
 
 
 def _terminate(*_: object) -> None:
-    """As a batch system or systemd asks. Unlike the default, it leaves no half-written file."""
-    sys.exit(_BY_A_SIGNAL[1])
+    """Exit on SIGTERM, as a batch system or systemd sends. Unlike the default, this leaves no half-written file."""
+    sys.exit(_SIGNAL_EXIT_CODES[1])
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 when done, 2 when the input or the options are wrong, and 1 on any other failure."""
+    """Run the `faintwave` command with these arguments, or else those of the process.
+
+    It exits with 0 when done, 2 when the input or the options are wrong, and 1 on any other failure.
+    """
     # Work is shared out by --workers. Threads within the linear algebra would only get in its way.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -79,7 +82,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="faintwave")
     except SystemExit as stopped:
-        if stopped.code in _BY_A_SIGNAL:
+        if stopped.code in _SIGNAL_EXIT_CODES:
             print("Stopped. What was done is kept, and the same command goes on from there.", file=sys.stderr)
         raise
     except FaintwaveError as error:

@@ -1,4 +1,4 @@
-"""`detect`, `learn`, `separate` and `report`."""
+"""The commands that process recorded data, `detect`, `learn` and `separate`, and `report`, which redraws a run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -153,6 +153,7 @@ def report(run: flags.MadeRun) -> None:
 
 
 def print_files(folder: Path) -> None:
+    """Print the paths of the main output files that exist in a run folder."""
     from faintwave.jobs.run_folder import BEAMS, DETECTIONS, FPSDMA, HOT_PERIODS, REPORT
     from faintwave.notices import listed
 

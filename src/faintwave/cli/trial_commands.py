@@ -1,4 +1,4 @@
-"""`demo` and `simulate`."""
+"""The commands for trying faintwave on simulated data: `demo` and `simulate`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`watch`."""
+"""The `watch` command, which detects events in a live stream."""
 
 import signal
 import threading
@@ -58,7 +58,7 @@ def watch(
 
 @contextmanager
 def _stop_request() -> Iterator[threading.Event]:
-    """The first Ctrl-C or SIGTERM asks for an orderly end. The second does not wait for it."""
+    """Yield a flag that the first Ctrl-C or SIGTERM sets to ask for an orderly end. The second interrupts at once."""
     stop = threading.Event()
 
     def ask(*_: object) -> None:

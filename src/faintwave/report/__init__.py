@@ -1,1 +1,1 @@
-"""Figures and the HTML page, drawn from a run's record alone."""
+"""The HTML reports and their figures. A run's report is drawn from the run database alone."""

@@ -1,4 +1,4 @@
-"""What `compare` writes."""
+"""The output of `compare`: each method's catalog and event rate, and its ROC curve if there is a reference."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.store.csv_file import write_csv
 from faintwave.times import HOUR, format_duration
 
-_JUDGED = (
+_SCORE_COLUMNS = (
     "true_positives",
     "false_positives",
     "false_negatives",
@@ -38,24 +38,29 @@ _TITLES = (
     "False an hour",
 )
 Curve = tuple[IntArray, FloatArray, FloatArray]
+"""A ROC curve. As the threshold falls: the number of detections, false positives an hour, and sensitivity."""
 
 
 def write_comparison(
     results: Sequence[MethodResult], scorer: CatalogScorer | None, folder: Path, notices: Sequence[Notice]
 ) -> HtmlTable:
+    """Write each method's catalog, rates.csv and report.html to `folder`, and return the table of rates.
+
+    With a `scorer`, the table also holds the scores against the reference, and roc.csv is written too.
+    """
     rows, curves = [], []
     for result in results:
         accepted = result.surest_first[: result.accepted]
         write_csv(sorted(accepted, key=lambda row: row.time_ns), folder / f"{result.method}.csv")
         summary = scorer.score(result.picks[: result.accepted]).summary() if scorer else {}
         rate = result.accepted / max(result.hours, 1e-9)
-        rows.append([result.method, result.accepted, rate, *(summary[name] for name in _JUDGED if scorer)])
+        rows.append([result.method, result.accepted, rate, *(summary[name] for name in _SCORE_COLUMNS if scorer)])
         curves += [scorer.curve(result.picks)] if scorer else []
     texts = [
         [f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value) for value in row]
         for row in rows
     ]
-    write_table(folder / "rates.csv", ["method", "events", "events_per_hour", *_JUDGED][: len(rows[0])], texts)
+    write_table(folder / "rates.csv", ["method", "events", "events_per_hour", *_SCORE_COLUMNS][: len(rows[0])], texts)
     figures = [
         (
             style.picture(lambda figure: _draw_rates(figure, results)),
@@ -94,6 +99,7 @@ def _write_curves(results: Sequence[MethodResult], curves: Sequence[Curve], path
 def _draw_curves(
     figure: Figure, results: Sequence[MethodResult], curves: Sequence[Curve], scorer: CatalogScorer
 ) -> None:
+    """Draw each method's ROC curve: sensitivity against false positives an hour."""
     style.set_size(figure, 4.2)
     axes, names = figure.subplots(), [result.method for result in results]
     for result, (_, per_hour, shares) in zip(results, curves, strict=True):
@@ -109,6 +115,7 @@ def _draw_curves(
 
 
 def _draw_rates(figure: Figure, results: Sequence[MethodResult]) -> None:
+    """Draw each method's cumulative number of events through time."""
     style.set_size(figure, 2.8)
     axes, names = figure.subplots(), [result.method for result in results]
     for result in results:

@@ -1,4 +1,4 @@
-"""What the page needs of the catalog, from one pass over it in bounded memory."""
+"""The counts and the sample of events that the report shows, from one pass over the catalog in bounded memory."""
 
 import heapq
 from collections import Counter
@@ -17,29 +17,37 @@ SURE_PER_DAY = 0.01
 
 @dataclass(frozen=True, eq=False)
 class CatalogDigest:
+    """A catalog reduced for the report: event counts by family and time, and at most `MOST_ROWS` of its events."""
+
     by_family: Counter[str | None]
     counts: IntArray
-    """For each bin, a row for each of the coloured families, then one for the others, and one for no family."""
+    """Events in each time bin. Rows: each family with its own colour, then all other families, then no family."""
     rows: list[Detection]
     """In order of time: all the events, or else the strongest and an even sample of the rest."""
     sure: int
+    """Number of events so strong that noise gives their like at most `SURE_PER_DAY` times a day."""
     latest: Detection | None
 
     @property
     def total(self) -> int:
+        """Number of events in the whole catalog."""
         return self.by_family.total()
 
     @classmethod
     def of(cls, events: Iterable[Detection], at_most: int, bins: Bins, coloured: Sequence[str]) -> "CatalogDigest":
-        """`at_most` bounds the number of events, and so sets how sparse the sample is."""
-        places: dict[str | None, int] = {name: i for i, name in enumerate(coloured)} | {None: len(coloured) + 1}
+        """Reduce a catalog's events, which must come in order of time.
+
+        `at_most` is an upper bound on the number of events, and so sets how sparse the sample is. `coloured` names the
+        families that are counted separately in `counts`.
+        """
+        row_of_family: dict[str | None, int] = {name: i for i, name in enumerate(coloured)} | {None: len(coloured) + 1}
         counts, by_family = [[0] * bins.count for _ in range(len(coloured) + 2)], Counter[str | None]()
         stride, sure, event = -(-2 * at_most // MOST_ROWS), 0, None
         strongest: list[tuple[float, int, Detection]] = []
         sample: dict[int, Detection] = {}
         for number, event in enumerate(events):
             by_family[event.family] += 1
-            counts[places.get(event.family, len(coloured))][bins.of(event.time_ns)] += 1
+            counts[row_of_family.get(event.family, len(coloured))][bins.of(event.time_ns)] += 1
             sure += event.false_alarms_per_day is not None and event.false_alarms_per_day <= SURE_PER_DAY
             push = heapq.heappush if len(strongest) < MOST_ROWS else heapq.heappushpop
             push(strongest, (strength(event), number, event))
@@ -52,11 +60,12 @@ class CatalogDigest:
 
 
 def strength(event: Detection) -> float:
+    """The value by which events are ranked: the signal-to-noise ratio in dB, or 0 where it is unknown."""
     return event.snr_db or 0
 
 
 def by_priority(rows: Sequence[Detection]) -> list[int]:
-    """Their places, in such an order that the first so many are half the strongest, and half spread over time."""
-    by_strength = sorted(range(len(rows)), key=lambda place: -strength(rows[place]))
-    spread = sorted(range(len(rows)), key=lambda place: f"{place:032b}"[::-1])
-    return list(dict.fromkeys(place for pair in zip(by_strength, spread, strict=True) for place in pair))
+    """Indices of the events, ordered so that any leading part is half the strongest and half spread over time."""
+    by_strength = sorted(range(len(rows)), key=lambda index: -strength(rows[index]))
+    spread = sorted(range(len(rows)), key=lambda index: f"{index:032b}"[::-1])
+    return list(dict.fromkeys(index for pair in zip(by_strength, spread, strict=True) for index in pair))

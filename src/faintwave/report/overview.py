@@ -1,4 +1,4 @@
-"""A run at a glance, for `Catalog.plot` and for notebooks."""
+"""A one-figure overview of a run, for `Catalog.plot` and for notebooks."""
 
 from itertools import islice
 
@@ -21,9 +21,9 @@ _FIRST_ROWS = 5
 
 
 def draw_overview(figure: Figure, run: RunDatabase, channel: str | None = None) -> None:
-    """One channel or array through time. By default, the busiest that has data."""
-    names, tallies = [info.name for info in run.scans()], run.tallies()
-    channel = channel or max(names, key=lambda n: (sum(t.count for t in tallies if t.scan == n), bool(run.span(n))))
+    """Draw the timeline of one channel or array. By default it is the one with the most detections that has data."""
+    names, counts = [info.name for info in run.scans()], run.tallies()
+    channel = channel or max(names, key=lambda n: (sum(t.count for t in counts if t.scan == n), bool(run.span(n))))
     plan = next((plan for plan in run.arrays() if channel in (plan.name, plan.scan_name, *plan.elements)), None)
     channel = plan.scan_name if plan else channel
     span = run.span(channel)
@@ -33,12 +33,12 @@ def draw_overview(figure: Figure, run: RunDatabase, channel: str | None = None) 
     if plan:
         draw_array_timeline(figure, run, plan, columns, BeamCloud.of(run, channel, columns))
     else:
-        draw_timeline(figure, columns, coloured_families(run, tallies, style.MOST_COLOURS))
+        draw_timeline(figure, columns, coloured_families(run, counts, style.MOST_COLOURS))
     figure.suptitle(style.plain(run.name_of(channel)), x=0.01, y=0.995, ha="left")
 
 
 def notebook_html(run: RunDatabase, in_words: str) -> str:
-    """A catalog as a notebook shows it: its summary, a picture and its first rows."""
+    """The HTML that a notebook shows for a catalog: the summary `in_words`, an overview figure and the first rows."""
     first = [to_row(event) for event in islice(run.events(), _FIRST_ROWS)]
     used = [i for i in range(len(COLUMNS)) if any(row[i] for row in first)]
     table = HtmlTable([COLUMNS[i] for i in used], [[cell(STORED_FIELDS[i], row[i]) for i in used] for row in first])

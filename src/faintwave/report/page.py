@@ -1,4 +1,4 @@
-"""`report.html`: one file that needs no network."""
+"""A run's main report, `report.html`: one self-contained file that needs no network."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -17,21 +17,22 @@ from faintwave.store.run_database import RunDatabase
 from faintwave.store.stored_settings import settings_of
 from faintwave.times import SECOND, Span
 
-_MOST_BINS = 9000  # A year by the hour.
+_MOST_BINS = 9000  # Enough for a year in bins of one hour.
 _MOST_CHANNELS, _MOST_FAMILIES = 6, 12
 _CHANNEL_BYTES, _FAMILY_BYTES = 4_500_000, 4_000_000  # With the scripts and the table, the page stays under 20 MB.
 
 
 def write_report(run: RunDatabase, path: Path) -> None:
-    tallies, families, settings = run.tallies(), run.families(), settings_of(run)
-    rows, span = summary.channel_rows(run, tallies), run.span()
-    coloured = summary.coloured_families(run, tallies, style.MOST_COLOURS)
+    """Write the HTML report of a run to `path`, using only the run database."""
+    detection_counts, families, settings = run.tallies(), run.families(), settings_of(run)
+    rows, span = summary.channel_rows(run, detection_counts), run.span()
+    coloured = summary.coloured_families(run, detection_counts, style.MOST_COLOURS)
     bins = Bins.round(span or Span(0, SECOND), _MOST_BINS)
-    digest = CatalogDigest.of(run.events(), sum(tally.count for tally in tallies), bins, coloured)
+    digest = CatalogDigest.of(run.events(), sum(each.count for each in detection_counts), bins, coloured)
     arrays, is_separated = {plan.scan_name: plan for plan in run.arrays()}, run.meta("command") == "separate"
-    asked = settings.rule.per_day if settings.by_rate else None
+    asked_per_day = settings.rule.per_day if settings.by_rate else None
     busiest = sorted((row for row in rows if row.usable_ns and not is_separated), key=lambda row: -row.event_count)
-    channels = (channel_section(run, row, arrays.get(row.info.name), coloured, asked) for row in busiest)
+    channels = (channel_section(run, row, arrays.get(row.info.name), coloured, asked_per_day) for row in busiest)
     notes = [note for plan in arrays.values() for note in array_notes(run, plan)]
     if is_separated:
         notes += [*baseline_note(run, settings), *separation_notes(run)]
@@ -45,11 +46,11 @@ def write_report(run: RunDatabase, path: Path) -> None:
         strongest=max(digest.rows, key=strength, default=None),
         busiest=summary.busiest_stretch(digest, bins),
         swatches=[(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
-        expected_false=summary.expected_false(rows, None if is_separated else asked),
+        expected_false=summary.expected_false(rows, None if is_separated else asked_per_day),
         sure_days=round(1 / SURE_PER_DAY),
         usable_share=summary.usable_share(rows, span),
         latency=summary.Latency.of(run),
-        asked=asked,
+        asked=asked_per_day,
         rule=settings.rule,
         by_paper=settings.published and not settings.false_alarms,
         array_count=len(arrays),
@@ -59,9 +60,9 @@ def write_report(run: RunDatabase, path: Path) -> None:
         separation=(headline(run), hot_table(run), separation_section(run)) if is_separated else None,
         channels=fitting(channels, _MOST_CHANNELS, _CHANNEL_BYTES),
         channel_count=len(busiest),
-        families=fitting(family_sections(run, families, tallies, coloured), _MOST_FAMILIES, _FAMILY_BYTES),
+        families=fitting(family_sections(run, families, detection_counts, coloured), _MOST_FAMILIES, _FAMILY_BYTES),
         family_count=len(families),
-        is_joined=digest.total < sum(tally.count for tally in tallies),
+        is_joined=digest.total < sum(each.count for each in detection_counts),
         timeline=span and page_data.timeline_data(run, span, bins, digest, rows, coloured),
         events=page_data.event_data(run, digest.rows, coloured),
         config=to_toml(settings),
@@ -70,5 +71,6 @@ def write_report(run: RunDatabase, path: Path) -> None:
 
 
 def _has_triggers(run: RunDatabase, rows: Sequence[summary.ChannelRow]) -> bool:
+    """Whether a trigger, meaning a detector with no family, is among any channel's first 20 stored thresholds."""
     levels = (level for row in rows for level in islice(run.levels(row.info.name), 20))
     return any(level.family is None for level in levels)

@@ -1,4 +1,7 @@
-"""What the page's scripts draw from, as plain values for JSON. Times are milliseconds or microseconds since 1970."""
+"""The data that the report's JavaScript draws, as plain values for JSON.
+
+Times are milliseconds or microseconds since 1970.
+"""
 
 import base64
 import math
@@ -19,10 +22,10 @@ from faintwave.store.run_database import RunDatabase
 from faintwave.times import Span
 
 WAVEFORM_BYTES, MOST_AVAILABILITY_ROWS = 5_500_000, 40
-_BESIDE_SAMPLES = 40  # Bytes of JSON for each waveform.
+_WAVEFORM_OVERHEAD_BYTES = 40  # The JSON that each waveform needs besides its samples.
 _MOST_CHANNELS_IN_A_ROW = 12
 _MILLISECOND, _MICROSECOND = 10**6, 10**3
-_NO_DATA, _MASKED, _PARTLY, _WHOLLY = range(4)  # As timeline.js colours them.
+_NO_DATA, _MASKED, _PARTLY, _WHOLLY = range(4)  # States of availability, in the order of timeline.js's colours.
 _TEXTS = ("method", "family", "unit", "source")
 _NUMBERS = (
     "statistic", "threshold", "false_alarms_per_day", "snr_db", "amplitude", "frequency_hz", "back_azimuth_deg",
@@ -33,6 +36,7 @@ _NUMBERS = (
 def timeline_data(
     run: RunDatabase, span: Span, bins: Bins, digest: CatalogDigest, rows: Sequence[ChannelRow], coloured: Sequence[str]
 ) -> dict[str, Any]:
+    """The data of the interactive timeline: event counts by family, and data availability, in each time bin."""
     names = [*coloured, "other families", "no family"]
     colours = [*(style.colour(name, coloured) for name in coloured), style.OTHER, style.GREY]
     poorest = sorted(rows, key=lambda row: row.usable_ns)[:MOST_AVAILABILITY_ROWS]
@@ -53,37 +57,46 @@ def timeline_data(
 
 
 def _availability(run: RunDatabase, channel: str, bins: Bins) -> str:
+    """A channel's state in each bin (no data, masked, partly or wholly usable), as one byte a bin in base64."""
     usable = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind == USABLE) / bins.step_ns
-    faulty = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind != USABLE)
-    states = np.select([usable > 0.98, usable > 0, faulty > 0], [_WHOLLY, _PARTLY, _MASKED], _NO_DATA)
-    return _encoded(states.astype(np.uint8).tobytes())
+    masked_ns = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind != USABLE)
+    states = np.select([usable > 0.98, usable > 0, masked_ns > 0], [_WHOLLY, _PARTLY, _MASKED], _NO_DATA)
+    return _base64(states.astype(np.uint8).tobytes())
 
 
 def event_data(run: RunDatabase, rows: Sequence[Detection], coloured: Sequence[str]) -> dict[str, Any]:
-    """Column by column. A text is its place in `texts`, and a channel a list of such places."""
+    """The data of the table of events, column by column, with as many waveforms as fit in `WAVEFORM_BYTES`.
+
+    A text is stored as its index in `texts`, and an event's channels as a list of such indices.
+    """
     texts: dict[str | None, int] = {None: 0}
     objects, arrays = [as_object(row) for row in rows], {tuple(plan.elements): plan.name for plan in run.arrays()}
 
-    def place(text: str | None) -> int:
+    def text_index(text: str | None) -> int:
         return texts.setdefault(text, len(texts))
 
     columns: dict[str, Sequence[Any]] = {
         "time_us": [(row.time_ns + 500) // _MICROSECOND for row in rows],
         "duration_s": [round((row.end_ns - row.time_ns) / 1e9, 2) for row in rows],
-        "channel": [[place(name) for name in row.channels[:_MOST_CHANNELS_IN_A_ROW]] for row in rows],
+        "channel": [[text_index(name) for name in row.channels[:_MOST_CHANNELS_IN_A_ROW]] for row in rows],
         "channel_count": [len(row.channels) for row in rows],
-        "array": [place(arrays.get(row.channels)) for row in rows],
-        **{name: [place(getattr(row, name)) for row in rows] for name in _TEXTS},
+        "array": [text_index(arrays.get(row.channels)) for row in rows],
+        **{name: [text_index(getattr(row, name)) for row in rows] for name in _TEXTS},
         **{name: [each[name] for each in objects] for name in _NUMBERS},
     }
-    waveforms, room = {}, WAVEFORM_BYTES
+    waveforms, bytes_left = {}, WAVEFORM_BYTES
     for number in by_priority(rows):
         row = rows[number]
         if (snippet := run.snippet(row.time_ns, row.channels)) and math.isfinite(snippet.scale):
             times_s, levels = ((snippet.start_ns - row.time_ns) / 1e9, snippet.step_ns / 1e9), snippet.levels.tobytes()
-            if (room := room - len(levels) * 4 // 3 - _BESIDE_SAMPLES) < 0:
+            if (bytes_left := bytes_left - len(levels) * 4 // 3 - _WAVEFORM_OVERHEAD_BYTES) < 0:
                 break
-            waveforms[str(number)] = [place(snippet.channel), *times_s, float(f"{snippet.scale:.4g}"), _encoded(levels)]
+            waveforms[str(number)] = [
+                text_index(snippet.channel),
+                *times_s,
+                float(f"{snippet.scale:.4g}"),
+                _base64(levels),
+            ]
     return {
         "run": zlib.crc32("".join(info.name for info in run.scans()[:1]).encode()),
         "columns": {name: values for name, values in columns.items() if any(value is not None for value in values)},
@@ -97,5 +110,5 @@ def event_data(run: RunDatabase, rows: Sequence[Detection], coloured: Sequence[s
     }
 
 
-def _encoded(raw: bytes) -> str:
+def _base64(raw: bytes) -> str:
     return base64.b64encode(raw).decode()

@@ -1,4 +1,4 @@
-"""The page's sections of figures: one for each channel, array and family, as far as there is room."""
+"""The report's sections of figures: one for each channel, array and family, as far as there is room."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +28,11 @@ from faintwave.waveforms.channels import join_ids, short_name, split_ids
 
 @dataclass
 class Section:
-    """Its figures are each a picture and a caption. Those of the workings are folded away."""
+    """A titled group of figures in the report.
+
+    Each figure is a pair of an image, as a data URL, and its caption. Those in `workings` show how the detection was
+    done, and the page folds them away.
+    """
 
     title: str
     colour: str | None = None
@@ -36,10 +40,12 @@ class Section:
     workings: list[tuple[str, str]] = field(default_factory=list)
 
     def add(self, draw: Callable[[Figure], None], caption: str, is_working: bool = False) -> None:
+        """Draw a figure and append it with its caption, to `workings` if `is_working` and otherwise to `figures`."""
         (self.workings if is_working else self.figures).append((style.picture(draw), caption))
 
 
 def fitting(sections: Iterator[Section], most: int, most_bytes: int) -> list[Section]:
+    """The leading sections that fit on the page: at most `most`, with at most `most_bytes` of images in all."""
     kept: list[Section] = []
     for section in islice(sections, most):
         most_bytes -= sum(len(picture) for picture, _ in (*section.figures, *section.workings))
@@ -52,20 +58,26 @@ def fitting(sections: Iterator[Section], most: int, most_bytes: int) -> list[Sec
 def channel_section(
     run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str], asked: float | None
 ) -> Section:
+    """The section for one channel, or for an array if `plan` is given.
+
+    `coloured` names the families that have a colour of their own. `asked` is the false alarms a day that were asked
+    for.
+    """
     assert row.span is not None
     info, section = row.info, Section(row.name)
-    columns, of = Columns(run, info.name, row.span), "the best beam" if plan else "the channel"
+    columns, subject = Columns(run, info.name, row.span), "the best beam" if plan else "the channel"
     if plan:
         _add_array(section, run, plan, columns)
-    if drum := Helicorder.of(list(run.strips(info.name, "drum"))):
+    if helicorder := Helicorder.of(list(run.strips(info.name, "drum"))):
         section.add(
-            lambda figure: draw_helicorder(figure, drum, run.detections(info.name, drum.span), coloured),
-            f"Helicorder of {of}, band-passed, for its last day at most. Events are coloured, and marked at the onset.",
+            lambda figure: draw_helicorder(figure, helicorder, run.detections(info.name, helicorder.span), coloured),
+            f"Helicorder of {subject}, band-passed, for its last day at most. "
+            "Events are coloured, and marked at the onset.",
         )
     if spectra := Spectrogram.of(run, info.name, row.span):
         section.add(
             lambda figure: draw_spectrogram(figure, spectra, info.band, info.rate_hz, columns, coloured),
-            f"Spectrogram of {of}, with a tick for each event. Dotted lines bound the band that was searched.",
+            f"Spectrogram of {subject}, with a tick for each event. Dotted lines bound the band that was searched.",
         )
     if not plan:
         _add_workings(section, run, info.name, columns, coloured, asked)
@@ -75,6 +87,7 @@ def channel_section(
 def _add_workings(
     section: Section, run: RunDatabase, channel: str, columns: Columns, coloured: Sequence[str], asked: float | None
 ) -> None:
+    """Add the figures that show how a channel's events were detected: timeline, close-up, noise model, thresholds."""
     section.add(
         lambda figure: draw_timeline(figure, columns, coloured),
         "The waveform, with a tick for each event. Below it, the statistics of the busiest detectors against their "
@@ -107,6 +120,7 @@ def _add_workings(
 
 
 def _add_array(section: Section, run: RunDatabase, plan: ArrayPlan, columns: Columns) -> None:
+    """Add an array's figures: its beams through time, its geometry and, for the Hough method, its calibration."""
     cloud = BeamCloud.of(run, plan.scan_name, columns)
     section.add(
         lambda figure: draw_array_timeline(figure, run, plan, columns, cloud),
@@ -130,14 +144,17 @@ def _add_array(section: Section, run: RunDatabase, plan: ArrayPlan, columns: Col
 def family_sections(
     run: RunDatabase, families: Sequence[Family], tallies: Sequence[DetectionCount], coloured: Sequence[str]
 ) -> Iterator[Section]:
-    """From the busiest down."""
+    """Yield a section for each family, starting with the one that has the most events."""
     counts = [_counts_by_scan(family, families, tallies) for family in families]
     for family, by_scan in sorted(zip(families, counts, strict=True), key=lambda pair: -pair[1].total()):
         yield _family_section(run, family, by_scan, style.colour(family.name, coloured))
 
 
 def _counts_by_scan(family: Family, families: Sequence[Family], tallies: Sequence[DetectionCount]) -> Counter[str]:
-    """Picks may give families of one name to several channels."""
+    """Number of a family's detections in each scan.
+
+    Picks may give families of one name to several channels, so the scans of its namesakes are left out.
+    """
     elsewhere = {join_ids(f.channels) for f in families if f.name == family.name and f.channels != family.channels}
     return Counter({t.scan: t.count for t in tallies if t.family == family.name and t.scan not in elsewhere})
 

@@ -1,4 +1,4 @@
-"""What `sensitivity` writes."""
+"""The output of `sensitivity`: tables and figures of the probability of detection against event amplitude."""
 
 import math
 from collections import Counter
@@ -27,25 +27,28 @@ _LEAD = (
 
 
 def write_sensitivity(trials: Sequence[InjectionTrials], folder: Path, notices: Sequence[Notice]) -> HtmlTable:
+    """Write levels.csv, probability.csv and report.html to `folder`, and return the summary table."""
     groups: dict[tuple[str, str], list[InjectionTrials]] = {}
     for each in trials:
         groups.setdefault((each.scan, each.family), []).append(each)
     header = ["start", "end", "channel", "family", "amplitude_50", "amplitude_90", "noise_rms", "unit"]
     write_table(folder / "levels.csv", header, map(_level_row, trials))
-    rungs = (
-        [cell("channel", channel), cell("family", family), _amplitude(level), f"{share:.3f}", own[0].unit]
-        for (channel, family), own in groups.items()
-        for level, share in zip(*_probabilities(own), strict=True)
+    probability_rows = (
+        [cell("channel", channel), cell("family", family), _amplitude(level), f"{share:.3f}", epochs[0].unit]
+        for (channel, family), epochs in groups.items()
+        for level, share in zip(*_probabilities(epochs), strict=True)
     )
-    write_table(folder / "probability.csv", ["channel", "family", "amplitude", "probability", "unit"], rungs)
-    rows = [_summary(*key, own) for key, own in groups.items()]
+    write_table(folder / "probability.csv", ["channel", "family", "amplitude", "probability", "unit"], probability_rows)
+    rows = [_summary_row(*key, epochs) for key, epochs in groups.items()]
     table = HtmlTable(
         ["Channel", "Family", "Injected", "50% at", "90% at", "90%, best epoch", "90%, worst epoch", "Unit"], rows
     )
     channels = list(dict.fromkeys(channel for channel, _ in groups))[:_MOST_CHANNELS]
     figures = [
         (
-            style.picture(partial(_draw, groups=[own for key, own in groups.items() if key[0] == channel])),
+            style.picture(
+                partial(_draw_sensitivity, groups=[epochs for key, epochs in groups.items() if key[0] == channel])
+            ),
             f"{short_name(split_ids(channel))}: the share found in all, and the amplitude at which "
             "90% are found in each epoch.",
         )
@@ -56,10 +59,12 @@ def write_sensitivity(trials: Sequence[InjectionTrials], folder: Path, notices: 
 
 
 def _amplitude(level_db: float) -> str:
+    """A level in dB as an amplitude in text, which is empty for NaN."""
     return "" if math.isnan(level_db) else f"{10 ** (level_db / 20):.4g}"
 
 
 def _level_row(trials: InjectionTrials) -> list[str]:
+    """One row of levels.csv: the amplitudes at which 50% and 90% of a family's events are found in one epoch."""
     times = map(format_time, (trials.span.start_ns, trials.span.end_ns))
     amplitudes = (_amplitude(trials.level_db(share)) for share in (0.5, 0.9))
     names = cell("channel", trials.scan), cell("family", trials.family)
@@ -67,13 +72,17 @@ def _level_row(trials: InjectionTrials) -> list[str]:
 
 
 def _probabilities(epochs: Sequence[InjectionTrials]) -> tuple[list[int], list[float]]:
-    """The mean over epochs, each of which was tried only near its own limit."""
+    """The levels that were tried, in dB, and the probability of detection at each, averaged over the epochs.
+
+    Each epoch was tried only near its own detection limit, so its curve is interpolated. Longer epochs weigh more.
+    """
     levels = sorted(sum((each.tried for each in epochs), Counter()))
     curves = [np.interp(levels, *each.curve()) for each in epochs]
     return levels, np.average(curves, axis=0, weights=[each.span.duration_ns + 1 for each in epochs]).tolist()
 
 
-def _summary(channel: str, family: str, epochs: Sequence[InjectionTrials]) -> list[str]:
+def _summary_row(channel: str, family: str, epochs: Sequence[InjectionTrials]) -> list[str]:
+    """One row of the summary table, for one family on one channel."""
     levels, shares = _probabilities(epochs)
     overall = (
         float(np.interp(share, np.add(shares, 1e-9 * np.arange(len(shares))), levels, right=np.nan))
@@ -92,7 +101,8 @@ def _summary(channel: str, family: str, epochs: Sequence[InjectionTrials]) -> li
     ]
 
 
-def _draw(figure: Figure, groups: Sequence[Sequence[InjectionTrials]]) -> None:
+def _draw_sensitivity(figure: Figure, groups: Sequence[Sequence[InjectionTrials]]) -> None:
+    """Draw each family's probability of detection against amplitude, and its amplitude for 90% through time."""
     style.set_size(figure, 3.4, wspace=0.25)
     curve, history = figure.subplots(1, 2, width_ratios=[1, 2])
     names = [epochs[0].family for epochs in groups]
@@ -129,4 +139,5 @@ def _draw(figure: Figure, groups: Sequence[Sequence[InjectionTrials]]) -> None:
 
 
 def _middles(epochs: Sequence[InjectionTrials]) -> list[float]:
+    """The middle of each epoch, as a Matplotlib date."""
     return style.as_dates([(each.span.start_ns + each.span.end_ns) // 2 for each in epochs]).tolist()  # type: ignore[no-any-return]

@@ -1,4 +1,4 @@
-"""What the report shows of a run of `separate`."""
+"""The headline, table and figures of the report for `separate`, which splits data into independent components."""
 
 from functools import partial
 
@@ -16,21 +16,26 @@ from faintwave.times import Span, brief_time
 
 
 def hot_table(run: RunDatabase) -> HtmlTable:
+    """Table of the run's hot periods, with one row for each.
+
+    A period is hot when components have their spectral maximum in a band more often than they did in the baseline.
+    """
     rows = [
         [
-            p.band,
-            brief_time(p.span.start_ns),
-            brief_time(p.span.end_ns),
-            f"{p.hits} of {p.hours}",
-            f"{p.expected:.1f}",
-            f"{p.p_value:.1g}",
+            period.band,
+            brief_time(period.span.start_ns),
+            brief_time(period.span.end_ns),
+            f"{period.hits} of {period.hours}",
+            f"{period.expected:.1f}",
+            f"{period.p_value:.1g}",
         ]
-        for p in run.hot_periods()
+        for period in run.hot_periods()
     ]
     return HtmlTable(["Band", "From (UTC)", "To", "Epochs with a component in the band", "Expected", "p-value"], rows)
 
 
 def headline(run: RunDatabase) -> str:
+    """One line that counts the hot periods and their events, or says that there are none."""
     count = sum(1 for _ in run.events())
     if periods := run.hot_periods():
         return f"{counted(len(periods), 'hot period')}, with {counted(count, 'event')}"
@@ -38,6 +43,7 @@ def headline(run: RunDatabase) -> str:
 
 
 def separation_section(run: RunDatabase) -> Section:
+    """The report's section on separation: peak frequencies through time, and example components with their spectra."""
     options, monitor, periods = settings_of(run).separation, figures.Monitor.of(run), run.hot_periods()
     bands, offset_h = {name: (low, high) for name, low, high in options.bands}, float(run.meta("utc_offset_h"))
     baseline, pictures = options.baseline and Span(*map(parse_time, options.baseline)), []

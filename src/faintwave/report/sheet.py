@@ -1,4 +1,4 @@
-"""A page with one table and a few figures."""
+"""A simple report page with one table and a few figures, as `compare` and `sensitivity` write."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from faintwave.report.templates import write_page
 
 @dataclass(frozen=True)
 class HtmlTable:
+    """A table of text cells for an HTML page. `str()` gives it in aligned columns for the terminal."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
@@ -28,5 +30,8 @@ class HtmlTable:
 def write_sheet(
     path: Path, title: str, lead: str, table: HtmlTable, figures: Sequence[tuple[str, str]], notices: Sequence[Notice]
 ) -> None:
-    """Each figure is a picture and its caption."""
+    """Write an HTML page with a title, an opening paragraph, a table, figures and notices.
+
+    Each figure is a pair of an image, as a data URL, and its caption.
+    """
     write_page("sheet.html", path, title=title, lead=lead, table=table, figures=figures, notices=notices)

@@ -1,4 +1,4 @@
-"""The answers of the first screen: what was found, when, how sure it is, and whether the data were good."""
+"""The numbers at the top of the report: what was found, when, how sure it is, and whether the data were good."""
 
 import json
 from collections import Counter, defaultdict
@@ -16,42 +16,50 @@ from faintwave.times import DAY, HOUR, Span
 
 @dataclass(frozen=True)
 class ChannelRow:
+    """One row of the report's table of channels: the usable data and the detections of a channel, array or network."""
+
     name: str
     info: ScanInfo
     span: Span | None
     usable_ns: int
     masked: str
+    """The kinds of bad data that were masked and how long each lasted, as text."""
     gaps_ns: int
     event_count: int
     in_families: int
     false_per_day: float | None
+    """Estimated false alarms a day, if there is an estimate."""
 
     @property
     def per_hour(self) -> float:
+        """Events for each hour of usable data."""
         return self.event_count * HOUR / max(1, self.usable_ns)
 
 
 @dataclass(frozen=True)
 class Latency:
-    """How far each channel of a live run lagged."""
+    """How far each channel of a live run lagged behind real time, in seconds, at the time `at_ns`."""
 
     at_ns: int
     seconds: dict[str, float]
 
     @classmethod
     def of(cls, run: RunDatabase) -> "Latency | None":
-        noted = json.loads(run.meta("latency") or "{}")
-        return cls(parse_time(noted["at"]), noted["seconds"]) if noted.get("seconds") else None
+        """The latency last stored in the run database, or None if there is none."""
+        stored = json.loads(run.meta("latency") or "{}")
+        return cls(parse_time(stored["at"]), stored["seconds"]) if stored.get("seconds") else None
 
     @property
     def worst(self) -> tuple[str, float]:
+        """The channel that lagged most, and its latency in seconds."""
         return max(self.seconds.items(), key=lambda item: item[1])
 
 
 def channel_rows(run: RunDatabase, tallies: Sequence[DetectionCount]) -> list[ChannelRow]:
+    """The report's table of channels, with a row for each scan in the run."""
     by_channel, rows = defaultdict[str, list[DetectionCount]](list), []
-    for tally in tallies:
-        by_channel[tally.scan].append(tally)
+    for each in tallies:
+        by_channel[each.scan].append(each)
     for info in run.scans():
         durations, own = run.durations_ns(info.name), by_channel[info.name]
         span = run.span(info.name)
@@ -63,8 +71,8 @@ def channel_rows(run: RunDatabase, tallies: Sequence[DetectionCount]) -> list[Ch
                 durations[USABLE],
                 masked(durations),
                 max(0, span.duration_ns - sum(durations.values())) if span else 0,
-                sum(tally.count for tally in own),
-                sum(tally.count for tally in own if tally.family),
+                sum(each.count for each in own),
+                sum(each.count for each in own if each.family),
                 run.estimated_per_day(info.name),
             )
         )
@@ -72,31 +80,37 @@ def channel_rows(run: RunDatabase, tallies: Sequence[DetectionCount]) -> list[Ch
 
 
 def coloured_families(run: RunDatabase, tallies: Sequence[DetectionCount], most: int) -> list[str]:
-    """The busiest, in the order in which they were learned, so that a growing run seldom changes their colours."""
+    """Names of the families that get a colour of their own: the `most` with the most detections.
+
+    They are in the order in which they were learned, so that a growing run seldom changes their colours.
+    """
     counts = Counter(dict.fromkeys((family.name for family in run.families()), 0))
-    for tally in tallies:
-        if tally.family:
-            counts[tally.family] += tally.count
+    for each in tallies:
+        if each.family:
+            counts[each.family] += each.count
     busiest = dict(counts.most_common(most))
     return [name for name in counts if name in busiest]
 
 
 def expected_false(rows: Sequence[ChannelRow], asked_per_day: float | None) -> float | None:
-    """From the rates that were estimated epoch by epoch, or else from the one that was asked for."""
+    """Number of false alarms to expect in all the usable data, or None if no rate is known.
+
+    A channel's rate is the one that was estimated epoch by epoch, or else the one that was asked for.
+    """
     rates = ((asked_per_day if row.false_per_day is None else row.false_per_day, row.usable_ns) for row in rows)
     known = [per_day * usable_ns / DAY for per_day, usable_ns in rates if per_day is not None and usable_ns]
     return sum(known) if known else None
 
 
 def usable_share(rows: Sequence[ChannelRow], span: Span | None) -> float:
-    """Of all the channels over the whole run."""
+    """Fraction of the run's span that has usable data, averaged over all the channels."""
     return sum(row.usable_ns for row in rows) / (len(rows) * span.duration_ns) if span and rows else 0.0
 
 
 def busiest_stretch(digest: CatalogDigest, bins: Bins) -> tuple[Span, int]:
-    """A round stretch of about a thirtieth of the run, and its count."""
+    """The time bin with the most events, and their number. Bins have a round length, about a thirtieth of the run."""
     coarse, totals = Bins.round(Span(bins.start_ns, int(bins.edges_ns[-1])), 40), Counter[int]()
-    for place, count in zip(coarse.of_each(bins.edges_ns[:-1]).tolist(), digest.counts.sum(axis=0), strict=True):
-        totals[place] += int(count)
-    ((place, count),) = totals.most_common(1)
-    return Span(*coarse.edges_ns[place : place + 2].tolist()), count
+    for index, count in zip(coarse.of_each(bins.edges_ns[:-1]).tolist(), digest.counts.sum(axis=0), strict=True):
+        totals[index] += int(count)
+    ((index, count),) = totals.most_common(1)
+    return Span(*coarse.edges_ns[index : index + 2].tolist()), count

@@ -1,1 +1,1 @@
-"""The report's Matplotlib figures, and the reductions of a run that they draw."""
+"""The report's Matplotlib figures, and the classes that reduce a run's results to what a figure can show."""

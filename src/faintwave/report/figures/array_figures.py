@@ -1,4 +1,4 @@
-"""An array's directions, shape and false alarms. After Averbuch et al. (2018), figures 3, 5 and 6."""
+"""Figures of an array's back azimuths, geometry and false alarms, after Averbuch et al. (2018), figures 3, 5 and 6."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,6 +14,7 @@ from faintwave.report.figures.array_timeline import KINDS, ROSE_BINS, BeamCloud
 
 
 def draw_geometry(figure: Figure, plan: ArrayPlan, cloud: BeamCloud) -> None:
+    """Draw the rose diagram of back azimuths, the layout of the elements, and the array response."""
     style.set_size(figure, 3.8, top_in=0.55, wspace=0.35)
     _draw_rose(figure.add_subplot(131, projection="polar"), plan, cloud)
     _draw_layout(figure.add_subplot(132), plan)
@@ -22,6 +23,7 @@ def draw_geometry(figure: Figure, plan: ArrayPlan, cloud: BeamCloud) -> None:
 
 
 def draw_calibration(figure: Figure, plan: ArrayPlan, lines: LinePlan) -> None:
+    """Draw the Hough detector's calibration on shuffled data: false lines a day, binomial fit, and noise azimuths."""
     style.set_size(figure, 3.2, top_in=0.3, wspace=0.3)
     rates, fit, shares = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
     _draw_rates(rates, plan, lines)
@@ -37,7 +39,7 @@ def draw_calibration(figure: Figure, plan: ArrayPlan, lines: LinePlan) -> None:
 def _draw_rose(axes: Axes, plan: ArrayPlan, cloud: BeamCloud) -> None:
     angles, below = 2 * np.pi * np.arange(ROSE_BINS) / ROSE_BINS, np.zeros(ROSE_BINS)
     for counts, (_, colour) in reversed(list(zip(cloud.rose, KINDS, strict=True))):
-        # Area stands for count.
+        # Square roots make a wedge's area proportional to its count.
         axes.bar(angles, np.sqrt(below + counts) - np.sqrt(below), angles[1], np.sqrt(below), color=colour)
         below = below + counts
     top = np.sqrt(max(1, below.max()))

@@ -1,4 +1,4 @@
-"""An array from end to end. After Averbuch et al. (2018), figures 7 and 12."""
+"""An array's timeline over a whole run, after Averbuch et al. (2018), figures 7 and 12."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from faintwave.times import Span
 
 ROSE_BINS = 72
 KINDS = (("noise or weak", "#b5b5b5"), ("above the threshold", "#0072B2"), ("on a line", "#D55E00"))
-_STATES = {
+_STATE_COLOURS = {
     health.GOOD: "#e4e4e4", health.REVERSED: "#CC79A7", health.RESCALED: "#56B4E9", health.NOISY: "#E69F00",
     health.INCOHERENT: "#009E73", health.MISSING: "#8a8a8a", health.DEAD: "#222222",
 }  # fmt: skip
@@ -28,7 +28,10 @@ _MOST_EVENTS = 300
 
 @dataclass(frozen=True, eq=False)
 class BeamCloud:
-    """An array's beams, thinned to one for each spot of the figure. Kinds are indices of `KINDS`."""
+    """An array's beams as points to plot, thinned to one for each column of time and 3 degrees of back azimuth.
+
+    `kind` holds indices of `KINDS`. `rank` is 1 for a window's strongest source.
+    """
 
     times_ns: FloatArray
     snr: FloatArray
@@ -41,6 +44,7 @@ class BeamCloud:
 
     @classmethod
     def of(cls, run: RunDatabase, channel: str, columns: Columns) -> "BeamCloud":
+        """Read an array's beams from the run database. Of those that coincide, keep the highest kind, then S/N."""
         spots: dict[tuple[int, int], tuple[int, float, BeamRow]] = {}
         rose = np.zeros((len(KINDS), ROSE_BINS))
         for _, row in run.beams(channel):
@@ -58,6 +62,7 @@ class BeamCloud:
 
 
 def draw_array_timeline(figure: Figure, run: RunDatabase, plan: ArrayPlan, columns: Columns, cloud: BeamCloud) -> None:
+    """Draw an array's best beam, S/N, back azimuth, apparent velocity and element health through time."""
     strip_in = min(2.2, 0.3 + 0.11 * len(plan.elements))
     style.set_size(figure, 7.2 + strip_in, top_in=0.45, hspace=0.14)
     beam, snr, azimuth, velocity, elements = figure.subplots(
@@ -108,14 +113,14 @@ def _mark_events(axes: Axes, run: RunDatabase, plan: ArrayPlan) -> None:
 def _draw_elements(axes: Axes, run: RunDatabase, plan: ArrayPlan, columns: Columns) -> None:
     edges, shown = style.as_dates(columns.bins.edges_ns), {}
     for row, element in enumerate(plan.elements):
-        shares = {state: np.zeros(columns.bins.count) for state in _STATES}
+        shares = {state: np.zeros(columns.bins.count) for state in _STATE_COLOURS}
         for condition in run.conditions(element):
-            shares.get(condition.kind, shares[health.MISSING])[columns.bins.touching(condition.span)] += _share(
-                condition.span, columns
+            shares.get(condition.kind, shares[health.MISSING])[columns.bins.touching(condition.span)] += (
+                _column_fraction(condition.span, columns)
             )
         for state, share in shares.items():
             if spans := [(edges[start], edges[stop] - edges[start]) for start, stop in true_runs(share > 0.2)]:
-                shown[state] = axes.broken_barh(spans, (row - 0.4, 0.8), color=_STATES[state], linewidth=0)
+                shown[state] = axes.broken_barh(spans, (row - 0.4, 0.8), color=_STATE_COLOURS[state], linewidth=0)
     labels = plan.labels
     step = -(-len(labels) // 22)
     axes.set_yticks(range(0, len(labels), step), [style.plain(label) for label in labels[::step]], fontsize=7)
@@ -126,5 +131,6 @@ def _draw_elements(axes: Axes, run: RunDatabase, plan: ArrayPlan, columns: Colum
         )
 
 
-def _share(span: Span, columns: Columns) -> float:
+def _column_fraction(span: Span, columns: Columns) -> float:
+    """A span's length as a fraction of one column, and at most 1."""
     return min(1.0, span.duration_ns / columns.bins.step_ns)

@@ -1,4 +1,4 @@
-"""Even steps of time, for counting and drawing."""
+"""Time bins of equal length, for counting and drawing."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,45 +13,52 @@ ROUND_STEPS_NS = (
     *(hours * HOUR for hours in (1, 3, 6, 12)),
     *(days * DAY for days in (1, 2, 10, 30, 90, 360, 3600)),
 )
-"""Each is a multiple of those before it."""
+"""Round bin lengths, from a second to about ten years. Each is a multiple of those before it."""
 
 
 @dataclass(frozen=True)
 class Bins:
+    """`count` consecutive time bins, each `step_ns` long, from `start_ns` on."""
+
     start_ns: int
     step_ns: int
     count: int
 
     @classmethod
     def over(cls, span: Span, step_ns: int) -> "Bins":
+        """Bins of length `step_ns` that cover the span, with their edges at multiples of that length."""
         start_ns = span.start_ns // step_ns * step_ns
         return cls(start_ns, step_ns, max(1, -(-(span.end_ns - start_ns) // step_ns)))
 
     @classmethod
     def round(cls, span: Span, most: int) -> "Bins":
-        """The finest of a round length, of which about so many cover the span."""
+        """The shortest bins of a round length (see `ROUND_STEPS_NS`) of which about `most` at most cover the span."""
         return cls.over(span, next((ns for ns in ROUND_STEPS_NS if span.duration_ns <= ns * most), ROUND_STEPS_NS[-1]))
 
     @classmethod
     def of_steps(cls, span: Span, step_ns: int, most: int) -> "Bins":
-        """The finest that are whole numbers of a step."""
+        """The shortest bins, a whole multiple of `step_ns` long, of which about `most` at most cover the span."""
         return cls.over(span, step_ns * max(1, -(-span.duration_ns // (step_ns * most))))
 
     @property
     def edges_ns(self) -> IntArray:
+        """The `count + 1` edges of the bins, in nanoseconds since 1970."""
         return self.start_ns + self.step_ns * np.arange(self.count + 1)
 
     def of(self, time_ns: int) -> int:
+        """Index of the bin that holds a time, or of the nearest bin if none does."""
         return min(max(0, (time_ns - self.start_ns) // self.step_ns), self.count - 1)
 
     def of_each(self, times_ns: IntArray) -> IntArray:
+        """Index of the bin that holds each time, or of the nearest bin if none does."""
         return np.clip((times_ns - self.start_ns) // self.step_ns, 0, self.count - 1)
 
     def touching(self, span: Span) -> slice:
+        """The slice of the bins that a span overlaps."""
         return slice(self.of(span.start_ns), self.of(span.end_ns - 1) + 1)
 
     def covered_ns(self, spans: Iterable[Span]) -> FloatArray:
-        """How much of each bin they cover."""
+        """Nanoseconds of each bin that the spans cover. Where spans overlap, each of them counts."""
         total, edges_ns = np.zeros(self.count), self.edges_ns
         for span in spans:
             part = self.touching(span)

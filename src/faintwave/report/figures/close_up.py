@@ -1,4 +1,4 @@
-"""A channel's busiest minute or so, sample by sample. After the subspace paper's figure 8."""
+"""A close-up of a channel's busiest minute or so, sample by sample, after Sciotto and Montalto (2021), figure 8."""
 
 from collections.abc import Sequence
 
@@ -20,6 +20,7 @@ def draw_close_up(
     columns: Columns,
     family_names: Sequence[str],
 ) -> None:
+    """Draw an excerpt's waveform with its detections shaded, above each method's processing stages and statistic."""
     by_name = {series.name: series for series in excerpt}
     shown = [name for name in shown_statistics(columns) if name in by_name]
     stages = [series for series in excerpt if STAGE in series.name]

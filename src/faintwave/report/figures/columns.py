@@ -1,4 +1,4 @@
-"""A channel's whole record, reduced to as many columns as a figure has room for."""
+"""A channel's results over a whole run, reduced to as many time bins (columns) as a figure has room for."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,11 @@ _MOST_RATE_BINS = 60
 
 
 class Columns:
-    """Reads the record once, in bounded memory. Series and thresholds are NaN where there were no data."""
+    """A channel's waveform range, statistics, thresholds, bad data and detections, binned in time for drawing.
+
+    The run database is read once, in bounded memory. Series and thresholds are NaN where there were no data. `counts`
+    and `usable_ns` are in the coarser `rate_bins`, and the other arrays in `bins`.
+    """
 
     def __init__(self, run: RunDatabase, channel: str, span: Span) -> None:
         self.span = span
@@ -29,23 +33,25 @@ class Columns:
         self.series: dict[str, FloatArray] = defaultdict(self._empty)
         self.thresholds: dict[str, FloatArray] = defaultdict(self._empty)
         self.detectors: dict[str, tuple[str, str | None]] = {}
+        """The method and family of each detector, by its name."""
         self.faulty: BoolArray = np.zeros(self.bins.count, bool)
+        """Whether each column holds any bad data."""
         self.usable_ns: FloatArray = np.zeros(self.rate_bins.count)
         self.peaks: dict[str, FloatArray] = defaultdict(self._empty)
         """The highest statistic of the detections in each column."""
         self.counts: dict[str, FloatArray] = defaultdict(lambda: np.zeros(self.rate_bins.count))
         self._add_series(run.overview(channel))
-        self._add_levels(run, channel)
+        self._add_thresholds(run, channel)
         self._add_conditions(run, channel)
         self._add_detections(run, channel)
 
     def by_count(self) -> list[str]:
-        """The detectors' names: families from the busiest down, and then the rest."""
+        """The detectors' names: those with a family first, then the rest, each from the most detections down."""
         totals = Counter({name: counts.sum() for name, counts in self.counts.items()})
         return sorted(self.detectors, key=lambda name: (self.detectors[name][1] is None, -totals[name]))
 
     def colours(self, coloured: Sequence[str]) -> dict[str, str]:
-        """Of each detector that has a threshold or an event."""
+        """The colour of each detector that has a threshold or an event, by its name."""
         return {name: style.colour(family, coloured) for name, (_, family) in self.detectors.items()}
 
     def _empty(self) -> FloatArray:
@@ -53,19 +59,19 @@ class Columns:
 
     def _add_series(self, overview: Iterable[Series]) -> None:
         for series in overview:
-            places = self.bins.of_each(series.start_ns + series.step_ns * np.arange(len(series.values)))
-            (np.fmin if series.name == LOWEST else np.fmax).at(self.series[series.name], places, series.values)
+            indices = self.bins.of_each(series.start_ns + series.step_ns * np.arange(len(series.values)))
+            (np.fmin if series.name == LOWEST else np.fmax).at(self.series[series.name], indices, series.values)
 
-    def _add_levels(self, run: RunDatabase, channel: str) -> None:
+    def _add_thresholds(self, run: RunDatabase, channel: str) -> None:
         for span, group in groupby(run.levels(channel), lambda level: level.span):
-            levels, places = list(group), self.bins.touching(span)
+            levels, indices = list(group), self.bins.touching(span)
             for level in levels:
                 name = series_name(level.method, level.family)
                 self.detectors[name] = level.method, level.family
-                self.thresholds[name][places] = level.threshold
-            self.noise_rms[places] = levels[0].noise_rms
-            self.per_day[places] = max(1e-6, sum(level.per_day or 0 for level in levels))
-            self.uncalibrated_per_day[places] = max(1e-6, sum(level.uncalibrated_per_day or 0 for level in levels))
+                self.thresholds[name][indices] = level.threshold
+            self.noise_rms[indices] = levels[0].noise_rms
+            self.per_day[indices] = max(1e-6, sum(level.per_day or 0 for level in levels))
+            self.uncalibrated_per_day[indices] = max(1e-6, sum(level.uncalibrated_per_day or 0 for level in levels))
 
     def _add_conditions(self, run: RunDatabase, channel: str) -> None:
         self.usable_ns += self.rate_bins.covered_ns(c.span for c in run.conditions(channel) if c.kind == USABLE)
@@ -75,7 +81,7 @@ class Columns:
 
     def _add_detections(self, run: RunDatabase, channel: str) -> None:
         for detection in run.detections(channel):
-            name, place = series_name(detection.method, detection.family), self.bins.of(detection.time_ns)
+            name, index = series_name(detection.method, detection.family), self.bins.of(detection.time_ns)
             self.detectors[name], peaks = (detection.method, detection.family), self.peaks[name]
-            peaks[place] = max(detection.statistic, peaks[place])  # The first wins over NaN.
+            peaks[index] = max(detection.statistic, peaks[index])  # max keeps its first argument if the second is NaN.
             self.counts[name][self.rate_bins.of(detection.time_ns)] += 1

@@ -1,4 +1,4 @@
-"""A family's events: their stack, their waveforms in order of time, their spectrum, and the intervals between them."""
+"""The figure of a family's events: their stack, their waveforms in order of time, their spectrum and intervals."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -19,46 +19,58 @@ _MOST_SHOWN = 300
 
 @dataclass(frozen=True, eq=False)
 class Members:
+    """The onsets of a family's events in one scan, and the waveforms of a sample of them."""
+
     onsets_ns: IntArray
     times_s: FloatArray
-    """Of the waveforms' samples, from the onset."""
+    """Time of each sample of the waveforms, in seconds after the onset."""
     waveforms: FloatArray
-    """Some of the events, each over its peak."""
+    """A row for each event that is shown, divided by its peak amplitude."""
     shown_ns: list[int]
-    """Their onsets. None are known where the templates stand in for them."""
+    """Onsets of the events that are shown. Empty where the templates stand in for them."""
 
     @classmethod
     def of(cls, run: RunDatabase, family: Family, scan: str) -> "Members":
+        """Read a family's events from the run database. If no stored waveform is usable, its templates stand in."""
         onsets_ns, subspace = np.fromiter(run.onsets_ns(scan, family.name), np.int64), family.subspace
         found = [s for i in evenly(range(len(onsets_ns)), _MOST_SHOWN) if (s := run.snippet(int(onsets_ns[i]), scan))]
-        found = [s for s in found if s.step_ns == family.grid.period_ns]  # A long one holds only its envelope.
+        # The snippet of a long event holds only its envelope, at a coarser step.
+        found = [s for s in found if s.step_ns == family.grid.period_ns]
         if not found:
             times_s = (np.arange(subspace.length) + subspace.offsets[0] - subspace.onset) / family.grid.rate_hz
-            return cls(onsets_ns, times_s, _over_peaks(subspace.by_channel(subspace.templates)[:, 0]), [])
-        ((usual, _),) = Counter(snippet.channel for snippet in found).most_common(1)
-        found = [snippet for snippet in found if snippet.channel == usual]
+            return cls(onsets_ns, times_s, _peak_normalised(subspace.by_channel(subspace.templates)[:, 0]), [])
+        ((commonest_channel, _),) = Counter(snippet.channel for snippet in found).most_common(1)
+        found = [snippet for snippet in found if snippet.channel == commonest_channel]
         axes_s = [(s.start_ns - s.time_ns + s.step_ns * np.arange(len(s.levels))) / SECOND for s in found]
         times_s = sorted(axes_s, key=len)[len(found) // 2]
         rows = [np.interp(times_s, own, np.nan_to_num(s.values), 0, 0) for own, s in zip(axes_s, found, strict=True)]
-        return cls(onsets_ns, times_s, _aligned(_over_peaks(np.array(rows))), [snippet.time_ns for snippet in found])
+        return cls(
+            onsets_ns, times_s, _aligned(_peak_normalised(np.array(rows))), [snippet.time_ns for snippet in found]
+        )
 
 
 def _aligned(rows: FloatArray) -> FloatArray:
-    """A subspace takes up small shifts of its events, which would blur their stack."""
+    """The waveforms, each shifted by up to half a period to match their stack.
+
+    A subspace detector tolerates small shifts of its events, which would blur the stack.
+    """
     cycles = 1 + int(np.argmax(abs(np.fft.rfft(rows.mean(axis=0))[1:])))
-    reach = min(rows.shape[1] // (2 * cycles), rows.shape[1] // 10)
-    shifts = np.lib.stride_tricks.sliding_window_view(np.pad(rows, ((0, 0), (reach, reach))), rows.shape[1], axis=1)
+    max_shift = min(rows.shape[1] // (2 * cycles), rows.shape[1] // 10)
+    shifts = np.lib.stride_tricks.sliding_window_view(
+        np.pad(rows, ((0, 0), (max_shift, max_shift))), rows.shape[1], axis=1
+    )
     for _ in range(2):
         rows = shifts[np.arange(len(rows)), np.argmax(np.einsum("ijk,k", shifts, rows.mean(axis=0)), axis=1)]
     return rows
 
 
-def _over_peaks(rows: FloatArray) -> FloatArray:
+def _peak_normalised(rows: FloatArray) -> FloatArray:
     peaks = abs(rows).max(axis=1, keepdims=True)
     return np.asarray(rows / np.where(peaks, peaks, 1))
 
 
 def draw_members(figure: Figure, members: Members, rate_hz: float, high_hz: float, colour: str) -> None:
+    """Draw a family's stack, its waveforms side by side, their spectrum, and a histogram of inter-event times."""
     style.set_size(figure, 4.4, top_in=0.3, hspace=0.55, wspace=0.25)
     grid = figure.add_gridspec(2, 3, width_ratios=[1.5, 1.5, 1.2])
     stack, image = figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[:, 1:])

@@ -1,4 +1,4 @@
-"""How a family's subspace was made. After the subspace paper's figures 3, 4 and 5."""
+"""The figure of how a family's subspace was made, after Sciotto and Montalto (2021), figures 3, 4 and 5."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +16,7 @@ _MOST_LINES, _MOST_DIMENSIONS, _MOST_VECTORS = 40, 15, 6
 
 
 def draw_family(figure: Figure, family: Family, colour: str) -> None:
+    """Draw a family's templates before and after alignment, its basis, captured energy and correlation with noise."""
     style.set_size(figure, 4.8, top_in=0.3, hspace=0.5, wspace=0.28)
     (before, after, vectors), (energy, increment, noise) = figure.subplots(2, 3)
     subspace = family.subspace
@@ -25,7 +26,7 @@ def draw_family(figure: Figure, family: Family, colour: str) -> None:
     )
     times_s = (np.arange(subspace.length) + subspace.offsets[best] - subspace.onset) / family.grid.rate_hz
     for axes, rows, title in ((before, unaligned, "Templates as cut"), (after, templates, "Aligned")):
-        axes.plot(times_s, _some(rows).T, color=colour, linewidth=0.5, alpha=max(0.2, 1 / len(rows) ** 0.5))
+        axes.plot(times_s, _thinned(rows).T, color=colour, linewidth=0.5, alpha=max(0.2, 1 / len(rows) ** 0.5))
         axes.plot(times_s, rows.mean(axis=0), color=style.INK)
         axes.set(title=f"{title}, and their mean", xlabel="Time from the onset (s)", ylabel="Unit energy")
     after.sharey(before)
@@ -36,7 +37,8 @@ def draw_family(figure: Figure, family: Family, colour: str) -> None:
     _draw_noise(noise, family, colour)
 
 
-def _some(rows: FloatArray) -> FloatArray:
+def _thinned(rows: FloatArray) -> FloatArray:
+    """An evenly spaced selection of at most `_MOST_LINES` rows."""
     return rows[:: -(-len(rows) // _MOST_LINES)]
 
 
@@ -54,7 +56,7 @@ def _draw_energy(energy: Axes, increment: Axes, family: Family, colour: str) -> 
     templates = whiten_rows(subspace.templates / scales, family.whitening)
     basis = dimension.singular_vectors(templates)[: max(_MOST_DIMENSIONS, chosen + 2)]
     captured, numbers = dimension.captured_energy(templates, basis), np.arange(1, len(basis) + 1)
-    energy.plot(numbers, _some(captured).T, color=colour, linewidth=0.5, alpha=0.3)
+    energy.plot(numbers, _thinned(captured).T, color=colour, linewidth=0.5, alpha=0.3)
     energy.plot(numbers, captured.mean(axis=0), ".-", color=style.INK, label="mean")
     if len(templates) > 1:
         energy.plot(numbers, dimension.held_out_energy(templates, len(basis)), ":", color=style.INK, label="held out")

@@ -1,4 +1,4 @@
-"""A channel as analysts know it: the helicorder and the spectrogram, with its detections marked."""
+"""A channel's helicorder and spectrogram, with its detections marked."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ from faintwave.times import SECOND, Span, format_duration, to_datetime
 
 _MOST_LINES, _MOST_COLUMNS = 24, 1200
 _MOST_SPECTRA = 900  # So that each has a pixel.
-_CLIP = 1.4  # Lines.
-_NOISE_HEIGHT = 0.13  # Lines.
+_CLIP = 1.4  # The largest swing that is drawn, in line spacings.
+_NOISE_HEIGHT = 0.13  # The typical swing of the noise, in line spacings.
 
 
 @dataclass(frozen=True, eq=False)
 class Helicorder:
-    """The waveform's extremes, with a row for each line and NaN where there are none."""
+    """A waveform laid out for a helicorder: its minima and maxima, with a row for each line and NaN for no data."""
 
     lines: Bins
     low: FloatArray
@@ -33,6 +33,7 @@ class Helicorder:
 
     @classmethod
     def of(cls, strips: Sequence[Strip]) -> "Helicorder | None":
+        """Lay out the stored minima and maxima of a waveform in lines of a round length. None if there are no data."""
         if not strips:
             return None
         span = Span(strips[0].start_ns, int(strips[-1].times_ns[-1]) + 1)
@@ -43,17 +44,19 @@ class Helicorder:
         low, high = np.full((2, lines.count, width), np.nan)
         for strip in strips:
             line, within_ns = np.divmod(strip.times_ns - lines.start_ns, lines.step_ns)
-            places = np.minimum(line, lines.count - 1), within_ns * width // lines.step_ns
-            np.fmin.at(low, places, strip.rows[:, 0])
-            np.fmax.at(high, places, strip.rows[:, 1])
+            indices = np.minimum(line, lines.count - 1), within_ns * width // lines.step_ns
+            np.fmin.at(low, indices, strip.rows[:, 0])
+            np.fmax.at(high, indices, strip.rows[:, 1])
         return cls(lines, low, high) if np.isfinite(high).any() else None
 
     @property
     def span(self) -> Span:
+        """The time that the lines cover."""
         return Span(self.lines.start_ns, int(self.lines.edges_ns[-1]))
 
 
 def draw_helicorder(figure: Figure, drum: Helicorder, detections: Iterable[Detection], coloured: Sequence[str]) -> None:
+    """Draw a helicorder, with each detection in its family's colour and a triangle at its onset."""
     lines, (count, width) = drum.lines, drum.high.shape
     style.set_size(figure, 2.4 + 0.16 * max(count, 8), top_in=0.35)
     axes, per_line = figure.subplots(), typical_size((drum.high - drum.low).ravel()) / 2 / _NOISE_HEIGHT
@@ -63,13 +66,13 @@ def draw_helicorder(figure: Figure, drum: Helicorder, detections: Iterable[Detec
     low, high = (rows - np.clip(values.ravel() / per_line, -_CLIP, _CLIP) for values in (drum.low, drum.high))
     for part in np.split(np.arange(count * width), count):
         axes.fill_between(x[part], low[part], high[part], color="#a9b0b8", linewidth=0.4)
-    marks: dict[str, list[range]] = {}
+    event_columns: dict[str, list[range]] = {}
     for detection in detections:
         first, last = ((ns - lines.start_ns) * width // lines.step_ns for ns in (detection.time_ns, detection.end_ns))
         label = detection.family if detection.family in coloured else "other families" if detection.family else ""
-        marks.setdefault(label or "", []).append(range(first, min(last + 1, count * width)))
+        event_columns.setdefault(label or "", []).append(range(first, min(last + 1, count * width)))
     handles = []
-    for label, spans in sorted(marks.items()):  # Families are drawn over long triggers.
+    for label, spans in sorted(event_columns.items()):  # Families are drawn over long triggers.
         colour = style.colour(label, coloured) if label else style.INK
         inside, onsets = np.unique(np.concatenate(spans)).astype(int), [span.start for span in spans]
         axes.vlines(x[inside], low[inside], high[inside], colour, linewidth=max(0.7, 715 / width))
@@ -95,20 +98,23 @@ def draw_helicorder(figure: Figure, drum: Helicorder, detections: Iterable[Detec
 
 @dataclass(frozen=True, eq=False)
 class Spectrogram:
+    """A channel's power spectral density through time, averaged into as many time bins as a figure can show."""
+
     bins: Bins
     levels_db: FloatArray
-    """A row for each frequency."""
+    """Decibels over 1 count squared per Hz, with a row for each frequency and a column for each bin."""
 
     @classmethod
     def of(cls, run: RunDatabase, channel: str, span: Span) -> "Spectrogram | None":
+        """Average the spectra that the run database holds for a channel. None if it holds none."""
         bins = Bins.of_steps(span, run.widest_step_ns(channel, "spectra") or SECOND, _MOST_SPECTRA)
         sums = counts = np.zeros((0, 0))
         for strip in run.strips(channel, "spectra"):
             if not sums.size:
                 sums, counts = np.zeros((2, bins.count, strip.rows.shape[1]))
-            known, places = abs(strip.rows) < 1000, bins.of_each(strip.times_ns + strip.step_ns // 2)
-            np.add.at(sums, places, np.where(known, strip.rows, 0).astype(float))
-            np.add.at(counts, places, known.astype(float))
+            known, indices = abs(strip.rows) < 1000, bins.of_each(strip.times_ns + strip.step_ns // 2)
+            np.add.at(sums, indices, np.where(known, strip.rows, 0).astype(float))
+            np.add.at(counts, indices, known.astype(float))
         return cls(bins, (sums / np.where(counts, counts, np.nan)).T) if counts.any() else None
 
 
@@ -120,6 +126,7 @@ def draw_spectrogram(
     columns: Columns,
     coloured: Sequence[str],
 ) -> None:
+    """Draw a spectrogram, with the searched band marked and a tick above it for each event."""
     style.set_size(figure, 3.3, top_in=0.4, hspace=0.03)
     figure.subplots_adjust(right=0.91)
     ticks, axes = figure.subplots(2, sharex=True, height_ratios=[1, 7])

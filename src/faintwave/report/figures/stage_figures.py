@@ -1,4 +1,4 @@
-"""What the empirical test learned of the noise (its paper's figure 1), and each detector's threshold through time."""
+"""Figures of the empirical test's noise model (its paper's figure 1) and of each detector's threshold through time."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,7 @@ from faintwave.times import SECOND
 
 
 def curves_of(excerpt: Sequence[Series]) -> dict[str, tuple[FloatArray, FloatArray]]:
+    """The diagnostic curves stored with an excerpt, such as the noise model, as (x, y) arrays by name."""
     return {
         series.name.split(CURVE)[1]: (
             (series.start_ns + series.step_ns * np.arange(len(series.values))) / SECOND,
@@ -25,6 +26,7 @@ def curves_of(excerpt: Sequence[Series]) -> dict[str, tuple[FloatArray, FloatArr
 
 
 def draw_noise_model(figure: Figure, curves: dict[str, tuple[FloatArray, FloatArray]]) -> None:
+    """Draw the empirical test's autoregressive noise model, and each of its densities against a Gaussian."""
     densities = {name: curve for name, curve in curves.items() if name.startswith("density")}
     style.set_size(figure, 2.7, top_in=0.3, wspace=0.3)
     model, *panels = figure.subplots(1, 1 + len(densities))
@@ -43,14 +45,18 @@ def draw_noise_model(figure: Figure, curves: dict[str, tuple[FloatArray, FloatAr
 
 
 def draw_thresholds(figure: Figure, columns: Columns, asked_per_day: float | None, names: Sequence[str]) -> None:
+    """Draw a channel's thresholds, estimated false-alarm rates and noise level through time.
+
+    `names` are the families that have a colour of their own.
+    """
     style.set_size(figure, 4.6, top_in=0.3, hspace=0.2)
     thresholds, rates, noise = figure.subplots(3, sharex=True)
     edges = style.as_dates(columns.bins.edges_ns)
     for name in shown_statistics(columns):
         values, colour = columns.thresholds[name], style.colour(columns.detectors[name][1], names)
-        if (middle := np.nanmedian(values)) > 0:
-            label = f"{style.plain(name)} ({middle:.3g})"
-            style.draw_steps(thresholds, values / middle, edges, color=colour, linewidth=1.3, label=label)
+        if (median := np.nanmedian(values)) > 0:
+            label = f"{style.plain(name)} ({median:.3g})"
+            style.draw_steps(thresholds, values / median, edges, color=colour, linewidth=1.3, label=label)
     low, high = thresholds.get_ylim()
     thresholds.set(ylabel="Threshold over\nits median", ylim=(min(0.9, low), max(1.1, high)))
     if thresholds.get_legend_handles_labels()[0]:

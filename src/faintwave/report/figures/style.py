@@ -1,4 +1,4 @@
-"""What all figures share: colours, axes, and the way into the page."""
+"""What all figures share: colours, sizes, axis labels, and conversion to an image for the HTML page."""
 
 import base64
 import io
@@ -39,52 +39,66 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def colour(family: str | None, names: Sequence[str]) -> str:
-    """A family's colour, by its place among the names. The others share one, and what has no family is grey."""
+    """A family's colour, by its position in `names`. Other families share one colour, and no family is grey."""
     return _COLOURS[names.index(family)] if family in names[:MOST_COLOURS] else OTHER if family else GREY
 
 
 def plain(name: str) -> str:
-    """A user's name for something, which Matplotlib must take neither for mathematics nor for hidden."""
+    """A user's name for something, cut to 60 characters and escaped so that Matplotlib shows it as it is.
+
+    Matplotlib would take dollar signs for mathematics, and hide a legend label that starts with an underscore.
+    """
     return name[:60].replace("$", r"\$").replace("_", "\u200b_", name.startswith("_"))
 
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply the report's Matplotlib settings, and silence warnings of missing glyphs, within a `with` block."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def set_size(figure: Figure, height_in: float, top_in: float = 0.15, **spacing: float) -> None:
-    """With fixed margins, which line figures up on the page and halve the time to draw them."""
+    """Give a figure the report's width, a height in inches and fixed margins.
+
+    Fixed margins line figures up on the page and halve the time to draw them.
+    """
     figure.set_size_inches(_WIDTH_IN, height_in)
     figure.subplots_adjust(left=0.09, right=0.985, bottom=0.5 / height_in, top=1 - top_in / height_in, **spacing)
 
 
 def as_dates(times_ns: ArrayLike) -> FloatArray:
+    """Times in nanoseconds since 1970 as Matplotlib date numbers."""
     return np.asarray(np.asarray(times_ns) / DAY + dates.date2num(np.datetime64("1970-01-01")))  # type: ignore[no-untyped-call]
 
 
 def label_time(axes: Axes) -> None:
+    """Label the horizontal axis with dates and times in UTC."""
     locator = dates.AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
     axes.set_xlabel("Time (UTC)")
 
 
-def draw_steps(axes: Axes, values: FloatArray, edges: FloatArray, **look: Any) -> None:
-    """As `Axes.stairs` with no baseline, which takes a tenth of a second to find the limits of a thousand steps."""
-    axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), **look)
+def draw_steps(axes: Axes, values: FloatArray, edges: FloatArray, **line_style: Any) -> None:
+    """Draw values as a step line between bin edges.
+
+    This looks like `Axes.stairs` with no baseline, but that takes a tenth of a second to find the limits of a thousand
+    steps.
+    """
+    axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), **line_style)
 
 
 def legend_above(axes: Axes) -> None:
+    """Put a compact legend above the axes, if anything in them has a label."""
     if axes.get_legend_handles_labels()[0]:
         spacing = {"columnspacing": 1, "handletextpad": 0.2, "borderaxespad": 0}
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=9, markerscale=1.6, **spacing)
 
 
 def label_logs(axis: Axis, most: int | None = None) -> None:
-    """Plain numbers on a logarithmic axis, and more of them where it spans little."""
+    """Label a logarithmic axis with plain numbers: more of them where it spans little, and at most `most`."""
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(LogLocator(subs=(1.0,) if high > 100 * low else (1, 2, 5) if high > 4 * low else "all"))
     if most:
@@ -95,7 +109,7 @@ def label_logs(axis: Axis, most: int | None = None) -> None:
 
 
 def picture(draw: Callable[[Figure], None]) -> str:
-    """A figure as a data URL."""
+    """Call `draw` on a new figure, and return the result as a PNG data URL."""
     buffer = io.BytesIO()
     with styled():
         figure = Figure()

@@ -1,4 +1,7 @@
-"""A channel from end to end: waveform, statistics and event rate. After the subspace paper's figures 6 and 7."""
+"""A channel's timeline over a whole run: waveform, detection statistics and event rate.
+
+After Sciotto and Montalto (2021), figures 6 and 7.
+"""
 
 from collections.abc import Sequence
 
@@ -14,11 +17,12 @@ from faintwave.signal.arrays import true_runs
 from faintwave.times import HOUR, format_duration
 
 MOST_STATISTICS = 4
-_LEAST_USABLE_SHARE = 0.1  # Of a bin. A rate from less says little.
-_TALLEST = 4.0  # Times the 99th percentile. One huge event must not flatten the rest.
+_LEAST_USABLE_SHARE = 0.1  # The part of a bin that must be usable. A rate from less data says little.
+_TALLEST = 4.0  # Axis limit over the 99th percentile of amplitude, lest one huge event flatten the rest.
 
 
 def draw_timeline(figure: Figure, columns: Columns, family_names: Sequence[str]) -> None:
+    """Draw a channel's waveform, its busiest detectors' statistics and thresholds, and its event rate."""
     shown = shown_statistics(columns)
     style.set_size(figure, 3.9 + 1.15 * len(shown), top_in=0.6, hspace=0.18)
     waveform, *panels, rate = figure.subplots(len(shown) + 2, sharex=True, height_ratios=[2, *[1] * len(shown), 1.3])
@@ -33,13 +37,16 @@ def draw_timeline(figure: Figure, columns: Columns, family_names: Sequence[str])
 
 
 def shown_statistics(columns: Columns) -> list[str]:
-    """The busiest families, and the trigger."""
+    """Names of the detectors whose statistics get a panel: the busiest families, and the trigger."""
     names = columns.by_count()
     return names if len(names) <= MOST_STATISTICS else [*names[: MOST_STATISTICS - 1], names[-1]]
 
 
 def scale_statistic(axes: Axes, name: str, has_family: bool, threshold: float) -> None:
-    """A share of energy runs from 0 to 1. Other statistics have no top, and need a logarithmic axis."""
+    """Label and scale the vertical axis of a panel that shows a detection statistic.
+
+    A family's statistic is a fraction of energy, from 0 to 1. The others are unbounded, and need a logarithmic axis.
+    """
     axes.set_ylabel(style.plain(name).replace(" ", "\n", 1))
     if has_family:
         axes.set_ylim(0, 1.05)
@@ -51,12 +58,15 @@ def scale_statistic(axes: Axes, name: str, has_family: bool, threshold: float) -
 
 
 def draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str], title: str) -> None:
-    """With a row of ticks for the events of each detector that has a colour."""
+    """Draw the waveform's range in each column, shading bad data and gaps.
+
+    Above it are rows of ticks for the events of each detector that is in `colours`.
+    """
     edges = style.as_dates(columns.bins.edges_ns)
     low, high = columns.series[LOWEST], columns.series[HIGHEST]
     present = np.isfinite(high)
     axes.vlines(
-        ((edges[1:] + edges[:-1]) / 2)[present], low[present], high[present], style.INK, linewidth=_width(columns)
+        ((edges[1:] + edges[:-1]) / 2)[present], low[present], high[present], style.INK, linewidth=_line_width(columns)
     )
     sizes = np.maximum(-low, high)[present]
     top = min(sizes.max(), _TALLEST * np.percentile(sizes, 99)) if len(sizes) else 1.0
@@ -74,7 +84,10 @@ def draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str], title: 
 
 
 def draw_event_ticks(axes: Axes, columns: Columns, colours: dict[str, str], lowest: float, highest: float) -> None:
-    """A row for each colour. Families that share one share their row."""
+    """Draw a tick for each column that has an event, in rows between the heights `lowest` and `highest`.
+
+    There is a row for each colour, so families that share a colour share their row.
+    """
     rows: dict[str, list[str]] = {}
     for name in columns.by_count():
         if name in columns.peaks and name in colours:
@@ -90,7 +103,7 @@ def draw_event_ticks(axes: Axes, columns: Columns, colours: dict[str, str], lowe
 def _draw_statistic(axes: Axes, columns: Columns, name: str, colour: str) -> None:
     edges = style.as_dates(columns.bins.edges_ns)
     centres, thresholds = (edges[1:] + edges[:-1]) / 2, columns.thresholds[name]
-    axes.vlines(centres, 1e-3, columns.series[name], colour, linewidth=_width(columns), alpha=0.35)
+    axes.vlines(centres, 1e-3, columns.series[name], colour, linewidth=_line_width(columns), alpha=0.35)
     axes.plot(centres, columns.peaks[name], ".", color=colour, markersize=3.5)
     style.draw_steps(axes, thresholds, edges, color=style.INK, linestyle="--")
     scale_statistic(axes, name, columns.detectors[name][1] is not None, float(np.nanmedian(thresholds)))
@@ -110,6 +123,6 @@ def _draw_rate(axes: Axes, columns: Columns, colours: dict[str, str]) -> None:
     axes.set_ylabel(f"Events an hour\n({format_duration(bins.step_ns)} bins)")
 
 
-def _width(columns: Columns) -> float:
-    """In points, so that neighbouring columns just touch."""
+def _line_width(columns: Columns) -> float:
+    """The line width, in points, at which neighbouring columns just touch."""
     return float(np.clip(760 / columns.bins.count, 0.7, 4))
