@@ -65,8 +65,10 @@ class AssociationSettings(Options):
 
 
 class NamedSource(Options):
-    """Named sources, such as a vent or a glacier, fill the column "source". Give one table like this for each,
-    with lat and lon, or east_m and north_m, or azimuth_deg."""
+    """Named sources, such as a vent or a glacier, fill the column "source".
+
+    Give one table like this for each, with lat and lon, or east_m and north_m, or azimuth_deg.
+    """
 
     name: Annotated[str, Field(min_length=1, max_length=200)]
     """As the catalog shows it."""
@@ -96,6 +98,7 @@ class NamedSource(Options):
 
     @property
     def place(self) -> Place | None:
+        """The source's position, or None if it is given as a sector of back azimuths."""
         if self.lat is not None and self.lon is not None:
             return Coordinates(self.lat, self.lon)
         return None if self.east_m is None or self.north_m is None else Projected(self.east_m, self.north_m)

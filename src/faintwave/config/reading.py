@@ -1,4 +1,4 @@
-"""Settings from config files and flags, and back to a config file."""
+"""Reading and checking settings from a config file and from command-line flags."""
 
 import difflib
 import re
@@ -27,7 +27,10 @@ _PATHS = (("detector",), ("inventory",), ("learn", "picks"))
 
 
 def load_settings(config: Path | None, overrides: Mapping[str, Any]) -> Settings:
-    """The config file's settings under the overrides, which nest as its sections do. None overrides nothing."""
+    """The checked settings from a config file, if any, with the overrides applied on top.
+
+    The overrides nest as the file's sections do. A value of None overrides nothing.
+    """
     dialect = {key: overrides.get(key) for key in ("dates", "encoding")}
     values = merge(_read(config, _validate(merge({}, dialect), "").dialect), dialect) if config else {}
     if config:
@@ -71,7 +74,7 @@ def _read(path: Path, dialect: Dialect) -> dict[str, Any]:
 
 
 def _tidied(value: Any, path: Path, key: str = "") -> Any:
-    """With keys in lower case, and with points for the decimal commas of quoted numbers."""
+    """A TOML value with keys in lower case with underscores, and points for the decimal commas of quoted numbers."""
     if isinstance(value, dict):
         keys = [re.sub(r"[- ]", "_", name.strip().lower()) for name in value]
         if twice := [name for name in keys if keys.count(name) > 1]:
@@ -88,6 +91,7 @@ def _tidied(value: Any, path: Path, key: str = "") -> Any:
 
 
 def merge(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of nested settings with the overrides applied, section by section. None overrides nothing."""
     merged = dict(values)
     for key, value in overrides.items():
         if isinstance(value, Mapping):
@@ -103,13 +107,14 @@ def _validate(values: Mapping[str, Any], origin: str) -> Settings:
         return Settings.model_validate(values, context=order if order in get_args(DateOrder) else None)
     except ValidationError as error:
         # A value that fits no member of a union fails once for each. The first says enough.
-        faults = {_key(details): details for details in reversed(error.errors())}
-        raise InputError(origin + " ".join(_explain(*fault) for fault in reversed(faults.items()))) from None
+        problems = {_key(details): details for details in reversed(error.errors())}
+        raise InputError(origin + " ".join(_explain(*problem) for problem in reversed(problems.items()))) from None
     except InputError as error:
         raise InputError(f"{origin}{error}") from None
 
 
 def _key(details: ErrorDetails) -> str:
+    """The dotted name of the setting that a validation error is about."""
     names = [str(part) for part in details["loc"]]
     if names[0] == "sources":
         return ".".join(name for name in names[:3] if not name.isdigit())
@@ -118,6 +123,7 @@ def _key(details: ErrorDetails) -> str:
 
 
 def _explain(key: str, details: ErrorDetails) -> str:
+    """A validation error as a message for the user."""
     if details["type"] == "extra_forbidden":
         known = [*flattened(Settings()), *(f"sources.{name}" for name in NamedSource.model_fields)]
         same_name = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]

@@ -123,6 +123,8 @@ class WatchSettings(Options):
 
 
 class Settings(Methods):
+    """All the settings of a run: the top-level keys of a config file, and a field for each of its sections."""
+
     method: Annotated[str, _one_of(AUTO, *METHOD_NAMES)] = AUTO
     """With "auto", an array is beamformed. On any other channel triggers are grouped into families, and a subspace
     for each scans the data again. Or the name of one method, as in the sections below."""
@@ -213,27 +215,33 @@ class Settings(Methods):
 
     @property
     def span(self) -> Span:
+        """The time from `start` to `end`, without a limit where either is not set."""
         start_ns = parse_time(self.start) if self.start else ALL_TIME.start_ns
         return Span(start_ns, parse_time(self.end) if self.end else ALL_TIME.end_ns)
 
     @property
     def dialect(self) -> Dialect:
+        """How the user's text files are read: their date order and encoding."""
         return Dialect(self.dates, self.encoding)
 
     @property
     def selection(self) -> Selection:
+        """The channel globs and the time span that choose the data."""
         return Selection(self.channels, self.span)
 
     @property
     def noise_span(self) -> Span | None:
+        """The span that the user named as holding noise alone, if any."""
         return Span(*map(parse_time, self.noise.span)) if self.noise.span else None
 
     @property
     def epoch_ns(self) -> int:
+        """The length of an epoch: how often noise and thresholds are renewed."""
         return self.noise.epoch_s * SECOND
 
     @property
     def rule(self) -> ThresholdRule:
+        """The threshold rule that `false_alarms`, `threshold`, `percentile` and `published` together stand for."""
         unsaid = all(getattr(self, key) is None for key in THRESHOLD_KEYS)
         own_rule = self.published and unsaid and self._has_own_rule
         percentile = _PAPER_PERCENTILE if self.published and unsaid and not own_rule else self.percentile

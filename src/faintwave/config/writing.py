@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 
 
 def flattened(settings: Settings) -> dict[str, Any]:
-    """Plain values by dotted key."""
+    """The settings as one flat dictionary of JSON values, with dotted keys such as "noise.epoch_s"."""
     flat: dict[str, Any] = {}
     for key, value in settings.model_dump(mode="json").items():
         flat |= {f"{key}.{name}": inner for name, inner in value.items()} if isinstance(value, dict) else {key: value}
@@ -21,7 +21,10 @@ def flattened(settings: Settings) -> dict[str, Any]:
 
 
 def to_toml(settings: Settings) -> str:
-    """Every setting under its documentation. One that is not set is commented out, with an example."""
+    """The text of a config file that holds every setting under its documentation.
+
+    A setting that is not set is commented out, with an example.
+    """
     lines = ["# faintwave settings. A flag overrides its setting here. Paths are relative to this file.", ""]
     lines += [f"version = {FORMAT_VERSION}", *_entries(settings)]
     sections = [(name, value) for name, value in settings if isinstance(value, Options)]
@@ -50,7 +53,7 @@ def _entries(options: Options) -> Iterator[str]:
 
 
 def _literal(value: object) -> str:
-    """JSON's are TOML's too, but for one control character."""
+    """A value as a TOML literal. JSON's literals are valid TOML, except that the DEL character must be escaped."""
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

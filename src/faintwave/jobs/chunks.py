@@ -1,4 +1,4 @@
-"""Finding the epochs that are still to do, and doing them a chunk at a time."""
+"""Finding the epochs that still need scanning, and scanning them a chunk (a few epochs) at a time."""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,9 @@ class EpochTask:
 
     epoch: Span
     span: Span
+    """The part of the epoch that the run is to cover."""
     stamp: int
+    """A number that is quick to get, and changes when the epoch's data or sensitivities do."""
     earlier: ProgressMark | None
 
 
@@ -31,10 +33,13 @@ Chunk = Sequence[EpochTask]
 def chunks(
     scan: Scan, epochs: Sequence[Span], source: DataSource, run: RunDatabase, settings: Settings
 ) -> Iterator[Chunk]:
-    """In order of time. No data are read. A chunk is empty if the record has seen all of its epochs as they are."""
+    """Yield the epochs that may need scanning, in chunks and in order of time, without reading any samples.
+
+    A chunk is empty if the run database already holds all of its epochs and their data have not changed.
+    """
     length_ns, name, margin_ns, wanted = epochs[0].duration_ns, scan.info.name, scan.margin_ns, settings.span
-    each_ns = length_ns * max(1, round(min(settings.chunk_s * SECOND, 2 * DAY) / length_ns / len(scan.channels)))
-    for _, group in groupby(epochs, lambda epoch: epoch.start_ns // each_ns):
+    chunk_ns = length_ns * max(1, round(min(settings.chunk_s * SECOND, 2 * DAY) / length_ns / len(scan.channels)))
+    for _, group in groupby(epochs, lambda epoch: epoch.start_ns // chunk_ns):
         own, tasks = list(group), []
         done = run.marks(name, own[0].hull(own[-1]))
         for epoch in own:
@@ -47,15 +52,15 @@ def chunks(
 
 
 def changed(scan: Scan, chunk: Chunk, source: DataSource) -> bool:
-    """Whether a chunk would give anything new."""
-    return any(_mark(scan, task, source)[1] for task in chunk)
+    """Whether any epoch of the chunk has data that the run has not scanned."""
+    return any(_mark_and_traces(scan, task, source)[1] for task in chunk)
 
 
 def run_chunk(scan: Scan, chunk: Chunk, source: DataSource) -> list[EpochResult]:
-    """An epoch whose data are what they were gets only a new mark."""
+    """Read and scan each epoch of a chunk. One whose data have not changed gets only a new progress mark."""
     results, held = [], dict[tuple[str, int], RawTrace]()
     for task in chunk:
-        mark, unread_traces = _mark(scan, task, source)
+        mark, unread_traces = _mark_and_traces(scan, task, source)
         if not unread_traces:
             results.append(EpochResult(scan.info.name, mark, []))
             continue
@@ -66,8 +71,10 @@ def run_chunk(scan: Scan, chunk: Chunk, source: DataSource) -> list[EpochResult]
     return results
 
 
-def _mark(scan: Scan, task: EpochTask, source: DataSource) -> tuple[ProgressMark, dict[str, list[UnreadTrace]]]:
-    """With the blocks to scan, if there is anything new in them."""
+def _mark_and_traces(
+    scan: Scan, task: EpochTask, source: DataSource
+) -> tuple[ProgressMark, dict[str, list[UnreadTrace]]]:
+    """An epoch's new progress mark, and the traces to read for it by channel, which are none if nothing is new."""
     padded = task.epoch.padded(scan.margin_ns)
     unread_traces = {channel.id: source.unread_traces(channel.id, padded) for channel in scan.channels}
     flat = [unread for own in unread_traces.values() for unread in own]
@@ -80,7 +87,10 @@ def _mark(scan: Scan, task: EpochTask, source: DataSource) -> tuple[ProgressMark
 
 
 def _gain_checksums(scan: Scan, epoch: Span) -> list[int]:
-    """A sensitivity that is new to a run changes its amplitudes, as new data would."""
+    """A checksum for each instrument sensitivity that applies in the epoch.
+
+    A sensitivity that is new to a run changes its amplitudes, as new data would.
+    """
     return [
         zlib.crc32(f"{channel.id} {gain.counts_per_unit:.6g} {gain.unit}".encode())
         for channel in scan.channels

@@ -1,4 +1,7 @@
-"""The components as miniSEED. Each epoch is written on its own before it is committed, and joined to the rest later."""
+"""Writing separated components as miniSEED.
+
+Each epoch is written to files of its own before it is committed, and merged with the rest later.
+"""
 
 import re
 import shutil
@@ -16,7 +19,7 @@ FOLDER, _PARTS = "components", ".parts"
 
 
 def write_parts(result: EpochResult, epoch_ns: int, run: Path) -> None:
-    """Into a folder that is named for the time that they replace."""
+    """Write one epoch's components into a temporary folder that is named for the time span that they replace."""
     if result.separated and result.separated.waveforms:
         start_ns = result.mark.epoch_ns
         folder = run / FOLDER / _PARTS / f"{start_ns}_{start_ns + epoch_ns}"
@@ -27,7 +30,10 @@ def write_parts(result: EpochResult, epoch_ns: int, run: Path) -> None:
 
 
 def gather(run: Path) -> None:
-    """Doing this twice does no harm, so it may be cut off at any point."""
+    """Merge the epochs' temporary files into one miniSEED file for each component and channel.
+
+    Doing this twice does no harm, so it may be interrupted at any point.
+    """
     parts = run / FOLDER / _PARTS
     new: dict[Path, list[Path]] = {}
     for path in parts.glob("*/CIC*/*.mseed"):
@@ -45,7 +51,7 @@ def gather(run: Path) -> None:
 
 
 def _records(path: Path) -> list[tuple[int, Path, int]]:
-    """Each record's start to the second, its file, and its place there."""
+    """For each miniSEED record in a file: its start in ns (to the second), the file, and its byte offset."""
     records = []
     with path.open("rb") as file:
         while len(record := file.read(RECORD_BYTES)) == RECORD_BYTES:

@@ -22,9 +22,12 @@ from faintwave.waveforms.channels import Channel
 
 @dataclass
 class DetectJob(Job):
+    """The work of `detect`. `given` holds the families of a detector file, or is None if there is no such file."""
+
     given: Sequence[Family] | None
 
     def run(self) -> RunStore:
+        """Plan the scans, scan the data that the run has not seen, and return the run's store."""
         planner, settings = self.planner, self.planner.settings
         channels = planner.channels()
         store, scans = self.plan(channels, run_folder.earlier_run(self.folder, settings, self.given, "detect"))
@@ -34,7 +37,7 @@ class DetectJob(Job):
         return store
 
     def plan(self, channels: Sequence[Channel], store: RunStore | None) -> tuple[RunStore, list[Scan]]:
-        """The scans of the channels, and the run's record, with the plan in it."""
+        """Plan the channels' scans and save the plan. Returns the run's store, new if none is given, and the scans."""
         planner, settings = self.planner, self.planner.settings
         arrays: list[ArrayScan] = []
         if planner.strategy.beamforms and not self.given:
@@ -55,6 +58,7 @@ class DetectJob(Job):
         return store, [*scans, *stacks]
 
     def write_beside(self, result: EpochResult) -> None:
+        """Write an array's best beam for the epoch as miniSEED, if it was asked for and the run has a folder."""
         if self.folder:
             run_folder.write_beam(result, self.folder)
 
@@ -67,7 +71,10 @@ class DetectJob(Job):
 
 
 def _log_conditions(store: RunStore, channels: Sequence[str]) -> None:
-    """On the log alone: the report shows these from the record, where they stay up to date."""
+    """Log the notes on data quality.
+
+    They are not stored: the report derives them from the run database, where they stay up to date.
+    """
     notes = [note for channel in channels for note in channel_notes(store, channel, store.name_of(channel))]
     notes += [note for plan in store.arrays() if plan.scan_name in channels for note in array_notes(store, plan)]
     for note in notes:

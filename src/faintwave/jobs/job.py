@@ -1,4 +1,4 @@
-"""Scanning into a record, and the job of `detect`."""
+"""What `detect` and `separate` share: running scans in parallel, and committing their results to the run database."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,36 +17,39 @@ from faintwave.store.run_store import RunStore
 from faintwave.times import DAY, Span
 from faintwave.waveforms.data_source import DataSource
 
-_WORTH_PROCESSES_NS = 4 * DAY  # Of one channel.
-_MOST_FAILURES_IN_A_ROW = 12  # Of a service. It is then down, and each further chunk would only wait for it.
+_WORTH_PROCESSES_NS = 4 * DAY  # Starting processes pays off from this much data, summed over channels.
+_MOST_FAILURES_IN_A_ROW = 12  # A data service that fails so often is down. Further chunks would only wait for it.
 
 
 @dataclass(frozen=True)
 class _Failure:
-    """A chunk that could not be done. It stays to do."""
+    """Why a chunk could not be scanned. The chunk is left for the next run."""
 
     text: str
-    is_of_service: bool
+    is_service_error: bool
 
 
 @dataclass
 class Job:
-    """Plans every channel before it writes anything, and then scans what the run has not seen."""
+    """The base of jobs that plan every channel before writing anything, and then scan what the run has not seen."""
 
     planner: Planner
     folder: Path | None
     failures: list[str] = field(default_factory=list, init=False)
 
     def write_beside(self, result: EpochResult) -> None:
-        """Any files that go with an epoch's result, before that is committed."""
+        """Write any files that go with an epoch's result, before it is committed. By default there are none."""
 
     def raise_failures(self) -> None:
+        """Raise one error that lists the chunks that could not be scanned, if there are any."""
         if self.failures:
             again = " The rest is in the run. Give the same command again to try them again." if self.folder else ""
             failed = counted(len(self.failures), "chunk")
             raise FaintwaveError(f"{failed} could not be scanned: {listed(self.failures, 3)}.{again}")
 
     def scan_all(self, scans: Sequence[Scan], store: RunStore, epoch_ns: int) -> None:
+        """Scan every epoch that has new data, and show the progress."""
+
         def epochs(scan: Scan) -> list[Span]:
             return epochs_of(scan.channels, self.planner.settings, epoch_ns)
 
@@ -55,12 +58,15 @@ class Job:
             LOGGER.info("The run already holds all of these data.")
 
     def scan(self, scans: Sequence[Scan], epochs: Iterator[Sequence[Span]], store: RunStore) -> bool:
-        """Each scan's epochs. Says whether any had new data."""
-        planner, has_news, in_a_row = self.planner, False, 0
+        """Scan and commit the given epochs, one sequence for each scan, and return whether any had new data.
+
+        A chunk that fails is added to `failures`.
+        """
+        planner, has_new_data, in_a_row = self.planner, False, 0
         for outcome in self._outcomes(scans, self._to_do(scans, epochs, store)):
             if isinstance(outcome, _Failure):
                 self.failures.append(outcome.text)
-                in_a_row += outcome.is_of_service
+                in_a_row += outcome.is_service_error
                 if in_a_row >= _MOST_FAILURES_IN_A_ROW:
                     LOGGER.warning("The service keeps failing, so the later chunks are left for the next run.")
                     break
@@ -71,12 +77,13 @@ class Job:
                     planner.notices.explain(remark)
             store.commit(outcome, planner.notices.all())
             planner.workers.progress.advance(len(outcome))
-            has_news, in_a_row = has_news or any(result.coverage for result in outcome), 0
-        return has_news
+            has_new_data, in_a_row = has_new_data or any(result.coverage for result in outcome), 0
+        return has_new_data
 
     def _outcomes(
         self, scans: Sequence[Scan], tasks: Iterator[tuple[int, Chunk]]
     ) -> Iterator[list[EpochResult] | _Failure]:
+        """Each chunk's results or failure. Data in files are scanned in processes if there is enough work."""
         planner, first, work_ns = self.planner, [], 0
         work = partial(_attempt, scans, planner.source)
         for number, chunk in tasks if planner.source.is_in_files else ():
@@ -89,10 +96,12 @@ class Job:
     def _to_do(
         self, scans: Sequence[Scan], epochs: Iterator[Sequence[Span]], store: RunStore
     ) -> Iterator[tuple[int, Chunk]]:
-        for number, (scan, own) in enumerate(zip(scans, epochs, strict=True)):
-            seen = len(own)
+        """Each chunk that may need scanning, with the index of its scan."""
+        for number, (scan, scan_epochs) in enumerate(zip(scans, epochs, strict=True)):
+            seen = len(scan_epochs)
             for chunk in filter(
-                None, chunks(scan, own, self.planner.source, store, self.planner.settings) if own else ()
+                None,
+                chunks(scan, scan_epochs, self.planner.source, store, self.planner.settings) if scan_epochs else (),
             ):
                 seen -= len(chunk)
                 yield number, chunk

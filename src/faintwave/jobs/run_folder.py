@@ -1,4 +1,4 @@
-"""The run folder: going on with one, and the files that are derived from its record."""
+"""The run folder: starting or continuing a run, and writing the files that are derived from its database."""
 
 import json
 import re
@@ -26,17 +26,23 @@ from faintwave.waveforms.traces import RawTrace
 
 DETECTIONS, CONFIG, DETECTORS, REPORT = "detections.csv", "config.toml", "detectors.npz", "report.html"
 BEAMS, BEAM_FOLDER, FPSDMA, HOT_PERIODS = "beams.csv", "beam", "fpsdma.csv", "hot_periods.csv"
-# These choose which data are scanned and how fast, or are compared by what they mean.
-_FREE = {"workers", "scheduler", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
-_FREE |= {"dates", "encoding"}
-_FREE |= {f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")}  # Applied afterwards.
-_FREE |= {key for key in flattened(Settings()) if key.startswith(("fdsn.", "watch."))}
+# Settings that may differ when a run is continued. They choose which data are scanned and how fast, or they are
+# compared by meaning and not by value, as the threshold rule and the detector file are.
+_MAY_DIFFER = {"workers", "scheduler", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
+_MAY_DIFFER |= {"dates", "encoding"}
+_MAY_DIFFER |= {
+    f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")
+}  # Used after scans.
+_MAY_DIFFER |= {key for key in flattened(Settings()) if key.startswith(("fdsn.", "watch."))}
 
 
 def earlier_run(
     folder: Path | None, settings: Settings, given: Sequence[Family] | None, command: str
 ) -> RunStore | None:
-    """The run in the folder, if there is one with results. It must have been made in the same way."""
+    """The run in the folder, or None if there is none with results.
+
+    Raises InputError if it was made by another command, or with settings or families that give other results.
+    """
     if folder is None:
         return None
     check_folder(folder)
@@ -57,12 +63,14 @@ def earlier_run(
 
 
 def new_run(folder: Path | None) -> RunStore:
+    """Open the store for a new run: in the folder, which is made if need be, or in memory if there is none."""
     if folder:
         make_folder(folder)
     return RunStore(folder and folder / FILE_NAME)
 
 
 def meta_of(command: str, planner: Planner, has_detector: bool, earlier: RunDatabase | None) -> dict[str, str]:
+    """The metadata that a run stores: its command, its settings, and the paths or URLs of all its data so far."""
     data = dict.fromkeys([*(data_of(earlier) if earlier else ()), *planner.addresses])
     settings = as_stored(planner.settings, has_detector).model_dump_json()
     return {"command": command, "settings": settings, "data": json.dumps(list(data))}
@@ -83,6 +91,7 @@ def as_stored(settings: Settings, has_detector: bool) -> Settings:
 
 
 def write_derived_files(run: RunDatabase, folder: Path) -> None:
+    """Write the run's CSV tables, config file and detector file from its database."""
     write_csv(run.events(), folder / DETECTIONS)
     with replacing(folder / CONFIG) as temporary:
         temporary.write_text(to_toml(settings_of(run)), encoding="utf-8")
@@ -97,7 +106,7 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
 
 
 def write_beam(result: EpochResult, folder: Path) -> None:
-    """An epoch's best beam, under the first element's id with the location code BM."""
+    """Write an epoch's best beam, if it has one, as miniSEED under the first element's id with location code BM."""
     beam = result.array and result.array.waveform
     if beam and np.isfinite(beam.samples).any():
         network, station, _, code = split_ids(result.scan)[0].split(".", 3)
@@ -109,9 +118,10 @@ def write_beam(result: EpochResult, folder: Path) -> None:
 
 
 def _differences(run: RunDatabase, settings: Settings, given: Sequence[Family] | None) -> list[str]:
+    """In words, each difference in settings or families that keeps the stored run from being continued."""
     before, now = settings_of(run), as_stored(settings, bool(given))
     old, new = flattened(before), flattened(now)
-    compared = [key for key in old if key not in _FREE or (key in THRESHOLD_KEYS and before.rule != now.rule)]
+    compared = [key for key in old if key not in _MAY_DIFFER or (key in THRESHOLD_KEYS and before.rule != now.rule)]
     found = [f"{key} was {_shown(old[key])} and is now {_shown(new[key])}" for key in compared if old[key] != new[key]]
     if bool(before.detector) != bool(given):
         found.append("it was made with a detector file" if before.detector else "it was made without a detector file")

@@ -1,4 +1,4 @@
-"""The job of `separate`, from a source to a record with its hot periods."""
+"""The job of `separate`: source separation of a data source into a run database, and finding its hot periods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +31,10 @@ _NEAR_BAND = 1.5  # In a hot hour, events are taken from components whose FPSDMA
 
 @dataclass
 class SeparateJob(Job):
+    """The work of `separate`, with one scan for each direction of motion that two or more stations record."""
+
     def run(self) -> RunStore:
+        """Separate the epochs that the run has not seen, update its hot periods, and return the run's store."""
         planner, settings = self.planner, self.planner.settings
         channels = planner.channels()
         store = run_folder.earlier_run(self.folder, settings, None, "separate")
@@ -54,16 +57,19 @@ class SeparateJob(Job):
         return store
 
     def write_beside(self, result: EpochResult) -> None:
+        """Write the epoch's components as miniSEED, if they were asked for and the run has a folder."""
         if self.folder:
             component_files.write_parts(result, self.planner.settings.separation.epoch_s * SECOND, self.folder)
 
     def _scans(self, channels: Sequence[Channel]) -> list[SeparationScan]:
         kinds: dict[str, dict[str, Channel]] = {}
-        for channel in sorted(channels, key=lambda channel: channel.rates_hz[0]):  # Of one sensor, its highest rate.
+        for channel in sorted(channels, key=lambda channel: channel.rates_hz[0]):  # A sensor's highest rate wins.
             sensor, code = channel.id.rsplit(".", 1)
             kinds.setdefault(code[1:] or "?", {})[sensor] = channel
         groups = {
-            kind: sorted(own.values(), key=lambda channel: channel.id) for kind, own in kinds.items() if len(own) > 1
+            kind: sorted(by_sensor.values(), key=lambda channel: channel.id)
+            for kind, by_sensor in kinds.items()
+            if len(by_sensor) > 1
         }
         if not groups:
             raise InputError(
@@ -114,7 +120,10 @@ class SeparateJob(Job):
 
 
 def _hot_periods(run: RunDatabase, settings: Settings) -> list[HotPeriod]:
-    """An hour is a hit for a band if any component of any direction has its FPSDMA there."""
+    """The periods in which components peak in a watched band more often than in the baseline.
+
+    An hour counts for a band if any component of any direction has its FPSDMA (spectral peak) there.
+    """
     options = settings.separation
     peaks = np.array([(peak.start_ns // SECOND, peak.frequency_hz) for peak in run.peaks() if peak.kind]).reshape(-1, 2)
     starts_s, which = np.unique(peaks[:, 0].astype(np.int64), return_inverse=True)
@@ -123,8 +132,8 @@ def _hot_periods(run: RunDatabase, settings: Settings) -> list[HotPeriod]:
         note.log()
     periods: list[HotPeriod] = []
     for name, low, high in options.bands:
-        hits = np.bincount(which, (peaks[:, 1] >= low) & (peaks[:, 1] <= high), len(starts_s)) > 0
+        in_band = np.bincount(which, (peaks[:, 1] >= low) & (peaks[:, 1] <= high), len(starts_s)) > 0
         periods += hot_periods(
-            name, Hours(starts_s * SECOND, hits, options.epoch_s * SECOND), baseline, options.significance
+            name, Hours(starts_s * SECOND, in_band, options.epoch_s * SECOND), baseline, options.significance
         )
     return sorted(periods, key=lambda period: period.span)

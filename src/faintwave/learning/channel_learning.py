@@ -26,7 +26,7 @@ from faintwave.waveforms.data_source import DataSource
 
 
 class TooFewEventsError(InputError):
-    """There is nothing to learn from. `cause` says why, without advice."""
+    """The data hold too few events to learn a family from. `cause` says why, without the advice."""
 
     def __init__(self, cause: str, advice: str) -> None:
         super().__init__(f"{cause}. {advice}")
@@ -34,6 +34,8 @@ class TooFewEventsError(InputError):
 
 
 class ChannelLearner:
+    """Learns the families of repeating events on one channel, from STA/LTA triggers or from picks."""
+
     def __init__(
         self,
         source: DataSource,
@@ -52,10 +54,10 @@ class ChannelLearner:
         self._cutter = EventCutter(source, channel.id, preprocessing, sizes, named_noise, workers)
 
     def from_triggers(self) -> list[Family]:
-        """Families without names, largest first.
+        """The families among the channel's STA/LTA triggers, unnamed and largest first.
 
-        A trigger sees only the strong and the isolated. So by default the first families search the same data,
-        and all that has been found is grouped afresh.
+        A trigger finds only strong and isolated events. So by default the first families search the same data as
+        templates, and all that has been found is grouped afresh.
         """
         epochs, days = self._epochs_to_search()
         (detector,) = self._settings.stalta.model_copy(update={"whiten": self._whitens}).build(self._setup)
@@ -63,7 +65,7 @@ class ChannelLearner:
         trigger = self._searchers([detector], min(tuning.MOST_FALSE_TRIGGERS_PER_DAY, tuning.FALSE_TRIGGERS / days))
         families, trigger_count = self._group(epochs, trigger)
         if not families:
-            raise self._too_few(trigger_count)
+            raise self._too_few_error(trigger_count)
         if self._settings.published:
             return families
         subspaces = tuple(family.named(f"{number}").subspace for number, family in enumerate(families))
@@ -72,31 +74,31 @@ class ChannelLearner:
         return self._group(epochs, self._searchers(matchers, per_day) + trigger)[0] or families
 
     def from_picks(self, picks: Sequence[UserPick]) -> list[Family]:
-        """A family for each name among the picks, and one without a name for the rest. Largest first."""
+        """A family for each family name among the picks, and an unnamed one for the rest, largest first."""
         channel, nearest = self._channel, self._preprocessing.grid.nearest_ns
-        own = [pick for pick in picks if pick.applies_to(channel.id) and pick.time_ns in self._settings.span]
-        times_ns = sorted({nearest(pick.time_ns) for pick in own if pick.time_ns in channel.span})
-        gathered = self._cutter.picks(times_ns, self._settings.epoch_ns)
-        if not gathered.cutouts:
+        channel_picks = [pick for pick in picks if pick.applies_to(channel.id) and pick.time_ns in self._settings.span]
+        times_ns = sorted({nearest(pick.time_ns) for pick in channel_picks if pick.time_ns in channel.span})
+        cut_events = self._cutter.picks(times_ns, self._settings.epoch_ns)
+        if not cut_events.cutouts:
             raise TooFewEventsError(
                 f"No pick lies in the usable data of {channel.id}, which run from {channel.span} UTC",
                 "Check the picks' times, their zone and their channels.",
             )
-        cutouts = {cutout.time_ns: cutout for cutout in gathered.cutouts}
-        if lost := [pick.time_ns for pick in own if nearest(pick.time_ns) not in cutouts]:
+        cutouts = {cutout.time_ns: cutout for cutout in cut_events.cutouts}
+        if lost := [pick.time_ns for pick in channel_picks if nearest(pick.time_ns) not in cutouts]:
             self._notices.warn(
                 f"{channel.id} has no usable data at {counted(len(lost), 'pick')}, "
                 f"the first at {brief_time(min(lost))}. The other picks are used."
             )
         members: dict[str, list[Cutout]] = {}
-        for time_ns, name in sorted({(nearest(pick.time_ns), pick.family or "") for pick in own}):
+        for time_ns, name in sorted({(nearest(pick.time_ns), pick.family or "") for pick in channel_picks}):
             if time_ns in cutouts:
                 members.setdefault(name, []).append(cutouts[time_ns])
-        builder = self._builder(gathered)
+        builder = self._builder(cut_events)
         return sorted((builder.from_picks(*item) for item in members.items()), key=lambda family: -family.event_count)
 
     def _epochs_to_search(self) -> tuple[list[Span], float]:
-        """Epochs spread evenly over the record, and about how many days of data they hold."""
+        """Epochs spread evenly over the channel's data, and about how many days of data they hold."""
         coverage = self._channel.coverage_in(self._settings.span)
         epochs = aligned_spans(coverage, self._settings.epoch_ns)
         held_ns = sum(part.duration_ns for part in coverage)
@@ -111,18 +113,18 @@ class ChannelLearner:
 
     def _group(self, epochs: Sequence[Span], searchers: Sequence[Searcher]) -> tuple[list[Family], int]:
         """The families among what the detectors find, and how many events were compared."""
-        gathered = self._cutter.events(epochs, self._settings.span, searchers, self._settings.learn.max_triggers)
-        families = self._builder(gathered).from_triggers(gathered.cutouts) if gathered.cutouts else []
-        return families, len(gathered.cutouts)
+        cut_events = self._cutter.events(epochs, self._settings.span, searchers, self._settings.learn.max_triggers)
+        families = self._builder(cut_events).from_triggers(cut_events.cutouts) if cut_events.cutouts else []
+        return families, len(cut_events.cutouts)
 
-    def _builder(self, gathered: CutEvents) -> FamilyBuilder:
-        assert gathered.noise is not None
+    def _builder(self, cut_events: CutEvents) -> FamilyBuilder:
+        assert cut_events.noise is not None
         band, rate_hz = self._preprocessing.band, self._preprocessing.grid.rate_hz
-        taps = gathered.noise.whitening(band, rate_hz) if self._whitens else NO_WHITENING
-        noise, per_day = gathered.noise.filtered(taps), self._settings.rule.per_day
+        taps = cut_events.noise.whitening(band, rate_hz) if self._whitens else NO_WHITENING
+        noise, per_day = cut_events.noise.filtered(taps), self._settings.rule.per_day
         return FamilyBuilder((self._channel.id,), self._setup, self._settings.learn, taps, noise, per_day)
 
-    def _too_few(self, trigger_count: int) -> TooFewEventsError:
+    def _too_few_error(self, trigger_count: int) -> TooFewEventsError:
         least = self._settings.learn.min_events
         found = f"no {least} of its {trigger_count} triggers are alike"
         if trigger_count < least:

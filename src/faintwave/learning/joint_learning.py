@@ -27,6 +27,7 @@ from faintwave.waveforms.data_source import DataSource
 
 
 def by_kind(channels: Sequence[Channel], settings: Settings) -> list[list[Channel]]:
+    """The channels grouped by their preset: infrasound or seismic."""
     kinds: dict[str, list[Channel]] = {}
     for channel in channels:
         kinds.setdefault(preset_for(channel.id, settings.preset).name, []).append(channel)
@@ -35,6 +36,8 @@ def by_kind(channels: Sequence[Channel], settings: Settings) -> list[list[Channe
 
 @dataclass(frozen=True)
 class JointLearner:
+    """Learns multichannel families from the onset times of their events."""
+
     source: DataSource
     settings: Settings
     workers: Workers
@@ -43,13 +46,16 @@ class JointLearner:
     def learn(
         self, channels: Sequence[Channel], onsets_ns: Sequence[tuple[str, Sequence[int]]], preprocessing: Preprocessing
     ) -> list[Family]:
-        """A family for each name, from those onsets on all the channels that can hold the usual band."""
+        """A multichannel family for each name in `onsets_ns`, from the waveforms at its onset times.
+
+        Channels that are sampled too slowly for the band of `preprocessing` are left out.
+        """
         if len(channels) > limits.FAMILY_CHANNELS:
             raise InputError(
                 f"A family can span {limits.FAMILY_CHANNELS} channels, not {len(channels)}. Choose with --channels."
             )
-        able = [channel for channel in channels if preprocessing.holds_band(max(channel.rates_hz))]
-        families = [self._family(name, able, sorted(set(times)), preprocessing) for name, times in onsets_ns]
+        usable = [channel for channel in channels if preprocessing.holds_band(max(channel.rates_hz))]
+        families = [self._family(name, usable, sorted(set(times)), preprocessing) for name, times in onsets_ns]
         spanned = {name for family in families for name in family.channels}
         if rest := [channel.id for channel in channels if channel.id not in spanned]:
             self.notices.explain(f"Left out of the families, for showing too little of their events: {listed(rest)}.")
@@ -71,7 +77,7 @@ class JointLearner:
         cut = self.workers.map(
             lambda channel: self._cut(channel, times.tolist(), before, after, preprocessing), channels
         )
-        found = [(channel.id, *own) for channel, own in zip(channels, cut, strict=True) if own]
+        found = [(channel.id, *channel_cut) for channel, channel_cut in zip(channels, cut, strict=True) if channel_cut]
         if not found:
             raise TooFewEventsError(
                 f"No pick lies in the usable data of {listed([c.id for c in channels], 3)}",
@@ -84,14 +90,17 @@ class JointLearner:
             self.notices.warn(
                 f"No channel has usable data at {counted(int((~seen).sum()), 'pick')}. The others are used."
             )
-        excerpts = MultichannelCutouts(names, samples[seen], times[seen], before, filters, noises)
+        cutouts = MultichannelCutouts(names, samples[seen], times[seen], before, filters, noises)
         builder = FamilyBuilder(names, setup, learn, NO_WHITENING, noises[0], self.settings.rule.per_day)
-        return joint_family(name, excerpts, length, sizes.slack, builder)
+        return joint_family(name, cutouts, length, sizes.slack, builder)
 
     def _cut(
         self, channel: Channel, times_ns: Sequence[int], before: int, after: int, preprocessing: Preprocessing
     ) -> tuple[FloatArray, FloatArray, Noise] | None:
-        """The channel's whitened samples round each time, the filter, and its noise behind that."""
+        """A channel's whitened samples around each time, the whitening filter, and the whitened noise.
+
+        None if the channel has no usable data at any of the times.
+        """
         rows, noises = np.full((len(times_ns), before + after), np.nan), []
         for row, time_ns in zip(rows, times_ns, strict=True):
             span = Span(time_ns, time_ns).padded(preprocessing.margin_ns(after))
@@ -106,5 +115,5 @@ class JointLearner:
             return None
         noise = Noise(np.concatenate([n.samples[:4096] for n in noises]), float(np.median([n.rms for n in noises])))
         taps = noise.whitening(preprocessing.band, preprocessing.grid.rate_hz)
-        flat = noise.filtered(taps)
-        return np.array([whiten(row, taps / flat.rms) for row in rows]), taps / flat.rms, flat
+        whitened = noise.filtered(taps)
+        return np.array([whiten(row, taps / whitened.rms) for row in rows]), taps / whitened.rms, whitened

@@ -1,4 +1,7 @@
-"""Choosing k and n, on the user's own recording with its elements shuffled."""
+"""Choosing the Hough detector's k and n: a line needs k of n consecutive windows at one back azimuth.
+
+False alarms are estimated on the user's own recording, with the array's elements shuffled.
+"""
 
 import math
 from collections import Counter
@@ -25,16 +28,20 @@ from faintwave.signal.arrays import BoolArray, FloatArray
 from faintwave.times import SECOND, Span
 from faintwave.waveforms.data_source import DataSource
 
-Material = tuple[FloatArray, BoolArray]
+NoiseSample = tuple[FloatArray, BoolArray]
+"""Samples to shuffle, with a row for each element in use, and which of the array's elements those are."""
 _EPOCHS, _MOST_TRIES = 6, 48
 _SHORTEST_S = 128.0
 
 
-def sample_noise(scan: ArrayScan, source: DataSource, settings: Settings) -> Iterator[Material]:
-    """From a few epochs that are spread over the record. It is an error if none of many has three usable elements."""
-    epochs = [e for e in epochs_of(scan.channels, settings) if _present(scan, e) >= 3]
+def sample_noise(scan: ArrayScan, source: DataSource, settings: Settings) -> Iterator[NoiseSample]:
+    """Yield samples to shuffle, from a few epochs spread over the array's data.
+
+    Raises InputError if none of the many epochs that are tried has three usable elements.
+    """
+    epochs = [e for e in epochs_of(scan.channels, settings) if _elements_with_data(scan, e) >= 3]
     golden = (np.arange(_MOST_TRIES * 2) * 0.618034 + 0.5) % 1
-    found, faults = 0, Counter[tuple[str, str]]()
+    found, unusable = 0, Counter[tuple[str, str]]()
     for number in list(dict.fromkeys((golden * len(epochs)).astype(int)))[: _MOST_TRIES if epochs else 0]:
         padded = epochs[number].padded(scan.margin_ns)
         epoch_data = scan.preprocess(
@@ -46,9 +53,9 @@ def sample_noise(scan: ArrayScan, source: DataSource, settings: Settings) -> Ite
                 break
         for element, states in zip(scan.plan.elements, epoch_data.checked.states.T, strict=True):
             if not np.isin(states, health.IN_USE).any():
-                faults[element, next(filter(health.MISSING.__ne__, states), "without usable data")] += 1
+                unusable[element, next(filter(health.MISSING.__ne__, states), "without usable data")] += 1
     if not found:
-        causes = listed([f"{element} is {state}" for element, state in faults]) or "their data do not overlap in time"
+        causes = listed([f"{element} is {state}" for element, state in unusable]) or "their data do not overlap in time"
         raise InputError(
             f"{scan.plan.name} never has three usable elements, off one line, for a whole window of "
             f"{scan.plan.window / scan.plan.grid.rate_hz:g} s: {causes}. "
@@ -56,11 +63,13 @@ def sample_noise(scan: ArrayScan, source: DataSource, settings: Settings) -> Ite
         )
 
 
-def _present(scan: ArrayScan, epoch: Span) -> int:
+def _elements_with_data(scan: ArrayScan, epoch: Span) -> int:
+    """The number of elements that have data in the epoch."""
     return sum(bool(channel.coverage_in(epoch)) for channel in scan.channels)
 
 
-def plan_lines(scan: ArrayScan, noise: Sequence[Material], planner: Planner) -> LinePlan:
+def plan_lines(scan: ArrayScan, noise: Sequence[NoiseSample], planner: Planner) -> LinePlan:
+    """The Hough detector's k, n and azimuth cells, from the settings or else from the false-alarm rate."""
     settings, plan = planner.settings, scan.plan
     beams = _shuffled_beams(scan, noise, settings.hough.calibration_windows, planner.workers)
     beams = beams.take(beams.has_azimuth)
@@ -96,13 +105,14 @@ def plan_lines(scan: ArrayScan, noise: Sequence[Material], planner: Planner) -> 
     return replace(lines, k=k, n=n)
 
 
-def _shuffled_beams(scan: ArrayScan, noise: Sequence[Material], count: int, workers: Workers) -> Beams:
-    plan, tasks, total = scan.plan, list[tuple[int, Material]](), 0
+def _shuffled_beams(scan: ArrayScan, noise: Sequence[NoiseSample], count: int, workers: Workers) -> Beams:
+    """The beams of at least `count` windows of shuffled, and so incoherent, samples."""
+    plan, tasks, total = scan.plan, list[tuple[int, NoiseSample]](), 0
     while total < count:
         tasks.append((total, noise[len(tasks) % len(noise)]))
         total += tasks[-1][1][0].shape[1] // plan.hop
 
-    def search(task: tuple[int, Material]) -> Beams:
+    def search(task: tuple[int, NoiseSample]) -> Beams:
         first, (samples, used) = task
         windows = shuffling.shuffled(samples, used, plan.steering, plan.hop, np.random.default_rng(first))
         beams = scan.beamformer.search(windows)

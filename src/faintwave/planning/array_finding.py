@@ -1,4 +1,4 @@
-"""Which channels form an array."""
+"""Finding the groups of channels that form arrays, from their codes and coordinates."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -22,37 +22,43 @@ _GIVE_COORDINATES = "Give StationXML or a CSV of coordinates with --inventory."
 
 
 def close_groups(channels: Sequence[Channel], preset: str | None, notices: Notices) -> list[list[Channel]]:
-    """For `auto`: three or more like channels that are near enough to each other to be meant as an array."""
-    bare = Counter((*c.id.split(".")[:2], c.id.split(".")[-1]) for c in channels if not c.coordinates)
-    for (network, station, _), count in bare.items():
+    """The arrays that `auto` recognises: groups of three or more like channels that are close together."""
+    unlocated = Counter((*c.id.split(".")[:2], c.id.split(".")[-1]) for c in channels if not c.coordinates)
+    for (network, station, _), count in unlocated.items():
         if count >= 3:
             notices.explain(f"{network}.{station} may be an array, but it has no coordinates. {_GIVE_COORDINATES}")
     return _close_groups(channels, preset)
 
 
 def required_groups(channels: Sequence[Channel], preset: str | None, notices: Notices) -> list[list[Channel]]:
-    """For a method that needs an array: the close groups, or wider ones if those leave channels over."""
-    placed, bare = [c for c in channels if c.coordinates], [c.id for c in channels if not c.coordinates]
-    groups = _close_groups(placed, preset)
-    if sum(map(len, groups)) < len(placed):
-        groups = _linked(placed, preset, _WIDEST_STEP_M)
-    if not groups and bare and len(channels) >= 3:
-        raise InputError(f"There are no coordinates for {listed(bare)}. {_GIVE_COORDINATES}")
+    """The arrays for a method that needs one: the close groups, or wider ones if those leave channels out.
+
+    Raises InputError if there are none.
+    """
+    located, unlocated = [c for c in channels if c.coordinates], [c.id for c in channels if not c.coordinates]
+    groups = _close_groups(located, preset)
+    if sum(map(len, groups)) < len(located):
+        groups = _linked(located, preset, _WIDEST_STEP_M)
+    if not groups and unlocated and len(channels) >= 3:
+        raise InputError(f"There are no coordinates for {listed(unlocated)}. {_GIVE_COORDINATES}")
     if not groups:
         raise InputError(
             "Beamforming needs three or more elements of one kind, near each other. The data hold "
             f"{counted(len(channels), 'channel')}: {listed([c.id for c in channels])}. "
             "Give more elements, check their coordinates, or choose another --method."
         )
-    if bare:
-        notices.warn(f"Left out {listed(bare)}, for lack of coordinates. Add them to the inventory.")
-    if apart := [c.id for c in placed if not any(c in group for group in groups)]:
+    if unlocated:
+        notices.warn(f"Left out {listed(unlocated)}, for lack of coordinates. Add them to the inventory.")
+    if apart := [c.id for c in located if not any(c in group for group in groups)]:
         notices.warn(f"Left out {listed(apart)}, for lack of two like channels nearby.")
     return groups
 
 
 def elements_of(group: Sequence[Channel], notices: Notices) -> list[Channel]:
-    """One channel for each sensor, which may be recorded at several rates."""
+    """An array's elements: one channel for each sensor, at the highest rate at which it is recorded.
+
+    Raises InputError if they are too many, stand in fewer than three places, or lie on one line.
+    """
     by_sensor = {sensor_of(c.id): c for c in sorted(group, key=lambda channel: channel.rates_hz[0])}
     elements = [channel for channel in group if channel in by_sensor.values()]
     if copies := [channel.id for channel in group if channel not in elements]:
@@ -73,11 +79,15 @@ def elements_of(group: Sequence[Channel], notices: Notices) -> list[Channel]:
 
 
 def positions_of(elements: Sequence[Channel]) -> FloatArray:
+    """The positions of the elements that have coordinates, in metres east and north of their centre."""
     return positions_m([element.coordinates for element in elements if element.coordinates])
 
 
 def array_name(elements: Sequence[Channel], taken: Sequence[str]) -> str:
-    """A glob for the elements, such as AV.ADKI.0*.BDF."""
+    """A name for an array: a glob of its elements, such as AV.ADKI.0*.BDF.
+
+    If that name is taken, the first element's id is added.
+    """
     codes = zip(*(element.id.split(".", 3) for element in elements), strict=True)
     name = ".".join(map(_glob, codes))
     return f"{name} ({elements[0].id})" if name in taken else name
@@ -94,7 +104,10 @@ def _close_groups(channels: Sequence[Channel], preset: str | None) -> list[list[
 
 
 def _linked(channels: Sequence[Channel], preset: str | None, steps_m: dict[str, float]) -> list[list[Channel]]:
-    """Groups of three or more sensors of one instrument and orientation, joined by steps no longer than these."""
+    """Groups of three or more sensors of one instrument and orientation, each near a neighbour in its group.
+
+    `steps_m` gives the greatest distance to that neighbour, by preset.
+    """
     kinds: dict[str, list[Channel]] = {}
     for channel in channels:
         kinds.setdefault(channel.id.rsplit(".", 1)[-1][1:], []).append(channel)

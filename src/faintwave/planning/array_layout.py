@@ -20,13 +20,14 @@ from faintwave.waveforms.geometry import distances_m, offset_m
 
 _PAPER_WINDOW_S, _PAPER_STEP_DEG, _PAPER_STEP_M_S = 25.6, 2.0, 5.0
 _WINDOW_PERIODS, _WINDOW_CROSSINGS = 10, 4
-_STEP_PERIODS = 0.5  # Of the high corner: the change in delay across the array from one beam to the next.
+_STEP_PERIODS = 0.5  # Change in delay across the array between adjacent beams, in periods of the high corner.
 _LONGEST_SEISMIC_CROSSING_S = 4.0
-_FITTED_LOOKUPS = 4e6  # Beams times pairs of elements.
+_FITTED_LOOKUPS = 4e6  # The default grid is coarsened to about this many beams times pairs of elements.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 2**16
 
 
 def lay_out(name: str, elements: Sequence[Channel], settings: Settings, notices: Notices) -> ArrayPlan:
+    """An array's band, sampling rate, window and grid of beams, from the settings and the array's aperture."""
     slowest = min(elements, key=lambda element: max(element.rates_hz))
     preprocessing = choose_preprocessing(slowest, settings, settings.named_method, [], notices, for_array=True)
     (low, high), grid = preprocessing.band, preprocessing.grid
@@ -57,7 +58,7 @@ def lay_out(name: str, elements: Sequence[Channel], settings: Settings, notices:
 def _beam_grid(
     settings: Settings, preset: Preset, aperture_m: float, high_hz: float, pairs: int
 ) -> tuple[int, list[float]]:
-    """The number of azimuths, and the velocities from the lowest up."""
+    """The number of back azimuths to search, and the apparent velocities in m/s from the lowest up."""
     options, (least, most) = settings.array, preset.velocity_m_s
     by_paper = settings.published and preset.name == "infrasound"
     if preset.name == "seismic":
@@ -81,6 +82,7 @@ def _beam_grid(
 
 
 def _sector(source: NamedSource, elements: Sequence[Channel]) -> Sector:
+    """The range of back azimuths in which the array sees a named source."""
     if source.azimuth_deg:
         start, end = source.azimuth_deg
         half = ((end - start) % 360 or (360 if end != start else 2 * source.tolerance_deg)) / 2

@@ -22,7 +22,8 @@ from faintwave.waveforms.selection import matches
 
 _MOVED_M = 0.5
 _USUAL_SOURCES, _PAPER_SNR = 3, 1.0
-# What a stronger source leaves holds its echoes and the diffuse background. A weaker one that lasts makes a line.
+# A window's second and later sources need a higher threshold: what is left after removing a stronger source holds its
+# echoes and the diffuse background. A weaker source that lasts is still found, as a Hough line.
 _WEAKER_SOURCE_FACTOR = 2.0
 
 
@@ -42,9 +43,9 @@ def plan_arrays(
     for group in find(channels, settings.preset, notices):
         new = [channel for channel in group if channel in rest]
         if len(new) < len(group):
-            _mention_newcomers(planner, new, scans)
+            _warn_of_new_sensors(planner, new, scans)
         elif any(channel.id in alone for channel in group):
-            continue  # The run goes on as it began.
+            continue  # The run began by scanning these channels singly, and goes on that way.
         else:
             try:
                 scans.append(_new_scan(planner, group, [scan.plan.name for scan in scans]))
@@ -60,6 +61,7 @@ def plan_arrays(
 
 
 def _new_scan(planner: Planner, group: Sequence[Channel], names: Sequence[str]) -> ArrayScan:
+    """Plan and calibrate the scan of an array that the run does not have yet."""
     settings, notices = planner.settings, planner.notices
     elements = elements_of(group, notices)
     scan = _scan(planner, lay_out(array_name(elements, names), elements, settings, notices), elements)
@@ -97,19 +99,21 @@ def _scan(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> Arr
 
 
 def _resumed(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> ArrayScan:
+    """The scan for an array plan that the run has stored. Raises InputError if an element has moved."""
     present = [channel for channel in channels if channel.id in plan.elements]
-    if placed := [channel for channel in present if channel.coordinates]:
-        before = np.array([plan.positions_m[plan.elements.index(channel.id)] for channel in placed])
-        moved_m = np.linalg.norm(positions_of(placed) - before + before.mean(axis=0), axis=1)
+    if located := [channel for channel in present if channel.coordinates]:
+        before = np.array([plan.positions_m[plan.elements.index(channel.id)] for channel in located])
+        moved_m = np.linalg.norm(positions_of(located) - before + before.mean(axis=0), axis=1)
         if moved_m.max() > _MOVED_M:
             raise InputError(
-                f"The run has other coordinates for {placed[int(np.argmax(moved_m))].id}. "
+                f"The run has other coordinates for {located[int(np.argmax(moved_m))].id}. "
                 "Choose another folder with -o, or give the inventory that it was made with."
             )
     return _scan(planner, plan, present)
 
 
-def _mention_newcomers(planner: Planner, channels: Sequence[Channel], scans: Sequence[ArrayScan]) -> None:
+def _warn_of_new_sensors(planner: Planner, channels: Sequence[Channel], scans: Sequence[ArrayScan]) -> None:
+    """Warn of new sensors that are left out because the run's array was planned without them."""
     sensors = {sensor_of(element) for scan in scans for element in scan.plan.elements}
     if names := [channel.id for channel in channels if sensor_of(channel.id) not in sensors]:
         planner.notices.warn(
@@ -118,6 +122,7 @@ def _mention_newcomers(planner: Planner, channels: Sequence[Channel], scans: Seq
 
 
 def _described(plan: ArrayPlan, was_asked_for: bool) -> str:
+    """An array's plan in words, for the user."""
     aperture_m, (low, high) = distances_m(plan.steering.positions).max(), plan.band
     why = "" if was_asked_for else ", so it is beamformed"
     text = (

@@ -1,4 +1,4 @@
-"""The families of a run, and the scans of the channels that are not beamformed."""
+"""Choosing or learning a run's families, and planning the scans of the channels that are not beamformed."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -22,19 +22,23 @@ Onsets = list[tuple[str, list[int]]]
 
 @dataclass(frozen=True)
 class Plans:
+    """The scans of the channels that are not beamformed, and the families that they use."""
+
     scans: list[ChannelScan]
     families: list[Family]
     relearned: list[str] = field(default_factory=list)
-    """Channels that have got their first families, and are to be scanned again."""
+    """Ids of the channels that have got their first families, and are to be scanned again."""
 
 
 def learn_families(planner: Planner, channels: Sequence[Channel]) -> list[Family]:
+    """Learn the families of all the channels: across channels where that applies, else for each on its own."""
     families, rest = _learn_jointly(planner, channels)
     planner.for_each(rest, lambda channel: families.extend(planner.learn(channel, families)), bool(families))
     return families
 
 
 def given_plans(planner: Planner, channels: Sequence[Channel], given: Sequence[Family]) -> Plans:
+    """The scans of the channels with the families of a detector file."""
     if planner.settings.learn.picks:
         raise InputError("Picks are for learning new families, and a detector has its own. Give one of the two.")
     if not planner.strategy.learns:
@@ -62,7 +66,10 @@ def learned_plans(
     has_arrays: bool,
     has_new_data: Callable[[Channel], bool],
 ) -> Plans:
-    """A run keeps its families. A channel that had none is tried again when it has new data."""
+    """The scans of the channels with families learned from the data, where the method uses any.
+
+    A run keeps its families. A channel that had none is tried again when it has new data.
+    """
     families, relearned = earlier.families() if earlier else [], list[str]()
     learners = channels if planner.strategy.learns and not planner.is_live else []
     if any(len(family.channels) > 1 for family in families):
@@ -87,7 +94,7 @@ def learned_plans(
 def joint_groups(
     channels: Sequence[Channel], families: Sequence[Family]
 ) -> Iterator[tuple[list[Channel], list[Family]]]:
-    """The families that span the same several channels, with those of them that the data hold."""
+    """For each set of channels that families span together: those channels that the data hold, and the families."""
     for key in dict.fromkeys(family.channels for family in families if len(family.channels) > 1):
         own = [family for family in families if family.channels == key]
         if present := [channel for channel in channels if channel.id in own[0].channels]:
@@ -106,8 +113,8 @@ def _joint_scans(planner: Planner, channels: Sequence[Channel], families: Sequen
 def _learn_jointly(planner: Planner, channels: Sequence[Channel]) -> tuple[list[Family], list[Channel]]:
     """The families that span channels of one kind, and the channels that are left to learn on their own."""
     settings, picks = planner.settings, [pick for pick in planner.picks if pick.time_ns in planner.settings.span]
-    unnamed = bool(picks) and not settings.rule.by_paper and not any(pick.channels for pick in picks)
-    if not (unnamed if settings.learn.multichannel is None else settings.learn.multichannel):
+    picks_name_no_channels = bool(picks) and not settings.rule.by_paper and not any(pick.channels for pick in picks)
+    if not (picks_name_no_channels if settings.learn.multichannel is None else settings.learn.multichannel):
         return [], list(channels)
     families: list[Family] = []
     learner, rest = JointLearner(planner.source, settings, planner.workers, planner.notices), []
@@ -124,7 +131,7 @@ def _learn_jointly(planner: Planner, channels: Sequence[Channel]) -> tuple[list[
 
 
 def _onsets_ns(planner: Planner, group: Sequence[Channel]) -> Onsets:
-    """By family: the picks, or else the events of the channel whose own families hold the most."""
+    """Onset times by family: from the picks, or else from the channel whose own families hold the most events."""
     onsets: dict[str, list[int]] = {}
     if planner.picks:
         own = [
@@ -132,7 +139,7 @@ def _onsets_ns(planner: Planner, group: Sequence[Channel]) -> Onsets:
         ]
         for pick in sorted(own, key=lambda pick: pick.time_ns):
             times = onsets.setdefault(pick.family or "", [])
-            # Picks of one event on several channels count as its first.
+            # Picks of one event on several channels count as one, at the earliest.
             times += (
                 [pick.time_ns] if not (times and pick.channels and pick.time_ns - times[-1] < _ONE_EVENT_NS) else []
             )
@@ -144,5 +151,6 @@ def _onsets_ns(planner: Planner, group: Sequence[Channel]) -> Onsets:
 
 
 def _at_usual_rate(channels: Sequence[Channel]) -> Channel:
+    """The first channel with the most common sampling rate."""
     usual_hz = Counter(max(channel.rates_hz) for channel in channels).most_common(1)[0][0]
     return next(channel for channel in channels if max(channel.rates_hz) == usual_hz)

@@ -1,4 +1,4 @@
-"""Which scans may see one event, and how far apart in time."""
+"""Planning association across stations: which scans may see the same event, and how far apart in time."""
 
 import json
 import math
@@ -18,11 +18,14 @@ from faintwave.waveforms.geometry import Coordinates, Place, Projected, offset_m
 
 _SLOWEST_M_S = {"infrasound": 300.0, "seismic": 1500.0}
 _WINDOW_S, _LONGEST_S = 2.0, 60.0
-_LEAST_SLACK_S, _SLACK_SHARE = 0.4, {"infrasound": 0.05, "seismic": 0.25}  # Of the spread of travel times.
+# The default tolerance on a travel time is a constant plus a fraction of the spread of the travel times.
+_LEAST_SLACK_S, _SLACK_SHARE = 0.4, {"infrasound": 0.05, "seismic": 0.25}
 
 
 @dataclass(frozen=True)
 class Site:
+    """Where a scan's sensors stand, and their kind: "infrasound" or "seismic"."""
+
     kind: str
     places: list[Place]
 
@@ -30,7 +33,10 @@ class Site:
 def plan_network(
     scans: Sequence[ChannelScan], arrays: Sequence[str], settings: Settings, earlier: RunDatabase | None
 ) -> tuple[dict[str, str], list[StackScan]]:
-    """What the record is to keep for joining rows, with the sites of earlier calls, and a stack for each vent."""
+    """The association rules as metadata for the run database, and a stack scan for each suitable named source.
+
+    The rules include the sites that earlier calls stored in the run.
+    """
     sites = _sites_from(earlier.meta("sites") if earlier else "")
     for scan in scans:
         places = [channel.coordinates for channel in scan.channels if channel.coordinates]
@@ -71,7 +77,10 @@ def _distances_m(places: Sequence[Place], others: Sequence[Place]) -> list[float
 
 
 def _window_ns(one: Site, other: Site, settings: Settings) -> int:
-    """Zero for sensors of different kinds, or too far apart for a coincidence to mean anything."""
+    """How far apart the onsets of one event may be at two sites.
+
+    Zero for sensors of different kinds, or too far apart for a coincidence to mean anything.
+    """
     crossing_s = max(_distances_m(one.places, other.places), default=0) / _SLOWEST_M_S[one.kind]
     if one.kind != other.kind or (crossing_s > _LONGEST_S and not settings.association.window_s):
         return 0
@@ -79,20 +88,24 @@ def _window_ns(one: Site, other: Site, settings: Settings) -> int:
 
 
 def _vent(source: NamedSource, sites: Mapping[str, Site], settings: Settings) -> Vent | None:
-    """With straight paths at one velocity, to the scans that its waves reach within a minute of the first."""
-    placed = {name: site for name, site in sites.items() if site.places}
-    if source.place is None or len(placed) < 2:
+    """A named source's travel time to each scan that its waves reach within a minute of the first.
+
+    Paths are straight, at one velocity for each kind of sensor. None if the source has no position, or fewer than two
+    sites have one.
+    """
+    located = {name: site for name, site in sites.items() if site.places}
+    if source.place is None or len(located) < 2:
         return None
     distances_m = {
-        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in placed.items()
+        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in located.items()
     }
     if all(map(math.isnan, distances_m.values())):
         wanted = "lat and lon" if source.lat is None else "east_m and north_m"
         raise InputError(f"The stations have {wanted}, so give the source {source.name!r} those.")
     velocities = {"infrasound": source.sound_m_s, "seismic": source.seismic_m_s}
-    travel_s = {name: metres / velocities[placed[name].kind] for name, metres in distances_m.items() if metres >= 0}
+    travel_s = {name: metres / velocities[located[name].kind] for name, metres in distances_m.items() if metres >= 0}
     first_s = min(travel_s.values())
     travel_s = {name: seconds for name, seconds in travel_s.items() if seconds - first_s <= _LONGEST_S}
-    doubts_s = (_SLACK_SHARE[placed[name].kind] * (seconds - first_s) for name, seconds in travel_s.items())
-    slack_s = settings.association.slack_s or _LEAST_SLACK_S + max(doubts_s)
+    uncertainties_s = (_SLACK_SHARE[located[name].kind] * (seconds - first_s) for name, seconds in travel_s.items())
+    slack_s = settings.association.slack_s or _LEAST_SLACK_S + max(uncertainties_s)
     return Vent({name: round(seconds * SECOND) for name, seconds in travel_s.items()}, round(slack_s * SECOND))

@@ -1,4 +1,4 @@
-"""Deciding how each channel is scanned. This is where `auto` makes its choices, and says why."""
+"""Deciding how each channel is scanned, and telling the user what was chosen and why."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -30,25 +30,31 @@ _MOST_CAUSES = 3
 
 @dataclass
 class Planner:
+    """Turns the settings and a data source's channels into scans, learning families where they are needed."""
+
     source: DataSource
     settings: Settings
     workers: Workers
     notices: Notices
     addresses: Sequence[str] = ()
-    """Where the data are, unless they are in memory."""
+    """The paths or URLs of the data. Empty for data in memory."""
     is_live: bool = False
-    """More data will come, and families are learned as they do."""
-    _too_few: dict[str, str] = field(default_factory=dict)
+    """Whether more data will come, and families are learned as they do."""
+    _too_few_causes: dict[str, str] = field(default_factory=dict)
 
     def channels(self) -> list[Channel]:
-        """Those that are asked for, with what the inventory says of them."""
+        """The channels that the settings select, with what the inventory says of them."""
         chosen = self.settings.selection.among(self.source.channels())
         return located(chosen, self.settings.inventory, self.settings.dialect, self.notices)
 
     def for_each(
         self, channels: Sequence[Channel], work: Callable[[Channel], Outcome], has_others: bool = False
     ) -> list[Outcome]:
-        """One bad channel never stops the others. If all are bad, that is the error."""
+        """The results of `work` on each channel, skipping with a warning any channel for which it fails.
+
+        If all fail, the first error is raised, unless `has_others` says that the run has other scans. A service's
+        failure is always raised.
+        """
         outcomes, errors = [], {}
         for channel in channels:
             try:
@@ -76,34 +82,38 @@ class Planner:
         return choose_preprocessing(channel, self.settings, self.strategy.named, families, self.notices)
 
     def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
-        """A channel's families, under names that the known ones do not have."""
+        """Learn a channel's families from picks or triggers, and give them names that `known` does not have."""
         learner = ChannelLearner(
             self.source, channel, self.preprocessing(channel), self.settings, self.workers, self.notices
         )
         return with_names(learner.from_picks(self.picks) if self.picks else learner.from_triggers(), known)
 
     def learn_if_possible(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
-        """None, and no error, where the method can do without."""
+        """Learn a channel's families, or return none if it has too few events and triggers can scan it alone.
+
+        With picks, or a method that needs families, too few events are an error.
+        """
         try:
             families = self.learn(channel, known)
         except TooFewEventsError as error:
             if self.picks or not self.strategy.uses_triggers(has_detector=False):
                 raise
             if self.strategy.family_method:
-                self._too_few[channel.id] = error.cause
+                self._too_few_causes[channel.id] = error.cause
             return []
         for family in families:
             self.notices.explain(f"{family}.")
         return families
 
     def learn_or_none(self, channel: Channel) -> list[Family]:
+        """Learn a channel's families, or return an empty list if its data or the settings do not allow it."""
         try:
             return self.learn(channel, [])
         except InputError:
             return []
 
     def plan(self, channels: Sequence[Channel], families: Sequence[Family], has_detector: bool) -> ChannelScan:
-        """For one channel, or for those that the data hold of some families that span several."""
+        """The scan of one channel, or of those channels of a multichannel family that the data hold."""
         settings, channel = self.settings, max(channels, key=lambda channel: max(channel.rates_hz))
         names = families[0].channels if families and len(families[0].channels) > 1 else [channel.id]
         if len(names) > 1 and settings.rule.by_paper:
@@ -116,45 +126,56 @@ class Planner:
         )
         by_name, searches = {each.id: each for each in channels}, []
         for method in self.strategy.channel_methods(preprocessing.preset.name, has_detector):
-            own = preprocessing
+            method_preprocessing = preprocessing
             if method in self.strategy.wideband_triggers:
-                own = choose_preprocessing(channel, settings, settings.of(method), [], self.notices)
-            setup = DetectorSetup(own.grid, own.preset, settings.published, subspaces, bool(settings.band))
+                method_preprocessing = choose_preprocessing(channel, settings, settings.of(method), [], self.notices)
+            setup = DetectorSetup(
+                method_preprocessing.grid,
+                method_preprocessing.preset,
+                settings.published,
+                subspaces,
+                bool(settings.band),
+            )
             if (len(names) == 1 or method == self.strategy.family_method) and (
                 detectors := settings.of(method).build(setup)
             ):
                 noises = [
-                    own.named_noise(self.source, by_name[n], settings.noise_span) if n in by_name else None
+                    method_preprocessing.named_noise(self.source, by_name[n], settings.noise_span)
+                    if n in by_name
+                    else None
                     for n in names
                 ]
-                searches += [Search(own, searcher, noises) for searcher in self._searchers(method, detectors, own)]
+                searches += [
+                    Search(method_preprocessing, searcher, noises)
+                    for searcher in self._searchers(method, detectors, method_preprocessing)
+                ]
         if not searches:
             raise InputError(f"The detector has no family for {channel.id}.")
         windows = [(d.window, search.preprocessing) for search in searches for d in search.searcher.detectors]
-        window, own = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
+        window, method_preprocessing = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
         if not self.is_live:
-            own.check_length(channel, window)
+            method_preprocessing.check_length(channel, window)
         return ChannelScan(names, channels, preprocessing, searches, channel.span.within(settings.span))
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
-        """Say once, for all the channels that share it, what was chosen."""
-        if len(self._too_few) > _MOST_CAUSES:
-            few = listed(list(self._too_few), 3)
+        """Tell the user the preset, band and methods of the scans, once for all the channels that share them."""
+        if len(self._too_few_causes) > _MOST_CAUSES:
+            few = listed(list(self._too_few_causes), 3)
             self.notices.explain(
                 f"{few} have too few like events to learn from. Their triggers are kept, with no family."
             )
         else:
-            for cause in self._too_few.values():
+            for cause in self._too_few_causes.values():
                 self.notices.explain(f"{cause}. Its triggers are kept, with no family.")
         by_choice: dict[str, list[str]] = {}
         for scan in scans:
-            by_choice.setdefault(self._choice(scan), []).append(short_name(scan.names))
+            by_choice.setdefault(self._describe(scan), []).append(short_name(scan.names))
         for choice, names in by_choice.items():
             self.notices.explain(f"{listed(names, 3)}: {choice}.")
         if self.strategy.threshold_note:
             self.notices.explain(self.strategy.threshold_note)
 
-    def _choice(self, scan: ChannelScan) -> str:
+    def _describe(self, scan: ChannelScan) -> str:
         preset, (low, high) = scan.preprocessing.preset, scan.preprocessing.band
         rate_hz = scan.preprocessing.grid.rate_hz
         reason = "as asked" if self.settings.preset else "by the channel code"
@@ -169,6 +190,7 @@ class Planner:
 
     @cached_property
     def picks(self) -> list[UserPick]:
+        """The picks in the user's pick file, if there is one."""
         return read_picks(self.settings.learn.picks, self.settings.dialect) if self.settings.learn.picks else []
 
     def _searchers(self, method: str, detectors: Sequence[Detector], preprocessing: Preprocessing) -> list[Searcher]:

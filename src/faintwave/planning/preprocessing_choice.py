@@ -15,16 +15,10 @@ from faintwave.signal.filters import Band
 from faintwave.waveforms.channels import Channel
 from faintwave.waveforms.traces import Grid
 
-_OVERSAMPLING = 4  # Times the high corner. With less, a match between two samples loses too much.
-
-
-_HIGHEST_OWN_RATE_HZ = 100.0
-
-
+_OVERSAMPLING = 4  # Rate over high corner. With less, a template match between two samples loses too much.
+_HIGHEST_NATIVE_RATE_HZ = 100.0
 _HIGHEST_SEPARATED_RATE_HZ, _HIGHEST_SEPARATED_CORNER_HZ = 250.0, 40.0
-
-
-_FLAT_SHARE = 0.4  # Of a recording's rate: where its anti-alias filter sets in.
+_FLAT_SHARE = 0.4  # The fraction of a recording's sampling rate at which its anti-alias filter sets in.
 
 
 def choose_preprocessing(
@@ -35,7 +29,7 @@ def choose_preprocessing(
     notices: Notices,
     for_array: bool = False,
 ) -> Preprocessing:
-    """The band and grid of the families if there are any, else of the settings, else of the preset."""
+    """A channel's preprocessing, with the band and rate of its families, else the settings, else the preset."""
     preset = preset_for(channel.id, settings.preset)
     needs = PreprocessingNeeds(mends=not settings.published)
     if method:
@@ -45,8 +39,8 @@ def choose_preprocessing(
         band, grid = _family_band(channel, settings, families[0], notices), families[0].grid
     else:
         band = _asked_band(channel, settings.band) if settings.band else _preset_band(channel, preset, notices)
-        own_rate_hz = _own_rate(channel, band) if needs.keeps_rate else None
-        grid = _grid_for(band, settings.waveforms.scan_rate_hz or own_rate_hz)
+        native_rate_hz = _native_rate_hz(channel, band) if needs.keeps_rate else None
+        grid = _grid_for(band, settings.waveforms.scan_rate_hz or native_rate_hz)
     mends = needs.mends if settings.waveforms.mend_glitches is None else settings.waveforms.mend_glitches
     preprocessing = preprocessing_in(channel.id, band, grid, settings, mends)
     too_slow = [f"{rate:g}" for rate in channel.rates_hz if not preprocessing.holds_band(rate)]
@@ -56,7 +50,7 @@ def choose_preprocessing(
 
 
 def separation_preprocessing(channels: Sequence[Channel], settings: Settings) -> Preprocessing:
-    """At the slowest channel's own rate, with a wide band in which events are sought."""
+    """The preprocessing for source separation: the slowest channel's rate, and a wide band for triggers."""
     slowest_hz = min(_HIGHEST_SEPARATED_RATE_HZ, *map(_round_rate_hz, channels))
     grid = Grid.at(settings.waveforms.scan_rate_hz or slowest_hz)
     if settings.band and settings.band[1] >= grid.rate_hz / 2:
@@ -108,9 +102,9 @@ def _family_band(channel: Channel, settings: Settings, family: Family, notices: 
     return family.band
 
 
-def _own_rate(channel: Channel, band: Band) -> float:
-    """The recording's rate, within what the band needs."""
-    return min(max(min(_round_rate_hz(channel), _HIGHEST_OWN_RATE_HZ), 2.5 * band[1]), 200 * band[1])
+def _native_rate_hz(channel: Channel, band: Band) -> float:
+    """The recording's sampling rate in Hz, limited to a range that suits the band."""
+    return min(max(min(_round_rate_hz(channel), _HIGHEST_NATIVE_RATE_HZ), 2.5 * band[1]), 200 * band[1])
 
 
 def _round_rate_hz(channel: Channel) -> float:
@@ -118,6 +112,7 @@ def _round_rate_hz(channel: Channel) -> float:
 
 
 def _grid_for(band: Band, rate_hz: float | None) -> Grid:
+    """The sampling grid at the given rate, or by default at the lowest round rate that oversamples the band."""
     if rate_hz is None:
         least = _OVERSAMPLING * band[1]
         decade = 10.0 ** math.floor(math.log10(least))

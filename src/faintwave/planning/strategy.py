@@ -63,7 +63,7 @@ def _auto(settings: Settings) -> Strategy:
     """Arrays are beamformed. Every other channel is scanned with its families and with a trigger."""
     rule, note = settings.rule, None
     family_rule = trigger_rule = rule
-    if rule.fixed:  # A share of energy is under 1, and a trigger's ratio is over it.
+    if rule.fixed:  # The subspace statistic is a fraction of energy, so under 1. A trigger's ratio is over 1.
         fixed_for, other = ("families", "triggers") if rule.fixed < 1 else ("triggers", "families")
         note = f"A threshold of {rule.fixed:g} is one for {fixed_for}. That of {other} comes from the noise."
         by_rate = replace(rule, fixed=None)

@@ -17,7 +17,10 @@ from faintwave.waveforms.traces import GriddedTrace
 
 @dataclass(frozen=True, eq=False)
 class ArrayEpoch:
-    """The samples start at sample `first` of the grid, and have been divided by `scale`."""
+    """One epoch of an array's preprocessed samples, cut into windows, with the beams found in each.
+
+    The samples start at sample `first` of the grid, and have been divided by `scale`.
+    """
 
     plan: ArrayPlan
     first: int
@@ -27,22 +30,29 @@ class ArrayEpoch:
 
     @property
     def centres_ns(self) -> IntArray:
+        """The time at the centre of each window."""
         return (self.first + self.checked.windows.starts + self.plan.window // 2) * self.plan.period_ns
 
     @property
     def recorded(self) -> BoolArray:
-        """The windows in which any element has data."""
+        """For each window, whether any element has data in it."""
         return np.asarray((self.checked.states != health.MISSING).any(axis=1))
 
     def beam(self, windows: IntArray, slownesses: FloatArray) -> GriddedTrace:
-        """In the recording's units, from those of the windows that have elements in use."""
+        """The delay-and-sum trace of the given windows, each steered to its own slowness.
+
+        It is in the recording's units. Windows with too few elements in use are left out.
+        """
         chosen = self.checked.windows.take(windows)
         able = chosen.able
         samples = chosen.take(able).beam(self.plan.steering, slownesses[able])
         return GriddedTrace(self.plan.grid, self.first, self.scale * samples)
 
     def conditions(self, flags: BoolArray, kind: str, span: Span) -> Iterator[DataCondition]:
-        """The flagged windows within a span. Each stands for one hop about its centre."""
+        """A data condition of this kind for each run of flagged windows, cut to the span.
+
+        Each window stands for one hop (the step between windows) about its centre.
+        """
         hop_ns, centres_ns = self.plan.hop * self.plan.period_ns, self.centres_ns.tolist()
         for start, stop in true_runs(flags):
             part = Span(centres_ns[start] - hop_ns // 2, centres_ns[stop - 1] + hop_ns - hop_ns // 2).within(span)
@@ -50,7 +60,10 @@ class ArrayEpoch:
                 yield DataCondition(part, kind)
 
     def element_conditions(self, span: Span) -> dict[str, list[DataCondition]]:
-        """Wherever any element has data. A channel that is stuck counts as dead."""
+        """Each element's state over time, wherever any element has data in the span.
+
+        A channel that is stuck or filled with zeros counts as dead.
+        """
         states, centres_ns = self.checked.states.copy(), self.centres_ns
         recorded = self.recorded
         half_ns = (self.plan.window // 2 + self.plan.steering.reach) * self.plan.period_ns
@@ -67,7 +80,10 @@ class ArrayEpoch:
 
 
 def side_by_side(traces: Sequence[GriddedTrace], first: int, length: int) -> tuple[FloatArray, float]:
-    """A 32-bit row for each segment, from sample `first` of their grid on, and what they have been divided by."""
+    """The traces as rows of one scaled 32-bit matrix, and the scale that they were divided by.
+
+    Each row holds `length` samples, from sample `first` of the traces' grid on.
+    """
     sizes = [typical_size(trace.samples) for trace in traces if np.isfinite(trace.samples).any()]
     scale = median_high(sizes) if sizes else 1.0
     rows = [np.clip(trace.cut(first, length) / scale, -1e15, 1e15).astype(np.float32) for trace in traces]
@@ -75,7 +91,11 @@ def side_by_side(traces: Sequence[GriddedTrace], first: int, length: int) -> tup
 
 
 def window_starts(plan: ArrayPlan, first: int, length: int) -> IntArray:
-    """Windows are centred on whole hops since 1970, and lie where their beams find samples."""
+    """The first sample of each beamforming window, counted from sample `first` of the grid.
+
+    Windows are centred on whole hops since 1970. They keep far enough from both ends of the `length` samples to leave
+    room for the steering delays.
+    """
     reach = plan.steering.reach
     start = reach + -(first + reach + plan.window // 2) % plan.hop
     return np.arange(start, length - plan.window - reach + 1, plan.hop)

@@ -1,4 +1,4 @@
-"""From a track of beams to an event with an onset, an end, a direction and a size."""
+"""Turning a sequence of beams into an event with an onset, an end, a back azimuth and an amplitude."""
 
 from collections.abc import Sequence
 
@@ -14,16 +14,25 @@ from faintwave.signal.peaks import rise_point
 from faintwave.signal.sliding import sliding_sum
 from faintwave.waveforms.channels import Channel, in_units
 
-_PULSE, _RISE = 8.0, 2.0  # Ratios of power in the beam.
+_PULSE, _RISE = 8.0, 2.0  # Ratios of beam power to that before: for a pulse, and for a clear onset.
 _SMOOTHING = 16  # Samples: two periods or so.
-_END_WINDOWS = 4
+_END_WINDOWS = 4  # An event's first and last back azimuth are each the median of this many windows.
 
 
 def part_of(
-    track: BeamTrack, own: BoolArray, epoch_data: ArrayEpoch, scan_ns: int, sharers: int, elements: Sequence[Channel]
+    track: BeamTrack,
+    in_epoch: BoolArray,
+    epoch_data: ArrayEpoch,
+    scan_ns: int,
+    sharers: int,
+    elements: Sequence[Channel],
 ) -> EventPart | None:
-    """The part of a track whose beams are the epoch's own, if any."""
-    inside = own[track.rows]
+    """The part of an array event that lies in this epoch, timed and measured, or None if no part does.
+
+    `in_epoch` flags the beams that belong to the epoch and not to its margins. `scan_ns` is where the scanned data
+    begin, and `sharers` is the number of methods that share the false-alarm rate.
+    """
+    inside = in_epoch[track.rows]
     if not inside.any():
         return None
     plan, beams = epoch_data.plan, epoch_data.checked.beams.take(track.rows[inside])
@@ -35,8 +44,10 @@ def part_of(
         around, np.column_stack([np.interp(around, beams.window, axis) for axis in beams.slowness.T])
     )
     power, length = (beam.samples / epoch_data.scale) ** 2, len(beam.samples)
-    onset = _edge(power, int(starts[beams.window[0]]), plan.window, plan.hop)
-    end = length - _edge(power[::-1], length - int(starts[beams.window[-1]]) - plan.window, plan.window, plan.hop)
+    onset = _onset_sample(power, int(starts[beams.window[0]]), plan.window, plan.hop)
+    end = length - _onset_sample(
+        power[::-1], length - int(starts[beams.window[-1]]) - plan.window, plan.window, plan.hop
+    )
     end = max(end, onset + _SMOOTHING)
     measures = measure(beam.samples[onset:end], epoch_data.scale, _SMOOTHING, plan.grid.rate_hz)
     best = np.flatnonzero(inside)[np.argmax(track.statistics[inside])]
@@ -55,8 +66,8 @@ def part_of(
         amplitude=amplitude,
         unit=unit,
         frequency_hz=measures.frequency_hz,
-        back_azimuth_deg=_weighted_middle(azimuths, weights) % 360,
-        apparent_velocity_m_s=_weighted_middle(beams.velocity_m_s(plan.grid.rate_hz), weights),
+        back_azimuth_deg=_interquartile_mean(azimuths, weights) % 360,
+        apparent_velocity_m_s=_interquartile_mean(beams.velocity_m_s(plan.grid.rate_hz), weights),
     )
     first_ns, last_ns = epoch_data.centres_ns[beams.window[[0, -1]]].tolist()
     first_deg, last_deg = (float(np.median(ends)) for ends in (azimuths[:_END_WINDOWS], azimuths[-_END_WINDOWS:]))
@@ -66,8 +77,11 @@ def part_of(
     )
 
 
-def _edge(power: FloatArray, start: int, window: int, hop: int) -> int:
-    """Where the beam's power steps up in or near the first window, or else where that window's hop begins."""
+def _onset_sample(power: FloatArray, start: int, window: int, hop: int) -> int:
+    """The sample at which the beam's power steps up, in or near the window that begins at `start`.
+
+    Without a clear step, it is the start of the hop at that window's centre.
+    """
     low = max(0, start - window)
     known = np.flatnonzero(np.isnan(power[low:start]))
     low += int(known[-1]) + 1 if len(known) else 0
@@ -82,8 +96,8 @@ def _edge(power: FloatArray, start: int, window: int, hop: int) -> int:
     return low + step if clear and (len(loud) or len(near) - step > hop // 2) else start + (window - hop) // 2
 
 
-def _weighted_middle(values: FloatArray, weights: FloatArray) -> float:
-    """The weighted mean of the middle half, which strays do not move."""
+def _interquartile_mean(values: FloatArray, weights: FloatArray) -> float:
+    """The weighted mean of the middle half of the values, which outliers do not move."""
     order = np.argsort(values)
     edges = np.clip(np.append(0, np.cumsum(weights[order])) / weights.sum(), 0.25, 0.75)
     return float(np.average(values[order], weights=np.diff(edges)))

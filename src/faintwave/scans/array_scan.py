@@ -1,4 +1,4 @@
-"""Scanning one epoch of an array."""
+"""Scanning one epoch of an array: beamforming, then the Fisher detector, the Hough transform or both."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -38,26 +38,28 @@ TOO_FEW = "too few elements"
 
 @dataclass(frozen=True)
 class BeamRules:
-    """How an array's beams are searched, and how they become events."""
+    """The options for searching an array's beams, and the thresholds that turn beams into events."""
 
     max_sources: int
     refines: bool
     checks_elements: bool
     reversed_elements: Sequence[bool]
     per_day: float
-    """The false alarms that each of the array's methods may give."""
+    """The false alarms a day that each of the array's methods may give."""
     method_count: int
     """1 for the Fisher detector or the Hough transform alone, and 2 where strong windows off a line are events too."""
     fixed_fisher: float | None
-    """A threshold on the Fisher ratio, in place of one from the rate."""
+    """A threshold on the Fisher ratio, in place of one from the false-alarm rate."""
     fixed_snr: float | None
     weaker_source_factor: float
-    """The threshold on F - 1 is so much higher for a window's second and later sources."""
+    """The threshold on F - 1 is multiplied by this for a window's second and later sources."""
     published: bool
 
 
 @dataclass(frozen=True)
 class ArrayScan:
+    """The scan of one array, which beamforms each epoch and finds events among the beams."""
+
     plan: ArrayPlan
     channels: Sequence[Channel]
     preprocessing: Preprocessing
@@ -68,42 +70,49 @@ class ArrayScan:
 
     @property
     def info(self) -> ScanInfo:
+        """The scan's name in the run database, its band and its sampling rate."""
         return ScanInfo(self.plan.scan_name, self.plan.band, self.plan.grid.rate_hz)
 
     @property
     def margin_ns(self) -> int:
+        """How much data the filter, the windows and any Hough lines need on each side of an epoch."""
         plan = self.plan
         return self.preprocessing.margin_ns(((plan.lines.n if plan.lines else 0) + 3) * plan.hop + plan.steering.frame)
 
     @property
     def beamformer(self) -> Beamformer:
+        """The search for each window's best beams, set up for this array."""
         return Beamformer(self.plan.steering, self.rules.max_sources, self.rules.refines)
 
     def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> ArrayEpoch:
-        plan, padded, options = self.plan, epoch.padded(self.margin_ns), self.rules
+        """Filter and check the elements, and find each window's beams, for an epoch with its margins."""
+        plan, padded, rules = self.plan, epoch.padded(self.margin_ns), self.rules
         preprocessed = {
             element: self.preprocessing.apply(raw_traces.get(element, []), padded) for element in plan.elements
         }
         first = plan.grid.index(padded.start_ns)
         length = plan.grid.index(padded.end_ns) - first
         samples, scale = side_by_side([each.trace for each in preprocessed.values()], first, length)
-        samples[list(options.reversed_elements)] *= -1
-        chance = min(0.5, self.rules.per_day / plan.windows_per_day)
+        samples[list(rules.reversed_elements)] *= -1
+        chance = min(0.5, rules.per_day / plan.windows_per_day)
         starts = window_starts(plan, first, length)
-        checked = health.examine(samples, starts, self.beamformer, chance, options.checks_elements)
+        checked = health.examine(samples, starts, self.beamformer, chance, rules.checks_elements)
         return ArrayEpoch(
             plan, first, scale, checked, {element: each.bad_spans for element, each in preprocessed.items()}
         )
 
     def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
-        """Keeps the windows whose centres lie in the mark's span. The record joins events across epochs."""
+        """The beams, events and summaries of the windows whose centres lie in the mark's span.
+
+        An event that crosses epochs is returned in parts, which the run database joins.
+        """
         epoch_data, span = self.preprocess(raw_traces, epoch), mark.span
         coverage = covered(raw_traces, span)
         windows, beams = epoch_data.checked.windows, epoch_data.checked.beams
         thresholds = self._thresholds(beams, windows.used.sum(axis=1)[beams.window])
         tracks, on_line = self._decide(beams, thresholds)
         times_ns = epoch_data.centres_ns[beams.window]
-        own = (times_ns >= span.start_ns) & (times_ns < span.end_ns)
+        in_epoch = (times_ns >= span.start_ns) & (times_ns < span.end_ns)
         columns = (
             times_ns,
             beams.rank,
@@ -114,24 +123,28 @@ class ArrayScan:
             on_line,
             beams.fisher >= thresholds,
         )
-        rows = [BeamRow(*row) for row in zip(*(column[own].tolist() for column in columns), strict=True)]
+        rows = [BeamRow(*row) for row in zip(*(column[in_epoch].tolist() for column in columns), strict=True)]
         able, recorded = windows.able, epoch_data.recorded
         usable = list(epoch_data.conditions(able, USABLE, span))
         best = epoch_data.beam(beams.window[beams.rank == 1], beams.slowness[beams.rank == 1])
         parts = [
             part
             for track in tracks
-            if (part := part_of(track, own, epoch_data, coverage[0].start_ns, self.rules.method_count, self.channels))
+            if (
+                part := part_of(
+                    track, in_epoch, epoch_data, coverage[0].start_ns, self.rules.method_count, self.channels
+                )
+            )
         ]
         kept = best.positions(span)
         waveform = GriddedTrace(best.grid, best.first + kept.start, best.samples[kept])
-        bin_ns = summaries.overview_bin_ns(self._whole.duration_ns)
+        bin_ns = summaries.overview_bin_ns(self._data_span.duration_ns)
         snippets = [snippet(row, best, "best beam") for row in strongest([part.detection for part in parts])]
         levels = []
-        if usable and own.any():
+        if usable and in_epoch.any():
             noise_rms = epoch_data.scale * float(np.nanmedian(np.abs(windows.samples[:, ::7]))) / 0.6745
             in_force = usable[0].span.hull(usable[-1].span)
-            levels = [ThresholdInForce(in_force, "fisher", None, float(np.median(thresholds[own])), noise_rms)]
+            levels = [ThresholdInForce(in_force, "fisher", None, float(np.median(thresholds[in_epoch])), noise_rms)]
         return EpochResult(
             self.plan.scan_name,
             mark,
@@ -139,7 +152,7 @@ class ArrayScan:
             usable + list(epoch_data.conditions(recorded & ~able, TOO_FEW, span)),
             levels=levels,
             overview=summaries.overview(best, {}, span, bin_ns) if usable else [],
-            previews=previews(best, best, span, self._whole, snippets) if usable else Previews(),
+            previews=previews(best, best, span, self._data_span, snippets) if usable else Previews(),
             array=ArrayResult(
                 rows,
                 parts,
@@ -159,6 +172,7 @@ class ArrayScan:
         return np.asarray(1 + np.where(beams.rank > 1, rules.weaker_source_factor, 1) * (beams.level - 1))
 
     def _decide(self, beams: Beams, thresholds: FloatArray) -> tuple[list[BeamTrack], BoolArray]:
+        """The beams grouped into events, and for each beam whether it lies on a Hough line."""
         plan, passing = self.plan, beams.fisher >= thresholds
         if plan.lines is None:
             return fisher_tracks(beams, passing, thresholds, plan.windows_per_day), np.zeros(len(beams), bool)
@@ -171,10 +185,12 @@ class ArrayScan:
 
     @cached_property
     def _line_rates_per_day(self) -> FloatArray:
+        """For each k, the false alarms a day from lines of k windows out of n."""
         assert self.plan.lines is not None
         return self.plan.lines.law.rates(self.plan.lines.n) * self.plan.windows_per_day
 
     @property
-    def _whole(self) -> Span:
+    def _data_span(self) -> Span:
+        """The span of all the array's data that the run is to cover."""
         spans = [channel.span for channel in self.channels]
         return Span(min(s.start_ns for s in spans), max(s.end_ns for s in spans)).within(self.wanted)

@@ -1,4 +1,7 @@
-"""Scanning one epoch of one channel, or of a family's channels: the same work wherever and whenever it is done."""
+"""Scanning one epoch of a channel, or of the channels of a multichannel family.
+
+The work is the same wherever and whenever it is done.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,22 +28,30 @@ from faintwave.waveforms.traces import GriddedTrace, RawTrace, common_range
 
 @dataclass(frozen=True)
 class Search:
+    """Detectors that are run together, with the preprocessing that they need."""
+
     preprocessing: Preprocessing
     searcher: Searcher
     named_noises: Sequence[Noise | None]
-    """For each channel."""
+    """For each channel, the noise in the span that the user named, or None to estimate it in each epoch."""
 
 
 @dataclass(frozen=True, eq=False)
 class MultichannelEpoch:
-    """An epoch with its margins. A channel with too few samples has no scene."""
+    """The preprocessed samples of each of a scan's channels, for one epoch with its margins.
+
+    A channel with too few samples to estimate its noise has None in `filtered_epochs`.
+    """
 
     preprocessed: Sequence[PreprocessedTrace]
     filtered_epochs: Sequence[FilteredEpoch | None]
 
     @property
     def trace(self) -> GriddedTrace:
-        """From the first sample of any scene to the last, with those of the first channel that has any there."""
+        """One band-passed trace that spans all usable channels, on which detections are positioned.
+
+        Each sample comes from the first channel that has data at that time.
+        """
         traces = [filtered_epoch.trace for filtered_epoch in self.filtered_epochs if filtered_epoch]
         if len(traces) == 1:
             return traces[0]
@@ -53,27 +64,33 @@ class MultichannelEpoch:
 
 @dataclass(frozen=True)
 class ChannelScan:
+    """The scan of one channel, or of a multichannel family's channels, with triggers and templates."""
+
     names: Sequence[str]
-    """The channels that its detectors take, of which `channels` are those that the data hold."""
+    """The ids of the channels that the detectors take. `channels` holds those of them that are in the data."""
     channels: Sequence[Channel]
     preprocessing: Preprocessing
     searches: Sequence[Search]
     whole: Span
-    """Of all the data that are to be scanned."""
+    """The span of all the data that are to be scanned."""
 
     @property
     def detectors(self) -> list[Detector]:
+        """The detectors of all the scan's searches."""
         return [detector for search in self.searches for detector in search.searcher.detectors]
 
     @property
     def info(self) -> ScanInfo:
+        """The scan's name in the run database, its band and its sampling rate."""
         return ScanInfo(join_ids(self.names), self.preprocessing.band, self.preprocessing.grid.rate_hz)
 
     @property
     def margin_ns(self) -> int:
+        """How much data the filters and detectors need on each side of an epoch."""
         return max(s.preprocessing.margin_ns(max(d.context)) for s in self.searches for d in s.searcher.detectors)
 
     def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> MultichannelEpoch:
+        """Clean, resample and filter each channel, and estimate its noise, for an epoch with its margins."""
         padded = epoch.padded(self.margin_ns)
         preprocessed = [self.preprocessing.apply(raw_traces.get(name, []), padded) for name in self.names]
         noises = next(
@@ -84,7 +101,7 @@ class ChannelScan:
         )
 
     def search(self, epoch_data: MultichannelEpoch) -> list[DetectorOutput]:
-        """Positions are those of the view's segment."""
+        """Run every detector on the epoch. Sample positions in the outputs refer to `epoch_data.trace`."""
         findings = []
         for search in self.searches:
             if search.preprocessing == self.preprocessing:
@@ -96,11 +113,14 @@ class ChannelScan:
             )
             if filtered_epoch:
                 own = search.searcher.search([filtered_epoch], len(self.detectors))
-                findings += [_moved(found, filtered_epoch.trace, epoch_data.trace) for found in own]
+                findings += [_regridded(found, filtered_epoch.trace, epoch_data.trace) for found in own]
         return findings
 
     def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
-        """Work on the whole epoch and its margins, and keep the events whose onsets lie in the mark's span."""
+        """The detections whose onsets lie in the mark's span, with thresholds and summaries for the report.
+
+        The detectors run on the whole epoch and its margins.
+        """
         name, span, epoch_data = self.info.name, mark.span, self.preprocess(raw_traces, epoch)
         coverage = covered(raw_traces, span)
         conditions = (
@@ -128,7 +148,7 @@ class ChannelScan:
             coverage,
             conditions + usable,
             rows,
-            [_level(found, in_force, noise_rms) for found in findings],
+            [_threshold_in_force(found, in_force, noise_rms) for found in findings],
             summaries.overview(trace, statistics, span, summaries.overview_bin_ns(self.whole.duration_ns)),
             summaries.excerpt(trace, statistics, span, onsets, findings),
             remarks=[found.statistic.remark for found in findings if found.statistic.remark],
@@ -138,7 +158,7 @@ class ChannelScan:
         )
 
     def events(self, epoch_data: MultichannelEpoch, findings: Sequence[DetectorOutput]) -> list[tuple[int, Detection]]:
-        """Each with its onset's position in the view's segment."""
+        """One catalog row for each event that was detected, with its onset's index in `epoch_data.trace`."""
         trace, by_id = epoch_data.trace, {channel.id: channel for channel in self.channels}
         sensors = [by_id.get(name) or Channel(name, (), (), None) for name in self.names]
         return [
@@ -152,7 +172,7 @@ class ChannelScan:
         ]
 
     def snippet(self, row: Detection, epoch_data: MultichannelEpoch) -> Snippet:
-        """From the channel on which the event stands out most."""
+        """A detection's waveform for the report, from the channel on which it stands out most from the noise."""
         found = [
             (snippet(row, s.trace, name), s.noise.rms)
             for name, s in zip(self.names, epoch_data.filtered_epochs, strict=True)
@@ -161,7 +181,7 @@ class ChannelScan:
         return max(found, key=lambda pair: pair[0].scale / pair[1] * pair[0].levels.any())[0]
 
 
-def _level(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInForce:
+def _threshold_in_force(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInForce:
     return ThresholdInForce(
         span,
         found.detector.method,
@@ -172,8 +192,8 @@ def _level(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInFo
     )
 
 
-def _moved(found: DetectorOutput, source: GriddedTrace, target: GriddedTrace) -> DetectorOutput:
-    """From one grid to another."""
+def _regridded(found: DetectorOutput, source: GriddedTrace, target: GriddedTrace) -> DetectorOutput:
+    """A detector's output, with its detections and statistic moved from the grid of `source` to that of `target`."""
 
     def place(position: int) -> int:
         return min(max(0, target.position(source.time_ns(position))), len(target.samples) - 1)

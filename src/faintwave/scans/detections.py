@@ -1,4 +1,4 @@
-"""From a detector's hit to a row of the catalog."""
+"""Turning a detector's raw detection into a catalog row, with its time, amplitude and frequency."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,10 @@ def detection_of(
     filtered_epochs: Sequence[FilteredEpoch | None],
     preprocessing: Preprocessing,
 ) -> Detection:
-    """The hit's positions are those of `trace`. Of several channels, the one with the best S/N gives the measures."""
+    """The catalog row for a detected event, measured on the channel with the best S/N.
+
+    The sample positions in `event.hit` refer to `trace`.
+    """
     hit, grid = event.hit, trace.grid
     time_ns, short = trace.time_ns(hit.onset), grid.samples_in(preprocessing.preset.short_s)
     if event.detector.refines_onsets:

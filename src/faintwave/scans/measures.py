@@ -1,4 +1,4 @@
-"""The size and the pitch of a detected event."""
+"""Measuring the S/N, amplitude and dominant frequency of a detected event."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,18 @@ from faintwave.signal.sliding import sliding_sum
 
 @dataclass(frozen=True)
 class Measures:
+    """An event's S/N, its peak amplitude in the units of its samples, and the frequency of its spectral peak."""
+
     snr_db: float
     amplitude: float
     frequency_hz: float
 
 
 def measure(event: FloatArray, noise_rms: float, short: int, rate_hz: float) -> Measures:
-    """For band-passed samples from onset to end. S/N is that of the strongest `short` samples."""
+    """Measure an event from its band-passed samples, which run from onset to end.
+
+    The S/N is that of the strongest `short` consecutive samples.
+    """
     scaled = np.nan_to_num(event / noise_rms)
     short = min(short, len(scaled))
     power = max(float(sliding_sum(scaled**2, short).max()) / short, np.finfo(float).tiny)
@@ -27,7 +32,7 @@ def measure(event: FloatArray, noise_rms: float, short: int, rate_hz: float) -> 
 
 
 def _peak(samples: FloatArray) -> float:
-    """The greatest magnitude, from a parabola through the samples next to it."""
+    """The peak absolute amplitude, interpolated by a parabola through the largest sample and its neighbours."""
     top = int(np.argmax(np.abs(samples)))
     if not 0 < top < len(samples) - 1:
         return float(abs(samples[top]))

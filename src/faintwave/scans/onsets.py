@@ -1,4 +1,4 @@
-"""Timing an onset on the recording's own samples."""
+"""Refining an onset time on the samples as recorded, before resampling."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,14 @@ from faintwave.signal.peaks import rise_point
 from faintwave.times import SECOND
 from faintwave.waveforms.joining import JoinedTrace
 
-_CLEAR = 6.0  # The step in power that is needed.
+_LEAST_POWER_RATIO = 6.0  # Mean power after a clear onset, over that before it.
 
 
 def refined_ns(time_ns: int, joined_traces: Sequence[JoinedTrace], band: Band) -> int:
-    """In a wider band, whose filter delays less. The time stays as it is unless the step there is clear."""
+    """The onset time picked again in a wider band, whose filter delays the signal less.
+
+    Returns `time_ns` unchanged unless the power steps up clearly near it.
+    """
     period_s = slowest_period_s(band)
     for joined_trace in joined_traces:
         clock = next((clock for clock in reversed(joined_trace.clocks) if clock.start_ns <= time_ns), None)
@@ -31,6 +34,10 @@ def refined_ns(time_ns: int, joined_traces: Sequence[JoinedTrace], band: Band) -
         power = (near / np.abs(near).max()) ** 2
         step = rise_point(power[: int(np.argmax(power)) + 2])
         found_ns = joined_trace.time_ns(max(start, at - 2 * period) + step)
-        if step and power[step:].mean() > _CLEAR * power[:step].mean() and abs(found_ns - time_ns) < period_s * SECOND:
+        if (
+            step
+            and power[step:].mean() > _LEAST_POWER_RATIO * power[:step].mean()
+            and abs(found_ns - time_ns) < period_s * SECOND
+        ):
             return found_ns
     return time_ns

@@ -1,4 +1,4 @@
-"""From a channel's raw pieces to band-passed samples on a grid, and the choice of that band and grid."""
+"""Preprocessing: joining a channel's raw traces, masking bad data, resampling and band-pass filtering."""
 
 import math
 from collections.abc import Sequence
@@ -18,14 +18,16 @@ from faintwave.waveforms.gridding import to_grid
 from faintwave.waveforms.joining import JoinedTrace, join
 from faintwave.waveforms.traces import Grid, GriddedTrace, RawTrace
 
-LEAST_BAND_SHARE = 0.75  # Of the high corner, that the Nyquist frequency must reach.
+LEAST_BAND_SHARE = 0.75  # The Nyquist frequency must reach this fraction of the band's high corner.
 _LEAST_MARGIN_S = 150.0  # So that a few seconds of data at an epoch's edge still get a fair estimate of noise.
 
 
 @dataclass(frozen=True, eq=False)
 class PreprocessedTrace:
+    """A channel's samples after each step of preprocessing, with the bad data that were found."""
+
     trace: GriddedTrace
-    """Band-passed."""
+    """The resampled and band-passed samples."""
     unfiltered: GriddedTrace
     joined_traces: Sequence[JoinedTrace]
     bad_spans: list[BadSpan]
@@ -33,27 +35,33 @@ class PreprocessedTrace:
 
 @dataclass(frozen=True)
 class Preprocessing:
+    """How a channel is cleaned, resampled to a grid and band-passed before detectors see it."""
+
     preset: Preset
     grid: Grid
     burst_ratio: float
     mends: bool = False
+    """Whether spikes and glitches are bridged."""
 
     @property
     def band(self) -> Band:
+        """The low and high corner of the band-pass filter, in Hz."""
         return self.preset.band
 
     def margin_ns(self, context: int) -> int:
-        """How much to read on each side of a span, for detectors that need so many samples of context."""
+        """How much to read on each side of a span, for detectors that need `context` samples around an onset."""
         return math.ceil(max(_LEAST_MARGIN_S, context / self.grid.rate_hz + memory_s(self.band))) * SECOND
 
     def holds_band(self, rate_hz: float) -> bool:
+        """Whether data sampled at this rate cover enough of the band to be used."""
         return rate_hz / 2 >= LEAST_BAND_SHARE * self.band[1]
 
     def apply(self, raw_traces: Sequence[RawTrace], span: Span) -> PreprocessedTrace:
-        """Depends only on the samples within the span."""
+        """Join, clean, resample and band-pass raw traces. The result depends only on the samples in the span."""
         return self.regrid(*self._cleaned(raw_traces, span))
 
     def unfiltered(self, raw_traces: Sequence[RawTrace], span: Span) -> GriddedTrace:
+        """The raw traces within the span, joined, cleaned and resampled, but not band-passed."""
         return to_grid(self._cleaned(raw_traces, span)[0], self.grid)
 
     def _cleaned(self, raw_traces: Sequence[RawTrace], span: Span) -> tuple[list[JoinedTrace], list[BadSpan]]:
@@ -70,6 +78,7 @@ class Preprocessing:
         return joined_traces, bad_spans
 
     def regrid(self, joined_traces: Sequence[JoinedTrace], bad_spans: list[BadSpan]) -> PreprocessedTrace:
+        """Resample and band-pass traces that are already joined and cleaned."""
         raw = to_grid(
             [joined_trace for joined_trace in joined_traces if self.holds_band(joined_trace.rate_hz)], self.grid
         )
@@ -77,12 +86,15 @@ class Preprocessing:
         return PreprocessedTrace(filtered, raw, joined_traces, bad_spans)
 
     def filtered_epoch(self, preprocessed: PreprocessedTrace, named_noise: Noise | None) -> FilteredEpoch | None:
-        """None where there are too few samples to tell what the noise is like."""
+        """The filtered samples with their noise model, or None if they are too few to estimate the noise.
+
+        `named_noise`, if given, is used in place of an estimate.
+        """
         noise = named_noise or find_noise(preprocessed.trace.samples, self.band, self.grid.rate_hz)
         return FilteredEpoch(preprocessed.trace, noise, self.band, preprocessed.unfiltered) if noise else None
 
     def named_noise(self, source: DataSource, channel: Channel, span: Span | None) -> Noise | None:
-        """The noise in the span that the user named, if any."""
+        """The channel's noise in the span that the user named as noise, or None if none was named."""
         if span is None:
             return None
         present = span.within(channel.span)
@@ -97,7 +109,7 @@ class Preprocessing:
         return noise
 
     def check_length(self, channel: Channel, window: int) -> None:
-        """Refuse a channel that never runs long enough for a window of so many samples."""
+        """Raise InputError if the channel's data are too short for `window` samples or for a noise estimate."""
         longest_s = max(part.duration_ns for part in channel.coverage) / SECOND
         total_s = sum(part.duration_ns for part in channel.coverage) / SECOND
         window_s = settling_s(self.band) + window / self.grid.rate_hz

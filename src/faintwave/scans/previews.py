@@ -1,4 +1,4 @@
-"""From an epoch's samples to the previews that the report shows."""
+"""Making the report's previews from an epoch's samples: event waveforms, a spectrogram and a helicorder."""
 
 import heapq
 from collections.abc import Sequence
@@ -13,26 +13,34 @@ from faintwave.times import DAY, HOUR, SECOND, Span
 from faintwave.waveforms.traces import GriddedTrace
 
 _MOST_SNIPPETS, _SNIPPET_SAMPLES = 500, 1024
-_FRAME, _MOST_FRAMES = 128, 12  # For each spectrum.
+_FFT_LENGTH, _MOST_FFTS = 128, 12  # Samples in an FFT window, and windows averaged for each spectrum.
 _SPECTRA_BINS = ((600 * SECOND, SECOND), (3 * HOUR, 3 * SECOND), (2 * DAY, 60 * SECOND))
 _WIDEST_SPECTRA_BIN_NS = 600 * SECOND
-_TAPER = np.hanning(_FRAME).astype(np.float32)
+_TAPER = np.hanning(_FFT_LENGTH).astype(np.float32)
 
 
 def previews(trace: GriddedTrace, unfiltered: GriddedTrace, span: Span, whole: Span, found: list[Snippet]) -> Previews:
-    """`whole` is the span of all the scan's data, which says how fine they need be."""
+    """An epoch's event snippets and spectrogram, and its helicorder data if it is near the end of the data.
+
+    `whole` is the span of all the scan's data, whose length sets the time resolution.
+    """
     bin_ns = next((bin_ns for most_ns, bin_ns in _SPECTRA_BINS if whole.duration_ns <= most_ns), _WIDEST_SPECTRA_BIN_NS)
     is_recent = span.end_ns > whole.end_ns - DRUM_NS
-    drum_bin_ns = SECOND if whole.duration_ns > 3 * HOUR else SECOND // 5
-    return Previews(found, _spectra(unfiltered, span, bin_ns), _drum(trace, span, drum_bin_ns) if is_recent else None)
+    helicorder_bin_ns = SECOND if whole.duration_ns > 3 * HOUR else SECOND // 5
+    return Previews(
+        found,
+        _spectrogram(unfiltered, span, bin_ns),
+        _helicorder(trace, span, helicorder_bin_ns) if is_recent else None,
+    )
 
 
 def strongest(rows: Sequence[Detection]) -> list[Detection]:
-    """Those of an epoch that get a snippet."""
+    """The detections of an epoch that get a waveform snippet: a limited number, with the highest S/N."""
     return heapq.nlargest(_MOST_SNIPPETS, rows, key=lambda row: row.snr_db or 0)
 
 
 def snippet(row: Detection, trace: GriddedTrace, channel: str) -> Snippet:
+    """A detection's waveform with a little on each side, in 8 bits. A long one is reduced to minima and maxima."""
     lead_ns = max(SECOND, (row.end_ns - row.time_ns) // 4)
     part = trace.positions(Span(row.time_ns, row.end_ns).padded(lead_ns))
     values, step_ns = trace.samples[part], trace.grid.period_ns
@@ -46,27 +54,28 @@ def snippet(row: Detection, trace: GriddedTrace, channel: str) -> Snippet:
 
 
 def _ranges(values: FloatArray, width: int) -> FloatArray:
+    """The minimum and maximum of each bin of `width` values."""
     edges = np.arange(0, len(values), width)
     return np.column_stack((np.fmin.reduceat(values, edges), np.fmax.reduceat(values, edges)))
 
 
-def _drum(trace: GriddedTrace, span: Span, bin_ns: int) -> Strip:
+def _helicorder(trace: GriddedTrace, span: Span, bin_ns: int) -> Strip:
     part, width = trace.positions(span), max(1, bin_ns // trace.grid.period_ns)
     return Strip(trace.time_ns(part.start), width * trace.grid.period_ns, _ranges(trace.samples[part], width))
 
 
-def _spectra(trace: GriddedTrace, span: Span, bin_ns: int) -> Strip | None:
-    """Each is the mean of a few frames that are spread over its bin."""
-    part, width = trace.positions(span), max(_FRAME // 4, bin_ns // trace.grid.period_ns)
-    if len(trace.samples) < _FRAME or part.stop <= part.start:
+def _spectrogram(trace: GriddedTrace, span: Span, bin_ns: int) -> Strip | None:
+    """A spectrogram in dB. Each time bin is the mean power spectral density of a few FFT windows spread over it."""
+    part, width = trace.positions(span), max(_FFT_LENGTH // 4, bin_ns // trace.grid.period_ns)
+    if len(trace.samples) < _FFT_LENGTH or part.stop <= part.start:
         return None
-    count = min(_MOST_FRAMES, -(-width // _FRAME))
+    count = min(_MOST_FFTS, -(-width // _FFT_LENGTH))
     centres = np.arange(part.start, part.stop, width)[:, None] + (2 * np.arange(count) + 1) * width // (2 * count)
-    starts = np.clip(np.minimum(centres, part.stop) - _FRAME // 2, 0, len(trace.samples) - _FRAME)
-    frames = np.lib.stride_tricks.sliding_window_view(trace.samples, _FRAME)[starts]
-    frames -= frames.mean(axis=2, keepdims=True)
-    size = typical_size(frames[:, 0, ::16].ravel())
-    power = np.abs(fft.rfft(np.clip(frames / size, -1e15, 1e15).astype(np.float32) * _TAPER)[..., 1:]) ** 2
+    starts = np.clip(np.minimum(centres, part.stop) - _FFT_LENGTH // 2, 0, len(trace.samples) - _FFT_LENGTH)
+    windows = np.lib.stride_tricks.sliding_window_view(trace.samples, _FFT_LENGTH)[starts]
+    windows -= windows.mean(axis=2, keepdims=True)
+    size = typical_size(windows[:, 0, ::16].ravel())
+    power = np.abs(fft.rfft(np.clip(windows / size, -1e15, 1e15).astype(np.float32) * _TAPER)[..., 1:]) ** 2
     known = np.isfinite(power)
     with np.errstate(divide="ignore", invalid="ignore"):
         density = 2 * np.where(known, power, 0).sum(axis=1) / known.sum(axis=1) / (_TAPER @ _TAPER * trace.grid.rate_hz)

@@ -1,4 +1,4 @@
-"""What every kind of scan offers to the job that runs it."""
+"""The interface between every kind of scan and the job that runs it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol
@@ -10,21 +10,24 @@ from faintwave.waveforms.traces import RawTrace, coverage_of
 
 
 class Scan(Protocol):
-    """A way to scan some channels, which needs nothing but their samples."""
+    """A way to process some channels one epoch at a time, which needs nothing but their samples."""
 
     @property
-    def channels(self) -> Sequence[Channel]: ...
+    def channels(self) -> Sequence[Channel]:
+        """The channels whose samples the scan reads."""
 
     @property
-    def info(self) -> ScanInfo: ...
+    def info(self) -> ScanInfo:
+        """The scan's name in the run database, its band and its sampling rate."""
 
     @property
     def margin_ns(self) -> int:
-        """How much it reads on each side of an epoch."""
+        """How much data the scan needs on each side of an epoch."""
 
-    def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult: ...
+    def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
+        """The results within the mark's span, given each channel's raw traces for the epoch and its margins."""
 
 
 def covered(raw_traces: Mapping[str, Sequence[RawTrace]], span: Span) -> list[Span]:
-    """Where any channel has samples."""
-    return coverage_of((raw_trace for own in raw_traces.values() for raw_trace in own), span)
+    """The parts of the span in which any channel has samples."""
+    return coverage_of((raw_trace for traces in raw_traces.values() for raw_trace in traces), span)

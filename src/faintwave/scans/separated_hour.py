@@ -1,4 +1,7 @@
-"""What is kept of a separated hour: its FPSDMA, its transients, and pictures for the report."""
+"""The results of source separation for one epoch: spectral peaks, transient events and figures for the report.
+
+FPSDMA is the frequency at which a signal's power spectral density is greatest.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,13 +28,16 @@ from faintwave.times import DAY, HOUR, SECOND, Span
 from faintwave.waveforms.channels import Channel
 from faintwave.waveforms.traces import Grid, GriddedTrace
 
-_ONSET_SHARE = 0.2  # Of an event's peak power.
+_ONSET_SHARE = 0.2  # The fraction of an event's peak power that marks its onset.
 _OVERVIEW_BINS = 1200
 
 
 @dataclass(frozen=True, eq=False)
 class NamedSignal:
-    """A raw channel, or a component with a row for each station. Each station is scaled to unit power."""
+    """A raw channel or a separated component, with its power spectrum.
+
+    A component has a row of samples for each station. Each station is scaled to unit power.
+    """
 
     name: str
     kind: str | None
@@ -40,12 +46,17 @@ class NamedSignal:
 
     @property
     def fpsdma_hz(self) -> float:
+        """The frequency at which the signal's power spectral density is greatest."""
         return monitor.fpsdma(*self.spectrum, self.kind)
 
 
 @dataclass(frozen=True, eq=False)
 class SeparatedHour:
-    """The samples start at sample `first` of the grid, and have been divided by `scale`."""
+    """One epoch, usually an hour, of several stations' samples and the components separated from them.
+
+    The samples start at sample `first` of the grid, and have been divided by `scale`. `frame` is the length in samples
+    of the separation's Fourier windows.
+    """
 
     epoch: Span
     grid: Grid
@@ -57,15 +68,17 @@ class SeparatedHour:
     frame: int
 
     def peaks(self, direction: str) -> list[FpsdmaRow]:
+        """The FPSDMA of each raw channel and of each component."""
         return [
             FpsdmaRow(self.epoch.start_ns, direction, s.name, s.fpsdma_hz, s.kind)
             for s in (*self._raw, *self._components)
         ]
 
     def waveforms(self) -> dict[tuple[str, str], GriddedTrace]:
+        """Each component's trace at each station, in the recording's units, by component name and channel id."""
         return {
             (signal.name, station.id): GriddedTrace(
-                self.grid, self.first + self._own.start, self.scale * row[self._own]
+                self.grid, self.first + self._epoch_slice.start, self.scale * row[self._epoch_slice]
             )
             for signal, part in zip(self._components, self.result.parts, strict=True)
             for station, row in zip(self.stations, part, strict=True)
@@ -74,11 +87,15 @@ class SeparatedHour:
     def events(
         self, trigger: Searcher, preprocessing: Preprocessing, on_all: bool
     ) -> Iterator[tuple[float, Detection, Snippet]]:
-        """Each with its component's FPSDMA, from the station where that component is strongest."""
+        """The triggers on the impulsive components, or on all components if `on_all` is set.
+
+        Each is found at the station where its component is strongest, and comes with that component's FPSDMA in Hz and
+        a waveform snippet.
+        """
         for signal in (signal for signal in self._components if on_all or signal.kind == IMPULSIVE):
             best = int(np.argmax(np.nansum(signal.rows**2, axis=1)))
             samples = pass_band(
-                signal.rows[best] * self._sizes[best] * self.scale, preprocessing.band, self.grid.rate_hz
+                signal.rows[best] * self._station_stds[best] * self.scale, preprocessing.band, self.grid.rate_hz
             )
             trace, latest = GriddedTrace(self.grid, self.first, samples), -np.inf
             preprocessed = PreprocessedTrace(trace, trace, [], [])
@@ -98,7 +115,11 @@ class SeparatedHour:
                 latest = onset
 
     def examples(self, utc_offset_h: float, event_count: int) -> dict[str, Excerpt]:
-        """The range of each signal at the first station, and its spectrum. The record keeps the best of each kind."""
+        """Figure data for this epoch, ranked as an example of the night, the day and the busiest hour.
+
+        They hold the spectrum, and the range of amplitudes at the first station, of the raw signal and of each
+        component. The run database keeps the best example of each kind.
+        """
         series, bin_ns = [], max(SECOND // 10, self.epoch.duration_ns // _OVERVIEW_BINS)
         for signal in (self._raw[0], *self._components):
             ranges = summaries.overview(GriddedTrace(self.grid, self.first, signal.rows[0]), {}, self.epoch, bin_ns)
@@ -111,34 +132,38 @@ class SeparatedHour:
         return {name: Excerpt(rank, series) for name, rank in ranks.items()}
 
     @cached_property
-    def _own(self) -> slice:
+    def _epoch_slice(self) -> slice:
+        """The samples of the epoch itself, without its margins."""
         return GriddedTrace(self.grid, self.first, self.samples[0]).positions(self.epoch)
 
     @cached_property
-    def _sizes(self) -> FloatArray:
+    def _station_stds(self) -> FloatArray:
         return np.asarray(np.nanstd(self.samples, axis=1, keepdims=True))
 
     @cached_property
     def _raw(self) -> list[NamedSignal]:
-        rows = self.samples / self._sizes
+        rows = self.samples / self._station_stds
         return [self._signal(station.id, None, row[None]) for station, row in zip(self.stations, rows, strict=True)]
 
     @cached_property
     def _components(self) -> list[NamedSignal]:
-        # Next to a hole the components carry each other's errors.
+        # Next to a gap the components carry each other's errors.
         clear = sliding_sum(self.result.parts[0, 0] * 0, self.frame + 1)
-        weights = (1 + np.pad(clear, self.frame // 2, constant_values=np.nan)) / self._sizes
+        weights = (1 + np.pad(clear, self.frame // 2, constant_values=np.nan)) / self._station_stds
         parts = zip(self.result.parts, self.result.kinds, strict=True)
         return [self._signal(f"CIC{j}", kind, part * weights) for j, (part, kind) in enumerate(parts, 1)]
 
     def _signal(self, name: str, kind: str | None, rows: FloatArray) -> NamedSignal:
         known = rows[:, np.flatnonzero(np.isfinite(rows[0]))[::50]]
         rows = rows - known.sum(axis=1, keepdims=True) / max(1, known.shape[1])
-        return NamedSignal(name, kind, rows, monitor.spectrum(rows[:, self._own], self.grid.rate_hz))
+        return NamedSignal(name, kind, rows, monitor.spectrum(rows[:, self._epoch_slice], self.grid.rate_hz))
 
 
 def _main_onset(samples: FloatArray, hit: Hit, smoothing: int) -> int:
-    """Demixing smears a faint copy of each event over its frame, before the onset too."""
+    """The sample at which an event's power first reaches a set fraction of its peak.
+
+    The trigger can be early: demixing smears a faint copy of each event over its Fourier window, before the onset too.
+    """
     near = np.nan_to_num(samples[hit.onset : hit.end + 30 * smoothing])
     power = sliding_sum((near / typical_size(near)) ** 2, min(smoothing, len(near)))
     return hit.onset + int(np.argmax(power >= _ONSET_SHARE * power.max())) + smoothing // 2

@@ -1,4 +1,4 @@
-"""Separating one hour of one direction of motion."""
+"""Source separation of one epoch, for the stations' channels of one direction of motion."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,16 +29,19 @@ from faintwave.waveforms.traces import GriddedTrace, RawTrace
 
 TOO_FEW, TOO_SHORT, UNSETTLED = "fewer than two stations", "too short to separate", "not converged"
 LEFT_OUT, DUPLICATE = "left out for lack of data", "left out as a copy of another"
-_LEAST_SHARE, _SAME = 0.5, 0.99999  # Of the best station's samples. A correlation that only copies reach.
+_LEAST_SHARE = 0.5  # A station needs more than this fraction of the samples that the most complete one has.
+_COPY_CORRELATION = 0.99999  # Only copies of one channel correlate so well.
 _FRAMES_S, _ENOUGH_FRAMES = (10.24, 5.12, 2.56), 100
 
 
 @dataclass(frozen=True)
 class SeparationScan:
+    """The scan that separates one direction of motion into independent components, and triggers on them."""
+
     direction: str
     channels: Sequence[Channel]
     preprocessing: Preprocessing
-    """Its band is that in which events are sought."""
+    """Gives the sampling grid, and the band in which events are sought on the components."""
     trigger: Searcher
     options: SeparationSettings
     band: Band | None
@@ -48,23 +51,29 @@ class SeparationScan:
 
     @property
     def info(self) -> ScanInfo:
+        """The scan's name in the run database, the band of its trigger, and its sampling rate."""
         return ScanInfo(f"direction {self.direction}", self.preprocessing.band, self.preprocessing.grid.rate_hz)
 
     @property
     def margin_ns(self) -> int:
+        """How much data the separation's Fourier windows need on each side of an epoch."""
         return round(max(30, 3 * (self.options.frame_s or 0)) * SECOND)
 
     def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
+        """Separate one epoch, and return its spectral peaks, its events and the state of each station.
+
+        With fewer than two usable stations, or too little data, the result holds only the reason and the states.
+        """
         grid, options, padded = self.preprocessing.grid, self.options, epoch.padded(self.margin_ns)
         first = grid.index(padded.start_ns)
         samples = self._samples(raw_traces, padded, first)
-        own = GriddedTrace(grid, first, samples[0]).positions(epoch)
+        in_epoch = GriddedTrace(grid, first, samples[0]).positions(epoch)
         coverage = covered(raw_traces, epoch)
-        kept, states = self._usable(samples[:, own])
+        kept, states = self._usable(samples[:, in_epoch])
         stations = {name: [DataCondition(span, state) for span in coverage] for name, state in states.items()}
         used, samples = [self.channels[index] for index in kept], samples[kept]
-        frame = self._frame(samples[:, own])
-        if len(kept) < 2 or components.whole_frames(samples[:, own], frame).sum() < components.FEWEST_FRAMES:
+        frame = self._window_length(samples[:, in_epoch])
+        if len(kept) < 2 or components.whole_frames(samples[:, in_epoch], frame).sum() < components.FEWEST_FRAMES:
             reason = [DataCondition(span, TOO_FEW if len(kept) < 2 else TOO_SHORT) for span in coverage]
             return EpochResult(self.info.name, mark, coverage, reason, separated=Separated([], [], stations, {}))
         scale = typical_size(samples[0])
@@ -82,26 +91,27 @@ class SeparationScan:
         return EpochResult(self.info.name, mark, coverage, conditions, separated=separated, previews=previews)
 
     def _samples(self, raw_traces: Mapping[str, Sequence[RawTrace]], padded: Span, first: int) -> FloatArray:
-        """A row for each channel: unfiltered as in the paper, unless a band was asked for."""
+        """A row of samples for each channel: unfiltered as in the paper, unless a band was asked for."""
         grid, band = self.preprocessing.grid, self.band
         traces = (self.preprocessing.unfiltered(raw_traces[channel.id], padded) for channel in self.channels)
         rows = (trace.cut(first, grid.index(padded.end_ns) - first) for trace in traces)
         return np.array([pass_band(row, band, grid.rate_hz) if band else row for row in rows])
 
-    def _frame(self, samples: FloatArray) -> int:
-        """Long frames separate better, as long as there are enough of them."""
+    def _window_length(self, samples: FloatArray) -> int:
+        """The Fourier window's length in samples. Long ones separate better, as long as there are enough of them."""
         frame_s, grid = self.options.frame_s, self.preprocessing.grid
         whole_s = np.isfinite(samples).all(axis=0).sum() / grid.rate_hz
         fitting_s = next((s for s in _FRAMES_S if whole_s >= _ENOUGH_FRAMES * s / 2), _FRAMES_S[-1])
         return 2 * max(8, grid.samples_in((frame_s or fitting_s) / 2))
 
     def _usable(self, samples: FloatArray) -> tuple[list[int], dict[str, str]]:
+        """The indices of the channels to separate, and each channel's state: usable, short of data, or a copy."""
         counts, kept, states = np.isfinite(samples).sum(axis=1), list[int](), {}
         steps = [np.nan_to_num(np.diff(row / typical_size(row))) for row in samples]
         for index, channel in enumerate(self.channels):
             if counts[index] <= _LEAST_SHARE * counts.max() or not steps[index].any():
                 states[channel.id] = LEFT_OUT
-            elif any(_likeness(steps[index], steps[other]) > _SAME for other in kept):
+            elif any(_correlation(steps[index], steps[other]) > _COPY_CORRELATION for other in kept):
                 states[channel.id] = DUPLICATE
             else:
                 states[channel.id] = USABLE
@@ -109,6 +119,7 @@ class SeparationScan:
         return kept, states
 
 
-def _likeness(one: FloatArray, other: FloatArray) -> float:
+def _correlation(one: FloatArray, other: FloatArray) -> float:
+    """The absolute correlation of two series, over the samples where neither is zero."""
     both = (one != 0) & (other != 0)
     return float(abs(one @ other) / (np.linalg.norm(one[both]) * np.linalg.norm(other[both]) + 1e-300))

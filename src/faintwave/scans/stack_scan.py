@@ -1,7 +1,8 @@
 """Stacking the stations' statistics along a vent's travel times, as Bueno et al. (2019) propose.
 
-Each station's peaks become the chance that its noise gives one so high within the slack, and the chances are
-multiplied (Fisher's method). That finds events that are too weak for any one station.
+Each station's peaks become the probability that its noise gives one so high within the slack, which is the tolerance on
+the travel times. The probabilities are multiplied (Fisher's method). That finds events that are too weak for any one
+station.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,11 +27,13 @@ from faintwave.waveforms.traces import RawTrace
 
 STACK = "stack"
 _BINS_IN_SLACK = 8
-_MOST_FROM_ONE = 0.6  # Of the threshold, so that one station's gust is not enough.
+_MOST_FROM_ONE = 0.6  # Cap on one station's score, as a fraction of the threshold, so that a gust is not enough.
 
 
 @dataclass(frozen=True)
 class StackScan:
+    """The scan that stacks several stations' detection statistics along the travel times from one named source."""
+
     source: str
     scans: Sequence[ChannelScan]
     vent: Vent
@@ -38,18 +41,22 @@ class StackScan:
 
     @staticmethod
     def key(source: str) -> str:
+        """The name under which the run database stores the stack for this named source."""
         return f"{STACK} for {source}"
 
     @property
     def channels(self) -> list[Channel]:
+        """The channel of each scan in the stack."""
         return [scan.channels[0] for scan in self.scans]
 
     @property
     def info(self) -> ScanInfo:
+        """The stack's name in the run database, its first station's band, and the rate of its time bins."""
         return ScanInfo(self.key(self.source), self.scans[0].preprocessing.band, SECOND / self._bin_ns)
 
     @property
     def margin_ns(self) -> int:
+        """The most data that any station's scan needs on each side of an epoch."""
         return max(scan.margin_ns for scan in self.scans)
 
     @property
@@ -57,7 +64,7 @@ class StackScan:
         return max(1, self.vent.slack_ns // _BINS_IN_SLACK)
 
     def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
-        """Times are those of the arrival at the nearest station."""
+        """The events whose stacked score passes the threshold, timed by their arrival at the nearest station."""
         bin_ns, padded = self._bin_ns, epoch.padded(10 * self.vent.slack_ns)
         times_ns = bin_ns * np.arange(padded.start_ns // bin_ns, padded.end_ns // bin_ns)
         epochs_data = [scan.preprocess(raw_traces, epoch) for scan in self.scans]
@@ -65,19 +72,21 @@ class StackScan:
             [self._scores(scan, epoch_data, times_ns) for scan, epoch_data in zip(self.scans, epochs_data, strict=True)]
         )
         counts = np.maximum(1, np.isfinite(scores).sum(axis=0))
-        looks = DAY / self.vent.slack_ns * np.arange(1, len(scores) + 1)  # In a day, for each number of stations.
-        thresholds = special.gammainccinv(np.arange(1, len(scores) + 1), np.minimum(0.5, self.per_day / looks))[
-            counts - 1
-        ]
+        trials_per_day = DAY / self.vent.slack_ns * np.arange(1, len(scores) + 1)  # For each number of stations.
+        thresholds = special.gammainccinv(
+            np.arange(1, len(scores) + 1), np.minimum(0.5, self.per_day / trials_per_day)
+        )[counts - 1]
         sums = np.minimum(np.nan_to_num(scores), _MOST_FROM_ONE * thresholds).sum(axis=0)
-        whole, rows = np.nansum(scores, axis=0), []
+        uncapped, rows = np.nansum(scores, axis=0), []
         for start, stop in true_runs(sums > thresholds).tolist():
-            top = start + np.flatnonzero(whole[start:stop] == whole[start:stop].max())
+            top = start + np.flatnonzero(uncapped[start:stop] == uncapped[start:stop].max())
             best = int(top[len(top) // 2])
-            per_day = looks[counts[best] - 1] * special.gammaincc(counts[best], sums[best])
+            per_day = trials_per_day[counts[best] - 1] * special.gammaincc(counts[best], sums[best])
             if int(times_ns[best]) in mark.span:
                 rows.append(
-                    self._row(int(times_ns[best]), scores[:, best], epochs_data, sums[best], thresholds[best], per_day)
+                    self._detection(
+                        int(times_ns[best]), scores[:, best], epochs_data, sums[best], thresholds[best], per_day
+                    )
                 )
         coverage = covered(raw_traces, mark.span)
         nearest = sorted(zip(self.scans, epochs_data, strict=True), key=lambda pair: self._delay_ns(pair[0]))
@@ -86,10 +95,14 @@ class StackScan:
         return EpochResult(self.info.name, mark, coverage, detections=rows, previews=previews)
 
     def _delay_ns(self, scan: ChannelScan) -> int:
+        """How long after the nearest station the vent's waves reach this scan's station."""
         return self.vent.travel_ns[scan.names[0]] - min(self.vent.travel_ns.values())
 
     def _scores(self, scan: ChannelScan, epoch_data: MultichannelEpoch, times_ns: IntArray) -> FloatArray:
-        """Minus the log chance of the station's best peak within half the slack of each time. NaN without data."""
+        """One station's score at each time, or NaN where it has no data.
+
+        The score is minus the log probability that noise gives its best peak within half the slack of that time.
+        """
         scores = np.zeros(len(times_ns))
         if not any(epoch_data.filtered_epochs):
             return scores * np.nan
@@ -110,7 +123,7 @@ class StackScan:
         present = np.isfinite(np.pad(trace.samples, 1, constant_values=np.nan).take(positions + 1, mode="clip"))
         return np.where(present, ndimage.maximum_filter1d(scores, _BINS_IN_SLACK + 1), np.nan)
 
-    def _row(
+    def _detection(
         self,
         time_ns: int,
         scores: FloatArray,
@@ -119,6 +132,7 @@ class StackScan:
         threshold: float,
         per_day: float,
     ) -> Detection:
+        """The catalog row for a stacked event, measured at the station with the highest score."""
         best = int(np.nanargmax(scores))
         scan, filtered_epoch = self.scans[best], epochs_data[best].filtered_epochs[0]
         assert filtered_epoch is not None

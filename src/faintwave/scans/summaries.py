@@ -1,4 +1,4 @@
-"""What is kept of an epoch's samples, so that a report needs no waveforms."""
+"""Summaries of an epoch's samples, which are stored so that the report needs no waveforms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
@@ -29,11 +29,12 @@ _WIDEST_BIN_NS = 600 * SECOND
 
 
 def overview_bin_ns(duration_ns: int) -> int:
-    """Fine enough to fill a figure of the whole record, and no finer."""
+    """The overview's bin width: fine enough to fill a figure of data of this duration, and no finer."""
     return next((bin_ns for longest_ns, bin_ns in _BINS if duration_ns <= longest_ns), _WIDEST_BIN_NS)
 
 
 def bad_data_conditions(bad_spans: Sequence[BadSpan], span: Span) -> list[DataCondition]:
+    """A data condition for each span of bad data, cut to `span`."""
     return [
         DataCondition(bad_span.span.within(span), bad_span.kind)
         for bad_span in bad_spans
@@ -42,21 +43,22 @@ def bad_data_conditions(bad_spans: Sequence[BadSpan], span: Span) -> list[DataCo
 
 
 def usable_conditions(trace: GriddedTrace, span: Span) -> list[DataCondition]:
+    """A `USABLE` data condition for each run of the trace's samples without a gap, cut to `span`."""
     part = trace.positions(span)
     runs = true_runs(np.isfinite(trace.samples[part])) + part.start
     return [DataCondition(Span(trace.time_ns(start), trace.time_ns(stop)).within(span), USABLE) for start, stop in runs]
 
 
 def overview(trace: GriddedTrace, statistics: Mapping[str, FloatArray], span: Span, bin_ns: int) -> list[Series]:
-    """The waveform's range, and each statistic's highest value, bin by bin."""
+    """The waveform's minimum and maximum, and each statistic's maximum, in each time bin of the span."""
     part = trace.positions(span)
     width = max(1, bin_ns // trace.grid.period_ns)
     edges = np.arange(0, part.stop - part.start, width)
     columns = [(LOWEST, np.fmin, trace.samples), (HIGHEST, np.fmax, trace.samples)]
     columns += [(name, np.fmax, values) for name, values in statistics.items()]
     return [
-        Series(name, trace.time_ns(part.start), width * trace.grid.period_ns, pick.reduceat(values[part], edges))
-        for name, pick, values in columns
+        Series(name, trace.time_ns(part.start), width * trace.grid.period_ns, extreme.reduceat(values[part], edges))
+        for name, extreme, values in columns
     ]
 
 
@@ -67,7 +69,10 @@ def excerpt(
     onsets: Sequence[int],
     findings: Sequence[DetectorOutput],
 ) -> Excerpt:
-    """The stretch of the span that holds the most onsets, which are positions in the segment."""
+    """The waveform and statistics at full resolution, for the short part of the span with the most onsets.
+
+    `onsets` are sample indices in `trace`, in order.
+    """
     part = trace.positions(span)
     start = part.start + int(np.argmax(np.isfinite(trace.samples[part])))
     count, length = 0, max(_EXCERPT_SAMPLES, trace.grid.samples_in(_EXCERPT_S))
