@@ -1,4 +1,4 @@
-"""`python -m faintwave`."""
+"""Runs the command line as `python -m faintwave`."""
 
 from faintwave.cli.main import main
 

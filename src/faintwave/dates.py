@@ -1,4 +1,7 @@
-"""Reading times as people write them. What could mean two things is refused, with the way to settle it."""
+"""Parsing dates and times as people write them.
+
+An ambiguous time is refused, with a message that says how to settle it.
+"""
 
 import numbers
 import re
@@ -33,20 +36,22 @@ _FORMS = tuple(
 )
 _NUMBER = re.compile(r"-?\d+([.,]\d*)?(e[-+]?\d{1,2})?", re.IGNORECASE)
 _GROUPED = re.compile(r"\d{1,3}([,. '])\d{3}(\1\d{3})+((?!\1)[.,]\d+)?")
-_EPOCH_UNITS = ((10**17, 1), (10**14, 10**3), (10**11, 10**6), (0, SECOND))  # From this size on, so many nanoseconds.
+_EPOCH_UNITS = ((10**17, 1), (10**14, 10**3), (10**11, 10**6), (0, SECOND))  # (Least value, its unit in ns.)
 _PIVOT = 69  # Two-digit years from this one on are of the 1900s, as in POSIX.
 _ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class UnreadTimeError(InputError):
+    """A text cannot be parsed as a time, or could mean more than one."""
+
     def __init__(self, message: str, place: int) -> None:
         super().__init__(message)
         self.place = place
-        """Among the times that were read together."""
+        """Index of the offending text among those that were parsed together."""
 
 
 def parse_time(value: object, order: DateOrder | None = None) -> int:
-    """Nanoseconds from text, seconds since 1970, a datetime or ObsPy's UTCDateTime. No zone means UTC.
+    """Nanoseconds since 1970 from text, seconds since 1970, a datetime or ObsPy's UTCDateTime. No zone means UTC.
 
     >>> parse_time("1970-01-01T01:00:01.5+01:00"), parse_time("1970-002"), parse_time(2.25)
     (1500000000, 86400000000000, 2250000000)
@@ -57,19 +62,22 @@ def parse_time(value: object, order: DateOrder | None = None) -> int:
 
 
 def parse_times(texts: Sequence[str], order: DateOrder | None = None) -> list[int]:
-    """Times that were written together, so that one such as 30/05/2019 settles the order of day and month for all."""
+    """Parse a column of times into nanoseconds since 1970.
+
+    They are parsed together, so that one such as 30/05/2019 settles the order of day and month for all.
+    """
     texts = [_tidy(text) for text in texts]
     found = [_parts(text) for text in texts]
     if not all(found) and all(map(_NUMBER.fullmatch, texts)):
-        found = [None] * len(texts)  # Among seconds, 20190530 is no date.
-    is_open = not order and any(parts and "a" in parts for parts in found)
+        found = [None] * len(texts)  # In a column of seconds since 1970, 20190530 is not a date.
+    is_order_unknown = not order and any(parts and "a" in parts for parts in found)
     readings = {
         name: [_calendar_ns(p, name) if p else _epoch_ns(text) for p, text in zip(found, texts, strict=True)]
-        for name in (get_args(DateOrder) if is_open else [order])
+        for name in (get_args(DateOrder) if is_order_unknown else [order])
     }
-    whole = {name: times for name, times in readings.items() if None not in times}
-    for place, text in enumerate(texts if len(whole) > 1 else ()):
-        meanings = {times[place]: name for name, times in reversed(whole.items())}
+    valid = {name: times for name, times in readings.items() if None not in times}
+    for place, text in enumerate(texts if len(valid) > 1 else ()):
+        meanings = {times[place]: name for name, times in reversed(valid.items())}
         if len(meanings) > 1:
             days = " or ".join(brief_time(time_ns or 0)[:10] for time_ns in reversed(meanings))
             options = " or ".join(f"--dates {name}" for name in reversed(meanings.values()))
@@ -79,20 +87,22 @@ def parse_times(texts: Sequence[str], order: DateOrder | None = None) -> list[in
 
 
 def is_time(text: str) -> bool:
-    """Whether it has the form of a date, or of seconds since 1970."""
+    """Whether the text has the form of a date, or of seconds since 1970."""
     return bool(_parts(_tidy(text)) or _epoch_ns(_tidy(text)) is not None)
 
 
 def has_date(text: str) -> bool:
+    """Whether the text has the form of a calendar date, with or without a time of day."""
     return _parts(_tidy(text)) is not None
 
 
 def has_clock(text: str) -> bool:
-    """Whether it says more than a day."""
+    """False for a calendar date with no time of day, and true for any other text."""
     return (_parts(_tidy(text)) or {"hour": ""})["hour"] is not None
 
 
 def _checked(time_ns: int | None, text: str, place: int, order: DateOrder | None = None) -> int:
+    """The parsed time if it is valid and in range. Otherwise raises, with advice that suits the text."""
     if time_ns is not None and time_ns in ALL_TIME:
         return time_ns
     if _NUMBER.fullmatch(text) and "e" in text.lower():
@@ -107,16 +117,21 @@ def _checked(time_ns: int | None, text: str, place: int, order: DateOrder | None
 
 
 def _tidy(text: str) -> str:
+    """The text with plain characters and minus signs, and without thousands separators."""
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").strip()
     return text.replace(grouped[1], "") if (grouped := _GROUPED.fullmatch(text)) else text
 
 
 def _parts(text: str) -> dict[str, str] | None:
+    """The named fields of the first date format that matches. `a`, `b` and `c` are numbers in an unknown order."""
     return next((found.groupdict() for form in _FORMS if (found := form.fullmatch(text))), None)
 
 
 def _epoch_ns(text: str) -> int | None:
-    """Seconds since 1970, or milli-, micro- or nanoseconds where seconds would be thousands of years."""
+    """Nanoseconds from a number that counts from 1970. None if it is no number, or was rounded to over a second.
+
+    The number is in seconds, or in milli-, micro- or nanoseconds where seconds would be thousands of years.
+    """
     if not _NUMBER.fullmatch(text):
         return None
     value = Decimal(text.replace(",", "."))
@@ -126,6 +141,7 @@ def _epoch_ns(text: str) -> int | None:
 
 
 def _calendar_ns(parts: dict[str, str], order: DateOrder | None) -> int | None:
+    """Nanoseconds since 1970 from the fields of a date and time, or None if they are invalid or ambiguous."""
     try:
         day = _day(parts, order)
     except (ValueError, OverflowError):

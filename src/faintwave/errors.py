@@ -2,7 +2,7 @@
 
 
 class FaintwaveError(Exception):
-    """Something went wrong that the message explains."""
+    """Base class of faintwave's errors. The message tells the user what went wrong."""
 
 
 class ServiceError(FaintwaveError):
@@ -10,7 +10,10 @@ class ServiceError(FaintwaveError):
 
 
 class UnusableFileError(FaintwaveError):
-    """A waveform file is empty or damaged. Trying again will not help, as it may where one cannot be read at all."""
+    """A waveform file is empty or damaged.
+
+    Trying again will not help, whereas it may for a file that cannot be read at all.
+    """
 
 
 class InputError(FaintwaveError):

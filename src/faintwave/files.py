@@ -1,4 +1,4 @@
-"""Reading the text files that users bring, and writing files whole or not at all."""
+"""Reading users' text files in any encoding, and writing files atomically: whole or not at all."""
 
 import codecs
 import csv
@@ -14,19 +14,19 @@ from faintwave.dates import DateOrder
 from faintwave.errors import FaintwaveError, InputError
 from faintwave.notices import LOGGER
 
-PARTIAL = ".{}.{}.part"
-_MARKS = (
+PARTIAL = ".{}.{}.part"  # Name of a file that is being written, from its final name and the process id.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_SIGNATURES = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """What the user has said of their files, where these do not say it themselves."""
+    """The date order and text encoding that the user gave, for files that do not make them clear."""
 
     dates: DateOrder | None = None
     encoding: str | None = None
@@ -36,6 +36,7 @@ PLAIN = Dialect()
 
 
 def read_bytes(path: Path, what: str, most: int = limits.TABLE_BYTES) -> bytes:
+    """The contents of a file, which is refused if larger than `most` bytes. `what` names its kind in errors."""
     try:
         with path.open("rb") as file:
             is_too_large = os.fstat(file.fileno()).st_size > most
@@ -50,8 +51,12 @@ def read_bytes(path: Path, what: str, most: int = limits.TABLE_BYTES) -> bytes:
 
 
 def read_text(path: Path, what: str, dialect: Dialect, most: int = limits.TABLE_BYTES) -> str:
+    """The decoded text of a file of up to `most` bytes.
+
+    Workbooks are refused, and a guessed encoding brings a warning. `what` names the kind of file in errors.
+    """
     raw = read_bytes(path, what, most)
-    if raw.startswith(_WORKBOOKS):
+    if raw.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(f"The {what} {path} is a workbook or an archive, and not text. Save it as CSV.")
     text, is_guessed = decode(raw, dialect.encoding)
     if is_guessed and b"\0" not in raw and (word := re.search(r"[^\s,;]{0,20}[^\0-\x7f][^\s,;]{0,20}", text)):
@@ -64,11 +69,12 @@ def read_text(path: Path, what: str, dialect: Dialect, most: int = limits.TABLE_
 
 
 def decode(raw: bytes, code_page: str | None) -> tuple[str, bool]:
-    """The text, with every line ending as a line feed, and whether its encoding is a guess.
+    """Decode bytes into text with line feeds as line endings, and say whether the encoding was a guess.
 
-    A mark or a declaration comes first, then UTF-8, then the code page, and Windows-1252 last.
+    A byte-order mark decides first. Then come UTF-8, the encoding in an XML declaration, the user's code page, and
+    Windows-1252 last.
     """
-    encoding, is_guessed = next((name for mark, name in _MARKS if raw.startswith(mark)), None), False
+    encoding, is_guessed = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None), False
     if encoding is None and (b"\0" in raw[:2] or raw[:200].count(0) > 10):
         encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     try:
@@ -84,6 +90,7 @@ def decode(raw: bytes, code_page: str | None) -> tuple[str, bool]:
 
 
 def is_encoding(name: str) -> bool:
+    """Whether Python knows a text encoding of this name."""
     try:
         b"text".decode(name, errors="replace")
     except (LookupError, ValueError):
@@ -92,7 +99,7 @@ def is_encoding(name: str) -> bool:
 
 
 def xml_bytes(text: str) -> bytes:
-    """Decoded XML for a parser, without the declaration, whose encoding no longer holds."""
+    """Decoded XML as UTF-8 bytes for a parser, without the declaration, whose encoding no longer holds."""
     return re.sub(r"^\s*<\?xml[^>]*>", "", text).strip().encode()
 
 
@@ -106,6 +113,7 @@ def check_folder(folder: Path) -> None:
 
 
 def make_folder(folder: Path) -> None:
+    """Create a folder and its parents, or raise an error that says why that is not possible."""
     check_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -115,7 +123,7 @@ def make_folder(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` once it has been written without error."""
+    """Yield a temporary path, which takes the place of `path` once it has been written without error."""
     make_folder(path.parent)
     if path.is_dir():
         raise InputError(f"{path} is a folder, and a file is to be written there. Give a file name.")
@@ -132,6 +140,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a header and rows as a UTF-8 CSV file, atomically."""
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)

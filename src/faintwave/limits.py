@@ -1,4 +1,4 @@
-"""The most that faintwave takes on. Each is above what real use needs, and docs/operation.md lists them."""
+"""Upper limits on the size of inputs. Each is above what real use needs, and docs/operation.md lists them."""
 
 CHANNELS = 2000
 ARRAY_ELEMENTS = 64
@@ -7,7 +7,7 @@ FAMILY_CHANNELS = 120
 SEPARATED_STATIONS = 8
 TEMPLATE_SAMPLES = 20_000
 WINDOW_SAMPLES = 10**6
-CONTEXT_SAMPLES = 2 * 10**7
+CONTEXT_SAMPLES = 2 * 10**7  # Samples that a detector needs before or after an epoch.
 
 CONFIG_BYTES = 2**20
 TABLE_BYTES = 2**29

@@ -1,4 +1,4 @@
-"""Remembering what was slow to get, within a limit."""
+"""A thread-safe cache of limited size, for values that are slow to get."""
 
 import threading
 from collections import OrderedDict
@@ -9,9 +9,10 @@ Value = TypeVar("Value")
 
 
 class Memo(Generic[Value]):
-    """The values that were used last, up to a total weight. Threads that want the same one wait for each other.
+    """A cache that keeps the most recently used values, up to a total weight of `most`.
 
-    It is sent to another machine empty.
+    Threads that want the same value wait for the one that is making it. A pickled copy, as sent to another machine, is
+    empty.
     """
 
     def __init__(self, most: float, weight: Callable[[Value], float]) -> None:
@@ -24,6 +25,7 @@ class Memo(Generic[Value]):
         return Memo, (self._most, self._weight)
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """The value cached under the key, made by calling `make` if there is none."""
         with self._changed:
             self._changed.wait_for(lambda: key not in self._under_way)
             if key in self._values:

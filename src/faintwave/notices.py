@@ -1,4 +1,4 @@
-"""What faintwave tells the user on the way: its choices and its warnings, each once."""
+"""Messages to the user during a job, about automatic choices and warnings, and helpers for wording them."""
 
 import logging
 import threading
@@ -10,15 +10,18 @@ LOGGER = logging.getLogger("faintwave")
 
 @dataclass(frozen=True)
 class Notice:
+    """One message to the user: a warning, or the explanation of a choice."""
+
     text: str
     is_warning: bool
 
     def log(self) -> None:
+        """Write the message to faintwave's logger, as a warning or as information."""
         LOGGER.log(logging.WARNING if self.is_warning else logging.INFO, "%s", self.text)
 
 
 class Notices:
-    """Logs each notice once and keeps it for the report. Safe to share between threads."""
+    """A job's messages to the user. Each is logged once and kept for the report. Safe to share between threads."""
 
     def __init__(self, logs: bool = True) -> None:
         self._logs = logs
@@ -26,10 +29,11 @@ class Notices:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Notices"], tuple[bool]]:
-        """On another machine it starts empty and is silent. What it gathers there is sent back."""
+        """Pickle as an empty collection that logs nothing. A worker sends back what it collects there."""
         return Notices, (False,)
 
     def explain(self, text: str) -> None:
+        """Tell the user of a choice that was made for them, unless the same text has been given before."""
         self._add(text, Notice(text, is_warning=False))
 
     def warn(self, text: str, topic: Hashable = None) -> None:
@@ -37,14 +41,17 @@ class Notices:
         self._add(text if topic is None else topic, Notice(text, is_warning=True))
 
     def all(self) -> list[Notice]:
+        """Every notice so far, in the order in which they were given."""
         with self._lock:
             return list(self._by_topic.values())
 
     def by_topic(self) -> dict[Hashable, Notice]:
+        """A copy of the notices, keyed by topic, or by text for those with no topic."""
         with self._lock:
             return dict(self._by_topic)
 
     def adopt(self, by_topic: Mapping[Hashable, Notice]) -> None:
+        """Add the notices that a worker collected, except those on topics that are already here."""
         for topic, notice in by_topic.items():
             self._add(topic, notice)
 
@@ -69,6 +76,7 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 
 
 def grouped(count: int) -> str:
+    """A count as text, with commas between the thousands from 10,000 on."""
     return f"{count:,}" if count > 9999 else str(count)
 
 

@@ -1,4 +1,4 @@
-"""The base of every group of settings."""
+"""The base class and field types that all groups of settings share."""
 
 import re
 from typing import Annotated, Any
@@ -12,7 +12,7 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 def _iso(value: object, info: ValidationInfo) -> str:
-    """The context of the validation is the order of day and month, if the user gave it."""
+    """A time setting as ISO 8601 text. The validation context is the order of day and month, if the user gave it."""
     if isinstance(value, str) and re.fullmatch(r"(19|20)\d\d(-\d\d)?", value := value.strip()):  # A year, or a month.
         value = f"{value}-01-01"[:10]
     return format_time(parse_time(value, info.context))

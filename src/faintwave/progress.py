@@ -2,10 +2,10 @@
 
 
 class Progress:
-    """Shows nothing. The command line has a subclass that draws a bar."""
+    """Receives reports of a job's progress and shows nothing. The command line has a subclass that draws a bar."""
 
     def start(self, stage: str, total: int | None = None) -> None:
-        pass
+        """Begin a named stage of the job, which has `total` steps if that is known."""
 
     def advance(self, steps: int = 1) -> None:
-        pass
+        """Count steps of the current stage as done."""

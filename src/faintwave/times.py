@@ -1,4 +1,4 @@
-"""Times as integer nanoseconds since 1970 UTC: spans, and printing."""
+"""Times as integer nanoseconds since 1970 UTC: time spans, and formatting of times and durations."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ class Span:
 
     @property
     def duration_ns(self) -> int:
+        """The length of the span, or zero if it ends before it starts."""
         return max(0, self.end_ns - self.start_ns)
 
     def __contains__(self, time_ns: int) -> bool:
@@ -33,18 +34,23 @@ class Span:
         return f"{brief_time(self.start_ns)} to {brief_time(self.end_ns)}"
 
     def overlaps(self, other: "Span") -> bool:
+        """Whether the two spans share any time. Spans that only meet at an end do not."""
         return self.within(other).duration_ns > 0
 
     def holds(self, other: "Span") -> bool:
+        """Whether the other span lies wholly inside this one."""
         return self.hull(other) == self
 
     def within(self, other: "Span") -> "Span":
+        """The intersection of the two spans. Its duration is zero if they do not overlap."""
         return Span(max(self.start_ns, other.start_ns), min(self.end_ns, other.end_ns))
 
     def hull(self, other: "Span") -> "Span":
+        """The shortest span that contains both spans."""
         return Span(min(self.start_ns, other.start_ns), max(self.end_ns, other.end_ns))
 
     def padded(self, margin_ns: int) -> "Span":
+        """The span extended by a margin at each end."""
         return Span(self.start_ns - margin_ns, self.end_ns + margin_ns)
 
 
@@ -63,7 +69,7 @@ def merge_spans(spans: Iterable[Span], tolerance_ns: int = 0) -> list[Span]:
 
 
 def aligned_spans(coverage: Iterable[Span], length_ns: int) -> list[Span]:
-    """The spans of this length, counted from 1970, that hold any of the coverage."""
+    """The spans of this length, starting at multiples of it since 1970, that overlap any of the coverage."""
     numbers = {
         number for span in coverage for number in range(span.start_ns // length_ns, (span.end_ns - 1) // length_ns + 1)
     }
@@ -71,7 +77,7 @@ def aligned_spans(coverage: Iterable[Span], length_ns: int) -> list[Span]:
 
 
 def evenly(items: Sequence[Item], most: int) -> list[Item]:
-    """At most so many, spread evenly.
+    """At most `most` of the items, picked at even intervals.
 
     >>> evenly(range(10), 2), evenly("ab", 5)
     ([2, 7], ['a', 'b'])
@@ -81,17 +87,18 @@ def evenly(items: Sequence[Item], most: int) -> list[Item]:
 
 
 def spread_over(span: Span, length_ns: int, most: int) -> list[Span]:
-    """At most so many parts of a span, each of up to this length."""
+    """At most `most` parts of a span, spread evenly over it, each up to `length_ns` long."""
     starts = range(span.start_ns // length_ns * length_ns, span.end_ns, length_ns)
     return [Span(start_ns, start_ns + length_ns).within(span) for start_ns in evenly(starts, most)]
 
 
 def to_datetime(time_ns: int) -> datetime:
+    """A time as a UTC datetime, rounded to the microsecond."""
     return _ZERO + timedelta(microseconds=(time_ns + 500) // 1000)
 
 
 def format_time(time_ns: int) -> str:
-    """ISO 8601 in UTC, to the microsecond.
+    """A time as ISO 8601 text in UTC, to the microsecond.
 
     >>> format_time(1_500_000_000)
     '1970-01-01T00:00:01.500000Z'
@@ -100,7 +107,7 @@ def format_time(time_ns: int) -> str:
 
 
 def brief_time(time_ns: int) -> str:
-    """ISO 8601 in UTC for messages: to the millisecond, without trailing zeros."""
+    """A time as short ISO 8601 text in UTC, for messages: to the millisecond, without trailing zeros."""
     return format_time(time_ns + 500_000)[:-4].rstrip("0").rstrip(".")
 
 

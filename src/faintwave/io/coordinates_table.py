@@ -1,4 +1,4 @@
-"""Sensors' places from a table."""
+"""Reading sensor positions from a table, as latitude and longitude or as metres east and north."""
 
 import math
 import re
@@ -26,8 +26,11 @@ _CLOSEST_M = 2.0  # No sensors lie so near each other, so numbers that differ by
 
 
 def read_places(text: str, origin: str) -> list[tuple[str, Place]]:
-    """Each with its name: a channel's id, the start of one, a station code, or a glob."""
-    table = read_table(text, Layout(_COLUMNS, ["id"], _guess, _HEMISPHERES), origin)
+    """The name and position of each sensor in a table's text. `origin` names the table in messages.
+
+    A name is a channel's id, the start of one, a station code, or a glob.
+    """
+    table = read_table(text, Layout(_COLUMNS, ["id"], _guess_columns, _HEMISPHERES), origin)
     places: list[Place] = []
     if table.rows and not table.titles:
         names = [name for name in table.rows[0].cells if name != "id"]
@@ -52,7 +55,8 @@ def read_places(text: str, origin: str) -> list[tuple[str, Place]]:
     return [(_name(row, table), place) for row, place in zip(table.rows, places, strict=False)]
 
 
-def _guess(rows: Sequence[Sequence[str]]) -> Places:
+def _guess_columns(rows: Sequence[Sequence[str]]) -> Places:
+    """The columns of a table with no header, by the size of its numbers. "either" means degrees or metres."""
     pairs = [[degrees(cell, "NS" if i else "EW") for i, cell in enumerate(row[2:0:-1])][::-1] for row in rows]
     if (
         any(len(pair) < 2 for pair in pairs)

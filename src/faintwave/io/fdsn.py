@@ -1,4 +1,4 @@
-"""Recordings at an FDSN service."""
+"""The data source for an FDSN web service."""
 
 import math
 import time
@@ -19,15 +19,18 @@ from faintwave.waveforms.channels import Extent, condensed
 from faintwave.waveforms.data_source import DataSource, UnreadTrace, in_order
 from faintwave.waveforms.selection import Codes, Selection, check_channel_count, has_wildcard
 
-_HELD_SAMPLES = 2 * 10**8  # About as many bytes.
-_MOST_FETCHED_FIRST = 96  # Requests. Their data are then held, and their gaps are known from the start.
+_CACHED_SAMPLES = 2 * 10**8  # About as many bytes.
+_MOST_FETCHED_FIRST = 96  # Up to this many requests are all made at the start and cached, so the gaps are known.
 _PROBES, _PROBE_NS = 24, 60 * SECOND
 _SHORTEST_NS = 10 * SECOND
 _TOO_LARGE = HTTPStatus.REQUEST_ENTITY_TOO_LARGE
 
 
 class FdsnSource(DataSource):
-    """Each channel is asked for in tiles: spans of one length, counted from 1970, whatever the chunks are."""
+    """A data source that downloads waveforms from an FDSN dataselect service, and caches them in memory.
+
+    Each channel is requested in tiles: spans of one length, counted from 1970, whatever chunks the run scans.
+    """
 
     sees_changes = False
 
@@ -35,7 +38,7 @@ class FdsnSource(DataSource):
         self, address: str, selection: Selection, settings: FdsnSettings, notices: Notices, reads_all: bool
     ) -> None:
         self._service, self._notices = Service.at(address, settings), notices
-        self._tiles, self._tile_ns = Memo[list[UnreadTrace]](_HELD_SAMPLES, _weight), settings.request_s * SECOND
+        self._tiles, self._tile_ns = Memo[list[UnreadTrace]](_CACHED_SAMPLES, _weight), settings.request_s * SECOND
         if selection.span.start_ns == ALL_TIME.start_ns:
             raise InputError(f"{address} is a service, so say from when on with --start, and what with --channels.")
         span = selection.span.within(Span(selection.span.start_ns, time.time_ns()))
@@ -54,13 +57,16 @@ class FdsnSource(DataSource):
             )
 
     def extents(self) -> list[Extent]:
+        """The spans in which each channel has data: as downloaded, or for a large request as the service claims."""
         return self._extents
 
     def unread_traces(self, channel: str, span: Span) -> list[UnreadTrace]:
+        """The channel's traces that overlap the span, in order of time. Tiles that are not cached are downloaded."""
         tiles = aligned_spans([span], self._tile_ns) if channel in self._channel_ids else []
         return in_order(unread for tile in tiles for unread in self._tile(channel, tile) if unread.span.overlaps(span))
 
     def stamp(self, channel: str, span: Span) -> int:
+        """A constant, since a service does not say when its data change."""
         return 1
 
     def _tile(self, channel: str, tile: Span) -> list[UnreadTrace]:
@@ -68,6 +74,7 @@ class FdsnSource(DataSource):
         return [unread for unread in found if unread.channel == channel]
 
     def _request(self, codes: Codes, span: Span) -> list[UnreadTrace]:
+        """Download a span. A request that the server finds too large is split in halves."""
         try:
             return self._service.ask("dataselect", _query(codes, span), partial(self._read, span))
         except RefusedError as error:
@@ -83,7 +90,7 @@ class FdsnSource(DataSource):
         return unread_traces
 
     def _listed(self, selection: Selection, span: Span) -> list[Extent]:
-        """By the station service, if there is one."""
+        """The selected channel epochs that the station service lists, if there is such a service."""
         found: list[Extent] = []
         for codes in selection.codes:
             try:
@@ -92,21 +99,24 @@ class FdsnSource(DataSource):
                 if error.status == _TOO_LARGE:
                     raise InputError(f"{error}. Choose fewer channels with --channels.") from error
             except ServiceError:
-                self._request(codes, Span(span.start_ns, span.start_ns + SECOND))  # It raises if all is down.
+                self._request(codes, Span(span.start_ns, span.start_ns + SECOND))  # Raises if dataselect is down too.
                 self._notices.warn("The station service fails, so coordinates and sensitivities are not known.")
         chosen = (e for e in found if selection.has(e.channel) and e.span.overlaps(span))
         rated = (self._with_rate(replace(extent, span=extent.span.within(span))) for extent in chosen)
         return [extent for extent in rated if extent.rate_hz > 0]
 
     def _with_rate(self, extent: Extent) -> Extent:
-        """A station service need not give it."""
+        """The extent with its sampling rate, found from the data if the station service does not give it."""
         if not math.isnan(extent.rate_hz):
             return extent
-        rates_hz = self._sought(tuple(extent.channel.split(".")), extent.span)
+        rates_hz = self._find_rates_hz(tuple(extent.channel.split(".")), extent.span)
         return replace(extent, rate_hz=rates_hz.get(extent.channel, 0))
 
     def _stations(self, query: dict[str, str]) -> list[Extent]:
-        """Restricted data cannot be had, but the parameter that leaves them out is optional for a server."""
+        """Query the station service, for unrestricted channels only if it can tell them apart.
+
+        Restricted data cannot be downloaded, but a server need not support the parameter that leaves them out.
+        """
 
         def read(raw: bytes) -> list[Extent]:
             return from_station_text(raw.decode(errors="replace"))
@@ -119,12 +129,13 @@ class FdsnSource(DataSource):
         return self._service.ask("station", query, read)
 
     def _probed(self, selection: Selection, span: Span) -> list[Extent]:
+        """The selected channels, found by requesting data. Each is assumed to cover the whole span."""
         self._notices.explain(f"{self._service.base} lists no stations, so channels are found by asking for data.")
-        rates_hz = {name: rate for codes in selection.codes for name, rate in self._sought(codes, span).items()}
+        rates_hz = {name: rate for codes in selection.codes for name, rate in self._find_rates_hz(codes, span).items()}
         return [Extent(channel, span, rate_hz) for channel, rate_hz in rates_hz.items() if selection.has(channel)]
 
-    def _sought(self, codes: Codes, span: Span) -> dict[str, float]:
-        """Channels and their rates, by a few short requests, and by longer ones if those find none."""
+    def _find_rates_hz(self, codes: Codes, span: Span) -> dict[str, float]:
+        """The sampling rate of each matching channel, from a few short requests, or longer ones if those find none."""
         is_one = not any(map(has_wildcard, codes))
         short = [] if span.duration_ns <= DAY // 4 else spread_over(span, _PROBE_NS, _PROBES)
         tiles = spread_over(span, self._tile_ns, 10 * _PROBES)
@@ -144,7 +155,10 @@ class FdsnSource(DataSource):
         return found
 
     def _fetched(self, claimed: Sequence[Extent]) -> Iterator[Extent]:
-        """What there really is. From the first failure on the claims stand, and their chunks try again."""
+        """The extents that really hold data, found by downloading all the claimed ones.
+
+        From the first failure on, the claimed extents are kept, and their data are requested again when scanned.
+        """
         has_failed = False
         for extent in claimed:
             for tile in aligned_spans([extent.span], self._tile_ns):

@@ -1,4 +1,7 @@
-"""What each file of a large folder holds, kept in the user's cache so that it is read once. It may be deleted."""
+"""An index of the channels and time spans in each file of a large folder, so that each is read for them once.
+
+It is kept in the user's cache folder, and may be deleted.
+"""
 
 import json
 import os
@@ -19,12 +22,13 @@ _BATCH = 200
 
 
 class FileIndex:
-    """Without a database, or with one that fails, it knows no file."""
+    """An SQLite cache of the extents in each waveform file. Without a working database, every look-up misses."""
 
     def __init__(self, database: sqlite3.Connection | None) -> None:
         self._database, self._new = database, list[tuple[bytes, str, str]]()
 
     def get(self, file: File) -> list[Extent] | None:
+        """The cached extents of a file, or None if it is unknown or has changed since they were stored."""
         query = "SELECT extents FROM files WHERE path = ? AND stamp = ?"
         with suppress(sqlite3.Error):
             for (text,) in self._database.execute(query, _key(file)).fetchall() if self._database else ():
@@ -35,11 +39,13 @@ class FileIndex:
         return None
 
     def put(self, file: File, extents: list[Extent]) -> None:
+        """Store a file's extents. They are written to the database in batches."""
         self._new.append((*_key(file), json.dumps([astuple(extent) for extent in extents])))
         if len(self._new) >= _BATCH:
             self.save()
 
     def save(self) -> None:
+        """Write the pending entries to the database, ignoring any failure."""
         if self._database and self._new:
             with suppress(sqlite3.Error), self._database:
                 self._database.executemany("REPLACE INTO files VALUES (?, ?, ?)", self._new)
@@ -48,6 +54,10 @@ class FileIndex:
 
 @contextmanager
 def file_index(is_worth_keeping: bool) -> Iterator[FileIndex]:
+    """Open the file index in the user's cache folder, and save it on exit.
+
+    Unless `is_worth_keeping`, the index has no database and stores nothing.
+    """
     database = None
     with suppress(OSError, RuntimeError, sqlite3.Error):  # There may be no home folder, or a read-only one.
         if is_worth_keeping:

@@ -1,4 +1,4 @@
-"""From names and globs to files, without listing the parts of an SDS archive that are not wanted."""
+"""Finding the files that paths and globs name, without listing the parts of an SDS archive that are not wanted."""
 
 import glob
 import os
@@ -15,24 +15,27 @@ from faintwave.waveforms.selection import Selection
 
 # YEAR/NET/STA/CHAN.TYPE/NET.STA.LOC.CHAN.TYPE.YEAR.DAY
 _SDS = re.compile(r"(?:^|/)([12]\d{3})/([^/.]+)/([^/.]+)/([^/.]+)\.D/\2\.\3\.([^/.]*)\.\4\.D\.\1\.(\d{3})$")
-_SDS_DEPTH, _MOST_LOOKS = 4, 3
+_SDS_DEPTH, _MOST_ENTRIES_TRIED = 4, 3
 
 
 @dataclass(frozen=True, slots=True)
 class File:
+    """A file's path, with its size in bytes and a stamp of its state when it was found."""
+
     path: str
     stamp: int
-    """It changes when the file does. It is taken before the file is read, so no change goes unseen."""
+    """A number that changes when the file does. It is taken before the file is read, so no change goes unseen."""
     size: int
 
     @classmethod
     def at(cls, path: str) -> "File":
+        """The file at a path as it is at present. Stamp and size are 0 if it cannot be examined."""
         try:
             status = Path(path).stat()
         except OSError:  # Reported when it is read.
             return cls(path, 0, 0)
-        marks = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}".encode()
-        return cls(path, zlib.crc32(marks) << 16 | status.st_size // 128 % 2**16, status.st_size)
+        state = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}".encode()
+        return cls(path, zlib.crc32(state) << 16 | status.st_size // 128 % 2**16, status.st_size)
 
 
 def sds_day(path: str) -> tuple[str, Span] | None:
@@ -50,9 +53,12 @@ def sds_day(path: str) -> tuple[str, Span] | None:
 
 
 def find_files(names: Sequence[str], selection: Selection) -> list[File]:
-    """In order of name, following links, and leaving out hidden entries and faintwave's own runs."""
-    walker = _FileSearch(selection, set())
-    paths = dict.fromkeys(path for name in names for match in _matches(name) for path in walker.under(match))
+    """The files that these paths, folders and globs name, without the SDS files outside the selection.
+
+    Folders are searched in order of name, following links, and leaving out hidden entries and faintwave's own runs.
+    """
+    file_search = _FileSearch(selection, set())
+    paths = dict.fromkeys(path for name in names for match in _matches(name) for path in file_search.under(match))
     return [File.at(path) for path in paths]
 
 
@@ -66,11 +72,16 @@ def _matches(name: str) -> list[Path]:
 
 @dataclass(frozen=True)
 class _FileSearch:
+    """A recursive search of folders that visits each once, and skips the unselected parts of SDS archives."""
+
     selection: Selection
     seen: set[Path]
 
     def under(self, path: Path, codes: tuple[str, ...] | None = None) -> Iterator[str]:
-        """Within an SDS year, `codes` are the names of the folders since."""
+        """The paths of the wanted files at or below a path.
+
+        Inside an SDS year folder, `codes` are the names of the folders below it so far: network, station, channel.
+        """
         if not path.is_dir():
             if (path.is_file() or not path.exists()) and self._is_wanted(str(path)):
                 yield str(path)  # A pipe would block. A broken link is reported.
@@ -93,13 +104,16 @@ class _FileSearch:
             if entry.is_file():
                 yield from filter(self._is_wanted, [entry.path])
             elif codes is None:
-                if not os.path.isfile(Path(entry, "run.sqlite")):  # noqa: PTH113 (Path raises if it may not look.)
+                if not os.path.isfile(Path(entry, "run.sqlite")):  # noqa: PTH113 (Path raises without permission.)
                     yield from self.under(Path(entry))
             elif self.selection.may_have(*(*codes, entry.name)[:2]):
                 yield from self.under(Path(entry), (*codes, entry.name))
 
     def _is_wanted(self, path: str) -> bool:
-        """Records near midnight, and so the margins of a scan, may lie in the neighbouring day's file."""
+        """False only for an SDS file of an unselected channel, or of a day that is far from the selected span.
+
+        Records near midnight, and so the margins of a scan, may lie in the neighbouring day's file.
+        """
         named = sds_day(path)
         return named is None or (
             self.selection.has(named[0]) and named[1].padded(2 * DAY).overlaps(self.selection.span)
@@ -112,9 +126,9 @@ def _listing(folder: Path) -> list[os.DirEntry[str]]:
 
 
 def _holds_sds(folder: Path, depth: int) -> bool:
-    """By a look down its first few branches."""
+    """Whether a folder has SDS files `depth` levels down, going by the first few entries at each level."""
     try:
-        entries = _listing(folder)[:_MOST_LOOKS]
+        entries = _listing(folder)[:_MOST_ENTRIES_TRIED]
     except OSError:
         return False
     if depth == 1:

@@ -1,4 +1,4 @@
-"""Coordinates and sensitivities, from StationXML, a station service's text, or a table."""
+"""Sensor coordinates and sensitivities, from StationXML, an FDSN station service's text format, or a table."""
 
 import io
 import math
@@ -31,7 +31,10 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class InventoryEntry:
-    """`name` is a channel's id, the start of one, a station code, or a glob."""
+    """A sensor's position, and its sensitivity if known, during a time span.
+
+    `name` is a channel's id, the start of one, a station code, or a glob.
+    """
 
     name: str
     place: Place
@@ -40,7 +43,10 @@ class InventoryEntry:
 
 
 def located(channels: Sequence[Channel], path: Path | None, dialect: Dialect, notices: Notices) -> list[Channel]:
-    """The channels with the inventory's coordinates, which come before those in their own headers."""
+    """The channels with coordinates and sensitivities from the inventory file, if one is given.
+
+    The inventory's values take precedence over those in the channels' own headers.
+    """
     if path is None:
         return list(channels)
     entries = read_inventory(path, dialect)
@@ -51,7 +57,7 @@ def located(channels: Sequence[Channel], path: Path | None, dialect: Dialect, no
             f"{listed(list(dict.fromkeys(entry.name for entry in entries)), 3)}, and the data hold "
             f"{listed([channel.id for channel in channels], 3)}. Correct its ids or dates."
         )
-    # Degrees in a header cannot be set against metres on the user's map.
+    # Coordinates in degrees from a header cannot be mixed with an inventory in metres on the user's map.
     keeps_own, by_name = isinstance(entries[0].place, Coordinates), defaultdict[str, list[InventoryEntry]](list)
     for entry in entries:
         by_name[plain_id(entry.name)].append(entry)
@@ -66,6 +72,7 @@ def located(channels: Sequence[Channel], path: Path | None, dialect: Dialect, no
 
 
 def read_inventory(path: Path, dialect: Dialect) -> list[InventoryEntry]:
+    """The entries of an inventory file: StationXML, a station service's text format, or a table of coordinates."""
     text = read_text(path, "inventory", dialect)
     if text.lstrip().startswith("<"):
         entries = _from_station_xml(text, path)
@@ -79,7 +86,10 @@ def read_inventory(path: Path, dialect: Dialect) -> list[InventoryEntry]:
 
 
 def from_station_text(text: str) -> list[Extent]:
-    """The channels in a station service's text format. Other lines are passed over. A rate not given is NaN."""
+    """The channel epochs in an FDSN station service's text format.
+
+    Other lines are skipped. A sampling rate that is not given is NaN.
+    """
     found = []
     for cells in ([cell.strip() for cell in line.split("|")] for line in text.splitlines()):
         with suppress(ValueError, InputError):
@@ -94,7 +104,7 @@ def from_station_text(text: str) -> list[Extent]:
 
 
 def _gain(span: Span, counts_per_unit: float | None, unit: str | None) -> Gain | None:
-    """None unless the sensor gives pressure or velocity."""
+    """A sensitivity in counts per Pa or per m/s. None unless the sensor gives pressure or velocity."""
     size, name = _UNITS.get((unit or "").strip().lower().replace("sec", "s"), (0, ""))
     return (
         Gain(span, abs(counts_per_unit) / size, name)
@@ -104,7 +114,10 @@ def _gain(span: Span, counts_per_unit: float | None, unit: str | None) -> Gain |
 
 
 def _place_of(channel: Channel, entries: Sequence[InventoryEntry], path: Path, notices: Notices) -> Place | None:
-    """From the entry that names the channel most fully, and of those the one that covers most of its data."""
+    """A channel's position in the inventory, with a warning if the sensor seems to have moved.
+
+    It comes from the entries that name the channel most fully, and of those the one that covers most of its data.
+    """
     network, station, location, _ = plain_id(channel.id).split(".", 3)
     names = [plain_id(channel.id), f"{network}.{station}.{location}", f"{station}.{location}", f"{network}.{station}"]
     current = [entry for entry in entries if entry.span.overlaps(channel.span)]
@@ -141,6 +154,7 @@ def _from_station_xml(text: str, path: Path) -> list[InventoryEntry]:
 
 
 def _of_node(name: str, node: Any) -> InventoryEntry:
+    """The entry for an ObsPy Station or Channel."""
     start_ns = node.start_date.ns if node.start_date else ALL_TIME.start_ns
     end_ns = node.end_date.ns if node.end_date else ALL_TIME.end_ns
     span, overall = Span(start_ns, end_ns), getattr(getattr(node, "response", None), "instrument_sensitivity", None)

@@ -1,4 +1,4 @@
-"""miniSEED 2 and 3 through pymseed, keeping every good record of a damaged file."""
+"""Reading miniSEED 2 and 3 through pymseed, keeping every good record of a damaged file."""
 
 import mmap
 import zlib
@@ -17,14 +17,17 @@ from faintwave.notices import Notices
 from faintwave.times import SECOND, brief_time
 from faintwave.waveforms.data_source import UnreadTrace
 
-_BLOCK_SAMPLES = 2**17
-_TEAR_SAMPLES = 0.25  # A record further than this from where its block puts it starts a new block.
+_TRACE_SAMPLES = 2**17
+_TEAR_SAMPLES = 0.25  # A record that starts further than this from its expected time begins a new trace.
 _LARGEST_READ_WHOLE = 2**28
 
 
 @dataclass(frozen=True, slots=True)
-class _Run:
-    """Consecutive records of one kind. Those of other channels may lie between them."""
+class _RecordRun:
+    """Consecutive miniSEED records of one channel, rate and encoding, which are decoded as one trace.
+
+    Records of other channels may lie between them.
+    """
 
     kind: RecordKind
     start_ns: int
@@ -35,11 +38,15 @@ class _Run:
 
 
 def starts_with_record(head: bytes) -> bool:
+    """Whether the bytes begin like the header of a miniSEED 2 or 3 record."""
     return HEADER.match(head) is not None
 
 
 def index_records(path: Path, notices: Notices) -> list[UnreadTrace]:
-    """The blocks of a file, found from its record headers. Bytes that are no record are passed over."""
+    """The traces in a miniSEED file, found from its record headers without decoding any samples.
+
+    Bytes that belong to no record are skipped.
+    """
     buffer = _contents(path)
     headers = read_headers(buffer)
     if len(headers.rows) and headers.lost_bytes:
@@ -52,7 +59,7 @@ def index_records(path: Path, notices: Notices) -> list[UnreadTrace]:
 
 
 def index_bytes(raw: bytes, origin: str, notices: Notices) -> tuple[list[UnreadTrace], int]:
-    """The blocks of records that are in memory, and the number of bytes that are no record."""
+    """The undecoded traces in miniSEED data held in memory, and the number of bytes that belong to no record."""
     headers = read_headers(raw)
     return [_Decoder(origin, raw, run, notices).unread() for run in _runs(raw, headers)], headers.lost_bytes
 
@@ -64,27 +71,38 @@ def _contents(path: Path) -> bytes | mmap.mmap:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def _runs(buffer: bytes | mmap.mmap, headers: Headers) -> Iterator[_Run]:
+def _runs(buffer: bytes | mmap.mmap, headers: Headers) -> Iterator[_RecordRun]:
+    """Group each channel's records into runs, which end at a time tear, at skipped bytes or at a change of kind.
+
+    A run also ends once it has `_TRACE_SAMPLES` samples.
+    """
     view, ids = memoryview(buffer), [kind.source_id for kind in headers.kinds]
     sources = np.array([ids.index(name) for name in ids], np.int64)[headers.rows["kind"]]
     for source in np.flatnonzero(np.bincount(sources)):
         rows, first = headers.rows[sources == source], 0
-        before = np.append(0, np.cumsum(rows["count"]))
+        samples_before = np.append(0, np.cumsum(rows["count"]))
         while first < len(rows):
             kind = headers.kinds[rows["kind"][first]]
-            stop = min(len(rows), int(np.searchsorted(before, before[first] + _BLOCK_SAMPLES)))
-            own = rows[first:stop]
+            stop = min(len(rows), int(np.searchsorted(samples_before, samples_before[first] + _TRACE_SAMPLES)))
+            records = rows[first:stop]
             tears = (
-                (own["start_ns"] - own["start_ns"][0]) * (kind.rate_hz / SECOND) - before[first:stop] + before[first]
+                (records["start_ns"] - records["start_ns"][0]) * (kind.rate_hz / SECOND)
+                - samples_before[first:stop]
+                + samples_before[first]
             )
-            fitting = (abs(tears) <= _TEAR_SAMPLES) & (own["kind"] == own["kind"][0])
-            fitting &= own["passed_bytes"] == own["passed_bytes"][0]
-            own = own if fitting.all() else own[: np.argmin(fitting)]
-            start_ns, count = int(own["start_ns"][0]), int(own["count"].sum())
-            yield _Run(
-                kind, start_ns, count, int(own["first_byte"][0]), int(own["stop_byte"][-1]), _checksum(view, own)
+            fitting = (abs(tears) <= _TEAR_SAMPLES) & (records["kind"] == records["kind"][0])
+            fitting &= records["passed_bytes"] == records["passed_bytes"][0]
+            records = records if fitting.all() else records[: np.argmin(fitting)]
+            start_ns, count = int(records["start_ns"][0]), int(records["count"].sum())
+            yield _RecordRun(
+                kind,
+                start_ns,
+                count,
+                int(records["first_byte"][0]),
+                int(records["stop_byte"][-1]),
+                _checksum(view, records),
             )
-            first += len(own)
+            first += len(records)
 
 
 def _checksum(view: memoryview, rows: NDArray[Any]) -> int:
@@ -97,13 +115,17 @@ def _checksum(view: memoryview, rows: NDArray[Any]) -> int:
 
 @dataclass(frozen=True, slots=True)
 class _Decoder:
+    """A callable that decodes the samples of one run of records. Records that do not decode become NaN."""
+
     origin: str
-    """A file's path, unless the bytes are held."""
+    """The file's path, or a name for messages if the bytes are in memory."""
     held: bytes | None
-    run: _Run
+    """The miniSEED bytes, if they are in memory and not in a file."""
+    run: _RecordRun
     notices: Notices
 
     def unread(self) -> UnreadTrace:
+        """The run as an `UnreadTrace` that loads its samples through this decoder."""
         run = self.run
         return UnreadTrace(run.kind.channel, run.start_ns, run.kind.rate_hz, run.count, run.checksum, self)
 
@@ -124,6 +146,7 @@ class _Decoder:
         return raw
 
     def _all_at_once(self, raw: bytes) -> NDArray[Any] | None:
+        """The samples from one call to libmseed, or None if they do not come out as one whole, undamaged trace."""
         try:
             with pymseed.MS3TraceList.from_buffer(raw, unpack_data=True, sourceid=self.run.kind.source_id) as traces:
                 # libmseed only logs a failed Steim check, and hands over the wrong samples.

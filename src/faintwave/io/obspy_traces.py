@@ -1,4 +1,4 @@
-"""ObsPy traces and plain arrays as blocks."""
+"""Wrapping ObsPy traces and plain arrays as the `UnreadTrace` objects that data sources hold."""
 
 import zlib
 from collections.abc import Callable
@@ -16,16 +16,20 @@ ARRAY_CHANNEL = ".DATA.."
 
 
 def is_waveform(trace: Any) -> bool:
-    """False for empty traces and for log channels."""
+    """Whether an ObsPy trace holds numeric samples at a positive rate. Empty traces and log channels do not."""
     return bool(len(trace.data) and trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0)
 
 
 def trace_samples(trace: Any) -> NDArray[Any]:
+    """An ObsPy trace's samples as a plain array, with NaN where they are masked."""
     return _unmasked(trace.data)
 
 
 def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> UnreadTrace:
-    """A block for a trace. With `load`, the block does not keep the trace's samples in memory."""
+    """An ObsPy trace as an `UnreadTrace`.
+
+    With `load`, the result gets its samples by calling that, and does not keep them in memory.
+    """
     stats, samples = trace.stats, trace_samples(trace)
     start_ns, rate_hz = int(stats.starttime.ns), float(stats.sampling_rate)
     checksum = _checksum(samples, start_ns, rate_hz)
@@ -36,7 +40,10 @@ def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> U
 
 
 def array_block(values: Any, rate_hz: float | None) -> UnreadTrace:
-    """A block that starts at 1970-01-01, so that its times in seconds count from its first sample."""
+    """A one-dimensional array of samples as an `UnreadTrace`.
+
+    It starts at 1970-01-01, so that its times in seconds count from its first sample.
+    """
     if rate_hz is None or not 0 < rate_hz < np.inf:
         raise InputError("An array needs its sampling rate in Hz, as in detect(samples, rate=100).")
     samples = _unmasked(np.asanyarray(values))

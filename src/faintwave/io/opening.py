@@ -1,4 +1,4 @@
-"""From whatever the user names as data to a source."""
+"""Opening whatever the user names as data (files, services, Streams or an array) as one data source."""
 
 import os
 import re
@@ -19,7 +19,7 @@ from faintwave.waveforms.data_source import DataSource, JoinedSource, MemorySour
 from faintwave.waveforms.selection import Selection
 
 _REMOTE = re.compile(r"fdsn:|\w+://", re.IGNORECASE)
-_EVERYTHING, _USUAL_FDSN = Selection(), FdsnSettings()
+_EVERYTHING, _DEFAULT_FDSN = Selection(), FdsnSettings()
 
 
 def open_data(
@@ -27,11 +27,11 @@ def open_data(
     notices: Notices,
     rate_hz: float | None = None,
     selection: Selection = _EVERYTHING,
-    fdsn: FdsnSettings = _USUAL_FDSN,
+    fdsn: FdsnSettings = _DEFAULT_FDSN,
     dialect: Dialect = PLAIN,
     reads_all: bool = False,
 ) -> DataSource:
-    """A source for files, globs, folders, services, Streams, Traces, a list of those, or one array with its rate.
+    """A data source for files, globs, folders, services, Streams, Traces, a list of those, or one array with its rate.
 
     It holds at least what is selected. With `reads_all` it knows every gap of an archive from the start.
     """
@@ -55,7 +55,7 @@ def open_data(
 
 
 def addresses_of(data: Any) -> list[str]:
-    """The files and services among the data, as they can be named from any folder."""
+    """The paths and service addresses among the data, with the paths made absolute."""
     names = [] if isinstance(data, np.ndarray) else [item for item in _flatten(data) if isinstance(item, str)]
     return [name if _REMOTE.match(name) else os.path.abspath(os.path.expanduser(name)) for name in names]  # noqa: PTH100, PTH111
 
@@ -87,8 +87,8 @@ def _open_files(
             "Give miniSEED, SAC, another format that ObsPy reads, WAV, "
             "or two columns of text: evenly spaced times, and values."
         )
-    for fault in source.faults:
-        notices.warn(f"{fault}, and is skipped.")
+    for problem in source.faults:
+        notices.warn(f"{problem}, and is skipped.")
     if source.foreign:
         notices.explain(f"Skipped {counted(len(source.foreign), 'file')} with no waveforms: {listed(source.foreign)}.")
     return source

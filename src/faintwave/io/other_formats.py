@@ -1,4 +1,4 @@
-"""Every waveform format but miniSEED, as ObsPy's traces."""
+"""Reading every waveform format other than miniSEED: those that ObsPy knows, WAV, and two-column text."""
 
 import glob
 import io
@@ -28,14 +28,20 @@ _OBSPY_LOCK = threading.RLock()  # Several of ObsPy's readers keep global state.
 
 
 class OtherFormats:
-    """Reads whole files, and keeps the latest in memory, since ObsPy cannot read part of one."""
+    """A reader of waveform files that are not miniSEED.
+
+    It reads whole files, and keeps the latest in memory, since ObsPy cannot read part of one.
+    """
 
     def __init__(self, dialect: Dialect, notices: Notices) -> None:
         self._dialect, self._notices = dialect, notices
         self._recent = Memo[list[Any]](_CACHE_BYTES, _weight)
 
     def index(self, path: Path) -> list[UnreadTrace]:
-        """The file's blocks: none if ObsPy does not know its format. Raises if it does and cannot read it."""
+        """The traces in a file, or an empty list if its format is unknown.
+
+        Raises `UnusableFileError` if the format is known and the file cannot be read.
+        """
         traces = self._traces(path)
         return [trace_block(trace, partial(self._samples, path, i)) for i, trace in enumerate(traces)]
 
@@ -100,7 +106,10 @@ class OtherFormats:
 
 
 def _weight(traces: list[Any]) -> float:
-    """Each file counts for at least a thousandth of the limit, which bounds their number too."""
+    """A file's weight in the cache: the bytes of its samples, plus a thousandth of the cache's limit.
+
+    The addition bounds the number of cached files too.
+    """
     return float(sum(trace.data.nbytes for trace in traces) + _CACHE_BYTES // 1000)
 
 

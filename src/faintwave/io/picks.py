@@ -31,13 +31,15 @@ _GRADE = re.compile(r"Q?\s*([123])([.,]0*)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class UserPick:
+    """A time at which the user says there is an event, with any channels, family and quality grade given for it."""
+
     time_ns: int
     channels: tuple[str, ...] = ()
-    """Ids or globs. With none, it applies to every channel."""
+    """Channel ids or globs. With none, the pick applies to every channel."""
     family: str | None = None
     quality: int | None = field(default=None, compare=False)
     event: int | None = field(default=None, compare=False)
-    """Its event's number in a QuakeML file."""
+    """The number of the pick's event in a QuakeML file, counted from 1."""
 
     def applies_to(self, *channels: str) -> bool:
         """Whether the pick is for any of these channels."""
@@ -45,7 +47,7 @@ class UserPick:
 
 
 def read_picks(path: Path, dialect: Dialect = PLAIN, may_be_empty: bool = False) -> list[UserPick]:
-    """Without the rows whose quality is "false"."""
+    """The picks in a CSV or QuakeML file, leaving out rows whose quality is "false"."""
     text = read_text(path, "picks file", dialect)
     picks = _from_quakeml(text, path) if text.lstrip().startswith("<") else _from_table(text, path, dialect)
     if not picks and not (may_be_empty and text.strip()):
@@ -54,7 +56,7 @@ def read_picks(path: Path, dialect: Dialect = PLAIN, may_be_empty: bool = False)
 
 
 def _from_table(text: str, path: Path, dialect: Dialect) -> list[UserPick]:
-    table = read_table(text, Layout(_COLUMNS, TIME_KEYS, _guess, TIME_SUFFIXES), str(path))
+    table = read_table(text, Layout(_COLUMNS, TIME_KEYS, _guess_columns, TIME_SUFFIXES), str(path))
     if not table.titles and table.width > 1:
         used = list(dict.fromkeys(name for row in table.rows for name in row.cells))
         LOGGER.warning("%s has no header. Of its %d columns, these are used: %s.", path, table.width, ", ".join(used))
@@ -68,13 +70,13 @@ def _from_table(text: str, path: Path, dialect: Dialect) -> list[UserPick]:
     return picks
 
 
-def _guess(rows: Sequence[Sequence[str]]) -> Places:
-    """The first column of times, and any of channel ids or of grades."""
+def _guess_columns(rows: Sequence[Sequence[str]]) -> Places:
+    """The columns of a picks table with no header: the first that holds times, and any of channel ids or grades."""
     first, places = rows[0], Places()
-    is_cut = all(len(row) == 2 and row[1].rstrip("Z").isdigit() for row in rows) and not re.search(
+    is_split_at_decimal = all(len(row) == 2 and row[1].rstrip("Z").isdigit() for row in rows) and not re.search(
         r"\.\d+$|Z", first[0]
     )
-    if is_cut and not all(_GRADE.fullmatch(row[1]) for row in rows):
+    if is_split_at_decimal and not all(_GRADE.fullmatch(row[1]) for row in rows):
         return {}  # One column with decimal commas, which the next delimiter leaves whole.
     dated = [i for i, cell in enumerate(first) if has_date(cell) and (has_clock(cell) or len(cell) != 7)]
     dated = dated or [i for i, cell in enumerate(first) if is_time(cell) and number(cell) > 1e8]
@@ -107,7 +109,7 @@ def _is_one_number(cell: str) -> bool:
 
 
 def _channel(row: Row) -> str | None:
-    """A glob, from a whole id or from columns of codes."""
+    """The glob for a row's channels, from a whole id or from separate columns of codes."""
     network, station, location, channel = (
         row.cells.get(name) for name in ("network", "station", "location", "channel")
     )
@@ -121,7 +123,10 @@ def _channel(row: Row) -> str | None:
 
 
 def _quality(row: Row) -> int | None:
-    """Other grades, such as A or 0.8, are no error unless the reference is filtered by them."""
+    """A row's quality grade if it is 1, 2 or 3, and otherwise None.
+
+    Other grades, such as A or 0.8, are not an error unless the reference picks are filtered by grade.
+    """
     grade = number(row.cells.get("quality", "").lstrip("Qq "))
     return int(grade) if grade in (1, 2, 3) else None
 

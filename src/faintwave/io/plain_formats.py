@@ -1,4 +1,7 @@
-"""WAV files and text with a time and a value in each line. Neither names a channel, so the file's name does."""
+"""Reading WAV files, and text files with a time and a value in each line.
+
+Neither format names a channel, so the channel id comes from the file's name.
+"""
 
 import math
 import re
@@ -40,12 +43,17 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 
 @dataclass(frozen=True)
 class PlainRecording:
+    """A trace from a WAV or text file, with the channel id that the file's name gives it."""
+
     channel: str
     raw_trace: RawTrace
 
 
 def read_wav(path: Path) -> list[PlainRecording]:
-    """Nothing if it is no WAV file. The channels of one that has several get the location codes 01, 02 and so on."""
+    """The traces of a WAV file, or an empty list if it is not one.
+
+    The channels of a file that has several get the location codes 01, 02 and so on.
+    """
     with path.open("rb") as file:
         if not re.fullmatch(b"(RIFF|RIFX|RF64)....WAVE", file.read(12), re.DOTALL):
             return []
@@ -54,7 +62,7 @@ def read_wav(path: Path) -> list[PlainRecording]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         rate_hz, samples = wavfile.read(path)
-    channel, start_ns = _named(path)
+    channel, start_ns = _id_and_start(path)
     if samples.ndim == 1:
         return [PlainRecording(channel, RawTrace(start_ns, float(rate_hz), samples))]
     network, station, _, code = channel.split(".")
@@ -65,24 +73,29 @@ def read_wav(path: Path) -> list[PlainRecording]:
 
 
 def read_two_columns(path: Path, dialect: Dialect) -> list[PlainRecording]:
-    """Nothing unless its first lines are evenly spaced in time, which tells it from a table of picks."""
+    """The traces of a text file of times and values, split at gaps.
+
+    The list is empty unless the first lines are evenly spaced in time, which tells a waveform from a table of picks.
+    """
     with path.open("rb") as file:
         head = decode(file.read(_HEAD_BYTES), dialect.encoding)[0].split("\n")[:-1]
     if not (layout := _layout([line for line in head if has_content(line)])):
         return []
     skip, delimiter = layout
     lines = [line for line in read_text(path, "waveform file", dialect).split("\n") if has_content(line)]
-    rows, (channel, start_ns) = [_cells(line, delimiter) for line in lines[skip:]], _named(path)
+    rows, (channel, start_ns) = [_cells(line, delimiter) for line in lines[skip:]], _id_and_start(path)
     texts = [row[0] for row in rows]
     if (unit_s := _unit_s([line for line in head if line.strip()], lines[skip])) != 1 and not has_date(texts[0]):
         texts = [f"{number(text) * unit_s:.9f}" for text in texts]
     times_ns = _times_ns(texts, dialect)
     if not has_date(rows[0][0]) and times_ns[0] < 10**8 * SECOND:
         times_ns += start_ns
-    return [PlainRecording(channel, raw_trace) for raw_trace in _pieces(times_ns, _values([row[1] for row in rows]))]
+    return [
+        PlainRecording(channel, raw_trace) for raw_trace in _split_at_gaps(times_ns, _values([row[1] for row in rows]))
+    ]
 
 
-def _named(path: Path) -> tuple[str, int]:
+def _id_and_start(path: Path) -> tuple[str, int]:
     """The channel and the start that a file's name gives. By default the name is the station, and the start 1970."""
     start_ns, rest = 0, path.stem
     if start := _START.search(rest):
@@ -93,7 +106,7 @@ def _named(path: Path) -> tuple[str, int]:
 
 
 def _unit_s(lines: Sequence[str], first_row: str) -> float:
-    """Of the times, by the first title in the line above the samples."""
+    """The unit of the time column in seconds, from the first title in the line above the samples. By default 1."""
     above = lines[: lines.index(first_row)][-1:] if first_row in lines else []
     words = re.findall(r"[^\W\d_]+", re.split(r"[,;|\t]|(?<=[)\]]) ", "".join(above).lower())[0])
     return next((_UNITS_S[word] for word in words[:2] if word in _UNITS_S), 1.0)
@@ -105,7 +118,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _layout(lines: Sequence[str]) -> tuple[int, str] | None:
-    """The number of lines above the samples, and the delimiter."""
+    """The number of lines above the samples, and the delimiter. None if the lines are not a waveform."""
     for delimiter in DELIMITERS:
         rows = [split(line, delimiter) for line in lines[: _MOST_TITLES + _FEWEST_LINES]]
         fits = [
@@ -126,7 +139,7 @@ def _layout(lines: Sequence[str]) -> tuple[int, str] | None:
 
 
 def _times_ns(texts: Sequence[str], dialect: Dialect) -> IntArray:
-    """NumPy reads the two usual forms many times faster."""
+    """Parse the time column. Plain seconds and ISO 8601 are left to NumPy, which reads them many times faster."""
     first_ns = parse_times([texts[0], texts[-1]], dialect.dates)[0]
     with suppress(ValueError, Warning), warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -148,8 +161,8 @@ def _values(texts: Sequence[str]) -> FloatArray:
     return values
 
 
-def _pieces(times_ns: IntArray, values: NDArray[Any]) -> list[RawTrace]:
-    """Split at gaps. Times are often rounded, so the rate comes from the longest piece."""
+def _split_at_gaps(times_ns: IntArray, values: NDArray[Any]) -> list[RawTrace]:
+    """Split timed samples into traces at the gaps. Times are often rounded, so the longest trace gives the rate."""
     steps = np.diff(times_ns)
     usual_ns = np.median(steps)
     bounds = list(pairwise([0, *(np.flatnonzero(abs(steps - usual_ns) > 0.5 * usual_ns) + 1).tolist(), len(values)]))

@@ -1,4 +1,4 @@
-"""The headers of many miniSEED records, as columns.
+"""Reading the headers of many miniSEED records at once, into NumPy columns.
 
 pymseed gives a record at a time, which takes several times as long as decoding them all. So where miniSEED 2 records
 share one layout, their times and counts are read here, and pymseed reads one record of each kind.
@@ -31,21 +31,28 @@ _UNREADABLE = (pymseed.PymseedError, UnicodeDecodeError)
 
 
 class RecordKind(NamedTuple):
+    """What miniSEED records must share to be decoded as one trace: source id, sampling rate and encoding."""
+
     source_id: str
     rate_hz: float
     encoding: int
 
     @classmethod
     def of(cls, record: Any) -> "RecordKind":
+        """The kind of a record that pymseed has parsed."""
         return cls(record.sourceid or "", record.samprate, record.encoding)
 
     @property
     def has_samples(self) -> bool:
+        """Whether such records hold a waveform: not text, and at a plausible sampling rate."""
         return self.encoding != _TEXT_ENCODING and 1e-6 < self.rate_hz < 1e7
 
     @property
     def channel(self) -> str:
-        """As ObsPy names it. pymseed would turn the channel code HZ into H_Z_, and refuse a station such as A_1."""
+        """The channel id, as ObsPy would give it.
+
+        pymseed would turn the channel code HZ into H_Z_, and refuse a station such as A_1.
+        """
         found = _SOURCE_ID.fullmatch(self.source_id)
         if found is None:  # miniSEED 3 allows any identifier.
             return channel_id(["", self.source_id, "", ""])
@@ -55,14 +62,20 @@ class RecordKind(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Headers:
+    """The byte range, start time, sample count and kind of each miniSEED record in a buffer."""
+
     rows: NDArray[Any]
-    """The records that hold samples, in the order of their bytes."""
+    """One `ROW` for each record that holds samples, in the order of their bytes.
+
+    Its `kind` is an index into `kinds`, and `passed_bytes` counts the bytes that were skipped before the record.
+    """
     kinds: list[RecordKind]
     lost_bytes: int
-    """Those that are no whole record."""
+    """The number of bytes that are neither part of a whole record nor filler."""
 
 
 def read_headers(buffer: Any) -> Headers:
+    """Read the header of every miniSEED record in a buffer, skipping damaged bytes to the next record."""
     view, kinds = memoryview(buffer), dict[RecordKind, int]()
     regular = _all_at_once(view, kinds)
     offset, lost_bytes, others = int(regular["stop_byte"][-1]) if len(regular) else 0, 0, list[tuple[int, ...]]()
@@ -82,7 +95,7 @@ def read_headers(buffer: Any) -> Headers:
 
 
 def _one_by_one(view: memoryview, offset: int, kinds: dict[RecordKind, int]) -> Iterator[tuple[int, ...]]:
-    """Up to the first byte that cannot be read."""
+    """Header rows read by pymseed a record at a time, from `offset` up to the first byte that cannot be read."""
     with suppress(*_UNREADABLE):
         for record in pymseed.MS3Record.from_buffer(view[offset:]):
             stop = offset + record.reclen
@@ -91,7 +104,7 @@ def _one_by_one(view: memoryview, offset: int, kinds: dict[RecordKind, int]) -> 
 
 
 def _all_at_once(view: memoryview, kinds: dict[RecordKind, int]) -> NDArray[Any]:
-    """The records from the start on that are laid out as the first is."""
+    """Header rows, read with NumPy, of the leading miniSEED 2 records that are laid out as the first is."""
     try:
         first = pymseed.MS3Record.parse(view[: 2**16])
         size = first.reclen
@@ -123,13 +136,17 @@ def _alike(rows: NDArray[Any]) -> list[NDArray[Any]]:
 
 @dataclass(frozen=True)
 class _Layout:
-    """The byte order, and where each blockette starts. See chapter 8 of the SEED manual, version 2.4."""
+    """The layout of a miniSEED 2 header: its byte order, and the offset of each blockette.
+
+    See chapter 8 of the SEED manual, version 2.4.
+    """
 
     order: str
     blockettes: dict[int, int]
 
     @classmethod
     def of(cls, head: bytes) -> "_Layout | None":
+        """The layout of a header, or None if it lacks blockette 1000 or its chain of blockettes is unusual."""
         order = ">" if 1900 <= int.from_bytes(head[20:22]) <= 2100 else "<"
         blockettes, (place,) = dict[int, int](), np.frombuffer(head, f"{order}u2", 1, 46).tolist()
         while _FIXED_BYTES <= place <= _MOST_HEADER_BYTES - 12 and len(blockettes) < 4:
@@ -139,24 +156,28 @@ class _Layout:
 
     @property
     def length(self) -> int:
+        """The number of header bytes that need to be read."""
         return max(self.blockettes.values()) + 8
 
     @property
     def kind_bytes(self) -> list[int]:
+        """Offsets of the header bytes that decide a record's kind: its codes, rate and encoding."""
         exact_rate = range(self.blockettes[100] + 4, self.blockettes[100] + 8) if 100 in self.blockettes else ()
         return [*_CODES_AND_RATE, self.blockettes[1000] + 4, *exact_rate]
 
     def rows(self, heads: NDArray[Any], size: int) -> NDArray[Any]:
+        """A `ROW` for each header of records of `size` bytes, up to the first with a bad time or another layout."""
+
         def field(place: int, code: str) -> NDArray[np.int64]:
             return np.ndarray(len(heads), self.order + code, heads, place, heads.strides[:1]).astype(np.int64)
 
         year, day, hour, minute, second = field(20, "u2"), field(22, "u2"), *(field(i, "u1") for i in (24, 25, 26))
-        sound = (
+        valid = (
             (year >= 1900) & (year <= 2100) & (day >= 1) & (day <= 366) & (hour < 24) & (minute < 60) & (second < 61)
         )
         fixed = [6, 7, 39, 46, 47, *(place + i for place in self.blockettes.values() for i in range(4))]
         fixed += [self.blockettes[1000] + 5, self.blockettes[1000] + 6]
-        sound &= (heads[:, fixed] == heads[0, fixed]).all(axis=1)
+        valid &= (heads[:, fixed] == heads[0, fixed]).all(axis=1)
         days = (year.clip(1900, 2100) - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64) + day - 1
         ticks = field(28, "u2") + field(40, "i4") * (field(36, "u1") & _TIME_CORRECTED == 0)
         micro = field(self.blockettes[1001] + 5, "i1") if 1001 in self.blockettes else 0
@@ -164,4 +185,4 @@ class _Layout:
         rows["first_byte"] = size * np.arange(len(heads))
         rows["stop_byte"], rows["count"] = rows["first_byte"] + size, field(30, "u2")
         rows["start_ns"] = days * DAY + (3600 * hour + 60 * minute + second) * SECOND + 100_000 * ticks + 1000 * micro
-        return rows if sound.all() else rows[: np.argmin(sound)]
+        return rows if valid.all() else rows[: np.argmin(valid)]

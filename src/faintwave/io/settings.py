@@ -1,4 +1,4 @@
-"""The settings of services."""
+"""The settings for requests to FDSN web services."""
 
 from typing import Annotated
 

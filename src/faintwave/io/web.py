@@ -1,4 +1,4 @@
-"""Asking an FDSN web service, with patience."""
+"""HTTP requests to an FDSN web service, with retries."""
 
 import http.client
 import random
@@ -32,11 +32,11 @@ Reply = TypeVar("Reply")
 
 
 class BrokenReplyError(Exception):
-    """A reply that is cut off, or is something else than was asked for."""
+    """A server's reply is cut off, or is not in the format that was asked for."""
 
 
 class RefusedError(ServiceError):
-    """The same request would be refused again."""
+    """The server refused a request with an HTTP status that a retry would not change."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
@@ -48,6 +48,8 @@ class RefusedError(ServiceError):
 
 @dataclass(frozen=True)
 class Service:
+    """The FDSN web services of one data centre, with the settings for time-outs and retries."""
+
     base: str
     settings: FdsnSettings
     root: str
@@ -55,26 +57,30 @@ class Service:
 
     @classmethod
     def at(cls, address: str, settings: FdsnSettings) -> "Service":
-        """From `fdsn:NAME` or a URL, which may run on into a service's own path."""
+        """The service at `fdsn:NAME` or at a URL, which may include the path of one service, such as dataselect."""
         if address.lower().startswith("fdsn:"):
             address = address[5:] if "://" in address else _url_of_centre(address[5:])
         try:
             parts = urlsplit(address)
-            is_sound = (
+            is_valid = (
                 parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and "@" not in parts.netloc
             )
         except ValueError:
-            is_sound = False
+            is_valid = False
         if address.lower().startswith("seedlink:"):
             raise InputError(f"{address} is a live stream. Follow it with: faintwave watch {address} -o RUN")
-        if not is_sound:
+        if not is_valid:
             raise InputError("That is not the address of an open FDSN service. Give fdsn:NAME, or https://HOST[:PORT].")
         root = _ROOTS.search(parts.path)
         path = parts.path[: root.start()] if root else parts.path
         return cls(f"{parts.scheme}://{parts.netloc}{path.rstrip('/')}", settings, root[0] if root else _USUAL_ROOT)
 
     def ask(self, name: str, query: Mapping[str, str], read: Callable[[bytes], Reply]) -> Reply:
-        """What `read` makes of the reply. It gets no bytes where the service says that there are no data."""
+        """Query the service `name`, such as "station", and return the reply as parsed by `read`.
+
+        `read` gets empty bytes where the service says that there are no data. Failures that may pass are retried, with
+        a wait that doubles each time unless the server asks for another.
+        """
         url = f"{self.base}{self.root}/{name}/1/query?{urlencode(query, safe='*:,')}"
         for attempt in range(self.settings.retries + 1):
             wait_s = self.settings.wait_s * 2**attempt * random.uniform(1, 1.3)
@@ -84,7 +90,9 @@ class Service:
                 with error:
                     cause, wait_s = f"status {error.code}", _asked_wait_s(error.headers["Retry-After"]) or wait_s
                     if error.code not in _WORTH_A_RETRY:
-                        raise RefusedError(f"{self.base} refused a request, with {_said(error)}", error.code) from error
+                        raise RefusedError(
+                            f"{self.base} refused a request, with {_status_text(error)}", error.code
+                        ) from error
             except (OSError, http.client.HTTPException, BrokenReplyError) as error:
                 cause = str(getattr(error, "reason", error)) or type(error).__name__
             if attempt < self.settings.retries:
@@ -115,7 +123,7 @@ def _url_of_centre(name: str) -> str:
 
 
 def _asked_wait_s(text: str | None) -> float | None:
-    """Retry-After is in seconds, or is a date."""
+    """The wait that a Retry-After header asks for. The header holds seconds, or a date."""
     with suppress(TypeError, ValueError):
         return (
             float(text)
@@ -125,8 +133,11 @@ def _asked_wait_s(text: str | None) -> float | None:
     return None
 
 
-def _said(error: urllib.error.HTTPError) -> str:
-    """The standard's error text has a short and a long description in its first lines."""
+def _status_text(error: urllib.error.HTTPError) -> str:
+    """An HTTP error's status and the server's explanation, for a message.
+
+    The FDSN standard's error text has a short and a long description in its first lines.
+    """
     with suppress(OSError, http.client.HTTPException):
         lines = [line.strip() for line in error.read(600).decode(errors="replace").splitlines() if line.strip()]
         if lines and not lines[0].startswith("<"):

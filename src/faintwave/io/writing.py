@@ -17,6 +17,7 @@ RECORD_BYTES = 4096
 
 
 def write_miniseed(path: Path, channel: str, raw_traces: Iterable[RawTrace]) -> None:
+    """Write one channel's traces as a miniSEED 2 file, replacing any file at the path atomically."""
     with replacing(path) as temporary:
         temporary.write_bytes(b"")
         append_miniseed(temporary, channel, raw_traces, RECORD_BYTES)
@@ -25,7 +26,11 @@ def write_miniseed(path: Path, channel: str, raw_traces: Iterable[RawTrace]) -> 
 def append_miniseed(
     path: Path, channel: str, raw_traces: Iterable[RawTrace], record_bytes: int, keeps_doubles: bool = False
 ) -> None:
-    """Whole numbers as Steim-2 where they fit, and others as floats with a gap for each run of NaNs."""
+    """Append one channel's traces to a miniSEED 2 file.
+
+    Integers are written as Steim-2 where they fit. Other samples are written as floats, with a gap for each run of
+    NaNs. Floats have 32 bits, unless `keeps_doubles` is set and the samples are not 32-bit floats already.
+    """
     source_id = pymseed.nslc2sourceid(*seed_id(channel).split("."))
     raw_traces = [raw_trace for raw_trace in raw_traces if len(raw_trace.samples)]
     kind, dtype, encoding = _storage([raw_trace.samples for raw_trace in raw_traces], keeps_doubles)
@@ -40,7 +45,7 @@ def append_miniseed(
 
 
 def seed_id(channel: str) -> str:
-    """The nearest that miniSEED 2 can hold.
+    """The channel id nearest to this one that fits the code lengths and characters of miniSEED 2.
 
     >>> seed_id("IV.crater_1..Z")
     'IV.crate..XXZ'
@@ -51,6 +56,7 @@ def seed_id(channel: str) -> str:
 
 
 def _storage(arrays: Sequence[NDArray[Any]], keeps_doubles: bool) -> tuple[str, type, pymseed.DataEncoding]:
+    """The pymseed sample type, NumPy type and miniSEED encoding in which to write these samples."""
     if all(array.dtype.kind in "iu" for array in arrays):
         largest = max((max(-int(array.min()), int(array.max())) for array in arrays), default=0)
         if largest < 2**31:  # Steim-2 holds differences of 30 bits.

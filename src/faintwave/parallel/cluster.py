@@ -1,4 +1,4 @@
-"""Work on a Dask cluster. Workers read their own data and send back results. They write nothing."""
+"""Running tasks on a Dask cluster. Workers read their own data and send back results. They write nothing."""
 
 import time
 import warnings
@@ -15,7 +15,7 @@ _CONNECT_S, _RECOUNT_S = 15, 5.0
 
 
 class DaskCluster:
-    """A client lives for as long as one map does."""
+    """Runs tasks on the Dask cluster at a scheduler's address. Each call of `map` opens its own connection."""
 
     def __init__(self, address: str, notices: Notices) -> None:
         self._address, self._notices = address, notices
@@ -24,18 +24,23 @@ class DaskCluster:
             pass
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """The function is sent once, with all that it holds. If a worker dies, Dask does its tasks again."""
+        """Apply a function to each task on the cluster, and yield the results in the order of the tasks.
+
+        The function is sent once, with all that it holds. If a worker dies, Dask does its tasks again.
+        """
         import cloudpickle
 
         with self._client() as client:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                sent = client.submit(_Sent, cloudpickle.dumps((function, self._notices)), __version__, pure=False)
+                sent = client.submit(
+                    _SentFunction, cloudpickle.dumps((function, self._notices)), __version__, pure=False
+                )
             try:
                 for result, notices in in_order(
-                    lambda task: client.submit(_work, sent, _Parcel(task), pure=False),
+                    lambda task: client.submit(_work, sent, _OpaqueTask(task), pure=False),
                     tasks,
-                    lambda: self._count(client),
+                    lambda: self._thread_count(client),
                 ):
                     self._notices.adopt(notices)
                     yield result
@@ -64,8 +69,11 @@ class DaskCluster:
         with client:
             yield client
 
-    def _count(self, client: Any) -> int:
-        """The cluster's threads, which come and go under a batch system."""
+    def _thread_count(self, client: Any) -> int:
+        """The number of the cluster's threads, at least 1.
+
+        It is counted again every few seconds, since workers come and go under a batch system.
+        """
         if time.monotonic() - self._counted_at > _RECOUNT_S:
             self._threads, self._counted_at = sum(client.nthreads().values()), time.monotonic()
             if not self._threads:
@@ -73,15 +81,18 @@ class DaskCluster:
         return max(1, self._threads)
 
 
-class _Parcel:
-    """Dask looks into lists and dataclasses for its own keys, and leaves this alone."""
+class _OpaqueTask:
+    """A wrapper that hides a task from Dask, which would search lists and dataclasses for its own keys."""
 
     def __init__(self, task: Any) -> None:
         self.task = task
 
 
-class _Sent:
-    """Workers pass this on among themselves as it came."""
+class _SentFunction:
+    """The function and its notices, unpickled on a worker that has the same version of faintwave.
+
+    Workers pass it on among themselves as the bytes that it came in.
+    """
 
     def __init__(self, pickled: bytes, version: str) -> None:
         import cloudpickle
@@ -92,8 +103,9 @@ class _Sent:
         self.function, self.notices = cloudpickle.loads(pickled)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Sent, (self._pickled, __version__)
+        return _SentFunction, (self._pickled, __version__)
 
 
-def _work(sent: _Sent, parcel: _Parcel) -> tuple[Any, dict[Hashable, Notice]]:
-    return sent.function(parcel.task), sent.notices.by_topic()
+def _work(sent: _SentFunction, wrapped: _OpaqueTask) -> tuple[Any, dict[Hashable, Notice]]:
+    """Run one task on a worker, and return its result with the notices collected there."""
+    return sent.function(wrapped.task), sent.notices.by_topic()

@@ -17,25 +17,34 @@ Outcome = TypeVar("Outcome", covariant=True)
 
 
 class Promise(Protocol[Outcome]):
-    def result(self) -> Outcome: ...
+    """The pending result of a submitted task, such as a future of a thread pool or of Dask."""
+
+    def result(self) -> Outcome:
+        """Wait for the task to finish, and return its result."""
 
 
 class Cluster(Protocol):
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]: ...
+    """Anything that can run tasks on other machines."""
+
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Apply a function to each task, and yield the results in the order of the tasks."""
 
 
 @dataclass(frozen=True)
 class Workers:
+    """Where a job's tasks run (local threads or processes, or a cluster), and where it reports its progress."""
+
     count: int | None = None
+    """The number of local threads or processes. None means one for each core."""
     progress: Progress = field(default_factory=Progress)
     cluster: Cluster | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Work that has been sent to another machine is not shared out again."""
+        """Pickle as a single worker, so that work sent to another machine is not shared out again."""
         return Workers, (1,)
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """On this machine's threads."""
+        """Apply a function to each task on this machine's threads, and yield the results in order."""
         count = self.count or _cores()
         pool = ThreadPoolExecutor(count, "faintwave")
         try:
@@ -44,13 +53,16 @@ class Workers:
             pool.shutdown(cancel_futures=True)
 
     def spread(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """For work that reads data: on the cluster, if there is one."""
+        """Like `map`, but on the cluster if there is one. It is for tasks that read their own data."""
         return (self.cluster or self).map(function, tasks)
 
     def spread_long(
         self, function: Callable[[Task], Result], tasks: Iterable[Task], notices: Notices
     ) -> Iterator[Result]:
-        """The same, and otherwise in processes, for work that takes much longer than they take to start."""
+        """Like `spread`, but in subprocesses where there is no cluster and more than one worker.
+
+        It is for work that takes much longer than the processes take to start.
+        """
         if self.cluster or (self.count or _cores()) == 1:
             yield from self.spread(function, tasks)
         else:
@@ -61,7 +73,10 @@ class Workers:
 def in_order(
     submit: Callable[[Task], Promise[Result]], tasks: Iterable[Task], threads: Callable[[], int]
 ) -> Iterator[Result]:
-    """Results in the order of the tasks. Few are under way at a time, so memory does not grow with them."""
+    """Submit tasks and yield their results in the order of the tasks.
+
+    At most three for each thread are under way at a time, so memory does not grow with the number of tasks.
+    """
     under_way: deque[Promise[Result]] = deque()
     for task in tasks:
         under_way.append(submit(task))

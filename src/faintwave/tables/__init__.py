@@ -1,1 +1,1 @@
-"""The one reader of the tables that users bring, as editors and spreadsheets save them."""
+"""Reading users' text tables, such as picks and coordinates, in the forms that editors and spreadsheets save."""

@@ -1,4 +1,4 @@
-"""From a table's text to its rows: finding the delimiter, the header and the columns."""
+"""Parsing a table's text into rows: finding the delimiter, the header and the columns."""
 
 import csv
 import io
@@ -18,51 +18,61 @@ _NOTE = re.compile(
     r"[(\[]\s*(utc?|gmt|z|s|secs?|seconds|m|met(er|re)s|(°|deg|degs|(decimal )?degrees)?[ _]?[ne]?|dd|wgs ?84|"
     r"iso[ -]?(8601)?|[ymdhs:/.tz -]{6,})\s*[)\]]"
 )
-"""What a title may add without changing its meaning. Neither "(local)" nor "(km)" is among it."""
+"""A note in brackets that a column title may carry without changing its meaning. "(local)" and "(km)" are not such."""
 _DATE_AND_CLOCK = re.compile(
     r'(?<![^\s])(\d[\w/.-]{5,})\s+(\d\d?:\d\d[^\s"]*(?:\s(?:[AP]M|UTC|Z)\b)?)(?!\S)', re.IGNORECASE
 )
 _TITLE = re.compile(r"(?!.*(time|date|local|\d:\d))[^\W\d]{2,}[^,;|\t]* [^,;|\t]+[,;\t]*", re.IGNORECASE)
-"""Words above a table with no header. A header that is not understood must not pass for them."""
+"""A caption line above a table with no header. A header that is not understood must not pass for one."""
 
 Places = dict[str, int]
+"""The index of each column, by column name."""
 
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a table: its line number in the file, counted from 1, and its cells."""
+
     line: int
     cells: Mapping[str, str]
-    """By column name. A column that the table lacks, or that this row leaves empty, is absent."""
+    """The text of each cell, by column name. Columns that the table lacks or this row leaves empty are absent."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What kind of table is expected."""
+    """The kind of table that is expected: its columns, and how to recognise them."""
 
     columns: Mapping[str, Sequence[str]]
     """Each column's accepted titles, the preferred one first."""
     keys: Sequence[str]
-    """A header has one of these columns. An error names the first."""
+    """A line is a header only if it has one of these columns. An error names the first."""
     guess: Callable[[Sequence[Sequence[str]]], Places]
-    """The columns of a table with no header, from its first rows. Nothing if they are not of this kind."""
+    """Finds the columns of a table with no header from its first rows. It returns none if they are not of this kind."""
     suffixes: Mapping[str, str]
-    """For some columns, a pattern for what belongs to them if it stands in the next cell, as PM or W may."""
+    """For some columns, a pattern for text in the next cell that belongs to their value, as PM or W may."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A parsed table: its rows, and how the text was laid out. `origin` names it in messages."""
+
     rows: list[Row]
     origin: str
     delimiter: str
     titles: Mapping[str, str] | None
-    """Of the columns that were found, unless there is no header."""
+    """The title in the header of each column that was found, by column name. None if there is no header."""
     width: int
 
     def where(self, row: Row) -> str:
+        """The table's name and a row's line number, for an error message."""
         return f"{self.origin}, line {row.line}"
 
 
 def read_table(text: str, layout: Layout, origin: str) -> Table:
+    """Parse text as a table of the expected layout, finding its delimiter and its header, if it has one.
+
+    Without a header, the layout guesses the columns. `origin` names the table in messages.
+    """
     lines = text.split("\n")
     if header := max(_headers(lines, layout), key=lambda found: len(found[2]), default=None):
         number, delimiter, places = header
@@ -89,16 +99,18 @@ def read_table(text: str, layout: Layout, origin: str) -> Table:
 
 
 def has_content(line: str) -> bool:
+    """Whether a line holds more than delimiters, quotes and spaces, and is not a # comment."""
     return bool(line.strip(DELIMITERS + '"\xa0')) and not line.lstrip().startswith("#")
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """One line's cells. Between spaces, a date and its time of day are one."""
+    """The cells of one line. Where spaces are the delimiter, a date and its time of day stay in one cell."""
     line = _prepared(line[:10_000].replace("\0", ""), delimiter, joins_clocks=True)
     return [_bare(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
 def _prepared(line: str, delimiter: str, joins_clocks: bool) -> str:
+    """A line made ready for the CSV reader. Between spaces, `joins_clocks` quotes a date with its time of day."""
     if delimiter != " ":
         return line.strip(" ")
     line = line.replace("\t", " ").strip()
@@ -106,7 +118,7 @@ def _prepared(line: str, delimiter: str, joins_clocks: bool) -> str:
 
 
 def _bare(cell: str) -> str:
-    """Without what keeps a spreadsheet from taking it for a number or a formula."""
+    """A cell without the quoting that keeps a spreadsheet from taking it for a number or a formula."""
     cell = cell.strip().strip("\u200b\ufeff")
     if cell[:1] in ("=", "'") and (guarded := re.fullmatch(r"""="(.*)"|'(.*)'|'([-=+@\d].*)""", cell, re.DOTALL)):
         return guarded[guarded.lastindex or 0]
@@ -114,11 +126,12 @@ def _bare(cell: str) -> str:
 
 
 def _headers(lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, str, Places]]:
+    """The index, delimiter and columns of each of the first lines that could be the header."""
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in sorted(DELIMITERS, key=lambda mark: (mark == " ", -line.count(mark))):
             titles = split(line.lstrip("# "), delimiter)
             places = _places(titles, layout)
-            # In a title such as "Pick time list", spaces part no columns. The next line tells.
+            # In a caption such as "Pick time list", spaces do not separate columns. The next line shows which it is.
             is_title = delimiter == " " and len(places) < 2 and not _is_as_wide(lines[number + 1 :], len(titles))
             if any(key in places for key in layout.keys) and not is_title:
                 yield number, delimiter, places
@@ -126,7 +139,10 @@ def _headers(lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, str, P
 
 
 def _places(titles: Sequence[str], layout: Layout) -> Places:
-    """Of two columns that are alike, one in UTC comes first. After the hour, mm is the minute."""
+    """The index of each of the layout's columns among a header's titles.
+
+    Of two columns with like titles, one in UTC is preferred. After an hour column, mm is the minute.
+    """
     plain = [_plain(title) for title in titles]
     for i in (i for i, title in enumerate(plain) if title in ("mm", "m")):
         plain[i] = "minute" if i and plain[i - 1] in ("hh", "h", "hr", "hour") else "month"
@@ -140,6 +156,7 @@ def _places(titles: Sequence[str], layout: Layout) -> Places:
 
 
 def _named(cells: Sequence[str], places: Places, layout: Layout) -> dict[str, str]:
+    """A row's cells by column name, each joined with any suffix that stands in the cells after it."""
     named = {name: cells[i] for name, i in places.items() if i < len(cells) and cells[i]}
     for name in layout.suffixes.keys() & named.keys():
         for i in range(places[name] + 1, len(cells)):
@@ -150,12 +167,13 @@ def _named(cells: Sequence[str], places: Places, layout: Layout) -> dict[str, st
 
 
 def _is_as_wide(lines: Sequence[str], width: int) -> bool:
+    """Whether the next line with content has `width` cells between spaces, one of them a date and time."""
     cells = split(next(filter(has_content, lines), ""), " ")
     return len(cells) == width and any(has_date(cell) and has_clock(cell) for cell in cells)
 
 
 def _plain(title: str) -> str:
-    """Lower case, with no punctuation, and no note of UTC or of the usual unit."""
+    """A column title in lower case, with no punctuation, and no note of UTC or of the usual unit."""
     plain = re.sub(r"[\W_]", "", _NOTE.sub("", unicodedata.normalize("NFKC", title).lower()))
     return plain.removesuffix("utc").removeprefix("utc") or plain
 

@@ -33,6 +33,10 @@ _DAY_NUMBERS = {"a spreadsheet's": (25_569, 73_051), "MATLAB's": (719_529, 767_0
 
 
 def read_times(table: Table, order: DateOrder | None) -> list[int]:
+    """The time of each row in nanoseconds since 1970.
+
+    Warns if the times look like the day numbers of a spreadsheet or of MATLAB.
+    """
     texts = [_text(row, table) for row in table.rows]
     try:
         times_ns = parse_times(texts, order)
@@ -48,6 +52,7 @@ def read_times(table: Table, order: DateOrder | None) -> list[int]:
 
 
 def _text(row: Row, table: Table) -> str:
+    """A row's time as one text, put together from whichever date, time and zone columns the table has."""
     cells = row.cells
     day, clock = cells.get("date", ""), cells.get("time", "")
     if "year" in cells and not has_date(day) and ("month" in cells or "yearday" in cells):

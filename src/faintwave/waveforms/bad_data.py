@@ -1,4 +1,4 @@
-"""Samples that are present but are not data: NaNs, zero fill, stuck values and impossible bursts."""
+"""Masking bad data, which are samples that record no signal: NaNs, zero fill, stuck values and impossible bursts."""
 
 from dataclasses import dataclass
 
@@ -14,19 +14,24 @@ BURST_RATIO = 4e6  # A 24-bit digitiser with a few counts of noise cannot swing 
 
 _SHORTEST_STUCK = 8  # Samples.
 _ALWAYS_STUCK_S = 2.0
-_STUCK_BY_CHANCE = 1e-10  # For each sample. Coarsely digitised quiet data repeat values of their own accord.
+_STUCK_BY_CHANCE = 1e-10  # Probability per sample. Coarsely digitised quiet data repeat values naturally.
 _JUMP = 10.0  # Times the usual step between samples.
 _BURST_SKIRT = 10.0  # Times the usual spread. A burst is masked out to where it falls below this.
 
 
 @dataclass(frozen=True)
 class BadSpan:
+    """A time span of bad data on a channel, and its kind, such as "zero fill" or "glitch"."""
+
     kind: str
     span: Span
 
 
 def mask_bad_data(joined_trace: JoinedTrace, burst_ratio: float) -> list[BadSpan]:
-    """Set the stretch's faulty samples to NaN, in place, and say where they were."""
+    """Set a trace's bad samples to NaN, in place, and return the spans where they were.
+
+    A burst strays from the median by more than `burst_ratio` times the usual step between samples.
+    """
     samples = joined_trace.samples
     bad_spans = []
 
@@ -35,7 +40,7 @@ def mask_bad_data(joined_trace: JoinedTrace, burst_ratio: float) -> list[BadSpan
             samples[start:stop] = np.nan
             bad_spans.append(BadSpan(kind, Span(joined_trace.time_ns(start), joined_trace.time_ns(stop))))
 
-    if _looks_sound(samples, burst_ratio):
+    if _looks_clean(samples, burst_ratio):
         return []
     mask(NOT_A_NUMBER, true_runs(~np.isfinite(samples)))
     stuck = _stuck_runs(samples, joined_trace.rate_hz)
@@ -49,8 +54,8 @@ def mask_bad_data(joined_trace: JoinedTrace, burst_ratio: float) -> list[BadSpan
     return bad_spans
 
 
-def _looks_sound(samples: FloatArray, burst_ratio: float) -> bool:
-    """A quick way past the checks, for what most data are."""
+def _looks_clean(samples: FloatArray, burst_ratio: float) -> bool:
+    """Whether a quick test shows that there are no bad data, as in most traces, so the full checks can be skipped."""
     half_swing = samples.max() / 2 - samples.min() / 2 if np.isfinite(samples).all() else np.nan
     if not half_swing >= 0 or half_swing > (step := _usual_step(samples)) * burst_ratio / 2:
         return False
@@ -60,22 +65,26 @@ def _looks_sound(samples: FloatArray, burst_ratio: float) -> bool:
 
 
 def _stuck_runs(samples: FloatArray, rate_hz: float) -> IntArray:
+    """Start and stop indices of the runs of one value that are too long to be chance or brief clipping."""
     runs = true_runs(samples[1:] == samples[:-1]) + np.array([0, 1])
     lengths = runs[:, 1] - runs[:, 0]
     if not len(runs) or lengths.max() < _SHORTEST_STUCK:
         return np.empty((0, 2), np.int64)
-    surely = max(_ALWAYS_STUCK_S * rate_hz, 8 * _SHORTEST_STUCK)
-    # The chance that a value which has repeated repeats again, from the runs that are not in question.
-    repeats = np.minimum(lengths[lengths < surely] - 2, _SHORTEST_STUCK - 2)
+    always_stuck = max(_ALWAYS_STUCK_S * rate_hz, 8 * _SHORTEST_STUCK)
+    # The chance that a value which has repeated repeats again, from the runs too short to be surely stuck.
+    repeats = np.minimum(lengths[lengths < always_stuck] - 2, _SHORTEST_STUCK - 2)
     again = (repeats.sum() + 1) / (repeats.sum() + len(repeats) + 100)
     unlikely = lengths >= max(_SHORTEST_STUCK, np.log(_STUCK_BY_CHANCE) / np.log(again))
     values = samples[runs[:, 0]]
     clipped = ((values == np.nanmax(samples)) | (values == np.nanmin(samples))) & (values != 0)
-    return np.asarray(runs[(lengths >= surely) | (unlikely & ~clipped)])
+    return np.asarray(runs[(lengths >= always_stuck) | (unlikely & ~clipped)])
 
 
 def _usual_step(samples: FloatArray) -> float:
-    """About the standard deviation of white noise that moves as much from sample to sample."""
+    """The median step between samples that differ.
+
+    It is about the standard deviation of white noise that moves as much from sample to sample.
+    """
     stride = max(1, len(samples) // 2048)
     steps = np.abs(samples[1::stride] / 2 - samples[:-1:stride] / 2)
     steps = steps[steps > 0]
@@ -93,12 +102,15 @@ def _short_zero_fill(samples: FloatArray, step: float) -> IntArray:
     return np.asarray(runs[(jumps | at_edge).all(axis=0) & jumps.any(axis=0)])
 
 
-def _bursts(samples: FloatArray, limit: float, second: int) -> IntArray:
-    """Where the signal goes further from its level than a sensor's range allows, with the rise and the fall."""
+def _bursts(samples: FloatArray, limit: float, samples_per_s: int) -> IntArray:
+    """Start and stop indices of excursions beyond what a sensor's range allows, with their rise and fall.
+
+    `limit` is the largest possible distance from the median.
+    """
     if not np.nanmax(samples) / 2 - np.nanmin(samples) / 2 > limit / 2:
         return np.empty((0, 2), np.int64)
     distance = np.abs(samples - np.nanmedian(samples))
     high = np.flatnonzero(distance > min(limit, _BURST_SKIRT * np.nanmedian(distance)))
-    groups = np.split(high, np.flatnonzero(np.diff(high) > second) + 1)
+    groups = np.split(high, np.flatnonzero(np.diff(high) > samples_per_s) + 1)
     bounds = [(group[0], group[-1] + 1) for group in groups if (distance[group] > limit).any()]
     return np.array(bounds, np.int64).reshape(-1, 2)

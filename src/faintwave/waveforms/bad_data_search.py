@@ -1,4 +1,4 @@
-"""Reading a channel through to see where it is dead."""
+"""Reading through a channel, an hour at a time, to list its bad data."""
 
 from collections import defaultdict
 
@@ -12,7 +12,7 @@ _MARGIN_NS = 120 * SECOND
 
 
 def find_bad_data(source: DataSource, channel: Channel, span: Span, burst_ratio: float) -> list[BadSpan]:
-    """Every masked stretch of a channel within a span, in order of time."""
+    """Every span of a channel that would be masked as bad data within `span`, in order of time."""
     found: dict[str, list[Span]] = defaultdict(list)
     for hour in aligned_spans(channel.coverage_in(span), HOUR):
         padded, wanted = hour.padded(_MARGIN_NS), hour.within(span)

@@ -1,4 +1,4 @@
-"""What is known of a channel without reading its samples."""
+"""Channel ids and metadata: coverage, sampling rates, position and sensitivity, known without reading samples."""
 
 import re
 import time
@@ -13,12 +13,12 @@ from faintwave.waveforms.geometry import Place
 
 COUNTS = "counts"
 _YEAR = 366 * DAY
-_SLOWER = 1000  # Times than the channel's usual rate. Only a garbled header says so.
+_SLOWER = 1000  # A rate this many times below the channel's usual one can only come from a garbled header.
 
 
 @dataclass(frozen=True, slots=True)
 class Gain:
-    """A sensor's sensitivity while the span lasts."""
+    """A sensor's sensitivity during a time span, in counts per `unit` (Pa or m/s)."""
 
     span: Span
     counts_per_unit: float
@@ -27,6 +27,8 @@ class Gain:
 
 @dataclass(frozen=True, slots=True)
 class Extent:
+    """A time span in which a channel has data at one sampling rate, with its position and sensitivity if known."""
+
     channel: str
     span: Span
     rate_hz: float
@@ -35,29 +37,35 @@ class Extent:
 
     @property
     def count(self) -> float:
+        """The number of samples in the span."""
         return self.span.duration_ns / SECOND * self.rate_hz
 
 
 @dataclass(frozen=True)
 class Channel:
-    """The rate that lasts longest comes first."""
+    """One channel's id, sampling rates, time spans with data, position and sensitivities."""
 
     id: str
     rates_hz: tuple[float, ...]
+    """Every sampling rate in the data. The one that lasts longest comes first."""
     coverage: tuple[Span, ...]
     coordinates: Place | None
     gains: tuple[Gain, ...] = ()
 
     @property
     def span(self) -> Span:
+        """The time from the start of the channel's data to their end, gaps included."""
         return self.coverage[0].hull(self.coverage[-1])
 
     def coverage_in(self, span: Span) -> list[Span]:
+        """The parts of a span in which the channel has data."""
         return [part.within(span) for part in self.coverage if part.overlaps(span)]
 
 
 def channel_id(codes: Iterable[str]) -> str:
-    """From the four codes, which may hold neither the dot that parts them nor the semicolon that parts ids.
+    """A channel id from its network, station, location and channel codes.
+
+    Dots, which separate codes, and semicolons, which separate ids, become underscores within a code.
 
     >>> channel_id(["XX", "A.1", "", "HDF"])
     'XX.A_1..HDF'
@@ -94,12 +102,16 @@ def short_name(channels: Sequence[str]) -> str:
 
 
 def sensor_of(channel: str) -> str:
-    """An id without its channel code."""
+    """A channel id without its channel code: the network, station and location."""
     return channel.rsplit(".", 1)[0]
 
 
 def in_units(counts: float, channels: Sequence[Channel], time_ns: int) -> tuple[float, str]:
-    """An amplitude and its unit. Several channels, as in a beam, count with their median sensitivity."""
+    """Convert an amplitude from counts to physical units, and return it with its unit.
+
+    Several channels, as in a beam, count with their median sensitivity. The amplitude stays in counts if no sensitivity
+    is known at that time, or if the units differ.
+    """
     gains = [gain for channel in channels for gain in channel.gains if time_ns in gain.span]
     if len({gain.unit for gain in gains}) != 1:
         return counts, COUNTS
@@ -107,11 +119,12 @@ def in_units(counts: float, channels: Sequence[Channel], time_ns: int) -> tuple[
 
 
 def describe(extents: Iterable[Extent]) -> list[Channel]:
+    """Summarise extents as one `Channel` for each channel id, in order of id."""
     return [_channel(own) for _, own in sorted(_by_channel(extents).items())]
 
 
 def condensed(extents: Iterable[Extent]) -> list[Extent]:
-    """With those joined that follow each other."""
+    """The extents, with those merged that overlap or follow each other and differ only in their span."""
     alike: dict[Extent, list[Span]] = defaultdict(list)
     for extent in extents:
         alike[replace(extent, span=Span(0, 0), rate_hz=_rounded(extent.rate_hz))].append(extent.span)
@@ -123,20 +136,24 @@ def condensed(extents: Iterable[Extent]) -> list[Extent]:
 
 
 def without_strays(extents: Iterable[Extent], wanted: Span, notices: Notices) -> list[Extent]:
-    """A digitiser that has lost its clock writes a few records in 1970 or 2099, and a garbled one lasts for years."""
+    """The extents without those whose date or sampling rate cannot be right, with a warning of what is left out.
+
+    A digitiser that has lost its clock writes a few records in 1970 or 2099, and a record with a garbled rate lasts for
+    years. A channel keeps all its extents if the strays hold at least half of its samples in the wanted span.
+    """
     kept, plausible = [], Span(_YEAR, time.time_ns() + _YEAR)
     for channel, own in _by_channel(extents).items():
         usual_hz = max(own, key=lambda extent: extent.count).rate_hz
-        sound = [e for e in own if e.span.overlaps(plausible) and e.rate_hz * _SLOWER > usual_hz]
-        strays = [e for e in set(own) - set(sound) if e.span.overlaps(wanted)]
-        if sum(e.count for e in strays) >= sum(e.count for e in sound if e.span.overlaps(wanted)):
-            sound = own
+        credible = [e for e in own if e.span.overlaps(plausible) and e.rate_hz * _SLOWER > usual_hz]
+        strays = [e for e in set(own) - set(credible) if e.span.overlaps(wanted)]
+        if sum(e.count for e in strays) >= sum(e.count for e in credible if e.span.overlaps(wanted)):
+            credible = own
         elif strays:
             dates = listed(sorted(brief_time(extent.span.start_ns) for extent in strays), 3)
             notices.warn(
                 f"{channel} has stray records at {dates}, whose time or rate cannot be right. They are left out."
             )
-        kept += sound
+        kept += credible
     return kept
 
 

@@ -1,4 +1,4 @@
-"""The one interface to recordings, wherever they are kept."""
+"""The data source: one interface to waveforms, whether they are in files, at a service or in memory."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -18,7 +18,10 @@ from faintwave.waveforms.traces import RawTrace, span_of
 
 @dataclass(frozen=True, slots=True)
 class UnreadTrace:
-    """A piece that has been seen but is not in memory. The checksum tells a run whether it has scanned it."""
+    """A trace whose header is known, and whose samples are loaded only on demand, by calling `load`.
+
+    The checksum tells a run whether it has already scanned these data.
+    """
 
     channel: str
     start_ns: int
@@ -30,40 +33,54 @@ class UnreadTrace:
 
     @property
     def span(self) -> Span:
+        """The time from the first sample to one sample period after the last."""
         return span_of(self.start_ns, self.count, self.rate_hz)
 
     @property
     def extent(self) -> Extent:
+        """The trace's channel, span, sampling rate and coordinates."""
         return Extent(self.channel, self.span, self.rate_hz, self.coordinates)
 
     def raw_trace(self) -> RawTrace:
+        """Load the samples, and return them with their start time and sampling rate."""
         return RawTrace(self.start_ns, self.rate_hz, self.load())
 
 
 class DataSource(ABC):
-    """Somewhere that recordings come from. It is used from several threads, and may be sent to other machines."""
+    """Base class of everything that supplies waveforms by channel and time span.
+
+    It is used from several threads, and may be sent to other machines.
+    """
 
     sees_changes = True
-    """Whether `stamp` changes when a gap is filled. A service does not say."""
+    """Whether `stamp` changes when a gap is filled. An FDSN service does not report that."""
     is_in_files = False
-    """Whether other processes can read it as cheaply as this one."""
+    """Whether the data are in files, which other processes can read as cheaply as this one."""
 
     @abstractmethod
     def extents(self) -> Iterable[Extent]:
-        """Where there are data. A large archive may claim times in which `unread_traces` then finds none."""
+        """The time spans in which each channel has data.
+
+        A large archive may claim times in which `unread_traces` then finds none.
+        """
 
     @abstractmethod
     def unread_traces(self, channel: str, span: Span) -> list[UnreadTrace]:
-        """Those that touch the span. They may overlap. It is an error, and no gap, if they cannot be had."""
+        """The channel's traces that overlap the span, with their samples not yet loaded.
+
+        They may overlap each other. Data that cannot be fetched raise an error, and are not taken for a gap.
+        """
 
     @abstractmethod
     def stamp(self, channel: str, span: Span) -> int:
-        """A number that is quick to get, and is the same as long as the blocks are."""
+        """A number that is quick to get, and stays the same as long as the channel's traces in the span do."""
 
     def channels(self) -> list[Channel]:
+        """Every channel that has data, with its rates and coverage, in order of id."""
         return self._channels
 
     def read(self, channel: str, span: Span) -> list[RawTrace]:
+        """Load the channel's traces that overlap the span. They are not cut to it."""
         return [unread.raw_trace() for unread in self.unread_traces(channel, span)]
 
     @cached_property
@@ -72,6 +89,8 @@ class DataSource(ABC):
 
 
 class _Timed(Protocol):
+    """Anything that has a time span."""
+
     @property
     def span(self) -> Span: ...
 
@@ -80,7 +99,7 @@ Item = TypeVar("Item", bound=_Timed)
 
 
 class TimeIndex(Generic[Item]):
-    """Things of several channels, to be found by their time."""
+    """Items with time spans, such as traces or files, indexed for look-up by channel and time."""
 
     def __init__(self, items: Iterable[tuple[Hashable, Item]]) -> None:
         self._items: dict[Hashable, list[Item]] = defaultdict(list)
@@ -95,9 +114,11 @@ class TimeIndex(Generic[Item]):
         return sum(map(len, self._items.values()))
 
     def all(self) -> list[Item]:
+        """Every item, channel by channel."""
         return [item for own in self._items.values() for item in own]
 
     def touching(self, channel: str, span: Span) -> list[Item]:
+        """The channel's items that overlap the span, in the order in which they were given."""
         if channel not in self._bounds:
             return []
         (starts, ends), own = self._bounds[channel], self._items[channel]
@@ -105,30 +126,42 @@ class TimeIndex(Generic[Item]):
 
 
 def indexed_by_time(unread_traces: Iterable[UnreadTrace]) -> TimeIndex[UnreadTrace]:
+    """An index for looking the traces up by channel and time."""
     return TimeIndex((unread.channel, unread) for unread in unread_traces)
 
 
 def in_order(unread_traces: Iterable[UnreadTrace]) -> list[UnreadTrace]:
-    """Which of two overlapping blocks wins must not depend on where they came from."""
+    """The traces sorted by start time, and then by checksum.
+
+    Which of two overlapping traces is used must not depend on where they came from.
+    """
     return sorted(unread_traces, key=lambda unread: (unread.start_ns, unread.checksum))
 
 
 class MemorySource(DataSource):
+    """A data source for a fixed set of traces, such as those of an ObsPy Stream or a plain array."""
+
     def __init__(self, unread_traces: Iterable[UnreadTrace]) -> None:
         self._traces = indexed_by_time(in_order(unread_traces))
 
     def extents(self) -> list[Extent]:
+        """The channel, time span and sampling rate of each trace."""
         return [unread.extent for unread in self._traces.all()]
 
     def unread_traces(self, channel: str, span: Span) -> list[UnreadTrace]:
+        """The channel's traces that overlap the span, in order of time."""
         return self._traces.touching(channel, span)
 
     def stamp(self, channel: str, span: Span) -> int:
+        """The sum of the checksums of the channel's traces that overlap the span."""
         return sum(unread.checksum for unread in self.unread_traces(channel, span))
 
 
 class JoinedSource(DataSource):
-    """All that the user named as data, without the records whose dates cannot be right."""
+    """Several data sources combined into one: all that the user named as data.
+
+    Its extents are given to it, so that they can leave out the records whose dates cannot be right.
+    """
 
     def __init__(self, parts: Sequence[DataSource], extents: Sequence[Extent]) -> None:
         self._parts, self._extents = parts, extents
@@ -136,10 +169,13 @@ class JoinedSource(DataSource):
         self.is_in_files = all(part.is_in_files or not part.channels() for part in parts)
 
     def extents(self) -> Sequence[Extent]:
+        """The time spans in which each channel has data, as given when the sources were combined."""
         return self._extents
 
     def unread_traces(self, channel: str, span: Span) -> list[UnreadTrace]:
+        """The channel's traces that overlap the span, from all the sources, in order of time."""
         return in_order(unread for part in self._parts for unread in part.unread_traces(channel, span))
 
     def stamp(self, channel: str, span: Span) -> int:
+        """The sum of the sources' stamps, which changes when any of them does."""
         return sum(part.stamp(channel, span) for part in self._parts)

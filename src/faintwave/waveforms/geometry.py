@@ -1,4 +1,4 @@
-"""Where sensors are, and the shape that several of them make."""
+"""Sensor positions, and the offsets, distances and azimuths between them."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ _THINNEST = 0.04  # Width over length. A thinner array cannot tell an azimuth fr
 
 @dataclass(frozen=True, slots=True)
 class Coordinates:
+    """A position on the globe, as WGS 84 latitude and longitude in degrees."""
+
     latitude_deg: float
     longitude_deg: float
 
@@ -23,7 +25,7 @@ class Coordinates:
 
 @dataclass(frozen=True, slots=True)
 class Projected:
-    """A place on the user's own map."""
+    """A position in metres east and north on the user's own map grid."""
 
     east_m: float
     north_m: float
@@ -36,7 +38,9 @@ Place = Coordinates | Projected
 
 
 def offset_m(place: Place, origin: Place) -> tuple[float, float]:
-    """East and north of the origin, at the true azimuth and very nearly the true distance. Both are of one kind.
+    """The offset of a place from an origin, in metres east and north.
+
+    It has the true azimuth and very nearly the true distance. Both places must be `Coordinates`, or both `Projected`.
 
     >>> [round(part) for part in offset_m(Coordinates(0.01, -179.995), Coordinates(0, 179.995))]
     [1113, 1106]
@@ -48,11 +52,12 @@ def offset_m(place: Place, origin: Place) -> tuple[float, float]:
     x, y, z = _from_centre(place, origin.longitude_deg) - _from_centre(origin, origin.longitude_deg)
     latitude = math.radians(origin.latitude_deg)
     east, north = y, z * math.cos(latitude) - x * math.sin(latitude)
-    stretch = math.hypot(x, y, z) / (math.hypot(east, north) or 1)
-    return east * stretch, north * stretch
+    scale = math.hypot(x, y, z) / (math.hypot(east, north) or 1)
+    return east * scale, north * scale
 
 
 def _from_centre(place: Coordinates, meridian_deg: float) -> FloatArray:
+    """Earth-centred x, y and z of a place in metres, with the x axis through the given meridian."""
     latitude, longitude = math.radians(place.latitude_deg), math.radians(place.longitude_deg - meridian_deg)
     radius = _EQUATOR_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
     ring, height = math.cos(latitude), (1 - _ECCENTRICITY_SQUARED) * math.sin(latitude)
@@ -60,12 +65,13 @@ def _from_centre(place: Coordinates, meridian_deg: float) -> FloatArray:
 
 
 def positions_m(places: Sequence[Place]) -> FloatArray:
-    """A row of east and north for each place, from their centre."""
+    """A row of metres east and north for each place, measured from their mean position."""
     offsets = np.array([offset_m(place, places[0]) for place in places])
     return np.asarray(offsets - offsets.mean(axis=0))
 
 
 def distances_m(positions: FloatArray) -> FloatArray:
+    """The matrix of distances between all pairs of positions, in metres."""
     return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
 
 
@@ -78,7 +84,7 @@ def spans_a_plane(positions: FloatArray) -> bool:
 
 
 def turn_deg(azimuth_deg: FloatArray | float, start_deg: FloatArray | float) -> FloatArray:
-    """The shorter way round from one azimuth to another, clockwise being positive.
+    """The angle in degrees from `start_deg` to `azimuth_deg`, the shorter way round, clockwise being positive.
 
     >>> float(turn_deg(1, 359))
     2.0

@@ -13,20 +13,24 @@ from faintwave.waveforms.bad_data import BadSpan
 from faintwave.waveforms.joining import JoinedTrace
 
 GLITCH = "glitch"
-_BLOCK = 128
+_WINDOW = 128  # Samples over which the mean step is measured.
 _JUMP = 8.0  # Times the mean step between samples nearby.
-_SHARP = 3.0  # A glitch's first and last step, over the largest beside it.
-_CODA = 2.0  # The mean step after an arrival, over that before.
-_DRIFT = 0.3  # Of the jump, within `_REST_S`.
+_SHARP = 3.0  # Least ratio of a glitch's first and last step to the largest step beside it.
+_CODA = 2.0  # An arrival leaves a mean step of more than this many times that before it.
+_DRIFT = 0.3  # Fraction of its largest step by which the signal may drift within `_REST_S` after a glitch.
 _LONGEST_S, _REST_S = 0.6, 0.1
 # At a lower rate than either of these, a real pulse may be as rough as a glitch of several samples.
-_FAST_HZ, _OVERSAMPLED = 80.0, 8  # The second is times the high corner.
+_FAST_HZ, _OVERSAMPLED = 80.0, 8  # The second is a multiple of the band's high corner.
 
 
 def mend_glitches(joined_trace: JoinedTrace, high_hz: float) -> list[BadSpan]:
-    """Bridge each glitch in place, and say where they were."""
+    """Replace each glitch with a straight line, in place, and return the spans where they were.
+
+    A step in level is also taken out of the samples that follow. `high_hz` is the high corner of the band that is
+    scanned.
+    """
     samples, rate_hz = joined_trace.samples, joined_trace.rate_hz
-    if len(samples) < 2 * _BLOCK:
+    if len(samples) < 2 * _WINDOW:
         return []
     longest = round(_LONGEST_S * rate_hz) if rate_hz >= min(_FAST_HZ, _OVERSAMPLED * high_hz) else 2
     bad_spans = []
@@ -43,30 +47,34 @@ def mend_glitches(joined_trace: JoinedTrace, high_hz: float) -> list[BadSpan]:
 
 def _jumpy_runs(samples: FloatArray, apart: int) -> IntArray:
     """The last quiet sample before each run of large steps, and the first after it."""
-    means, peaks = np.zeros((2, -(-(len(samples) - 1) // _BLOCK)))
+    means, peaks = np.zeros((2, -(-(len(samples) - 1) // _WINDOW)))
     _step_sizes(samples, means, peaks)
     around = np.pad(means, 2, "reflect")
     limits = _JUMP * np.median(np.lib.stride_tricks.sliding_window_view(around, 5), axis=1)
-    places = (_BLOCK * np.flatnonzero(peaks > limits)[:, None] + np.arange(_BLOCK)).ravel()
+    places = (_WINDOW * np.flatnonzero(peaks > limits)[:, None] + np.arange(_WINDOW)).ravel()
     places = places[places < len(samples) - 1]
-    places = places[np.abs(samples[places + 1] - samples[places]) > limits[places // _BLOCK]]
+    places = places[np.abs(samples[places + 1] - samples[places]) > limits[places // _WINDOW]]
     breaks = np.flatnonzero(np.diff(places) > apart)
     return np.column_stack((np.append(places[:1], places[breaks + 1]), np.append(places[breaks], places[-1:]) + 1))
 
 
 @kernel
 def _step_sizes(samples: FloatArray, means: FloatArray, peaks: FloatArray) -> None:
-    for block in range(len(means)):
-        part, total, peak, count = samples[block * _BLOCK : (block + 1) * _BLOCK + 1], 0.0, 0.0, 0
+    """Fill `means` and `peaks` with the mean and largest step between samples in each window of `_WINDOW` steps."""
+    for window in range(len(means)):
+        part, total, peak, count = samples[window * _WINDOW : (window + 1) * _WINDOW + 1], 0.0, 0.0, 0
         for t in range(len(part) - 1):
             step = abs(part[t + 1] - part[t])
             if step > 0:  # Neither a missing sample, nor a repeat in coarsely digitised data.
                 total, peak, count = total + step, max(peak, step), count + 1
-        means[block], peaks[block] = total / count if count else np.inf, peak
+        means[window], peaks[window] = total / count if count else np.inf, peak
 
 
 def _is_glitch(samples: FloatArray, start: int, stop: int, rest: int) -> bool:
-    """A sharp arrival has steps that grow and shrink, and leaves a coda or a slope."""
+    """Whether a run of large steps is a glitch and not a sharp arrival. `rest` is `_REST_S` in samples.
+
+    A sharp arrival has steps that grow and shrink, and leaves a coda or a slope.
+    """
     if start < 3 * rest or stop + 3 * rest >= len(samples):
         return False
     parts = samples[start - 3 * rest : start + 1], samples[start : stop + 1], samples[stop : stop + 3 * rest + 1]

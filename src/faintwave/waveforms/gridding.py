@@ -1,4 +1,4 @@
-"""Putting stretches at any rate and offset on the common grid."""
+"""Resampling traces of any sampling rate and time offset onto the common grid."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ from faintwave.waveforms.traces import Grid, GriddedTrace
 
 
 def to_grid(joined_traces: Sequence[JoinedTrace], grid: Grid) -> GriddedTrace:
-    """One segment from the first sample to the last. Where stretches overlap, the one listed first wins."""
+    """Resample a channel's joined traces into one gridded trace, from their first sample to their last.
+
+    Gaps are NaN. Where traces overlap, the one listed first is used.
+    """
     if not joined_traces:
         return GriddedTrace(grid, 0, np.empty(0))
     first = grid.index(min(joined_trace.time_ns(0) for joined_trace in joined_traces))
@@ -24,7 +27,10 @@ def to_grid(joined_traces: Sequence[JoinedTrace], grid: Grid) -> GriddedTrace:
 
 
 def _place_run(joined_trace: JoinedTrace, start: int, stop: int, trace: GriddedTrace) -> None:
-    """Each clock times its own samples, while the interpolation reaches across the joins."""
+    """Interpolate one run of finite samples, from `start` to `stop`, into the gridded trace.
+
+    Each clock times its own samples, while the interpolation reaches across the joins.
+    """
     clocks = [clock for clock in joined_trace.clocks if clock.index < stop]
     clocks = clocks[max(i for i, clock in enumerate(clocks) if clock.index <= start) :]
     times = [clocks[0].time_ns(start), *(clock.start_ns for clock in clocks[1:]), clocks[-1].time_ns(stop - 1) + 1]

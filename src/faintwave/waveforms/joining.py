@@ -1,4 +1,4 @@
-"""Joining the pieces of a channel into stretches without gaps, overlaps or duplicates."""
+"""Joining a channel's raw traces into continuous ones, without gaps, overlaps or duplicates."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,36 +15,46 @@ _SAME_RATE = 1e-4  # Relative. Rates stored as 32-bit floats, and drifting clock
 
 @dataclass(frozen=True)
 class Clock:
-    """The time and rate that hold from sample `index` of a stretch until its next clock."""
+    """The start time and sampling rate that hold from sample `index` of a joined trace until its next clock."""
 
     index: int
     start_ns: int
     rate_hz: float
 
     def time_ns(self, index: int) -> int:
+        """The time of the sample with this index in the joined trace."""
         return self.start_ns + round((int(index) - self.index) / self.rate_hz * SECOND)
 
     def position(self, time_ns: int) -> float:
+        """The fractional sample index in the joined trace at which a time falls."""
         return self.index + (time_ns - self.start_ns) * self.rate_hz / SECOND
 
 
 @dataclass(frozen=True, eq=False)
 class JoinedTrace:
-    """Samples with none left out. Each piece keeps its own clock, so joining moves no sample in time."""
+    """A channel's samples without a gap, joined from one or more raw traces.
+
+    Each raw trace keeps its own timing as a `Clock`, so joining moves no sample in time.
+    """
 
     samples: FloatArray
     clocks: tuple[Clock, ...]
 
     @property
     def rate_hz(self) -> float:
+        """The sampling rate of the first clock. Those of the others may differ very slightly."""
         return self.clocks[0].rate_hz
 
     def time_ns(self, index: int) -> int:
+        """The time of a sample, by the clock that holds at its index."""
         return next(clock for clock in reversed(self.clocks) if clock.index <= index).time_ns(index)
 
 
 def join(raw_traces: Sequence[RawTrace], span: Span) -> list[JoinedTrace]:
-    """Copies of the pieces, cut to the span and joined. Where two overlap, the earlier wins unless it is blank."""
+    """Cut raw traces to a span and join copies of them into continuous traces, the highest sampling rate first.
+
+    Where two at one rate overlap, the earlier one's samples are kept unless they are NaN or zero.
+    """
     groups: list[list[RawTrace]] = []
     for raw_trace in sorted(
         (cut(raw_trace, span) for raw_trace in raw_traces), key=lambda raw_trace: -raw_trace.rate_hz
@@ -59,21 +69,22 @@ def join(raw_traces: Sequence[RawTrace], span: Span) -> list[JoinedTrace]:
 
 
 def cut(raw_trace: RawTrace, span: Span) -> RawTrace:
+    """The part of a raw trace that lies in a span. Its samples are a view, not a copy."""
     clock = Clock(0, raw_trace.start_ns, raw_trace.rate_hz)
     start, stop = (max(0, math.ceil(clock.position(t) - 1e-6)) for t in (span.start_ns, span.end_ns))
     return RawTrace(clock.time_ns(start), raw_trace.rate_hz, raw_trace.samples[start:stop])
 
 
 def _join_at_one_rate(raw_traces: list[RawTrace]) -> Iterator[JoinedTrace]:
-    room = np.empty(sum(len(raw_trace.samples) for raw_trace in raw_traces))
+    buffer = np.empty(sum(len(raw_trace.samples) for raw_trace in raw_traces))
     length = 0
     clocks: list[Clock] = []
     for raw_trace in sorted(raw_traces, key=lambda raw_trace: raw_trace.start_ns):
         first = max(0, round(clocks[-1].position(raw_trace.start_ns))) if clocks else 0
         if first > length:
-            yield JoinedTrace(room[:length], tuple(clocks))
-            room, length, first, clocks = room[length:], 0, 0, []
-        shared = room[first : min(length, first + len(raw_trace.samples))]
+            yield JoinedTrace(buffer[:length], tuple(clocks))
+            buffer, length, first, clocks = buffer[length:], 0, 0, []
+        shared = buffer[first : min(length, first + len(raw_trace.samples))]
         blank = np.isnan(shared) | (shared == 0)
         offered = raw_trace.samples[: len(shared)]
         np.copyto(shared, offered, where=blank & np.isfinite(offered))
@@ -85,6 +96,6 @@ def _join_at_one_rate(raw_traces: list[RawTrace]) -> Iterator[JoinedTrace]:
             # Where a recording was cut into files, records or replies must not show in the result.
             if not clocks or Clock(length, clocks[-1].time_ns(length), clocks[-1].rate_hz) != clock:
                 clocks.append(clock)
-            room[length : length + len(new)] = new
+            buffer[length : length + len(new)] = new
             length += len(new)
-    yield JoinedTrace(room[:length], tuple(clocks))
+    yield JoinedTrace(buffer[:length], tuple(clocks))

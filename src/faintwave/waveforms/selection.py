@@ -20,15 +20,20 @@ _EVERYTHING = ("*",) * 4
 
 @dataclass(frozen=True)
 class Selection:
+    """The channels, as globs, and the time span that the user asked for."""
+
     patterns: Sequence[str] = ("*",)
     span: Span = ALL_TIME
 
     def has(self, channel: str) -> bool:
+        """Whether a channel id matches any of the patterns."""
         return any(matches(channel, pattern) for pattern in self.patterns)
 
     @cached_property
     def codes(self) -> list[Codes]:
-        """Globs code by code, as servers take them. Together they match at least what the patterns do.
+        """The patterns split into network, station, location and channel globs, as FDSN services take them.
+
+        Together they match at least what the patterns do.
 
         >>> Selection(["IV.*.HDF", "EMFO"]).codes
         [('IV', '*', '*', 'HDF'), ('*', 'EMFO', '*', '*')]
@@ -37,11 +42,11 @@ class Selection:
         return [_EVERYTHING] if _EVERYTHING in found else list(dict.fromkeys(found))
 
     def may_have(self, *first_codes: str) -> bool:
-        """Whether it may hold channels of a network, or of a network and a station."""
+        """Whether the selection may include channels of a network, or of a network and a station."""
         return any(all(map(fnmatchcase, map(str.upper, first_codes), codes)) for codes in self.codes)
 
     def among(self, known: Sequence[Channel]) -> list[Channel]:
-        """The channels that match, and have data in the span."""
+        """The known channels that match and have data in the span. It is an error if there are none, or too many."""
         matching = [channel for channel in known if self.has(channel.id)]
         if not matching:
             network, station, *_ = known[0].id.split(".")
@@ -58,6 +63,7 @@ class Selection:
 
 
 def check_channel_count(count: int) -> None:
+    """Raise an error if there are more channels than one run can take."""
     if count > limits.CHANNELS:
         raise InputError(
             f"The data hold {count} channels, and a run takes {limits.CHANNELS}. Choose some with --channels."
@@ -73,15 +79,20 @@ def matches(channel: str, pattern: str) -> bool:
 
 
 def has_wildcard(glob: str) -> bool:
+    """Whether a glob contains * or ?."""
     return "*" in glob or "?" in glob
 
 
 def plain_id(name: str) -> str:
-    """In capitals, and with nothing for the empty location code that services write as two dashes."""
+    """A channel id or glob in the form for comparing: upper case, with the location code "--" made empty.
+
+    Services write an empty location code as two dashes.
+    """
     return name.upper().replace(".--", ".")
 
 
 def _codes_of(pattern: str) -> list[Codes]:
+    """Sets of four code globs that together match at least what one pattern does."""
     glob = re.sub(r"\[[^]]+]", "?", pattern.upper())
     if glob.count(".") == 3:
         return [tuple(glob.split("."))]

@@ -1,4 +1,4 @@
-"""Samples as they were recorded, and samples on the grid that detectors use."""
+"""Traces as they were recorded, and traces resampled onto the time grid that detectors use."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,23 +21,29 @@ class RawTrace:
 
     @property
     def span(self) -> Span:
+        """The time from the first sample to one sample period after the last."""
         return span_of(self.start_ns, len(self.samples), self.rate_hz)
 
 
 class Sampled(Protocol):
-    @property
-    def span(self) -> Span: ...
+    """Anything with a time span and a sampling rate, such as a trace whether or not its samples are loaded."""
 
     @property
-    def rate_hz(self) -> float: ...
+    def span(self) -> Span:
+        """The time that the samples cover."""
+
+    @property
+    def rate_hz(self) -> float:
+        """The sampling rate."""
 
 
 def span_of(start_ns: int, count: int, rate_hz: float) -> Span:
+    """The time span of `count` samples, which ends one sample period after the last."""
     return Span(start_ns, start_ns + round(count / rate_hz * SECOND))
 
 
 def coverage_of(raw_traces: Iterable[Sampled], span: Span) -> list[Span]:
-    """The parts of a span in which there are samples. Holes of up to half a sample are none."""
+    """The parts of a span in which the traces have samples. Holes of up to half a sample are not gaps."""
     raw_traces = list(raw_traces)
     tolerance_ns = max((round(SECOND / 2 / raw_trace.rate_hz) for raw_trace in raw_traces), default=0)
     return [
@@ -47,20 +53,25 @@ def coverage_of(raw_traces: Iterable[Sampled], span: Span) -> list[Span]:
 
 @dataclass(frozen=True)
 class Grid:
-    """The times `k * period_ns` since 1970. Every chunk, channel and run on one grid shares its samples' times."""
+    """A sampling grid: the times `k * period_ns` since 1970.
+
+    Every chunk, channel and run on one grid has its samples at the same times.
+    """
 
     period_ns: int
 
     @classmethod
     def at(cls, rate_hz: float) -> "Grid":
+        """The grid for a sampling rate, with its period rounded to whole nanoseconds."""
         return cls(round(SECOND / rate_hz))
 
     @property
     def rate_hz(self) -> float:
+        """The sampling rate that the period gives."""
         return SECOND / self.period_ns
 
     def index(self, time_ns: int) -> int:
-        """The first sample at or after a time."""
+        """The grid index of the first sample at or after a time."""
         return -(-time_ns // self.period_ns)
 
     def nearest_ns(self, time_ns: int) -> int:
@@ -74,13 +85,14 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class GriddedTrace:
-    """Consecutive samples of a grid, from sample `first` on. Missing ones are NaN."""
+    """One channel's consecutive samples on a grid, from grid index `first` on. Missing ones are NaN."""
 
     grid: Grid
     first: int
     samples: FloatArray
 
     def time_ns(self, position: int) -> int:
+        """The time of the sample at this position in `samples`."""
         return (self.first + int(position)) * self.grid.period_ns
 
     def position(self, time_ns: int) -> int:
@@ -93,7 +105,7 @@ class GriddedTrace:
         return slice(start, stop)
 
     def cut(self, first: int, length: int) -> FloatArray:
-        """So many samples from sample `first` of the grid on. NaN beyond its ends, and otherwise a view.
+        """The `length` samples from grid index `first` on: a view, or a copy with NaN beyond the trace's ends.
 
         >>> GriddedTrace(Grid(1), 10, np.array([1.0, 2, 3])).cut(9, 3).tolist()
         [nan, 1.0, 2.0]
@@ -108,6 +120,6 @@ class GriddedTrace:
 
 
 def common_range(traces: Sequence[GriddedTrace]) -> tuple[int, int]:
-    """The first sample of any of the segments, and the number from there to the last of any."""
+    """The first grid index of any of the traces, and the number of samples from there to the last of any."""
     first = min(trace.first for trace in traces)
     return first, max(trace.first + len(trace.samples) for trace in traces) - first
