@@ -1,4 +1,4 @@
-"""The result of `detect`."""
+"""`Catalog`, the detected events that `detect` returns, with their exports and plot."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,7 @@ class Catalog:
 
     @classmethod
     def open(cls, run: PathLike) -> "Catalog":
-        """The catalog in a run folder."""
+        """Open the catalog of an earlier run, given its folder."""
         return cls(RunDatabase.of_run(Path(run).expanduser()))
 
     def __len__(self) -> int:
@@ -80,7 +80,7 @@ class Catalog:
         return exporting.export(self._run, Path(path).expanduser(), format, chosen, data, before, after)
 
     def plot(self, channel: str | None = None) -> "Figure":
-        """A pyplot figure of one channel or array through time. By default, of the busiest."""
+        """A pyplot figure of one channel or array through time. By default, of the one with the most detections."""
         from matplotlib import pyplot
 
         from faintwave.report.figures import style

@@ -1,4 +1,4 @@
-"""The demo: simulate, detect, score."""
+"""The job of `faintwave demo`: simulate a recording, detect its events, and score the result."""
 
 from pathlib import Path
 
@@ -16,6 +16,10 @@ from faintwave.times import SECOND
 
 
 def run_demo(folder: Path, progress: Progress, tolerance_s: float) -> tuple[Catalog, Score]:
+    """Detect in a simulated hour of Strombolian explosions, and return the catalog and its score against the truth.
+
+    The data and the run are written to `folder`. A detection within `tolerance_s` of a simulated onset can match it.
+    """
     if (folder / FILE_NAME).is_file() and any(s.name != CHANNEL for s in RunDatabase(folder / FILE_NAME).scans()):
         raise InputError(f"{folder} holds a run on other data. Choose another folder for the demo with -o.")
     notices = Notices()

@@ -1,4 +1,4 @@
-"""The result of `learn`."""
+"""`Detectors`, the learned families that `learn` returns and a detector file holds."""
 
 import os
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ class Detectors:
         return cls(detector_file.load(Path(path).expanduser()))
 
     def save(self, path: PathLike) -> None:
-        """Write a detector file, under exactly this name."""
+        """Write a detector file at exactly this path: no suffix is added."""
         detector_file.save(self._families, Path(path).expanduser())
 
     @property
@@ -39,6 +39,7 @@ class Detectors:
 
 
 def families_of(detector: object) -> list[Family]:
+    """The families in a `Detectors` object or in the detector file at a path. Anything else is an error."""
     if isinstance(detector, str | os.PathLike):
         detector = Detectors.load(detector)
     if not isinstance(detector, Detectors):

@@ -1,4 +1,4 @@
-"""The jobs of `score`, `compare` and `sensitivity`."""
+"""The jobs of the commands that evaluate detection: `score`, `compare` and `sensitivity`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,6 +24,7 @@ from faintwave.times import ALL_TIME, SECOND, Span, evenly
 
 
 def check_own_folder(folder: Path) -> None:
+    """Refuse an output folder that cannot be used, or that holds a run whose report would be written over."""
     check_folder(folder)
     if (folder / FILE_NAME).exists():
         raise InputError(f"{folder} holds a run, whose report would be written over. Choose another folder with -o.")
@@ -32,6 +33,7 @@ def check_own_folder(folder: Path) -> None:
 def scorer_for(
     reference: Sequence[UserPick], spans: Sequence[Span], tolerance_s: float, quality: int | None, notices: Notices
 ) -> CatalogScorer:
+    """A scorer for the reference events within the scanned spans. It warns of those left out or without a quality."""
     scorer = CatalogScorer.within(reference, spans, tolerance_s, quality)
     if reference and not scorer.reference:
         raise InputError(
@@ -47,7 +49,11 @@ def scorer_for(
 def run_score(
     catalog: Path, reference: Path, tolerance_s: float, quality: int | None, settings: Settings, bin_s: float | None
 ) -> ScoredCatalog:
-    """A run knows when it had usable data. A table is taken to cover the span, or else all the events."""
+    """Score a catalog, which is a run or a table of picks, against a file of reference picks.
+
+    A run is scored over the time in which it had usable data. A table is taken to cover the span in the settings, or
+    else the time of all the events.
+    """
     truth, span, notices = read_picks(reference, settings.dialect, may_be_empty=True), settings.span, Notices()
     if bin_s is not None and not bin_s > 0:
         raise InputError("--bin is in seconds, above 0.")
@@ -87,6 +93,10 @@ def run_score(
 
 
 def run_sensitivity(planner: Planner, most_epochs: int) -> list[InjectionTrials]:
+    """Inject the detector file's events into the data, and return the trials that say which were detected.
+
+    Each scan is tried on at most `most_epochs` epochs, spread evenly over its data.
+    """
     settings = planner.settings
     if not settings.detector:
         raise InputError("sensitivity needs events to inject. Give --detector FILE, from faintwave learn.")
@@ -123,6 +133,7 @@ def run_sensitivity(planner: Planner, most_epochs: int) -> list[InjectionTrials]
 
 
 def _scans(planner: Planner, families: Sequence[Family]) -> Iterator[tuple[ChannelScan, Sequence[Family]]]:
+    """Each scan to test, with the families to inject into it. Multichannel families come first."""
     channels = planner.channels()
     joint = False
     for present, own in joint_groups(channels, families):

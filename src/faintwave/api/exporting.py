@@ -1,4 +1,4 @@
-"""The job of `export`."""
+"""The job of `faintwave export` and `Catalog.export`: writing a run's events in another format."""
 
 from collections.abc import Iterator, Sequence
 from itertools import count
@@ -22,6 +22,7 @@ from faintwave.waveforms.data_source import DataSource
 from faintwave.waveforms.selection import Selection
 
 MARGIN_S = 5.0
+"""The default length of waveform that a miniSEED export keeps before and after each event."""
 _SUFFIXES = {
     "csv": (".csv",), "quakeml": (".xml", ".qml", ".quakeml"), "jsonl": (".jsonl", ".ndjson"),
     "mseed": (".mseed", ".miniseed", ".ms"),
@@ -34,6 +35,7 @@ _OWN_FILES = (
 
 
 def filter_of(family: str | Sequence[str] | None = None, false_alarms: str | None = None, **selecting: Any) -> Filter:
+    """The event filter that these export options describe. An unknown option is an error."""
     if unknown := [name for name in selecting if name not in (*_FILTERS, "dates")]:
         raise InputError(f"There is no filter {unknown[0]!r}. There are {listed(_FILTERS)}.")
     families = [family] if isinstance(family, str) else list(family or ())
@@ -44,7 +46,11 @@ def filter_of(family: str | Sequence[str] | None = None, false_alarms: str | Non
 def export(
     run: RunDatabase, path: Path, name: str | None, chosen: Filter, data: Any, before_s: float, after_s: float
 ) -> int:
-    """The number of events that were written."""
+    """Write the run's events that pass the filter `chosen` to a file, and return how many there were.
+
+    `name` is the format, or None to tell it from the file's suffix. `data`, `before_s` and `after_s` are for miniSEED:
+    the recordings, if not the run's own, and the seconds to keep around each event.
+    """
     name, counter = _format_of(name, path), count()
     data = list(data) if isinstance(data, Iterator) else data
     _check_destination(path, run, [*data_of(run), *(addresses_of(data) if data else ())])
@@ -55,7 +61,9 @@ def export(
                 raise InputError("--before and --after are in seconds, from 0 to 86400.")
             margins_ns = round(before_s * SECOND), round(after_s * SECOND)
             channels = list(filter(chosen.selection.has, run.conditioned_channels()))
-            exports.write_snippets(events, _source(run, data, chosen.selection.span), channels, *margins_ns, path)
+            exports.write_snippets(
+                events, _open_recordings(run, data, chosen.selection.span), channels, *margins_ns, path
+            )
         else:
             {"csv": write_csv, "quakeml": exports.write_quakeml, "jsonl": exports.write_json_lines}[name](events, path)
     return next(counter)
@@ -70,6 +78,7 @@ def _format_of(name: str | None, path: Path) -> str:
 
 
 def _check_destination(path: Path, run: RunDatabase, addresses: Sequence[str]) -> None:
+    """Refuse a path that stands for stdout, or that would write over one of the run's own files or its data."""
     if str(path) == "-":
         raise InputError("export writes files, and not to stdout. Give a file's name with -o.")
     target = path.resolve()
@@ -81,7 +90,8 @@ def _check_destination(path: Path, run: RunDatabase, addresses: Sequence[str]) -
         raise InputError(f"{path} lies among the run's data, and would be written over. Give another name with -o.")
 
 
-def _source(run: RunDatabase, data: Any, span: Span) -> DataSource:
+def _open_recordings(run: RunDatabase, data: Any, span: Span) -> DataSource:
+    """The data source to cut waveforms from: `data` if it is given, or else what the run was made from."""
     settings, addresses = settings_of(run), data_of(run)
     addresses = [name for name in addresses if not name.lower().startswith("seedlink:")]
     if not data and not addresses:

@@ -1,4 +1,4 @@
-"""`detect` and `learn`."""
+"""The two main functions of the Python API, `detect` and `learn`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""Whole jobs, which the public functions and the commands share."""
+"""Running `detect`, `separate` and `learn` from start to finish, for both the Python API and the commands."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -24,6 +24,7 @@ from faintwave.store.run_database import RunDatabase
 def planner_for(
     data: Any, settings: Settings, progress: Progress, rate_hz: float | None = None, notices: Notices | None = None
 ) -> Planner:
+    """Open the data, and return a planner for them with its workers. `rate_hz` is the sampling rate of a bare array."""
     notices = notices or Notices()
     progress.start("Reading")
     cluster = DaskCluster(settings.scheduler, notices) if settings.scheduler else None
@@ -34,6 +35,10 @@ def planner_for(
 
 
 def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | None = None) -> Catalog:
+    """Detect events, and write the run's tables and report. With no folder, the run is kept in memory.
+
+    `given` holds the families to detect with. By default they are those of the settings' detector file, if any.
+    """
     if given is None and planner.settings.detector:
         given = families_of(planner.settings.detector)
     job = DetectJob(planner, folder, given)
@@ -47,6 +52,7 @@ def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | 
 
 
 def run_separate(planner: Planner, folder: Path) -> RunDatabase:
+    """Run source separation into a run folder, write its tables and report, and return the run database."""
     from faintwave.jobs.separation_job import SeparateJob
 
     job = SeparateJob(planner, folder)
@@ -59,12 +65,13 @@ def run_separate(planner: Planner, folder: Path) -> RunDatabase:
 
 
 def run_learn(planner: Planner) -> Detectors:
+    """Learn families of repeating events from all the selected channels."""
     channels = planner.channels()
     return Detectors(learn_families(planner, channels))
 
 
 def write_files(run: RunDatabase, folder: Path) -> None:
-    """Everything in a run folder that is derived from its record."""
+    """Write the report, the tables and all other files of a run folder that are derived from the run database."""
     from faintwave.report.page import write_report
 
     with run.snapshot():

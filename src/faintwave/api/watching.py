@@ -1,4 +1,4 @@
-"""`watch`, from its arguments to the run's files."""
+"""The job of `faintwave watch`: opening the feed, following it, and writing the run's files at the end."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -26,6 +26,11 @@ def run_watch(
     stop: threading.Event,
     say: Callable[[str], None],
 ) -> None:
+    """Detect in a live stream until it ends or `stop` is set, and then write the run's tables and report.
+
+    `data` is one SeedLink address or, with `replays`, recordings to play at `speed` times real time. `say` is called
+    with each detection's JSON line.
+    """
     notices, given = Notices(), families_of(settings.detector) if settings.detector else None
     feed: Feed
     if replays:

@@ -1,4 +1,4 @@
-"""One event is one row, however many detectors of a channel saw it."""
+"""Choosing one detection for each event, where several detectors of a channel saw it."""
 
 from bisect import bisect_left
 from collections.abc import Iterable
@@ -11,6 +11,8 @@ from faintwave.detectors.matching import tuning
 
 @dataclass(frozen=True)
 class Candidate:
+    """One detector's detection, with its threshold and the log of how often a day noise gives one as strong."""
+
     detector: Detector
     hit: Hit
     threshold: float
@@ -18,11 +20,16 @@ class Candidate:
 
 
 def one_for_each_event(findings: Iterable[DetectorOutput]) -> list[Candidate]:
-    """In order of time: the match that noise is least likely to give, or the trigger where no family matches."""
+    """The best detection of each event, in order of time.
+
+    That is the template match that noise is least likely to give, or the trigger where no family matches.
+    """
     candidates = [
-        Candidate(found.detector, hit, found.threshold.value, found.threshold.log_false_alarms_per_day(hit.statistic))
-        for found in findings
-        for hit in found.hits
+        Candidate(
+            output.detector, hit, output.threshold.value, output.threshold.log_false_alarms_per_day(hit.statistic)
+        )
+        for output in findings
+        for hit in output.hits
     ]
     kept: list[Candidate] = []
     starts: list[int] = []
@@ -38,7 +45,10 @@ def one_for_each_event(findings: Iterable[DetectorOutput]) -> list[Candidate]:
 
 
 def _precedence(candidate: Candidate) -> tuple[int, float, float]:
-    """A huge event is no member of a family that explains only a small part of it."""
+    """A sort key that puts the best candidate first: good matches, huge triggers, poor matches, other triggers.
+
+    A huge event is no member of a family that explains only a small part of it.
+    """
     size = candidate.hit.size
     is_poor = size < tuning.GOOD_MATCH_SHARE and candidate.log_false_alarms_per_day > tuning.SURE_MATCH_LOG_RATE
     rank = 2 * is_poor if candidate.detector.family else 1 + 2 * (size < tuning.HUGE_TRIGGER_RISE)
@@ -46,6 +56,7 @@ def _precedence(candidate: Candidate) -> tuple[int, float, float]:
 
 
 def _explains(better: Candidate, other: Candidate) -> bool:
-    # Each detector has already told its own events apart, and so has a bank of families.
-    one_search = better.detector is other.detector or (better.hit.is_settled and other.hit.is_settled)
-    return not one_search and better.hit.claim_stop > other.hit.claim_start
+    # Two detections from one detector, or from one template bank, are already known to be different events.
+    """Whether `other` is the same event as `better`, which has been kept, and so is a duplicate."""
+    same_search = better.detector is other.detector or (better.hit.is_settled and other.hit.is_settled)
+    return not same_search and better.hit.claim_stop > other.hit.claim_start

@@ -1,4 +1,4 @@
-"""One row of a catalog."""
+"""A detection, which is one row of a catalog, and its conversion to and from a table's row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,7 +10,10 @@ from faintwave.waveforms.channels import join_ids, split_ids
 
 @dataclass(frozen=True, slots=True)
 class Detection:
-    """The fields are the columns of `detections.csv`, with times in nanoseconds. None does not apply."""
+    """One detected event: its onset and end, the method that found it, and its measurements.
+
+    The fields are the columns of `detections.csv`, with times in nanoseconds. A field that does not apply is None.
+    """
 
     time_ns: int
     end_ns: int
@@ -31,20 +34,22 @@ class Detection:
 
 @dataclass(frozen=True, slots=True)
 class JoinedDetection(Detection):
-    """An event that several scans found."""
+    """An event that several scans found, with each scan's own detection in `members`."""
 
     members: tuple[Detection, ...] = ()
 
 
 def members_of(event: Detection) -> tuple[Detection, ...]:
+    """The detections that were joined into this event, or the event itself if only one scan found it."""
     return event.members if isinstance(event, JoinedDetection) else (event,)
 
 
 FIELDS = tuple(field.name for field in fields(Detection))
+"""The names of the fields of `Detection`, in order."""
 STORED_FIELDS = tuple("channel" if name == "channels" else name for name in FIELDS)
-"""Their names in the run database."""
+"""The fields' column names in the run database."""
 COLUMNS = tuple(name.removesuffix("_ns") for name in STORED_FIELDS)
-"""Their names in `detections.csv`."""
+"""The fields' column names in `detections.csv`."""
 _values = attrgetter(*FIELDS)
 
 
@@ -55,6 +60,6 @@ def to_row(detection: Detection) -> tuple[Any, ...]:
 
 
 def from_row(row: Sequence[Any]) -> Detection:
-    """The detection that `to_row` wrote."""
+    """The detection whose values are in this row. It is the inverse of `to_row`."""
     time_ns, end_ns, channels, *rest = row
     return Detection(time_ns, end_ns, split_ids(channels), *rest)

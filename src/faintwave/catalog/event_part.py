@@ -8,21 +8,28 @@ from faintwave.waveforms.geometry import turn_deg
 
 @dataclass(frozen=True)
 class EventPart:
+    """The part of an array's event that lies in one epoch, with what is needed to join it to the next part."""
+
     detection: Detection
     scan_ns: int
-    """Where the scan that found it began. That scan has told its own events apart."""
+    """Start of the epoch that found this part. Parts from one epoch are different events, and are never joined."""
     first_ns: int
+    """The centre of its first beam window."""
     last_ns: int
-    """The centres of its first and last window."""
+    """The centre of its last beam window."""
     pause_ns: int
     """The longest time to the next window of the same event."""
     first_deg: float
+    """The back azimuth at its start."""
     last_deg: float
+    """The back azimuth at its end."""
     reach_deg: float
+    """The largest change of back azimuth to the next part of the same event."""
     weight: float
+    """Its weight in the event's mean direction: about the sum of F - 1 over its windows."""
 
     def turn_to(self, later: "EventPart") -> float | None:
-        """How far the azimuth turns on the way to another part, or None if that is not the same event."""
+        """The change of back azimuth to a later part, in degrees, or None if that is not the same event."""
         turn = min(
             abs(float(turn_deg(later.first_deg, self.last_deg))),
             abs(float(turn_deg(later.detection.back_azimuth_deg or 0, self.detection.back_azimuth_deg or 0))),

@@ -1,7 +1,7 @@
-"""One event is one row, however many stations saw it.
+"""Network association: joining the detections of one event at several stations into one catalog row.
 
-Each scan's detections are stored as they were found. They are joined as they are read, so the result depends on no
-chunk or restart.
+Each scan's detections are stored as they were found. They are joined as they are read, so the result does not depend on
+how the run was split into chunks, or on restarts.
 """
 
 import json
@@ -15,50 +15,62 @@ from faintwave.waveforms.channels import station_of
 
 _values = attrgetter(*FIELDS)
 
-Found = tuple[str, Detection]
-"""A detection, and the scan that it came from."""
+ScanDetection = tuple[str, Detection]
+"""The name of a scan, and a detection that it made."""
 
 
 @dataclass(frozen=True)
 class Vent:
+    """A source at a known place, described by its travel times to the stations."""
+
     travel_ns: dict[str, int]
-    """To each scan."""
+    """The travel time to each scan's station, by the scan's name."""
     slack_ns: int
+    """How far an onset may be from the time that the travel times predict."""
 
 
 @dataclass(frozen=True)
 class Network:
+    """The rules for joining detections across stations: coincidence windows, vents and the fewest stations."""
+
     windows_ns: dict[str, dict[str, int]] = field(default_factory=dict)
-    """For each two scans that may see one event, how far apart its onsets may be."""
+    """For each pair of scans that may see the same event, how far apart their onsets may be."""
     vents: dict[str, Vent] = field(default_factory=dict)
     min_stations: int = 1
     apart: list[str] = field(default_factory=list)
-    """Scans whose rows stand alone: the arrays."""
+    """The scans whose detections are never joined with others: the arrays."""
 
     def to_json(self) -> str:
+        """The rules as JSON text, as the run database keeps them."""
         return json.dumps(asdict(self))
 
     @classmethod
     def from_json(cls, text: str) -> "Network":
+        """The rules that `to_json` wrote. Empty text gives rules that join nothing."""
         values = json.loads(text or "{}")
         return cls(**values | {"vents": {name: Vent(**vent) for name, vent in values.get("vents", {}).items()}})
 
     @property
     def reach_ns(self) -> int:
+        """The longest possible time between two onsets of one event."""
         spreads = (max(v.travel_ns.values()) - min(v.travel_ns.values()) + v.slack_ns for v in self.vents.values())
         return max([0, *spreads, *(ns for windows in self.windows_ns.values() for ns in windows.values())])
 
-    def events(self, found: Iterable[Found]) -> Iterator[Detection]:
-        """From detections in order of time. The earliest that is left is taken as an event's first arrival."""
-        waiting, reach_ns = deque[Found](), self.reach_ns
+    def events(self, found: Iterable[ScanDetection]) -> Iterator[Detection]:
+        """Join detections, which must be in order of time, into events.
+
+        The earliest detection that is not yet in an event is taken as the first arrival of the next one.
+        """
+        waiting, reach_ns = deque[ScanDetection](), self.reach_ns
         for item in found:
             while waiting and item[1].time_ns - waiting[0][1].time_ns > reach_ns:
-                yield from self._first_event(waiting)
+                yield from self._pop_event(waiting)
             waiting.append(item)
         while waiting:
-            yield from self._first_event(waiting)
+            yield from self._pop_event(waiting)
 
-    def _first_event(self, waiting: deque[Found]) -> Iterator[Detection]:
+    def _pop_event(self, waiting: deque[ScanDetection]) -> Iterator[Detection]:
+        """Take the earliest event's detections out of `waiting`, and yield the event unless too few stations saw it."""
         first = waiting.popleft()
         if first[0] in self.apart or (not waiting and self.min_stations <= 1):
             yield first[1]
@@ -74,21 +86,25 @@ class Network:
         if len(_stations([first, *others])) >= self.min_stations:
             yield _joined([row for _, row in (first, *others)], source) if others else first[1]
 
-    def _coincident(self, first: Found, waiting: Iterable[Found]) -> list[Found]:
-        """Each other scan's next detection, unless a later one of the first's own scan is nearer to it."""
-        windows, time_ns, chosen = self.windows_ns.get(first[0], {}), first[1].time_ns, dict[str, Found]()
+    def _coincident(self, first: ScanDetection, waiting: Iterable[ScanDetection]) -> list[ScanDetection]:
+        """Each other scan's earliest detection within the coincidence window of `first`.
+
+        A detection is left out if the next one from the same scan as `first` is nearer to it.
+        """
+        windows, time_ns, chosen = self.windows_ns.get(first[0], {}), first[1].time_ns, dict[str, ScanDetection]()
         next_ns = next((row.time_ns for scan, row in waiting if scan == first[0]), None)
         for scan, row in waiting:
-            is_own = next_ns is None or row.time_ns - time_ns <= abs(row.time_ns - next_ns)
-            if scan not in chosen and row.time_ns - time_ns <= windows.get(scan, -1) and is_own:
+            is_nearer_to_first = next_ns is None or row.time_ns - time_ns <= abs(row.time_ns - next_ns)
+            if scan not in chosen and row.time_ns - time_ns <= windows.get(scan, -1) and is_nearer_to_first:
                 chosen[scan] = scan, row
         return list(chosen.values())
 
 
-def _from_vent(first: Found, waiting: Iterable[Found], vent: Vent) -> list[Found]:
+def _from_vent(first: ScanDetection, waiting: Iterable[ScanDetection], vent: Vent) -> list[ScanDetection]:
+    """Each other scan's detection that best fits the vent's moveout from `first`, if any is within the slack."""
     if first[0] not in vent.travel_ns:
         return []
-    origin_ns, chosen = first[1].time_ns - vent.travel_ns[first[0]], dict[str, tuple[int, Found]]()
+    origin_ns, chosen = first[1].time_ns - vent.travel_ns[first[0]], dict[str, tuple[int, ScanDetection]]()
     for scan, row in waiting:
         if scan != first[0] and scan in vent.travel_ns:
             error_ns = abs(row.time_ns - origin_ns - vent.travel_ns[scan])
@@ -97,12 +113,16 @@ def _from_vent(first: Found, waiting: Iterable[Found], vent: Vent) -> list[Found
     return [item for _, item in chosen.values()]
 
 
-def _stations(found: Iterable[Found]) -> set[str]:
+def _stations(found: Iterable[ScanDetection]) -> set[str]:
     return {station_of(channel) for _, row in found for channel in row.channels}
 
 
 def _joined(rows: Sequence[Detection], source: str | None) -> Detection:
-    """The first onset, with the statistic and measures of the surest row. A family comes before a trigger."""
+    """One event from its detections: the first onset, with the statistic and measurements of the best detection.
+
+    A family's match comes before a trigger, a station's detection before a stack's, and then the lowest false-alarm
+    rate decides.
+    """
     best = min(rows, key=lambda row: (row.family is None, row.method == "stack", row.false_alarms_per_day or 0))
     return replace(
         JoinedDetection(*_values(best)),

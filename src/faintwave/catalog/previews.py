@@ -8,15 +8,19 @@ from numpy.typing import NDArray
 from faintwave.signal.arrays import FloatArray
 from faintwave.times import DAY
 
-MISSING = -128  # In a snippet.
-DRUM_NS = DAY
+MISSING = -128  # Marks a missing sample in `Snippet.levels`.
+DRUM_NS = DAY  # How much of the newest data is kept for the helicorder.
 
 
 @dataclass(frozen=True, eq=False)
 class Snippet:
-    """An event's band-passed waveform in 8 bits. A long one holds the extremes of its stretches in turn."""
+    """An event's band-passed waveform in 8 bits.
+
+    A long one is reduced to time bins, and holds each bin's lowest and highest value in turn.
+    """
 
     time_ns: int
+    """The onset of the detection that it belongs to."""
     channel: str
     start_ns: int
     step_ns: int
@@ -26,12 +30,13 @@ class Snippet:
 
     @property
     def values(self) -> FloatArray:
+        """The waveform in counts, with NaN where samples are missing."""
         return np.where(self.levels == MISSING, np.nan, self.scale * self.levels)
 
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """A row of values for each step of time."""
+    """A table with one row of values for each time step, such as a spectrogram or a helicorder's extremes."""
 
     start_ns: int
     step_ns: int
@@ -39,13 +44,19 @@ class Strip:
 
     @property
     def times_ns(self) -> NDArray[np.int64]:
+        """The time at which each row starts."""
         return self.start_ns + self.step_ns * np.arange(len(self.rows))
 
 
 @dataclass(frozen=True)
 class Previews:
+    """One epoch's reduced waveforms for the report: event snippets, a spectrogram and helicorder data."""
+
     snippets: list[Snippet] = field(default_factory=list)
     spectra: Strip | None = None
-    """Decibels over 1 count squared per Hz, in even steps of frequency from the first above 0 to Nyquist's."""
+    """The spectrogram, in dB relative to 1 count squared per Hz.
+
+    Its columns are evenly spaced frequencies, from the first above 0 to the Nyquist frequency.
+    """
     drum: Strip | None = None
-    """The waveform's lowest and highest value. Only a scan's last day is kept."""
+    """For the helicorder, the waveform's lowest and highest value in each time bin. Only a scan's last day is kept."""

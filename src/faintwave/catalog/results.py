@@ -1,4 +1,4 @@
-"""What a scan hands to the store."""
+"""The results of scanning one epoch, in the form in which they are handed to the run database."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,8 +12,14 @@ from faintwave.times import Span
 from faintwave.waveforms.traces import GriddedTrace
 
 USABLE = "usable"
+"""The kind of `DataCondition` that good data have."""
 LOWEST, HIGHEST, WAVEFORM = "waveform lowest", "waveform highest", "waveform"
-STAGE, CURVE = " stage: ", " curve: "  # In a series' name. A curve's axis is stored as if it were in seconds.
+"""The names of the `Series` that hold the waveform: its extremes in coarse bins, and its samples."""
+STAGE, CURVE = " stage: ", " curve: "
+"""Separators in a series' name, after which comes the name of a detector's intermediate stage or of a curve.
+
+A curve's axis is not time, but is stored as if it were in seconds.
+"""
 
 
 @dataclass(frozen=True)
@@ -27,21 +33,25 @@ class ScanInfo:
 
 @dataclass(frozen=True)
 class ProgressMark:
-    """That `span`, within the epoch that starts at `epoch_ns`, was scanned when the data had these checksums."""
+    """A note that part of an epoch has been scanned, so that a continued run can skip it.
+
+    `span` lies within the epoch that starts at `epoch_ns`. The data had these checksums when they were scanned.
+    """
 
     epoch_ns: int
     span: Span
     checksums: frozenset[int]
     stamp: int | None = None
-    """While the source gives this, the data need not be looked at again."""
+    """The data source's stamp for these data. While it gives the same one, the data need not be read again."""
 
     def covers(self, other: "ProgressMark") -> bool:
+        """Whether this mark includes all of the other's time span and all of its data."""
         return self.span.holds(other.span) and self.checksums >= other.checksums
 
 
 @dataclass(frozen=True)
 class DataCondition:
-    """A span that is `USABLE`, or has a fault of this kind."""
+    """The state of the data during a span: `USABLE`, or else the kind of bad data."""
 
     span: Span
     kind: str
@@ -57,9 +67,9 @@ class ThresholdInForce:
     threshold: float
     noise_rms: float
     per_day: float | None = None
-    """The false alarms that are estimated at this threshold."""
+    """The estimated false alarms a day at this threshold."""
     uncalibrated_per_day: float | None = None
-    """Those that a threshold set for the same rate in Gaussian noise would have given."""
+    """The false alarms a day that a threshold set for the same rate in Gaussian noise would have given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,48 +83,63 @@ class Series:
 
     @property
     def span(self) -> Span:
+        """The time from the first value to the end of the last step."""
         return Span(self.start_ns, self.start_ns + len(self.values) * self.step_ns)
 
 
 def series_name(method: str, family: str | None) -> str:
+    """The name of the series that holds a detector's statistic: its method, and then its family if it has one."""
     return method if family is None else f"{method} {family}"
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """A short span at full resolution. Each channel keeps the one with the most detections."""
+    """A short span of waveform and statistics at full resolution, for the report.
+
+    For each channel, the run keeps the excerpt with the most detections.
+    """
 
     detection_count: int
     series: list[Series]
 
 
 class BeamRow(NamedTuple):
-    """One source in one window. A direction that is not known is NaN on the way in, and None on the way out."""
+    """One plane wave in one window of an array: a row of `beams.csv`.
+
+    A direction that is not known is NaN when it is written to the run database, and None when it is read back.
+    """
 
     time_ns: int
     rank: int
+    """1 for the strongest wave in the window."""
     fisher: float
     snr: float
+    """A ratio of amplitudes, not decibels."""
     back_azimuth_deg: float | None
     apparent_velocity_m_s: float | None
     on_line: bool
     passes: bool
-    """Whether F reached the threshold."""
+    """Whether the Fisher statistic reached the threshold."""
 
 
 @dataclass(frozen=True)
 class ArrayResult:
+    """What an array's scan found in one epoch: its beams, its parts of events, and the health of each element."""
+
     beams: list[BeamRow]
     parts: list[EventPart]
     element_conditions: dict[str, list[DataCondition]]
     waveform: GriddedTrace | None
     """The best beam, if it is to be written."""
     provisional_events: list[Detection]
-    """Each part as an event of its own, for a live run to announce."""
+    """Each part as an event of its own, for a live run to announce before the parts are joined."""
 
 
 class FpsdmaRow(NamedTuple):
-    """The FPSDMA of a raw channel or of a component in one epoch. Only a component has a kind."""
+    """The frequency of the spectral maximum (FPSDMA) of a raw channel or a separated component in one epoch.
+
+    Only a component has a `kind`.
+    """
 
     start_ns: int
     direction: str
@@ -125,18 +150,24 @@ class FpsdmaRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Separated:
+    """What source separation found in one epoch: spectral peaks, transients and the stations' data conditions."""
+
     peaks: list[FpsdmaRow]
     events: list[tuple[float, Detection]]
-    """Each with its component's FPSDMA. They enter the catalog only in hot periods."""
+    """Transients, each after its component's FPSDMA in Hz. They enter the catalog only in hot periods."""
     station_conditions: dict[str, list[DataCondition]]
     waveforms: dict[tuple[str, str], GriddedTrace]
-    """By component and channel, if they are to be written."""
+    """The separated waveforms by component and channel, if they are to be written."""
     examples: dict[str, Excerpt] = field(default_factory=dict)
+    """This epoch's excerpts, by the names in `EXAMPLES`, as candidates for the report's examples."""
 
 
 @dataclass(frozen=True)
 class EpochResult:
-    """All that was found in one epoch. It replaces what was known within `coverage`, and nothing else."""
+    """All that one scan found in one epoch.
+
+    It replaces what the run database holds for that scan within `coverage`, and nothing else.
+    """
 
     scan: str
     mark: ProgressMark
@@ -153,3 +184,4 @@ class EpochResult:
 
 
 NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")
+"""The example epochs that the report of a source separation shows."""

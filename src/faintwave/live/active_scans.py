@@ -20,26 +20,32 @@ from faintwave.times import SECOND, Span
 from faintwave.waveforms.channels import Channel, split_ids
 from faintwave.waveforms.selection import check_channel_count
 
-# The data that a channel needs: to know its noise by, to see whether it has neighbours, and to calibrate an array.
+# How much data a channel needs before it is planned: to estimate its noise, to see whether it has neighbours, and to
+# calibrate an array.
 _LEAST_NS, _FOR_NEIGHBOURS_NS, _FOR_AN_ARRAY_NS = 20 * SECOND, 60 * SECOND, 300 * SECOND
+# Wall-clock seconds: without a new channel before planning, and of failed planning before that is an error.
 _CALM_S, _PATIENCE_S = 1.0, 60.0
 
 
 @dataclass
 class ActiveScans:
+    """The scans that a live run has under way. It plans them again when a channel has gathered enough data."""
+
     job: DetectJob
     buffer: PacketBuffer
     progress: StreamProgress
     store: RunStore | None
     live_scans: list[LiveScan] = field(default_factory=list)
     alone: list[str] = field(default_factory=list)
-    """The planned channels that are no array's elements."""
+    """The ids of the planned channels that are not elements of an array."""
     _planned: set[str] = field(default_factory=set)
     _by_channel: dict[str, list[LiveScan]] = field(default_factory=dict)
     _needs_ns: dict[str, int] = field(default_factory=dict)
-    _refusal: tuple[InputError, float] | None = None
+    _planning_error: tuple[InputError, float] | None = None
+    """The last error from planning, and the monotonic time in seconds at which planning began to fail."""
 
     def note(self, packets: Sequence[Packet]) -> None:
+        """Tell the stream progress, and each scan that uses their channels, that these packets have come."""
         now = time.monotonic()
         for packet in packets:
             self.progress.note(packet)
@@ -47,23 +53,35 @@ class ActiveScans:
                 live_scan.note(Span(packet.start_ns, packet.end_ns), now)
 
     def admit(self, is_last: bool) -> None:
-        """Plan again if channels have come to have enough data. What stays wrong for a minute is an error."""
+        """Plan the scans again if new channels have enough data. With `is_last`, take them however little they have.
+
+        If planning fails, it waits for more data. The error is raised if nothing has been planned after a minute of
+        that, or with `is_last`.
+        """
         waiting = [name for name in self.progress if name not in self._planned]
         is_ready = any(self.progress.age_ns(name) >= self._needs_ns.get(name, _LEAST_NS) for name in waiting)
         if (is_last and waiting) or (is_ready and time.monotonic() - self.progress.changed_at >= _CALM_S):
             check_channel_count(len(self.progress))
             try:
                 self.plan(is_last)
-                self._refusal = None
+                self._planning_error = None
             except InputError as error:
                 self._needs_ns |= {name: 2 * self.progress.age_ns(name) + _LEAST_NS for name in waiting}
-                if self._refusal is None:
+                if self._planning_error is None:
                     LOGGER.warning("%s Waiting for more data.", error)
-                self._refusal = error, self._refusal[1] if self._refusal else time.monotonic()
-        if self._refusal and not self._planned and (is_last or time.monotonic() - self._refusal[1] > _PATIENCE_S):
-            raise self._refusal[0]
+                self._planning_error = error, self._planning_error[1] if self._planning_error else time.monotonic()
+        if (
+            self._planning_error
+            and not self._planned
+            and (is_last or time.monotonic() - self._planning_error[1] > _PATIENCE_S)
+        ):
+            raise self._planning_error[0]
 
     def plan(self, takes_all: bool = False) -> None:
+        """Plan scans for the channels that have enough data, or with `takes_all` for all.
+
+        A scan whose channels and families are unchanged keeps its state.
+        """
         settings, notices = self.job.planner.settings, self.job.planner.notices
         channels = located(
             [c for c in self.buffer.channels() if settings.selection.has(c.id)],
@@ -80,24 +98,31 @@ class ActiveScans:
         self._planned |= {channel.id for channel in ready}
         elements = {element for plan in self.store.arrays() for element in plan.elements}
         self.alone = [channel.id for channel in ready if channel.id not in elements]
-        earlier = {_makeup(live_scan.scan): live_scan for live_scan in self.live_scans}
-        self.live_scans, self._by_channel = [earlier.get(_makeup(scan)) or self._live_scan(scan) for scan in scans], {}
+        earlier = {_scan_identity(live_scan.scan): live_scan for live_scan in self.live_scans}
+        self.live_scans, self._by_channel = (
+            [earlier.get(_scan_identity(scan)) or self._live_scan(scan) for scan in scans],
+            {},
+        )
         for live_scan in self.live_scans:
             for channel in live_scan.scan.channels:
                 self._by_channel.setdefault(channel.id, []).append(live_scan)
 
     def prune(self) -> None:
-        """Drop old packets, but none that a scan still needs."""
+        """Drop the packets that are older than `watch.keep_h`, but none that a scan still needs."""
         keep_ns = round(self.job.planner.settings.watch.keep_h * 3600 * SECOND)
         for name in self._planned:
-            needed = (min(f.pending) - f.margin_ns for f in self._by_channel.get(name, ()) if f.pending)
+            needed = (min(s.pending) - s.margin_ns for s in self._by_channel.get(name, ()) if s.pending)
             self.buffer.drop_before(name, min([self.progress.newest_ns(name) - keep_ns, *needed]))
 
     def _has_enough(self, name: str) -> bool:
         return self.progress.age_ns(name) >= self._needs_ns[name]
 
     def _needed_ns(self, channels: Sequence[Channel]) -> dict[str, int]:
-        """A run's array keeps its elements, and a channel that began alone stays so. Neither is decided in haste."""
+        """How much data each channel must have before it is planned.
+
+        A run's array keeps its elements, and a channel that began alone stays so. So a channel that may belong to an
+        array waits longer.
+        """
         settings, needs = self.job.planner.settings, dict.fromkeys((channel.id for channel in channels), _LEAST_NS)
         strategy = self.job.planner.strategy
         if not strategy.beamforms or self.job.given:
@@ -115,14 +140,15 @@ class ActiveScans:
         return needs
 
     def _live_scan(self, scan: Scan) -> LiveScan:
-        """All that the spool holds is pending. What the record has seen already is passed over quickly."""
+        """A new live scan, with all buffered data pending. Epochs that the run has scanned are skipped quickly."""
         live_scan = LiveScan(scan, self.job.planner.settings.epoch_ns, min(c.span.start_ns for c in scan.channels))
         for part in (part for channel in scan.channels for part in channel.coverage):
             live_scan.note(part, time.monotonic())
         return live_scan
 
 
-def _makeup(scan: Scan) -> tuple[object, ...]:
+def _scan_identity(scan: Scan) -> tuple[object, ...]:
+    """A scan's name, channels and family names, which tell whether planning again has changed it."""
     members = getattr(scan, "scans", [scan])
     families = [d.family for member in members if isinstance(member, ChannelScan) for d in member.detectors]
     return scan.info.name, *(channel.id for channel in scan.channels), *families

@@ -12,22 +12,31 @@ from faintwave.planning.planner import Planner
 from faintwave.store.run_store import RunStore
 from faintwave.times import HOUR, SECOND, Span
 
-_LEAST_PAUSE_NS, _LONGEST_PAUSE_NS = 120 * SECOND, HOUR  # Of data, between two tries on a channel.
+_LEAST_PAUSE_NS, _LONGEST_PAUSE_NS = 120 * SECOND, HOUR  # In data time, between two tries on a channel.
 _SAME_EVENT_NS = 2 * SECOND
 
 
 @dataclass
 class LiveLearner:
+    """Learns new families from a live run's buffered packets, one channel at a time."""
+
     planner: Planner
     buffer: PacketBuffer
     _tried_ns: dict[str, int] = field(default_factory=dict)
 
     def is_due(self, channel: str, newest_ns: int, age_ns: int) -> bool:
+        """Whether the channel has had enough new data since the last try to learn from it again.
+
+        That is a quarter of `age_ns`, the length of its data so far, but from two minutes to an hour.
+        """
         pause_ns = min(max(age_ns // 4, _LEAST_PAUSE_NS), _LONGEST_PAUSE_NS)
         return newest_ns - self._tried_ns.setdefault(channel, newest_ns - age_ns) >= pause_ns
 
     def learn(self, name: str, store: RunStore, newest_ns: int, has_triggers: bool) -> bool:
-        """Add the families whose events the run's own do not explain yet. Says whether there were any."""
+        """Learn families on a channel, and store those whose events the run's families do not explain yet.
+
+        Returns whether any were added.
+        """
         since = Span(self._tried_ns.get(name, 0) - _LEAST_PAUSE_NS, newest_ns)
         self._tried_ns[name] = newest_ns
         if has_triggers and all(row.family for row in store.detections(name, since)):
@@ -52,6 +61,8 @@ class LiveLearner:
 
 
 def _is_new(family: Family, explained_ns: Sequence[int]) -> bool:
+    """Whether fewer than half of the family's events are at the sorted onsets that known families have matched."""
+
     def is_explained(time_ns: int) -> bool:
         return bisect_left(explained_ns, time_ns - _SAME_EVENT_NS) < bisect_left(explained_ns, time_ns + _SAME_EVENT_NS)
 

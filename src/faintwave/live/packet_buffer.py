@@ -1,7 +1,7 @@
 """The last hours of packets, and how far each station's stream has got, in `live.sqlite`.
 
-Packets and positions are committed together, so a restart asks for just what is not here. To the scans the spool is a
-source like any other, in which packets are in order and there once, however they came.
+Packets and positions are committed together, so a restart asks for just what is not here. To the scans the buffer is a
+data source like any other, in which packets are in order and there once, however they came.
 """
 
 import sqlite3
@@ -40,6 +40,8 @@ _TOUCHING = """FROM packets WHERE channel = ?1 AND start_ns < ?3 AND end_ns > ?2
 
 
 class PacketBuffer(DataSource):
+    """A data source that holds a live run's recent packets on disk, with each station's position in its stream."""
+
     def __init__(self, folder: Path, known: Mapping[str, Channel], notices: Notices) -> None:
         self._path, self._known, self._notices, self._lock = folder / FILE_NAME, known, notices, threading.Lock()
         with schema.explained(self._path):
@@ -49,9 +51,15 @@ class PacketBuffer(DataSource):
         self._horizons_ns: dict[str, int] = dict(self._rows("SELECT * FROM horizons"))
 
     def close(self) -> None:
+        """Close the connection to `live.sqlite`."""
         self._database.close()
 
     def add(self, packets: Sequence[Packet], origin: str) -> None:
+        """Store packets from the feed `origin`, and their stations' positions, in one transaction.
+
+        Of two packets with the same channel and start, the longer is kept. Those that end by the channel's horizon are
+        left out, with a warning.
+        """
         positions = {packet.station: packet.position for packet in packets}
         with self._lock, schema.explained(self._path), self._database as database:
             database.executemany(
@@ -63,14 +71,16 @@ class PacketBuffer(DataSource):
             schema.insert(database, "positions", rows)
 
     def positions(self, origin: str) -> dict[str, Position]:
+        """Where to resume each station's stream from the feed `origin`."""
         rows = self._rows("SELECT station, sequence, time_ns FROM positions WHERE origin = ?", origin)
         return {station: Position(int(sequence), time_ns) for station, sequence, time_ns in rows}
 
     def horizon_ns(self, channel: str) -> int:
-        """Before this, its packets have been dropped."""
+        """The time before which the channel's packets have been dropped."""
         return self._horizons_ns.get(channel, ALL_TIME.start_ns)
 
     def drop_before(self, channel: str, time_ns: int) -> None:
+        """Delete the channel's packets that end by this time. If there were any, it becomes the channel's horizon."""
         if time_ns > self.horizon_ns(channel):
             with self._lock, schema.explained(self._path), self._database as database:
                 query = "DELETE FROM packets WHERE channel = ?1 AND start_ns < ?2 AND end_ns <= ?2"
@@ -79,24 +89,30 @@ class PacketBuffer(DataSource):
                     self._horizons_ns[channel] = time_ns
 
     def extents(self) -> list[Extent]:
+        """The time spans for which each channel has packets."""
         return [e for (name,) in self._rows("SELECT DISTINCT channel FROM packets") for e in self._extents(name)]
 
     def channels(self) -> list[Channel]:
+        """The channels that have packets. They are not cached, since packets keep coming."""
         return self._described(self.extents())
 
     def channel(self, name: str) -> Channel:
+        """The channel with this id, as its buffered packets describe it. It must have some."""
         return self._described(self._extents(name))[0]
 
     def unread_traces(self, channel: str, span: Span) -> list[UnreadTrace]:
+        """The traces in the channel's packets that overlap the span, with their samples not yet decoded."""
         rows = self._rows(f"SELECT record {_TOUCHING} ORDER BY start_ns", channel, span.start_ns, span.end_ns)
         unread_traces, _ = index_bytes(b"".join(raw for (raw,) in rows), f"The stream of {channel}", self._notices)
         return [replace(unread, channel=channel) for unread in unread_traces]
 
     def stamp(self, channel: str, span: Span) -> int:
+        """A number that changes when packets are added in the span: their total duration in nanoseconds."""
         query = f"SELECT coalesce(sum(end_ns - start_ns), 0) {_TOUCHING}"
         return int(self._rows(query, channel, span.start_ns, span.end_ns)[0][0])
 
     def _is_in_time(self, packet: Packet) -> bool:
+        """Whether the packet ends after its channel's horizon. If not, it warns."""
         if packet.end_ns <= self.horizon_ns(packet.channel):
             self._notices.warn(
                 f"{packet.channel} sent packets later than watch.keep_h allows. Run detect on the archive for them.",
@@ -115,6 +131,7 @@ class PacketBuffer(DataSource):
         return condensed(found)
 
     def _described(self, extents: Iterable[Extent]) -> list[Channel]:
+        """The channels of these extents, with any coordinates and gains that the feed knows."""
         return [
             replace(channel, coordinates=known.coordinates, gains=known.gains)
             for channel in describe(extents)

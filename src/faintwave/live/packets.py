@@ -1,4 +1,4 @@
-"""What a live feed delivers."""
+"""Packets of live data, and the interface of the feeds that deliver them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from faintwave.io.record_headers import RecordKind
 from faintwave.times import ALL_TIME, SECOND
 from faintwave.waveforms.channels import Channel
 
-_LONGEST_NS = 86400 * SECOND
+_LONGEST_NS = 86400 * SECOND  # A record that claims to last so long is taken to be corrupt.
 
 
 class Position(NamedTuple):
-    """How far a station's stream has got."""
+    """How far a station's stream has got: the sequence number and the end time of its last packet."""
 
     sequence: int
     time_ns: int
@@ -20,7 +20,7 @@ class Position(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """One miniSEED record."""
+    """One miniSEED record from a feed, with its position in its station's stream."""
 
     channel: str
     start_ns: int
@@ -32,7 +32,10 @@ class Packet:
 
     @classmethod
     def of(cls, record: Any, raw: bytes, station: str, sequence: int, channel: str | None = None) -> "Packet | None":
-        """None for a record with no samples, such as a log's."""
+        """The packet for a parsed miniSEED record and its bytes.
+
+        None for a record with no samples, such as a log's, or with impossible times.
+        """
         kind, start_ns = RecordKind.of(record), record.starttime
         duration_ns = round(record.samplecnt / kind.rate_hz * SECOND) if kind.has_samples else 0
         if not 0 < duration_ns < _LONGEST_NS or start_ns not in ALL_TIME:
@@ -42,17 +45,24 @@ class Packet:
 
 
 class Feed(Protocol):
+    """A supplier of packets: a SeedLink server, or a replay of recordings."""
+
     @property
     def origin(self) -> str:
-        """Positions mean something only at the same origin."""
+        """The name of the server or of the replayed data. Positions are valid only for the same origin."""
 
     @property
     def known(self) -> Mapping[str, Channel]:
-        """What it knows of its channels, beyond their packets."""
+        """What the feed knows of its channels beyond their packets, such as coordinates and gains, by channel id."""
 
     def packets(self, positions: Mapping[str, Position]) -> Iterator[Packet]:
-        """From after the positions on, until the data end or it is closed. It is run on a thread of its own."""
+        """Yield the packets that follow each station's position, until the data end or the feed is closed.
 
-    def now_ns(self) -> int: ...
+        It is run on a thread of its own.
+        """
 
-    def close(self) -> None: ...
+    def now_ns(self) -> int:
+        """The present time on the feed's clock, against which latency is measured."""
+
+    def close(self) -> None:
+        """Make `packets` stop. It is called from another thread."""

@@ -1,4 +1,4 @@
-"""A first look at a scan's newest seconds, long before their epoch is whole."""
+"""Provisional scans: detecting in the newest seconds of data, long before their epoch is complete."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,29 +12,33 @@ from faintwave.times import SECOND, Span
 from faintwave.waveforms.data_source import DataSource
 from faintwave.waveforms.traces import RawTrace
 
-_AGAIN_NS = 30 * SECOND  # Each look goes back so far, for what could not be told at the end of the one before.
-_ARRAY_AGAIN_NS, _TRIGGER_PAST_NS = 120 * SECOND, 450 * SECOND
+# Each provisional scan goes back so far, for events that could not be decided at the end of the one before.
+_OVERLAP_NS = 30 * SECOND
+_ARRAY_OVERLAP_NS = 120 * SECOND  # The same for an array, or any other scan that is not a channel's.
+_TRIGGER_PAST_NS = 450 * SECOND  # The earlier data that a trigger is given, to measure the background.
 _RIVAL_NS = 3 * SECOND  # The longest wait for a better match, or a higher peak.
-_EDGE_NS = SECOND // 3  # The resampler's reach.
+_EDGE_NS = SECOND // 3  # The resampler needs so much data after a sample.
 
 
 @dataclass(frozen=True)
 class ProvisionalDetections:
+    """The detections of one provisional scan, and the span in which they are ready to be announced."""
+
     rows: list[Detection]
     span: Span
-    """Those whose onsets lie here have been seen whole."""
+    """The detections whose onsets lie in this span had enough data after them to be decided."""
 
 
 def with_fixed_thresholds(scan: ChannelScan, source: DataSource, past: Span) -> ChannelScan | None:
     """The scan with the noise and the thresholds of a past span held fixed. None if that has no usable data."""
     epoch_data = scan.preprocess(_read(scan, source, past), past)
-    if not any(epoch_data.filtered_epochs) or not (findings := scan.search(epoch_data)):
+    if not any(epoch_data.filtered_epochs) or not (outputs := scan.search(epoch_data)):
         return None
     noises = [filtered_epoch.noise if filtered_epoch else None for filtered_epoch in epoch_data.filtered_epochs]
     searches = [
         replace(
             search,
-            searcher=search.searcher.held(findings),
+            searcher=search.searcher.held(outputs),
             named_noises=noises if search.preprocessing == scan.preprocessing else search.named_noises,
         )
         for search in scan.searches
@@ -43,10 +47,13 @@ def with_fixed_thresholds(scan: ChannelScan, source: DataSource, past: Span) -> 
 
 
 def scan_provisionally(scan: Scan, source: DataSource, new: Span) -> ProvisionalDetections:
-    """At the samples that have come since the last look. A channel's scan is one that `with_fixed_thresholds` gave."""
+    """Detect in the span `new`, which has come since the last provisional scan, and in a little before it.
+
+    A channel's scan must be one that `with_fixed_thresholds` gave.
+    """
     if isinstance(scan, ChannelScan):
         has_trigger = not all(isinstance(detector, SubspaceDetector) for detector in scan.detectors)
-        settled = Span(new.start_ns - _AGAIN_NS - _ahead_ns(scan), new.end_ns - _ahead_ns(scan))
+        settled = Span(new.start_ns - _OVERLAP_NS - _lookahead_ns(scan), new.end_ns - _lookahead_ns(scan))
         seen = Span(settled.start_ns - has_trigger * _TRIGGER_PAST_NS, new.end_ns)
         epoch_data = scan.preprocess(_read(scan, source, seen), seen)
         return ProvisionalDetections(
@@ -55,7 +62,7 @@ def scan_provisionally(scan: Scan, source: DataSource, new: Span) -> Provisional
             else [],
             settled,
         )
-    seen = Span(new.start_ns - _ARRAY_AGAIN_NS, new.end_ns - _RIVAL_NS)
+    seen = Span(new.start_ns - _ARRAY_OVERLAP_NS, new.end_ns - _RIVAL_NS)
     raw_traces = _read(scan, source, seen)
     if not covered(raw_traces, seen):
         return ProvisionalDetections([], seen)
@@ -68,8 +75,8 @@ def _read(scan: Scan, source: DataSource, span: Span) -> Mapping[str, Sequence[R
     return {channel.id: source.read(channel.id, span.padded(scan.margin_ns)) for channel in scan.channels}
 
 
-def _ahead_ns(scan: ChannelScan) -> int:
-    """How much must have come after an onset."""
+def _lookahead_ns(scan: ChannelScan) -> int:
+    """How much data must follow an onset before all of the scan's detectors can decide on it."""
     period_ns, needs_ns = scan.preprocessing.grid.period_ns, []
     for detector in scan.detectors:
         if isinstance(detector, SubspaceDetector):

@@ -11,6 +11,8 @@ _MOST_WAITING, _WAIT_S = 20_000, 0.1
 
 
 class Receiver:
+    """Reads a feed on a background thread, and queues its packets for the main loop."""
+
     def __init__(self, feed: Feed, positions: Mapping[str, Position]) -> None:
         self.has_ended = False
         self.is_behind = False
@@ -20,7 +22,10 @@ class Receiver:
         threading.Thread(target=self._run, args=(positions,), name="feed", daemon=True).start()
 
     def take(self, waits: bool) -> list[Packet]:
-        """What has come. If nothing has, it may wait a moment."""
+        """The packets that have come since the last call. With `waits`, it waits a moment if there are none.
+
+        An error from the feed is raised here.
+        """
         packets: list[Packet] = []
         with suppress(queue.Empty):
             while len(packets) < _MOST_WAITING and not self.has_ended:
@@ -33,6 +38,7 @@ class Receiver:
         return packets
 
     def close(self) -> None:
+        """Close the feed, and let the background thread end."""
         self._closed.set()
         self._feed.close()
         with suppress(queue.Empty):

@@ -1,7 +1,7 @@
-"""The job of `watch`.
+"""The main loop of `faintwave watch`, which detects events in a live stream.
 
-Each detection is found twice. A first look, seconds after it, takes its thresholds from the half hour before. When its
-epoch is whole, the scan that an archive gets replaces that.
+Each event is detected twice. A provisional scan, seconds after it, takes its thresholds from the half hour before. When
+its epoch is complete, the same scan that an archive gets replaces that detection.
 """
 
 import json
@@ -36,10 +36,15 @@ from faintwave.store.run_database import FILE_NAME
 from faintwave.store.run_store import RunStore
 from faintwave.times import SECOND, Span, format_duration, format_time
 
-_CHORES_S = 0.3  # Between two rounds of first looks.
+_CHORES_S = 0.3  # The time for other work between two rounds of provisional scans.
 
 
 class Watch:
+    """A live run: it buffers a feed's packets, scans them, announces detections and keeps the report up to date.
+
+    `given` holds the families of a detector file, if there is one. `say` is called with each detection's JSON line.
+    """
+
     def __init__(
         self,
         feed: Feed,
@@ -56,7 +61,7 @@ class Watch:
                 "Use them with faintwave learn, and give its file with --detector."
             )
         if settings.inventory:
-            read_inventory(settings.inventory, settings.dialect)  # A wrong one is refused before any packet is.
+            read_inventory(settings.inventory, settings.dialect)  # Refuse a bad inventory before any packet is read.
         store = run_folder.earlier_run(folder, settings, given, "detect")
         self._feed, self._settings, self._folder, self._say = feed, settings, folder, say
         self._buffer = PacketBuffer(folder, feed.known, notices)
@@ -68,7 +73,10 @@ class Watch:
         self._report_at, self._wants_report, self._exits = 0.0, False, ExitStack()
 
     def run(self, stop: threading.Event) -> RunStore | None:
-        """Until the data end or it is stopped. There is no record if no data came."""
+        """Follow the feed until its data end or `stop` is set.
+
+        Returns the run database, or None if too few data came to make one.
+        """
         with self._exits, closing(self._buffer), closing(Reporter(self._folder)) as reporter:
             with closing(Receiver(self._feed, self._buffer.positions(self._feed.origin))) as receiver:
                 is_idle = True
@@ -95,14 +103,14 @@ class Watch:
         for live_scan in live_scans:
             try:
                 found = live_scan.scan_provisionally(self._buffer, self._reached_ns(live_scan), len(live_scans))
-            except Exception as error:  # The epoch's own scan comes later, and reports what still fails then.
-                LOGGER.debug("A first look failed: %s", error, exc_info=True)
+            except Exception as error:  # The epoch's final scan comes later, and reports what still fails then.
+                LOGGER.debug("A provisional scan failed: %s", error, exc_info=True)
                 continue
             if found and found.rows:
                 self._announce(live_scan, found.span, found.rows, is_final=False)
 
     def _do_chores(self, reporter: Reporter, is_behind: bool, stop: threading.Event) -> bool:
-        """For a moment, or to the end while it is catching up. Says whether all are done."""
+        """Do the less urgent work for a moment, or all of it while catching up. Returns whether all is done."""
         until = time.monotonic() + _CHORES_S
         for chore in self._chores(reporter, is_behind):
             chore()
@@ -111,11 +119,11 @@ class Watch:
         return True
 
     def _chores(self, reporter: Reporter, is_behind: bool) -> Iterator[Callable[[], None]]:
-        """All that can wait a moment, the most urgent first."""
+        """The work that is due but can wait a moment, most urgent first: final scans, thresholds, learning, report."""
         live_scans = self._active.live_scans
         for live_scan in live_scans:
             if epochs := live_scan.whole_epochs(self._reached_ns(live_scan), time.monotonic()):
-                yield partial(self._settle, live_scan, epochs, is_final=True)
+                yield partial(self._scan_and_announce, live_scan, epochs, is_final=True)
         for live_scan in () if is_behind else live_scans:
             if live_scan.needs_calibration(self._reached_ns(live_scan)):
                 yield partial(self._calibrate, live_scan)
@@ -132,25 +140,26 @@ class Watch:
             live_scan.is_stale = False
             yield partial(self._scan, live_scan, live_scan.open_epochs())
         if self._wants_report:
-            yield partial(self._refresh, reporter)
+            yield partial(self._refresh_report, reporter)
 
     def _calibrate(self, live_scan: LiveScan) -> None:
         try:
             live_scan.calibrate(self._buffer, self._reached_ns(live_scan))
-        except Exception as error:  # As for a look.
-            LOGGER.debug("A survey failed: %s", error, exc_info=True)
+        except Exception as error:  # The epoch's final scan comes later, and reports what still fails then.
+            LOGGER.debug("Setting the provisional thresholds failed: %s", error, exc_info=True)
 
     def _scan(self, live_scan: LiveScan, epochs: Sequence[Span]) -> None:
-        """An epoch that has lost packets to age is left as it was."""
+        """Scan the epochs into the run database. One whose oldest packets have been dropped is left as it was."""
         horizon_ns = max(self._buffer.horizon_ns(channel.id) for channel in live_scan.scan.channels)
-        whole = [
+        intact = [
             e for e in epochs if e.start_ns - live_scan.margin_ns >= horizon_ns and e.overlaps(self._settings.span)
         ]
-        self._job.scan([live_scan.scan], iter([whole]), self._store)
+        self._job.scan([live_scan.scan], iter([intact]), self._store)
         while self._job.failures:
             LOGGER.warning("Could not scan %s.", self._job.failures.pop())
 
-    def _settle(self, live_scan: LiveScan, epochs: Sequence[Span], is_final: bool) -> None:
+    def _scan_and_announce(self, live_scan: LiveScan, epochs: Sequence[Span], is_final: bool) -> None:
+        """Scan the epochs, announce the detections that are new, and mark the epochs as not pending."""
         self._scan(live_scan, epochs)
         for epoch in epochs:
             rows = list(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
@@ -160,9 +169,10 @@ class Watch:
     def _announce(self, live_scan: LiveScan, span: Span, rows: Sequence[Detection], is_final: bool) -> None:
         to_post = bool(self._settings.watch.webhook)
         Announcements(self._store).add(live_scan.name, rows, span.within(self._settings.span), is_final, to_post)
-        self._tell()
+        self._deliver_announcements()
 
-    def _tell(self) -> None:
+    def _deliver_announcements(self) -> None:
+        """Print the waiting announcements, and wake the webhook's thread to post them."""
         announcements, url = Announcements(self._store), self._settings.watch.webhook
         for number, line in announcements.to_print():
             self._say(line)
@@ -173,19 +183,21 @@ class Watch:
             self._webhook.wake()
 
     def _learn(self, names: Sequence[str]) -> None:
+        """Look for new families on these channels, and plan the scans again if there are any."""
         has_triggers, has_learned = self._job.planner.strategy.uses_triggers(has_detector=False), False
         for name in names:
             for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.name == name):
-                self._scan(live_scan, live_scan.open_epochs())  # So that the record says what is explained already.
+                self._scan(live_scan, live_scan.open_epochs())  # The learner must see what is matched already.
             if self._learner and self._learner.learn(name, self._store, self._progress.newest_ns(name), has_triggers):
                 has_learned = True
         if has_learned:
             self._active.plan()
 
-    def _refresh(self, reporter: Reporter) -> None:
+    def _refresh_report(self, reporter: Reporter) -> None:
+        """Store the latencies, deliver announcements, drop old packets, and start a report if one may start."""
         self._wants_report = False
         self._note_latencies()
-        self._tell()
+        self._deliver_announcements()
         self._active.prune()
         if reporter.is_free():
             reporter.start()
@@ -197,14 +209,14 @@ class Watch:
         self._store.set_meta("latency", json.dumps({"at": format_time(now_ns), "seconds": latencies_s}))
 
     def _finish(self, has_ended: bool) -> None:
-        """Scan what there is of the open epochs. The next start does them again, with what has come since."""
+        """Scan what there is of the incomplete epochs. The next start scans them again, with what has come since."""
         self._active.admit(is_last=has_ended or not self._job.planner.strategy.beamforms)
         if self._active.store:
             self._learn(self._active.alone if has_ended and self._learner else ())
             for live_scan in self._active.live_scans:
-                self._settle(live_scan, live_scan.open_epochs(), is_final=has_ended)
+                self._scan_and_announce(live_scan, live_scan.open_epochs(), is_final=has_ended)
             self._note_latencies()
-            self._tell()
+            self._deliver_announcements()
             self._active.prune()
             self._store.commit([], self._job.planner.notices.all())
 

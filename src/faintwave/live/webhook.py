@@ -1,4 +1,7 @@
-"""Posting detections. They wait in the run's record, so a hook that is slow or down holds up and loses nothing."""
+"""Posting a live run's detections to a webhook.
+
+They wait in the run database, so a webhook that is slow or down delays no scan and loses no detection.
+"""
 
 import base64
 import http.client
@@ -13,28 +16,31 @@ from faintwave.notices import LOGGER
 from faintwave.store.announcements import Announcements
 from faintwave.store.run_store import RunStore
 
-_TIMEOUT_S, _FIRST_WAIT_S, _LONGEST_WAIT_S, _LAST_CALL_S = 10.0, 0.5, 60.0, 5.0
-_ABOUT_THE_MESSAGE = (400, 409, 413, 415, 422)
+_TIMEOUT_S, _FIRST_WAIT_S, _LONGEST_WAIT_S, _CLOSING_WAIT_S = 10.0, 0.5, 60.0, 5.0
+_MESSAGE_REFUSED = (400, 409, 413, 415, 422)  # HTTP statuses that refuse one message, so others may still be taken.
 
 
 class Webhook:
-    def __init__(self, url: str, record: Path) -> None:
-        self._url, self._record = urlsplit(url), record
+    """Posts the run database's waiting announcements to a URL from a background thread, and retries on failure."""
+
+    def __init__(self, url: str, database_path: Path) -> None:
+        self._url, self._database_path = urlsplit(url), database_path
         self._news, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="webhook", daemon=True)
         self._thread.start()
 
     def wake(self) -> None:
+        """Tell the thread that there may be new announcements to post."""
         self._news.set()
 
     def close(self) -> None:
-        """What it cannot post in a few seconds is posted after the next start."""
+        """Stop after one last try. What cannot be posted in a few seconds is posted after the next start."""
         self._closed.set()
         self._news.set()
-        self._thread.join(_LAST_CALL_S)
+        self._thread.join(_CLOSING_WAIT_S)
 
     def _run(self) -> None:
-        with closing(RunStore(self._record)) as store:
+        with closing(RunStore(self._database_path)) as store:
             wait_s = _FIRST_WAIT_S
             while True:
                 is_last = self._closed.is_set()
@@ -54,13 +60,16 @@ class Webhook:
     def _post_all(self, announcements: Announcements) -> None:
         while waiting := announcements.next_to_post():
             status = self._post(waiting[1])
-            if 200 <= status < 300 or status in _ABOUT_THE_MESSAGE:
+            if 200 <= status < 300 or status in _MESSAGE_REFUSED:
                 announcements.posted(waiting[0], was_taken=status < 300)
             if status >= 300:
                 raise http.client.HTTPException(f"status {status}")
 
     def _post(self, line: str) -> int:
-        """Not through urllib, which follows a redirect with a GET, and would take that for a delivery."""
+        """POST one JSON line, and return the HTTP status.
+
+        This does not use urllib, which follows a redirect with a GET, and would take that for a delivery.
+        """
         url, headers = self._url, {"Content-Type": "application/json", "User-Agent": USER_AGENT}
         if url.username:
             secret = f"{unquote(url.username)}:{unquote(url.password or '')}".encode()

@@ -1,4 +1,4 @@
-"""What a live run has said of its detections, and has yet to print or post. Each is announced once."""
+"""The queue of detections that a live run prints and posts to its webhook. Each event is announced once."""
 
 import json
 from collections.abc import Sequence
@@ -11,66 +11,81 @@ from faintwave.store.run_store import RunStore
 from faintwave.times import HOUR, SECOND, Span
 from faintwave.waveforms.geometry import turn_deg
 
+# Two detections whose onsets, or back azimuths, are this close may be the same event.
 _SAME_ONSET_NS, _SAME_DEG = SECOND, 15.0
 
 
 @dataclass(frozen=True)
 class Announcements:
+    """A live run's announced detections, kept in the run database with whether each is yet to be printed or posted."""
+
     store: RunStore
 
     def add(self, scan: str, rows: Sequence[Detection], span: Span, is_final: bool, to_post: bool) -> None:
-        """Those of the rows that start in the span and are news. The catalog gets them too, until it has better."""
+        """Queue the detections that start in the span and have not been announced before.
+
+        Those that the catalog lacks are added to it too, until a scan of their epoch replaces them.
+        """
         if not any(row.time_ns in span for row in rows):
             return
         near = Span(min(row.time_ns for row in rows), max(row.end_ns for row in rows)).padded(_SAME_ONSET_NS)
         with self.store.transaction() as database:
             query = """SELECT id, time_ns, end_ns, back_azimuth_deg, line FROM announcements
                 WHERE scan = ? AND end_ns >= ? AND time_ns < ?"""
-            said = database.execute(query, (scan, near.start_ns, near.end_ns)).fetchall()
-            twins = _twins(rows, [_outline(*rest) for _, *rest in said])
-            longer = [(rows[i].end_ns, said[j][0]) for i, j in twins.items() if rows[i].back_azimuth_deg is not None]
-            database.executemany("UPDATE announcements SET end_ns = max(end_ns, ?) WHERE id = ?", longer)
-            held = _twins(rows, list(self.store.detections(scan, replace(near, start_ns=near.start_ns - HOUR))))
+            announced = database.execute(query, (scan, near.start_ns, near.end_ns)).fetchall()
+            repeats = _repeats(rows, [_announced_detection(*rest) for _, *rest in announced])
+            new_ends = [
+                (rows[i].end_ns, announced[j][0]) for i, j in repeats.items() if rows[i].back_azimuth_deg is not None
+            ]
+            database.executemany("UPDATE announcements SET end_ns = max(end_ns, ?) WHERE id = ?", new_ends)
+            in_catalog = _repeats(rows, list(self.store.detections(scan, replace(near, start_ns=near.start_ns - HOUR))))
             for i, row in enumerate(rows):
-                if i not in twins and row.time_ns in span:
+                if i not in repeats and row.time_ns in span:
                     ((number,),) = database.execute("SELECT coalesce(max(id), 0) + 1 FROM announcements")
                     line = json.dumps({**as_object(row), "id": number, "provisional": not is_final})
                     entry = number, scan, row.time_ns, row.end_ns, row.back_azimuth_deg, line, True, to_post
                     schema.insert(database, "announcements", [entry])
-                    schema.insert(database, "detections", [] if i in held else [(*to_row(row), scan, None)])
+                    schema.insert(database, "detections", [] if i in in_catalog else [(*to_row(row), scan, None)])
 
     def to_print(self) -> list[tuple[int, str]]:
+        """The id and JSON line of each announcement that is yet to be printed, oldest first."""
         with self.store.transaction() as database:
             return database.execute("SELECT id, line FROM announcements WHERE to_print ORDER BY id").fetchall()
 
     def printed(self, last: int) -> None:
+        """Note that all announcements up to and including the id `last` have been printed."""
         with self.store.transaction() as database:
             database.execute("UPDATE announcements SET to_print = 0 WHERE to_print AND id <= ?", (last,))
 
     def next_to_post(self) -> tuple[int, str] | None:
+        """The id and JSON line of the next announcement for the webhook, or None if none is waiting."""
         with self.store.transaction() as database:
             query = "SELECT id, line FROM announcements WHERE to_post ORDER BY to_post, id LIMIT 1"
             return next(iter(database.execute(query).fetchall()), None)
 
     def posted(self, number: int, was_taken: bool) -> None:
-        """One that the hook refused goes to the back, so that it holds up no other."""
+        """Note the webhook's answer. An announcement that it refused goes to the back, so that it holds up no other."""
         with self.store.transaction() as database:
             query = "UPDATE announcements SET to_post = (to_post + 1) * ? WHERE id = ?"
             database.execute(query, (not was_taken, number))
 
 
-def _outline(time_ns: int, end_ns: int, azimuth_deg: float | None, line: str) -> Detection:
+def _announced_detection(time_ns: int, end_ns: int, azimuth_deg: float | None, line: str) -> Detection:
+    """An earlier announcement as a detection, with only the fields that are needed to recognise it again."""
     return Detection(time_ns, end_ns, (), json.loads(line)["method"], None, 0, 0, back_azimuth_deg=azimuth_deg)
 
 
-def _twins(rows: Sequence[Detection], earlier: Sequence[Detection]) -> dict[int, int]:
-    """For each row that is an earlier one seen again, which. An array's event may come in many parts."""
+def _repeats(rows: Sequence[Detection], earlier: Sequence[Detection]) -> dict[int, int]:
+    """Map the index of each row that repeats an earlier detection to the index of that detection.
+
+    An array's event may come in many parts, so several of its rows may repeat the same one.
+    """
     pairs = [
         (abs(row.time_ns - other.time_ns), i, j)
         for i, row in enumerate(rows)
         for j, other in enumerate(earlier)
         if row.time_ns < other.end_ns + _SAME_ONSET_NS and other.time_ns < row.end_ns + _SAME_ONSET_NS
-        if _may_be_one(row, other)
+        if _may_be_same_event(row, other)
     ]
     found, taken = dict[int, int](), set[int]()
     for _, i, j in sorted(pairs):
@@ -80,7 +95,7 @@ def _twins(rows: Sequence[Detection], earlier: Sequence[Detection]) -> dict[int,
     return found
 
 
-def _may_be_one(row: Detection, other: Detection) -> bool:
+def _may_be_same_event(row: Detection, other: Detection) -> bool:
     overlap = Span(row.time_ns, row.end_ns).overlaps(Span(other.time_ns, other.end_ns))
     if row.back_azimuth_deg is None or other.back_azimuth_deg is None:
         return overlap or abs(row.time_ns - other.time_ns) <= _SAME_ONSET_NS

@@ -1,4 +1,4 @@
-"""Writing an array's beams and events, within the store's transaction."""
+"""Writing an array's beams and events to the run database, within the caller's transaction."""
 
 import sqlite3
 from dataclasses import astuple, replace
@@ -12,22 +12,25 @@ from faintwave.store.event_parts import chains, joined
 from faintwave.store.schema import insert
 from faintwave.times import Span
 
-_OF_A_PART = "scan_ns, first_ns, last_ns, pause_ns, first_deg, last_deg, reach_deg, weight"
-_MEASURED = [name for name in FIELDS if name != "channels"]
+_PART_COLUMNS = "scan_ns, first_ns, last_ns, pause_ns, first_deg, last_deg, reach_deg, weight"
+_DETECTION_COLUMNS = [name for name in FIELDS if name != "channels"]
 
 
 def replace_rows(
     database: sqlite3.Connection, number: int, plan: ArrayPlan, result: ArrayResult, coverage: list[Span]
 ) -> None:
-    """Put an epoch's beams and parts in place of those within its coverage, and join the events around it afresh."""
+    """Replace the beams and event parts within `coverage` by an epoch's, and join the events around it again.
+
+    `number` is the array's number in the run database.
+    """
     if not coverage:
         return
     pause_ns = (plan.lines.n + 2 if plan.lines else 2) * plan.hop * plan.period_ns
     near = coverage[0].hull(coverage[-1]).padded(pause_ns)
     query = "SELECT DISTINCT event FROM parts WHERE array = ? AND last_ns >= ? AND first_ns <= ?"
     events = database.execute(query, (number, near.start_ns, near.end_ns)).fetchall()
-    query = f"SELECT {_OF_A_PART}, {', '.join(_MEASURED)} FROM parts WHERE event = ?"
-    old = [_part(row, plan) for event in events for row in database.execute(query, event)]
+    query = f"SELECT {_PART_COLUMNS}, {', '.join(_DETECTION_COLUMNS)} FROM parts WHERE event = ?"
+    old = [_part_from_row(row, plan) for event in events for row in database.execute(query, event)]
     database.executemany("DELETE FROM parts WHERE event = ?", events)
     database.executemany("DELETE FROM detections WHERE id = ?", events)
     kept = [part for part in old if not any(part.first_ns in span for span in coverage)]
@@ -39,18 +42,19 @@ def replace_rows(
             [(*to_row(replace(event, source=plan.source_at(event.back_azimuth_deg or 0))), plan.scan_name, None)],
         )
         ((event_id,),) = database.execute("SELECT last_insert_rowid()")
-        insert(database, "parts", [(number, event_id, *_row(part)) for part in chain])
+        insert(database, "parts", [(number, event_id, *_row_from_part(part)) for part in chain])
     bounds = [(number, span.start_ns, span.end_ns) for span in coverage]
     database.executemany("DELETE FROM beams WHERE array = ? AND time_ns >= ? AND time_ns < ?", bounds)
     insert(database, "beams", [(number, *row) for row in result.beams])
 
 
-def _row(part: EventPart) -> tuple[object, ...]:
-    return *astuple(part)[1:], *(getattr(part.detection, name) for name in _MEASURED)
+def _row_from_part(part: EventPart) -> tuple[object, ...]:
+    return *astuple(part)[1:], *(getattr(part.detection, name) for name in _DETECTION_COLUMNS)
 
 
-def _part(row: tuple[Any, ...], plan: ArrayPlan) -> EventPart:
-    count = len(row) - len(_MEASURED)
+def _part_from_row(row: tuple[Any, ...], plan: ArrayPlan) -> EventPart:
+    count = len(row) - len(_DETECTION_COLUMNS)
     return EventPart(
-        Detection(channels=tuple(plan.elements), **dict(zip(_MEASURED, row[count:], strict=True))), *row[:count]
+        Detection(channels=tuple(plan.elements), **dict(zip(_DETECTION_COLUMNS, row[count:], strict=True))),
+        *row[:count],
     )

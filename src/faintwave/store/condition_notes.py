@@ -1,4 +1,4 @@
-"""What the record says of the data's health, in words. The log and the report both use them."""
+"""Notices about data quality, made from the run database. The log and the report both use them."""
 
 from collections.abc import Iterator
 
@@ -12,8 +12,9 @@ from faintwave.separation.alert import FEWEST_BASELINE
 from faintwave.store.run_database import RunDatabase
 from faintwave.times import Span, format_duration
 
-_WORTH_A_WARNING = 0.2  # Of the time. Gusts take an element out now and then.
-_BY_CHANCE = 0.005  # Of the windows.
+# The share of the time that an element may be bad without a warning. Gusts take one out now and then.
+_WARNING_SHARE = 0.2
+_CHANCE_SHARE = 0.005  # The share of an array's windows that may get no azimuth by chance.
 _WHAT_WAS_DONE = {
     health.REVERSED: "had reversed polarity for {}, and was corrected",
     health.RESCALED: "was over twice as loud or as quiet as the others for {}, and was rescaled",
@@ -25,24 +26,27 @@ _WHAT_WAS_DONE = {
 
 
 def masked(durations_ns: dict[str, int]) -> str:
+    """A phrase that lists each kind of bad data with its duration. It is empty if all the data were usable."""
     return listed([f"{kind} ({format_duration(ns)})" for kind, ns in durations_ns.items() if kind != USABLE])
 
 
 def channel_notes(run: RunDatabase, channel: str, name: str) -> Iterator[Notice]:
+    """A notice of what was masked on a channel, or a warning if none of it was usable. `name` is shown to the user."""
     durations = run.durations_ns(channel)
-    faults = masked(durations)
+    bad_data = masked(durations)
     if not durations[USABLE]:
-        yield Notice(f"{name} has no usable data{': it holds ' + faults if faults else ''}.", True)
-    elif faults:
-        yield Notice(f"{name}: masked {faults}.", False)
+        yield Notice(f"{name} has no usable data{': it holds ' + bad_data if bad_data else ''}.", True)
+    elif bad_data:
+        yield Notice(f"{name}: masked {bad_data}.", False)
 
 
 def array_notes(run: RunDatabase, plan: ArrayPlan) -> Iterator[Notice]:
+    """Notices of an array's dropped or corrected elements, and of signals that have no direction across it."""
     brief = []
     for element in plan.elements:
         durations = run.durations_ns(element)
         for state, text in _WHAT_WAS_DONE.items():
-            lasting = durations.get(state, 0) > _WORTH_A_WARNING * sum(durations.values())
+            lasting = durations.get(state, 0) > _WARNING_SHARE * sum(durations.values())
             if state in durations and (lasting or state in (health.REVERSED, health.DEAD, health.INCOHERENT)):
                 yield Notice(f"Element {element} {text.format(format_duration(durations[state]))}.", True)
             elif state in durations:
@@ -50,7 +54,7 @@ def array_notes(run: RunDatabase, plan: ArrayPlan) -> Iterator[Notice]:
     if brief:
         yield Notice(f"Dropped or corrected for a while: {listed(brief, 8)}.", False)
     count = run.beams_without_azimuth(plan.scan_name)
-    if count > max(2, _BY_CHANCE * run.durations_ns(plan.scan_name)[USABLE] / (plan.hop * plan.period_ns)):
+    if count > max(2, _CHANCE_SHARE * run.durations_ns(plan.scan_name)[USABLE] / (plan.hop * plan.period_ns)):
         yield Notice(
             f"{plan.name} has a signal with little or no delay between its elements in {counted(count, 'window')}, "
             "which get no azimuth. It may be electrical, or a wave faster than array.velocity_m_s.",
@@ -59,6 +63,7 @@ def array_notes(run: RunDatabase, plan: ArrayPlan) -> Iterator[Notice]:
 
 
 def baseline_note(run: RunDatabase, settings: Settings) -> Iterator[Notice]:
+    """A warning if source separation has too few baseline epochs to raise an alert."""
     options = settings.separation
     starts_ns = {peak.start_ns for peak in run.peaks() if peak.kind}
     baseline = options.baseline and Span(*map(parse_time, options.baseline))
@@ -68,7 +73,7 @@ def baseline_note(run: RunDatabase, settings: Settings) -> Iterator[Notice]:
 
 
 def separation_notes(run: RunDatabase) -> Iterator[Notice]:
-    """Why hours have no result, and when stations were left out."""
+    """Warnings that say why epochs of a source separation have no result, and when stations were left out."""
     for name in run.conditioned():
-        if faults := masked(run.durations_ns(name)):
-            yield Notice(f"{name[0].upper()}{name[1:]}: {faults}.", True)
+        if bad_data := masked(run.durations_ns(name)):
+            yield Notice(f"{name[0].upper()}{name[1:]}: {bad_data}.", True)

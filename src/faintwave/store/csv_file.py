@@ -1,4 +1,4 @@
-"""The tables in a run folder."""
+"""Writing the CSV tables of a run folder, and formatting their values."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -24,16 +24,19 @@ _BEAM_FIELDS = ("time_ns", "fisher", "snr", "back_azimuth_deg", "apparent_veloci
 
 
 def write_csv(detections: Iterable[Detection], path: Path) -> None:
+    """Write detections as a table with the columns of `detections.csv`."""
     write_table(path, COLUMNS, (list(map(cell, STORED_FIELDS, to_row(detection))) for detection in detections))
 
 
 def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str], path: Path) -> None:
+    """Write `beams.csv`. Each beam comes with its array's number, which counts from 1 in `array_names`."""
     header = [*(name.removesuffix("_ns") for name in _BEAM_FIELDS), "array"]
     names = [cell("array", name) for name in array_names]
     write_table(path, header, ([*(cell(f, getattr(row, f)) for f in _BEAM_FIELDS), names[i - 1]] for i, row in beams))
 
 
 def write_peaks(peaks: Iterable[FpsdmaRow], path: Path) -> None:
+    """Write `fpsdma.csv`: the frequency of each signal's spectral maximum in each epoch."""
     rows = (
         [format_time(p.start_ns), cell("", p.direction), cell("", p.signal), f"{p.frequency_hz:.4g}", p.kind]
         for p in peaks
@@ -42,6 +45,7 @@ def write_peaks(peaks: Iterable[FpsdmaRow], path: Path) -> None:
 
 
 def write_hot_periods(periods: Iterable[HotPeriod], path: Path) -> None:
+    """Write the table of hot periods, in which components peaked in a band more often than the baseline predicts."""
     rows = (
         [
             format_time(p.span.start_ns),
@@ -58,7 +62,7 @@ def write_hot_periods(periods: Iterable[HotPeriod], path: Path) -> None:
 
 
 def as_object(detection: Detection) -> dict[str, str | float | None]:
-    """For JSON: the columns of the table, with their numbers rounded as there."""
+    """A detection as a JSON object, with the columns of `detections.csv` and its numbers rounded as they are there."""
     values = zip(STORED_FIELDS, to_row(detection), strict=True)
     plain = (
         v if v is None or isinstance(v, str) else cell(n, v) if n.endswith("_ns") else _number(n, v) for n, v in values
@@ -71,7 +75,9 @@ def _number(name: str, value: float) -> float | None:
 
 
 def cell(name: str, value: str | float | None) -> str:
-    """A field as text. A name that a spreadsheet would run as a formula gets an apostrophe first.
+    """A value as the text of a CSV cell, in the format of the column `name`.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe first.
 
     >>> cell("snr_db", -3.14), cell("family", "=1+1"), cell("source", None)
     ('-3.1', "'=1+1", '')

@@ -1,4 +1,4 @@
-"""Writing a catalog as JSON lines, QuakeML and miniSEED. Memory does not grow with it."""
+"""Writing a catalog as JSON lines, QuakeML or miniSEED, in memory that does not grow with the number of events."""
 
 import io
 import json
@@ -26,12 +26,16 @@ _SNIPPET_RECORD_BYTES = 512
 
 
 def write_json_lines(events: Iterable[Detection], path: Path) -> None:
+    """Write the events as JSON lines: one object an event, with the columns of `detections.csv`."""
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(json.dumps(as_object(event)) + "\n" for event in events)
 
 
 def write_quakeml(events: Iterator[Detection], path: Path) -> None:
-    """ObsPy writes whole catalogs only, so each batch's events are cut out of a document of its own."""
+    """Write the events as one QuakeML document, a batch at a time.
+
+    ObsPy writes whole catalogs only, so each batch's events are cut out of a document of its own.
+    """
     with replacing(path) as temporary, temporary.open("wb") as file:
         file.write(_QUAKEML)
         while batch := list(islice(events, _BATCH)):
@@ -44,7 +48,7 @@ def write_quakeml(events: Iterator[Detection], path: Path) -> None:
 def write_snippets(
     events: Iterable[Detection], source: DataSource, channels: Sequence[str], before_ns: int, after_ns: int, path: Path
 ) -> None:
-    """The samples as they were recorded, as a trace for each event and channel."""
+    """Write the events' raw waveforms to one miniSEED file, as a trace for each event and channel."""
     written, lacking, names = 0, 0, _seed_ids(channels)
     with replacing(path) as temporary:
         temporary.write_bytes(b"")
@@ -65,7 +69,7 @@ def write_snippets(
 
 
 def _seed_ids(channels: Sequence[str]) -> dict[str, str]:
-    """Stations whose shortened codes are alike get a number."""
+    """Each channel's id as miniSEED can hold it. Stations whose shortened codes would be the same get a number."""
     names = {channel: channel for channel in channels if seed_id(channel) == channel}
     for channel in (channel for channel in channels if channel not in names):
         network, station, rest = seed_id(channel).split(".", 2)
@@ -77,7 +81,7 @@ def _seed_ids(channels: Sequence[str]) -> dict[str, str]:
 
 
 def _cut(raw_traces: Iterable[RawTrace], span: Span) -> Iterator[RawTrace]:
-    """Where pieces overlap, the earlier one counts."""
+    """The parts of the traces that lie in the span. Where traces overlap, the earlier one's samples are kept."""
     for raw_trace in raw_traces:
         period_ns = SECOND / raw_trace.rate_hz
         first, stop = (round((ns - raw_trace.start_ns) / period_ns) for ns in (span.start_ns, span.end_ns))

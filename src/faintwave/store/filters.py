@@ -1,4 +1,4 @@
-"""Choosing some of a catalog's events."""
+"""Selecting a catalog's events by time, channel, family and false-alarm rate."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,15 +14,21 @@ NO_FAMILY = "none"
 
 @dataclass(frozen=True)
 class Filter:
+    """Which events to keep: those in the selection's time and channels, of these families, and significant enough."""
+
     selection: Selection
     families: Sequence[str] = ()
+    """The names of the families to keep, with `NO_FAMILY` for the events that have none. Empty keeps all."""
     most_per_day: float | None = None
-    """The highest false-alarm rate to keep."""
+    """The highest false-alarm rate to keep, per day."""
 
     def apply(self, run: RunDatabase) -> Iterator[Detection]:
-        """A family or a channel that the run does not know is refused at once, since it is most likely misspelt."""
-        tallies = run.tallies()
-        known = list(dict.fromkeys([*(f.name for f in run.families()), *(t.family for t in tallies if t.family)]))
+        """The run's events that pass the filter, in order of time.
+
+        A family or a channel that the run does not know is refused at once, since it is most likely misspelt.
+        """
+        counts = run.tallies()
+        known = list(dict.fromkeys([*(f.name for f in run.families()), *(c.family for c in counts if c.family)]))
         if unknown := [name for name in self.families if name not in (*known, NO_FAMILY)]:
             raise InputError(
                 f"The run has no family {unknown[0]!r}. It has {listed(known, 12) or 'no families'}, "
@@ -36,9 +42,9 @@ class Filter:
     def _events(self, run: RunDatabase) -> Iterator[Detection]:
         unrated, takes_all = 0, self.selection.patterns == ("*",)
         for event in run.events():
-            is_kin = not self.families or (event.family or NO_FAMILY) in self.families
-            is_kin = is_kin or any(row.family in self.families for row in members_of(event))
-            if not is_kin or event.time_ns not in self.selection.span:
+            in_families = not self.families or (event.family or NO_FAMILY) in self.families
+            in_families = in_families or any(row.family in self.families for row in members_of(event))
+            if not in_families or event.time_ns not in self.selection.span:
                 continue
             if takes_all or any(map(self.selection.has, event.channels)):
                 per_day = event.false_alarms_per_day

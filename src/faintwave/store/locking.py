@@ -1,4 +1,4 @@
-"""One writer to a run at a time."""
+"""The lock that lets only one process at a time write to a run folder."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -15,19 +15,22 @@ _LOCK = ".lock"
 
 @contextmanager
 def sole_writer(folder: Path | None) -> Iterator[None]:
-    """The lock is SQLite's own, on an empty file. It works on every system, and ends with its process."""
+    """Make the run folder and hold its lock, or raise an error if another process has it. None locks nothing.
+
+    The lock is SQLite's own, on an empty file. It works on every system, and ends with its process.
+    """
     if folder is None:
         yield
         return
     made = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
     make_folder(folder)
     with closing(_locked(folder)):
-        for path in folder.glob(PARTIAL.format("*", "*")):  # What a killed writer left.
+        for path in folder.glob(PARTIAL.format("*", "*")):  # Half-written files that a killed writer left.
             path.unlink(missing_ok=True)
         try:
             yield
         finally:
-            if not (folder / FILE_NAME).exists():  # Wrong input leaves nothing behind.
+            if not (folder / FILE_NAME).exists():  # No run was begun, as after wrong input: leave nothing behind.
                 with suppress(OSError):
                     (folder / _LOCK).unlink()
                     for path in made:

@@ -14,6 +14,7 @@ from faintwave.times import Span
 def replace_previews(
     database: sqlite3.Connection, scan: str, epoch_ns: int, coverage: Sequence[Span], previews: Previews
 ) -> None:
+    """Replace a scan's previews within `coverage` by an epoch's, and drop helicorder data over a day old."""
     for span in coverage:
         query = "DELETE FROM snippets WHERE time_ns >= ? AND time_ns < ? AND scan = ?"
         database.execute(query, (span.start_ns, span.end_ns, scan))
@@ -34,10 +35,12 @@ def replace_previews(
 
 
 def snippet_from(row: Sequence[Any]) -> Snippet:
+    """The snippet that a row of the `snippets` table holds."""
     time_ns, _, channel, start_ns, step_ns, scale, raw = row
     return Snippet(time_ns, channel, start_ns, step_ns, scale, np.frombuffer(raw, np.int8))
 
 
 def strips_from(rows: Iterator[Any]) -> Iterator[Strip]:
+    """The spectrograms or helicorder data that rows of the `strips` table hold."""
     for _, kind, start_ns, _, step_ns, width, raw in rows:
         yield Strip(start_ns, step_ns, np.frombuffer(raw, "<f2" if kind == "spectra" else "<f4").reshape(-1, width))

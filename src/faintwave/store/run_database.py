@@ -1,4 +1,4 @@
-"""Reading a run's record."""
+"""Reading the run database, `run.sqlite`."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -40,6 +40,8 @@ _array_plan = lru_cache(maxsize=32)(ArrayPlan.from_json)
 
 @dataclass(frozen=True)
 class DetectionCount:
+    """How many detections one scan made with one method and family."""
+
     scan: str
     method: str
     family: str | None
@@ -47,7 +49,11 @@ class DetectionCount:
 
 
 class RunDatabase:
-    """A run's database. Whatever grows with the archive is streamed."""
+    """Read access to a run database.
+
+    Whatever grows with the archive is returned as an iterator, and is not held in memory. A `channel` argument is a
+    scan's name, which for most scans is the ids of its channels.
+    """
 
     _writes = False
 
@@ -57,12 +63,14 @@ class RunDatabase:
 
     @classmethod
     def of_run(cls, folder: Path) -> Self:
+        """Open the database of an existing run, given its folder or the file itself."""
         path = folder if folder.name == FILE_NAME else folder / FILE_NAME
         if not path.is_file() or not path.stat().st_size:
             raise InputError(f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote.")
         return cls(path)
 
     def close(self) -> None:
+        """Close the connection to the database."""
         self._database.close()
 
     def __del__(self) -> None:
@@ -71,7 +79,7 @@ class RunDatabase:
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """All that is read meanwhile is of one moment, whatever a writer does."""
+        """A context in which all reads see the database as it was at one moment, whatever a writer does."""
         self._database.execute("BEGIN")
         try:
             yield
@@ -79,60 +87,67 @@ class RunDatabase:
             self._database.rollback()
 
     def meta(self, key: str) -> str:
+        """The text that the `meta` table holds under this key, or "" if it has none."""
         return "".join(value for (value,) in self._rows("SELECT value FROM meta WHERE key = ?", key))
 
     def has_results(self) -> bool:
+        """Whether any epoch has been scanned or any detection stored."""
         return any(self._rows("SELECT 1 FROM progress UNION ALL SELECT 1 FROM detections LIMIT 1"))
 
     def notices(self) -> list[Notice]:
+        """The run's explanations and warnings, in the order in which they were stored."""
         return [Notice(text, bool(flag)) for text, flag in self._rows("SELECT * FROM notices ORDER BY rowid")]
 
     def scans(self) -> list[ScanInfo]:
+        """The name, band and sampling rate of each scan, in order of name."""
         rows = self._rows("SELECT * FROM channels ORDER BY channel")
         return [ScanInfo(channel, (low, high), rate) for channel, low, high, rate in rows]
 
     def families(self) -> list[Family]:
+        """The families of repeating events that the run detects with, on all channels."""
         rows = self._rows("SELECT detector_file FROM families ORDER BY rowid")
         return [family for (raw,) in rows for family in detector_file.from_bytes(raw, str(self.path))]
 
     def arrays(self) -> list[ArrayPlan]:
-        """In the order of their numbers, which count from 1."""
+        """The plan of each array, in the order of the arrays' numbers, which count from 1."""
         return [_array_plan(text) for (text,) in self._rows("SELECT plan FROM arrays ORDER BY array")]
 
     def name_of(self, channel: str) -> str:
-        """An array's short name, or else a short form of the channels' ids."""
+        """A scan's name as it is shown to the user: an array's short name, or a short form of the channels' ids."""
         return next((plan.name for plan in self.arrays() if plan.scan_name == channel), short_name(split_ids(channel)))
 
     def beams(self, channel: str | None = None) -> Iterator[tuple[int, BeamRow]]:
-        """In order of time, each with its array's number."""
+        """The beams of one array, or of all, in order of time. Each comes after its array's number."""
         query = f"SELECT * FROM beams WHERE ? IS NULL OR array = ({_ARRAY}) ORDER BY time_ns, array, rank"
         return ((number, BeamRow(*row)) for number, *row in self._rows(query, channel, channel))
 
     def beams_without_azimuth(self, channel: str) -> int:
-        """Of the strongest beams that passed the threshold."""
+        """The number of an array's windows whose strongest beam passed the threshold but has no back azimuth."""
         query = f"""SELECT count(*) FROM beams
             WHERE array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
         return int(next(self._rows(query, channel))[0])
 
     def peaks(self) -> Iterator[FpsdmaRow]:
+        """The frequency of the spectral maximum (FPSDMA) of each signal of a source separation, epoch by epoch."""
         return (
             FpsdmaRow(*row) for row in self._rows(f"SELECT {', '.join(FpsdmaRow._fields)} FROM fpsdma ORDER BY 1, 2, 3")
         )
 
     def hot_periods(self) -> list[HotPeriod]:
+        """The periods for which source separation raised an alert, in order of time."""
         rows = self._rows("SELECT * FROM hot_periods ORDER BY start_ns, band")
         return [HotPeriod(band, Span(start_ns, end_ns), *rest) for band, start_ns, end_ns, *rest in rows]
 
     def conditioned(self) -> list[str]:
-        """The channels and scans whose conditions are known."""
+        """The names of the channels and scans for which data conditions (usable or bad data) are stored."""
         return [channel for (channel,) in self._rows("SELECT DISTINCT channel FROM conditions ORDER BY 1")]
 
     def conditioned_channels(self) -> list[str]:
-        """The ids among them."""
+        """The SEED ids of all channels for which data conditions are stored, alone or as part of a scan."""
         return sorted({name for scan in self.conditioned() for name in split_ids(scan) if name.count(".") == 3})
 
     def marks(self, channel: str, span: Span) -> dict[int, ProgressMark]:
-        """By the start of their epochs, for those that start in the span."""
+        """A scan's progress marks for the epochs that start in the span, keyed by the start of the epoch."""
         query = "SELECT * FROM progress WHERE channel = ? AND epoch_ns >= ? AND epoch_ns < ?"
         return {
             epoch_ns: ProgressMark(
@@ -142,14 +157,14 @@ class RunDatabase:
         }
 
     def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
-        """One scan's rows, or all scans' rows, as they were found. In order of time."""
+        """The detections of one scan, or of all, that start in the span: in order of time, and not joined."""
         query = f"""SELECT {", ".join(STORED_FIELDS)} FROM detections
             WHERE time_ns >= ? AND time_ns < ? AND scan = coalesce(?, scan)
             ORDER BY time_ns, channel, family, back_azimuth_deg"""
         return (from_row(row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
 
     def events(self) -> Iterator[Detection]:
-        """The catalog: in order of time, with each event's rows on several channels joined."""
+        """The catalog in order of time, with each event's detections on several channels joined into one."""
         query = (
             f"SELECT scan, {', '.join(STORED_FIELDS)} FROM detections ORDER BY time_ns, scan, family, back_azimuth_deg"
         )
@@ -157,37 +172,40 @@ class RunDatabase:
         return Network.from_json(self.meta("network")).events(found)
 
     def usable_spans(self) -> list[Span]:
-        """When any channel or array had usable data."""
+        """The time spans in which any channel or array had usable data."""
         query = "SELECT start_ns, end_ns FROM conditions WHERE kind = ?"
         return merge_spans(Span(*row) for row in self._rows(query, USABLE))
 
     def tallies(self) -> list[DetectionCount]:
+        """The number of detections for each scan, method and family, before they are joined across channels."""
         query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
         return [DetectionCount(*row) for row in self._rows(query)]
 
     def span(self, channel: str | None = None) -> Span | None:
-        """From the first to the last sample that was looked at."""
+        """The time from the first to the last sample scanned, on one channel or on all. None if there was none."""
         where, values = ("WHERE channel = ?", [channel]) if channel else ("", [])
         ((start_ns, end_ns),) = self._rows(f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values)
         return None if start_ns is None else Span(start_ns, end_ns)
 
     def durations_ns(self, channel: str) -> dict[str, int]:
-        """How long a channel was in each condition."""
+        """How long a channel's data were in each condition, by kind. `USABLE` is always among the keys."""
         query = "SELECT kind, sum(end_ns - start_ns) FROM conditions WHERE channel = ? GROUP BY kind"
         return {USABLE: 0, **dict(self._rows(query, channel))}
 
     def conditions(self, channel: str) -> Iterator[DataCondition]:
+        """A channel's spans of usable and of bad data, in order of time."""
         query = "SELECT start_ns, end_ns, kind FROM conditions WHERE channel = ? ORDER BY start_ns"
         return (DataCondition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in self._rows(query, channel))
 
     def levels(self, channel: str) -> Iterator[ThresholdInForce]:
+        """The thresholds that a scan's detectors used, in order of time."""
         query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
         return (
             ThresholdInForce(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
         )
 
     def estimated_per_day(self, channel: str) -> float | None:
-        """The false alarms of all its detectors, on average over time."""
+        """A scan's estimated false alarms a day, summed over its detectors and averaged over time. None if unknown."""
         query = """SELECT sum(rate * span) / sum(span) FROM (
             SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
             FROM thresholds WHERE channel = ? GROUP BY start_ns, end_ns)"""
@@ -195,26 +213,34 @@ class RunDatabase:
         return None if rate is None else float(rate)
 
     def overview(self, channel: str) -> Iterator[Series]:
+        """A scan's waveform and statistics in coarse time bins, in order of time."""
         return self._series("overview", channel)
 
     def excerpt(self, channel: str) -> list[Series]:
+        """The series of the one short span that a scan keeps at full resolution. Empty if it has none."""
         return list(self._series("excerpts", channel))
 
     def onsets_ns(self, scan: str, family: str) -> Iterator[int]:
+        """The onsets of a family's detections in one scan, in order of time."""
         query = "SELECT time_ns FROM detections WHERE scan = ? AND family = ? ORDER BY time_ns"
         return (time_ns for (time_ns,) in self._rows(query, scan, family))
 
     def snippet(self, time_ns: int, channels: Sequence[str]) -> Snippet | None:
-        """That of the detection with this onset, on these channels if there are several."""
+        """The stored waveform of the detection with this onset, or None.
+
+        If several have that onset, one on these channels is preferred.
+        """
         query = "SELECT * FROM snippets WHERE time_ns = ?1 ORDER BY scan = ?2 DESC, instr(?2, scan) = 0, scan LIMIT 1"
         rows = list(self._rows(query, time_ns, join_ids(channels)))
         return snippet_from(rows[0]) if rows else None
 
     def widest_step_ns(self, scan: str, kind: Literal["spectra", "drum"]) -> int:
+        """The longest time step in a scan's spectrogram or helicorder data, or 0 if it has none."""
         ((step_ns,),) = self._rows("SELECT max(step_ns) FROM strips WHERE scan = ? AND kind = ?", scan, kind)
         return int(step_ns or 0)
 
     def strips(self, scan: str, kind: Literal["spectra", "drum"]) -> Iterator[Strip]:
+        """A scan's spectrogram ("spectra") or helicorder data ("drum"), in order of time."""
         return strips_from(self._rows("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", scan, kind))
 
     def _series(self, table: str, channel: str) -> Iterator[Series]:

@@ -1,4 +1,4 @@
-"""Writing a run's record."""
+"""Writing to the run database, `run.sqlite`."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -24,12 +24,12 @@ from faintwave.times import SECOND, Span
 from faintwave.version import __version__
 from faintwave.waveforms.channels import join_ids
 
-_level_row = attrgetter("method", "family", "threshold", "noise_rms", "per_day", "uncalibrated_per_day")
-_SAME_EVENT_NS = 2 * SECOND  # On two components.
+_threshold_row = attrgetter("method", "family", "threshold", "noise_rms", "per_day", "uncalibrated_per_day")
+_SAME_EVENT_NS = 2 * SECOND  # Transients this close in time, on two separated components, are one event.
 
 
 class RunStore(RunDatabase):
-    """A record that can be added to. Each method is one transaction."""
+    """A run database that can also be written to. Each public method that writes is one transaction."""
 
     _writes = True
 
@@ -41,9 +41,12 @@ class RunStore(RunDatabase):
         arrays: Sequence[ArrayPlan] = (),
         to_scan_again: Sequence[str] = (),
     ) -> None:
-        """Note how the run is made, before any of it is. What is scanned again keeps its detections until then."""
+        """Store the run's settings, families, scans and arrays, before any data are scanned.
+
+        The scans in `to_scan_again` lose their progress marks, but keep their detections until new ones replace them.
+        """
         with self.transaction() as database:
-            if not self.has_results():  # What an attempt that got nowhere left behind.
+            if not self.has_results():  # Clear what an earlier attempt left when it failed before any result.
                 for table in ("notices", "channels", "arrays"):
                     database.execute(f"DELETE FROM {table}")
             database.executemany("REPLACE INTO meta VALUES (?, ?)", {**meta, "faintwave_version": __version__}.items())
@@ -56,7 +59,7 @@ class RunStore(RunDatabase):
             database.executemany("INSERT OR IGNORE INTO arrays VALUES (NULL, ?, ?)", plans)
 
     def add_families(self, families: Sequence[Family], again_from_ns: int) -> None:
-        """New ones of one channel, which is to be scanned again from a time on."""
+        """Add new families of one channel, and mark its epochs from `again_from_ns` on to be scanned again."""
         channels = families[0].channels
         with self.transaction() as database:
             self._set_families([*(family for family in self.families() if family.channels == channels), *families])
@@ -65,11 +68,12 @@ class RunStore(RunDatabase):
             )
 
     def set_meta(self, key: str, value: str) -> None:
+        """Store text under this key in the `meta` table, in place of any that is there."""
         with self.transaction():
             self._insert("meta", [(key, value)])
 
     def commit(self, results: Iterable[EpochResult], notices: Iterable[Notice] = ()) -> None:
-        """A chunk's findings, together with the marks that say it is done."""
+        """Store the results of some epochs and any notices, together with the progress marks that say they are done."""
         with self.transaction() as database:
             rows = [(notice.text.encode(errors="replace").decode(), notice.is_warning) for notice in notices]
             database.executemany("INSERT OR IGNORE INTO notices VALUES (?, ?)", rows)
@@ -80,7 +84,7 @@ class RunStore(RunDatabase):
                 self._add(result)
                 replace_previews(database, result.scan, result.mark.epoch_ns, result.coverage, result.previews)
                 if result.excerpt:
-                    self._offer(result.scan, result.excerpt)
+                    self._keep_best_excerpt(result.scan, result.excerpt)
                 if result.array:
                     array_rows.replace_rows(database, *arrays[result.scan], result.array, result.coverage)
                     self._set_conditions(result, result.array.element_conditions)
@@ -88,7 +92,10 @@ class RunStore(RunDatabase):
                     self._add_separated(result, result.separated)
 
     def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
-        """With the transients of those periods, on components near each one's band, as the catalog."""
+        """Replace the hot periods, and make the catalog afresh from the transients within them.
+
+        A transient is taken if the FPSDMA of its component lies in the limits that `bands` gives for the period's band.
+        """
         with self.transaction() as database:
             database.execute("DELETE FROM hot_periods")
             database.execute("DELETE FROM detections")
@@ -118,31 +125,34 @@ class RunStore(RunDatabase):
             self._add_conditions(channel, conditions)
 
     def _add_separated(self, result: EpochResult, separated: Separated) -> None:
-        scan, run = result.scan, self._database.execute
-        run("DELETE FROM fpsdma WHERE start_ns = ? AND scan = ?", (result.mark.epoch_ns, scan))
-        run(
+        scan, execute = result.scan, self._database.execute
+        execute("DELETE FROM fpsdma WHERE start_ns = ? AND scan = ?", (result.mark.epoch_ns, scan))
+        execute(
             "DELETE FROM transients WHERE time_ns >= ? AND time_ns < ? AND scan = ?", (*astuple(result.mark.span), scan)
         )
         self._insert("fpsdma", [(*peak, scan) for peak in separated.peaks])
         self._insert("transients", [(*to_row(row), scan, fpsdma_hz) for fpsdma_hz, row in separated.events])
         self._set_conditions(result, separated.station_conditions)
         for name, excerpt in separated.examples.items():
-            self._offer(f"{scan} {name}", excerpt)
+            self._keep_best_excerpt(f"{scan} {name}", excerpt)
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
+        """A context that gives the connection, and commits at its end or rolls back on an error."""
         with schema.explained(self.path), self._database:
             yield self._database
 
     def _clear(self, result: EpochResult, span: Span) -> None:
-        channel, run = result.scan, self._database.execute
+        """Delete the scan's detections, conditions, thresholds and overview within the span."""
+        channel, execute = result.scan, self._database.execute
         query = "DELETE FROM detections WHERE scan = ? AND time_ns >= ? AND time_ns < ?"
-        if result.array:  # Its events are replaced part by part. A live run's first word of one has no parts.
+        # An array's events are replaced part by part, in `array_rows`. Only its provisional detections have no parts.
+        if result.array:
             query += " AND NOT EXISTS (SELECT 1 FROM parts WHERE event = id)"
-        run(query, (channel, span.start_ns, span.end_ns))
+        execute(query, (channel, span.start_ns, span.end_ns))
         for table in ("conditions", "thresholds"):
             self._cut_out(table, channel, result.mark.epoch_ns, span)
-        run(
+        execute(
             "DELETE FROM overview WHERE channel = ? AND start_ns >= ? AND start_ns < ? AND start_ns + step_ns > ? "
             "AND start_ns + (length(samples) / 4 - 1) * step_ns < ?",
             (channel, result.mark.epoch_ns, span.end_ns, span.start_ns, span.end_ns),
@@ -150,6 +160,7 @@ class RunStore(RunDatabase):
 
     def _cut_out(self, table: str, channel: str, epoch_ns: int, span: Span) -> None:
         # No row reaches beyond its epoch, which bounds the search.
+        """Remove the span from a table whose rows are time spans, and keep the parts of them that lie outside it."""
         overlap = "channel = ? AND start_ns >= ? AND start_ns < ? AND end_ns > ?"
         values = (channel, epoch_ns, span.end_ns, span.start_ns)
         rows = self._database.execute(f"SELECT * FROM {table} WHERE {overlap}", values).fetchall()
@@ -165,19 +176,22 @@ class RunStore(RunDatabase):
         channel, mark = result.scan, result.mark
         self._insert("detections", [(*to_row(detection), channel, None) for detection in result.detections])
         self._add_conditions(channel, result.conditions)
-        self._insert("thresholds", [(channel, t.span.start_ns, t.span.end_ns, *_level_row(t)) for t in result.levels])
+        self._insert(
+            "thresholds", [(channel, t.span.start_ns, t.span.end_ns, *_threshold_row(t)) for t in result.levels]
+        )
         self._insert("overview", [(channel, *_series_row(series)) for series in result.overview])
         checksums = np.array(sorted(mark.checksums), "<u4").tobytes()
         self._insert(
             "progress", [(channel, mark.epoch_ns, mark.span.start_ns, mark.span.end_ns, checksums, mark.stamp)]
         )
 
-    def _offer(self, channel: str, excerpt: Excerpt) -> None:
+    def _keep_best_excerpt(self, channel: str, excerpt: Excerpt) -> None:
+        """Store the excerpt, unless the stored one has more detections, or has as many and is earlier."""
         query = (
             "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ? AND instr(name, ?) = 0 ORDER BY 2 DESC"
         )
-        held = self._database.execute(query, (channel, CURVE)).fetchone()
-        if held is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= held:
+        kept_rank = self._database.execute(query, (channel, CURVE)).fetchone()
+        if kept_rank is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= kept_rank:
             self._database.execute("DELETE FROM excerpts WHERE channel = ?", (channel,))
             self._insert("excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series])
 

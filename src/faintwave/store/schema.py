@@ -96,11 +96,11 @@ CREATE INDEX announcements_to_print ON announcements (id) WHERE to_print;
 CREATE INDEX announcements_to_post ON announcements (to_post, id) WHERE to_post;
 """
 _STEPS = (_FORMAT_1, _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;")
-"""Each takes a database from the version that is its index to the next."""
+"""The migrations. The script at index i takes a database from format i to format i + 1."""
 
 
 def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
-    """Open a run's database. A writer lays it out or brings it up to date. With no path it lives in memory."""
+    """Open a run database. A writer creates its tables or migrates them. With no path it is kept in memory."""
     with explained(path):
         connection = _open(path, writes)
         try:
@@ -118,7 +118,7 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
 
 
 def checked_version(connection: sqlite3.Connection, path: Path | None, application_id: int, newest: int) -> int:
-    """0 for an empty database."""
+    """The database's format version, or 0 if it is empty. Another program's database or a newer format is an error."""
     query = """SELECT user_version, application_id, (SELECT count(*) FROM sqlite_master)
         FROM pragma_user_version, pragma_application_id"""
     ((version, application, tables),) = connection.execute(query)
@@ -132,14 +132,15 @@ def checked_version(connection: sqlite3.Connection, path: Path | None, applicati
 
 
 def upgrade(connection: sqlite3.Connection, application_id: int, version: int, steps: Sequence[str]) -> None:
-    """With a write-ahead log, readers and the writer never wait for each other.
+    """Switch on the write-ahead log, and run the migrations from `version` on in one transaction.
 
-    A power cut may then cost the last commits, which the next run does again, but never part of one.
+    With a write-ahead log, readers and the writer never wait for each other. A power cut may then cost the last
+    commits, which the next run does again, but never part of one.
     """
     connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
     if steps[version:]:
-        marks = f"PRAGMA user_version = {len(steps)}; PRAGMA application_id = {application_id};"
-        connection.executescript(f"BEGIN; {''.join(steps[version:])} {marks} COMMIT;")
+        pragmas = f"PRAGMA user_version = {len(steps)}; PRAGMA application_id = {application_id};"
+        connection.executescript(f"BEGIN; {''.join(steps[version:])} {pragmas} COMMIT;")
 
 
 def _open(path: Path | None, writes: bool) -> sqlite3.Connection:
@@ -150,13 +151,14 @@ def _open(path: Path | None, writes: bool) -> sqlite3.Connection:
 
 
 def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+    """Insert whole rows into a table, in place of any that have the same key."""
     if rows:
         database.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
 
 @contextmanager
 def explained(path: Path | None) -> Iterator[None]:
-    """Turn SQLite's failures into messages."""
+    """A context that turns SQLite's failures into errors that name the file and say what to do."""
     try:
         yield
     except sqlite3.OperationalError as error:

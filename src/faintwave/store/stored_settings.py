@@ -7,6 +7,7 @@ from faintwave.store.run_database import RunDatabase
 
 
 def settings_of(run: RunDatabase) -> Settings:
+    """The settings that the run was made with, or the defaults if it has none stored."""
     return Settings.model_validate_json(run.meta("settings") or "{}")
 
 
