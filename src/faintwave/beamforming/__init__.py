@@ -1,1 +1,1 @@
-"""Plane waves across an array: beams, their significance, and the health of the elements."""
+"""Detecting plane waves on an array: beams, their significance, and the health of the array's elements."""

@@ -1,6 +1,7 @@
-"""One beam at a time, exactly: Averbuch et al. (2018), equation 1, with fractional delays.
+"""Delay-and-sum beams, one at a time, with fractional delays: Averbuch et al. (2018), equation 1.
 
-A frame has a row for each element, and its window begins at `start`. The row of an element that is not in use is zero.
+A `frame` is one time window with padding on both sides. It has a row for each element, and the window begins at sample
+`start`. The row of an element that is not in use is zero.
 """
 
 import math
@@ -13,17 +14,18 @@ from faintwave.signal.compiled import kernel
 from faintwave.signal.lanes import LANES, correlate
 from faintwave.signal.resampling import PHASES
 
-BLOCK = 4 * LANES  # Working arrays need this much room beyond what is asked of them.
+BLOCK = 4 * LANES  # Working arrays need this many samples of room beyond what is asked of them.
 HIGHEST_FISHER = 1e9
 _FILTERS = DELAY_FILTERS.ravel()
-_PROPOSALS, _DOUBT = 8, 0.25  # The most that are tried, and by what share their sums may trail the best.
+# The most beams from the pair table that are tried, and the share by which their sums may trail the best.
+_PROPOSALS, _SCORE_MARGIN = 8, 0.25
 _STENCIL = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))
-_LONGEST_STEP = 6.0  # In those of the stencil.
+_LONGEST_STEP = 6.0  # The longest Newton step, in steps of the stencil.
 
 
 @kernel
 def delay(samples: FloatArray, position: float, count: int, out: FloatArray) -> None:
-    """So many samples from a position that need not be whole."""
+    """Interpolate `count` samples into `out`, starting at a position that may lie between samples."""
     whole = math.floor(position)
     first = TAPS * int((position - whole) * PHASES + 0.5)
     correlate(samples, whole + 1 - TAPS // 2, _FILTERS, first, TAPS, count, out)
@@ -34,7 +36,10 @@ def fisher_ratio(
     frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, east: float, north: float,
     aligned: FloatArray,
 ) -> float:  # fmt: skip
-    """F at one slowness. Leaves the delayed elements in `aligned`, and their mean in its last row."""
+    """The Fisher ratio F of the beam at one slowness, whose `east` and `north` are in samples per metre.
+
+    It leaves the delayed elements in `aligned`, and their mean, the beam, in its last row.
+    """
     count, beam = used.sum(), aligned[len(frame), :window]
     share = np.float32(1 / count)
     beam[:] = 0
@@ -63,7 +68,11 @@ def best_on_grid(
     frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, grid: FloatArray,
     scores: FloatArray, sizes: IntArray, aligned: FloatArray,
 ) -> tuple[float, float]:  # fmt: skip
-    """The best slowness of the grid. The table's proposals are tried, and the best of them climbs to its peak."""
+    """The east and north slowness of the grid point with the highest F.
+
+    The best candidates of the pair table (`scores` and `sizes`, by azimuth) are tried exactly, and the search climbs
+    from the best of them to its peak. `scores` is overwritten.
+    """
     azimuths, slownesses = grid.shape[:2]
     tried = np.zeros((azimuths, slownesses), np.bool_)
     highest, best_azimuth, best_size = -1.0, 0, 0
@@ -72,8 +81,8 @@ def best_on_grid(
         if step < _PROPOSALS:
             azimuth, score = _take_greatest(scores)
             top = score if step == 0 else top
-            size = int(sizes[azimuth]) if score >= top - _DOUBT * abs(top) else -1
-        else:  # Round and round the best cell, until a whole round finds no better one.
+            size = int(sizes[azimuth]) if score >= top - _SCORE_MARGIN * abs(top) else -1
+        else:  # Try the best cell's neighbours in turn, until a whole round finds no better one.
             azimuth, size = (best_azimuth + step % 3 - 1) % azimuths, best_size + step // 3 % 3 - 1
         step, untried = step + 1, untried - 1
         if 0 <= size < slownesses and not tried[azimuth, size]:
@@ -87,6 +96,7 @@ def best_on_grid(
 
 @kernel
 def _take_greatest(scores: FloatArray) -> tuple[int, float]:
+    """The index and value of the greatest score, which is then set to minus infinity."""
     best = 0
     for i in range(len(scores)):
         best = i if scores[i] > scores[best] else best
@@ -99,7 +109,10 @@ def refine(
     frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, east: float, north: float,
     axes: FloatArray, least: float, most: float, aligned: FloatArray,
 ) -> tuple[float, float]:  # fmt: skip
-    """The peak between the grid's cells, by Newton's method. The rows of `axes` are small steps in slowness."""
+    """The east and north slowness at which F peaks between grid points, by Newton's method.
+
+    The rows of `axes` are small steps in slowness. The magnitude of the slowness stays from `least` to `most`.
+    """
     count, values = used.sum(), np.empty(len(_STENCIL))
     best, highest = (east, north), -1.0
     for scale in (1.0, 0.5, 0.0):
@@ -107,7 +120,7 @@ def refine(
             u, v = scale * _STENCIL[i][0], scale * _STENCIL[i][1]
             x, y = east + u * axes[0, 0] + v * axes[1, 0], north + u * axes[0, 1] + v * axes[1, 1]
             ratio = fisher_ratio(frame, used, start, window, positions, x, y, aligned)
-            values[i] = ratio / (ratio + count - 1)  # The beam's share of the power has a round top. F has not.
+            values[i] = ratio / (ratio + count - 1)  # The beam's share of the power has a rounded peak, unlike F.
             if i == 0 and ratio > highest:
                 best, highest = (east, north), ratio
             if scale == 0:
@@ -128,7 +141,9 @@ def refine(
 
 @kernel
 def remove_beam(frame: FloatArray, used: BoolArray, start: int, window: int, reach: int, leads: FloatArray) -> None:
-    """Take out the wave that reaches each element so many samples early, over the window and `reach` on each side.
+    """Subtract from the frame, in place, the plane wave that reaches each element `leads` samples early.
+
+    This covers the window and `reach` samples on each side. The rest of the frame is set to zero.
 
     The wave's gain and timing are fitted to each element. What their errors would leave looks like a second source.
     """

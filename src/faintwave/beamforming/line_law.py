@@ -1,4 +1,4 @@
-"""How often noise makes a line."""
+"""The false-alarm rate of the Hough detector: how often noise gives k of n windows the same back azimuth."""
 
 import numpy as np
 from scipy import ndimage, special
@@ -21,24 +21,24 @@ def binomial(k: int, n: FloatArray | int, probability: FloatArray | float) -> Fl
 
 
 class LineLaw:
-    """From the azimuths of shuffled data. Rates are lines for each window.
+    """The rate of Hough lines in noise, in lines per window, estimated from the azimuths of shuffled data.
 
-    The binomial law promises far too few. Overlapping windows repeat each other's azimuth, and an array favours some
+    The binomial law gives far too few. Overlapping windows repeat each other's azimuth, and an array favours some
     azimuths. So each cell's votes are taken as a Markov chain with that cell's own probability, and the result is
     raised to what was counted, if that is more.
     """
 
     def __init__(self, points: Points, cells: Cells) -> None:
-        self.cells, self._hits = cells, cells.hits(points)
-        self.window_count = len(self._hits)
-        shares = self._hits.mean(axis=0)
+        self.cells, self._votes = cells, cells.hits(points)
+        self.window_count = len(self._votes)
+        shares = self._votes.mean(axis=0)
         # In incoherent noise, opposite azimuths are equally likely.
         self.probabilities: FloatArray = (shares + np.roll(shares, cells.count // 2)) / 2
-        repeats, by_chance = (self._hits[1:] & self._hits[:-1]).mean(), (shares**2).mean()
-        self._stickiness = float(np.clip((repeats - by_chance) / max(shares.mean() - by_chance, 1e-9), 0, 0.95))
+        repeats, by_chance = (self._votes[1:] & self._votes[:-1]).mean(), (shares**2).mean()
+        self._persistence = float(np.clip((repeats - by_chance) / max(shares.mean() - by_chance, 1e-9), 0, 0.95))
 
     def rates(self, n: int) -> FloatArray:
-        """For each k from 0 to n."""
+        """The expected noise lines per window that have k votes within n windows, for each k from 0 to n."""
         expected = self._by_chain(n)
         counted = self.counted(n)
         sure = np.flatnonzero(counted >= _ENOUGH_LINES)
@@ -47,7 +47,7 @@ class LineLaw:
 
     def counted(self, n: int) -> FloatArray:
         """The number of lines in the shuffled data, for each k from 0 to n. Zero where they run together."""
-        votes, counts = accumulate(self._hits, n), np.zeros(n + 1)
+        votes, counts = accumulate(self._votes, n), np.zeros(n + 1)
         for k in range(int(votes.max()), 1, -1):
             if (votes >= k).mean() > 0.02:
                 break
@@ -55,11 +55,11 @@ class LineLaw:
         return counts
 
     def exact_shares(self) -> FloatArray:
-        """How often a cell has exactly `FITTED_K` votes, for each of `FITTED_N`: the paper's figure 6a."""
-        return np.array([(accumulate(self._hits, n)[n - 1 :] == FITTED_K).mean() for n in FITTED_N])
+        """How often a cell has exactly `FITTED_K` votes, for each of `FITTED_N`: Averbuch et al. (2018), figure 6a."""
+        return np.array([(accumulate(self._votes, n)[n - 1 :] == FITTED_K).mean() for n in FITTED_N])
 
     def effective_probability(self) -> float:
-        """The azimuth probability with which the binomial law fits those shares best, by chi-square."""
+        """The azimuth probability with which the binomial law fits `exact_shares` best, by chi-square."""
         mean = self.probabilities.mean()
         trials = np.geomspace(mean / 2, min(0.9, 4 * mean), 400)
         # Beyond its peak the law falls again, and would fit two values.
@@ -68,9 +68,9 @@ class LineLaw:
         return float(trials[np.argmin(((self.exact_shares()[rising] - expected) ** 2 / expected).sum(axis=1))])
 
     def _by_chain(self, n: int) -> FloatArray:
-        """The chance that a vote is the k-th within n windows, summed over cells."""
-        starting = self.probabilities * (1 - self._stickiness)
-        staying = starting + self._stickiness
+        """For each k, the Markov chain's probability that a vote is the k-th within n windows, summed over cells."""
+        starting = self.probabilities * (1 - self._persistence)
+        staying = starting + self._persistence
         hit, missed = np.zeros((2, n + 1, self.cells.count))
         hit[1] = self.probabilities
         for _ in range(n - 1):

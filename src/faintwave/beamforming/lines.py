@@ -9,13 +9,13 @@ from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.waveforms.geometry import turn_deg
 
 _FOLLOWING = 0.15  # How much of each point's deviation the line's azimuth takes on, so that it can drift.
-_MEMBER, _NEAR = 1.5, 2.5  # In tolerances.
-_STEP = 3.0  # Times the scatter of the azimuths on its two sides.
+_MEMBER, _NEAR = 1.5, 2.5  # How far from a line its members, and its scatter, may lie, in azimuth tolerances.
+_STEP = 3.0  # A jump in azimuth splits a line if it is this many times the scatter on its two sides.
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Back azimuths against window number, in order of window."""
+    """The Hough transform's input: back azimuths against window number, in order of window."""
 
     window: IntArray
     azimuth_deg: FloatArray
@@ -23,17 +23,22 @@ class Points:
 
 @dataclass(frozen=True)
 class Cells:
-    """The circle in so many cells. A point votes for its own, and for `spread` more on each side."""
+    """The division of the circle of back azimuths into `count` cells, in which the votes are counted.
+
+    A point votes for its own cell, and for `spread` more on each side.
+    """
 
     count: int
     spread: int
 
     @classmethod
     def within(cls, tolerance_deg: float) -> "Cells":
+        """Cells sized so that a point votes for the azimuths within about `tolerance_deg` of its own."""
         return cls(round(360 / (2 * tolerance_deg / 5)), 2)
 
     @property
     def tolerance_deg(self) -> float:
+        """Half the width of the range of azimuths that a point votes for."""
         return (self.spread + 0.5) * 360 / self.count
 
     @property
@@ -42,18 +47,19 @@ class Cells:
         return max(_MEMBER * self.tolerance_deg, 1.25 * 360 / self.count)
 
     def of(self, points: Points) -> IntArray:
+        """The indices of the cells that each point votes for, with a row for each point."""
         own = np.rint(points.azimuth_deg * self.count / 360).astype(np.int64)
         return (own[:, None] + np.arange(-self.spread, self.spread + 1)) % self.count
 
     def hits(self, points: Points) -> BoolArray:
-        """By window and cell."""
+        """Whether each cell gets a vote in each window, indexed by window and cell."""
         hits = np.zeros((points.window.max(initial=0) + 1, self.count), bool)
         hits[points.window[:, None], self.of(points)] = True
         return hits
 
 
 def accumulate(hits: BoolArray, n: int) -> IntArray:
-    """The votes in each cell from the n windows that end at each."""
+    """For each window and cell, the number of votes in the n windows that end with that window."""
     totals = np.cumsum(hits, axis=0, dtype=np.int32)
     totals[n:] -= totals[:-n].copy()
     return totals
@@ -61,15 +67,22 @@ def accumulate(hits: BoolArray, n: int) -> IntArray:
 
 @dataclass(frozen=True, eq=False)
 class Line:
+    """A series of windows that share a back azimuth, and so are taken as one source."""
+
     members: IntArray
-    """Indices of its points, at most one a window."""
+    """The indices of its points, at most one for each window."""
     near: IntArray
-    """Those, and the points beside it that are its scatter and no source of their own."""
+    """The indices of the members, and of nearby points that are the line's scatter and no source of their own."""
     votes: int
+    """The most votes within n windows in a cell of its points."""
 
 
 def find_lines(points: Points, cells: Cells, k: int, n: int, as_published: bool) -> list[Line]:
-    """Every point among k aligned ones, grouped into lines. A line ends where n windows add nothing to it."""
+    """The lines formed by the points that are among k with one azimuth within n windows, in order of time.
+
+    A line ends where n windows add nothing to it. Unless `as_published`, its stray end points are trimmed, and it is
+    split where its azimuth jumps.
+    """
     ahead = ndimage.maximum_filter1d(accumulate(cells.hits(points), n), n, axis=0, origin=-(n // 2), mode="constant")
     votes = ahead[points.window[:, None], cells.of(points)].max(axis=1, initial=0)
     free, lines = votes >= k, []
@@ -90,7 +103,7 @@ def find_lines(points: Points, cells: Cells, k: int, n: int, as_published: bool)
 
 
 def _follow(points: Points, free: BoolArray, cells: Cells, n: int) -> IntArray:
-    """From where the free points are densest, outwards in both directions."""
+    """The indices of one line's points, traced both ways in time from where the free points are densest."""
     rows = np.flatnonzero(free)
     windows, azimuths = points.window[rows], points.azimuth_deg[rows]
     own = Points(windows, azimuths)
@@ -111,6 +124,7 @@ def _follow(points: Points, free: BoolArray, cells: Cells, n: int) -> IntArray:
 
 
 def _beside(points: Points, members: IntArray, reach_deg: float) -> IntArray:
+    """The indices of the points within `reach_deg` of a line's azimuth while it lasts."""
     windows = points.window[members]
     track = np.interp(points.window, windows, np.unwrap(points.azimuth_deg[members], period=360))
     during = (points.window >= windows[0] - 1) & (points.window <= windows[-1] + 1)
@@ -118,7 +132,10 @@ def _beside(points: Points, members: IntArray, reach_deg: float) -> IntArray:
 
 
 def _steps(azimuths: FloatArray, least: int, tolerance_deg: float) -> list[int]:
-    """Where one source takes over from another. An array that cannot resolve the two shows a line that bends."""
+    """The indices at which a line's azimuth jumps, because one source takes over from another.
+
+    An array that cannot resolve the two shows a line that bends.
+    """
     cuts, pending = [0, len(azimuths)], [(0, len(azimuths))]
     while pending:
         start, stop = pending.pop()
@@ -129,7 +146,7 @@ def _steps(azimuths: FloatArray, least: int, tolerance_deg: float) -> list[int]:
             cuts.append(cut)
             pending += [(start, cut), (cut, stop)]
     cuts.sort()
-    while len(cuts) > 2:  # Take back the cuts that part nothing, the least first.
+    while len(cuts) > 2:  # Undo the cuts at which the azimuth hardly jumps, the least clear first.
         parts = np.split(azimuths, cuts[1:-1])
         middles = np.array([np.median(part) for part in parts])
         scatter = np.array([1.48 * np.median(abs(part - middle)) for part, middle in zip(parts, middles, strict=True)])
@@ -141,7 +158,7 @@ def _steps(azimuths: FloatArray, least: int, tolerance_deg: float) -> list[int]:
 
 
 def _dense_part(windows: IntArray, cells: Cells) -> slice:
-    """Without the stragglers at its ends, which are more likely to be noise than the source."""
+    """The slice of a line without the stragglers at its ends, which are more likely to be noise than the source."""
     by_chance = min(0.2, 2 * cells.tolerance_deg / 360)
     rate = float(np.clip(len(windows) / (windows[-1] - windows[0] + 1), 1.5 * by_chance, 0.8))
     hit, miss = np.log(rate / by_chance), np.log((1 - rate) / (1 - by_chance))

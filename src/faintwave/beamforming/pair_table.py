@@ -1,4 +1,4 @@
-"""Every beam of the grid at once, roughly.
+"""Approximate power of all beams of the slowness grid at once, from cross-correlations of pairs of elements.
 
 A beam's power is a sum over pairs of elements of one cross-correlation value each. The correlations are tabulated
 once a window, with sixteen windows side by side, and a beam is then one vector add for each pair. The table leaves
@@ -21,7 +21,9 @@ _FILTERS = np.ascontiguousarray(DELAY_FILTERS[:: PHASES // OVERSAMPLING]).ravel(
 def fill_table(
     frames: FloatArray, follows: BoolArray, start: int, window: int, pairs: IntArray, table: FloatArray
 ) -> None:
-    """Correlations by lag and frame, for up to sixteen frames whose windows begin at `start`.
+    """Fill `table` with each pair's cross-correlation, by lag and frame, for up to sixteen frames.
+
+    A frame is a time window with padding, and the window begins at sample `start`.
 
     A frame that `follows` starts half a window after the one before it, and shares that half's correlations.
     """
@@ -45,7 +47,9 @@ def fill_table(
             correlate(moving, earliest + half, still, start + half, window - half, lags + TAPS, late)
             for lag in range(lags + TAPS):
                 coarse[lag] = early[lag] + late[lag]
-            _level(coarse[: lags + TAPS], energies[frame, fixed], energies[frame, sliding], start, earliest, window)
+            _normalise_energy(
+                coarse[: lags + TAPS], energies[frame, fixed], energies[frame, sliding], start, earliest, window
+            )
             for phase in range(OVERSAMPLING):
                 correlate(coarse, 0, _FILTERS, phase * TAPS, TAPS, lags, fine[phase, frame])
         for lag in range(lags):
@@ -56,7 +60,9 @@ def fill_table(
 
 
 @kernel
-def _level(values: FloatArray, fixed: FloatArray, sliding: FloatArray, start: int, earliest: int, window: int) -> None:
+def _normalise_energy(
+    values: FloatArray, fixed: FloatArray, sliding: FloatArray, start: int, earliest: int, window: int
+) -> None:
     """Undo the change in the pair's energy with lag, or a loud event beside the window would draw every beam."""
     own = fixed[start + window] - fixed[start]
     unshifted = own + sliding[start + window] - sliding[start]
@@ -67,7 +73,7 @@ def _level(values: FloatArray, fixed: FloatArray, sliding: FloatArray, start: in
 
 
 def best_by_azimuth(table: FloatArray, lookups: IntArray) -> tuple[FloatArray, IntArray]:
-    """For each azimuth and frame, the greatest sum over pairs, and the size of slowness that gives it."""
+    """For each azimuth and frame, the greatest sum over pairs, and the index of its slowness magnitude."""
     scores, sizes = np.full((len(lookups), LANES), -np.inf, np.float32), np.zeros((len(lookups), LANES), np.int32)
     _sum_pairs(table, lookups, scores, sizes)
     return scores, sizes

@@ -1,4 +1,4 @@
-"""All that was chosen for an array. A run keeps it, as it keeps its families."""
+"""The parameters chosen for processing an array. The run database stores them, as it does the event families."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -18,7 +18,7 @@ from faintwave.waveforms.traces import Grid
 
 @dataclass(frozen=True)
 class Sector:
-    """Where a named source lies, as seen from the array."""
+    """The range of back azimuths in which a named source lies, as seen from the array."""
 
     name: str
     centre_deg: float
@@ -27,6 +27,11 @@ class Sector:
 
 @dataclass(frozen=True)
 class LinePlan:
+    """The Hough detector's parameters, with the azimuths of shuffled data that give its false-alarm rate.
+
+    A detection needs `k` windows out of `n` to share a back azimuth.
+    """
+
     k: int
     n: int
     cells: Cells
@@ -35,12 +40,16 @@ class LinePlan:
 
     @cached_property
     def law(self) -> LineLaw:
+        """The rate of lines in noise, estimated from the shuffled data."""
         return LineLaw(Points(np.array(self.shuffled_windows, int), np.array(self.shuffled_azimuths_deg)), self.cells)
 
 
 @dataclass(frozen=True)
 class ArrayPlan:
-    """`window` and `hop` are in samples. Positions are east and north of the array's centre."""
+    """Everything needed to process one array: its geometry, band, windows, slowness grid and named sectors.
+
+    `window` and `hop` are in samples. Positions are east and north of the array's centre.
+    """
 
     name: str
     elements: list[str]
@@ -61,34 +70,39 @@ class ArrayPlan:
 
     @property
     def labels(self) -> list[str]:
-        """The codes by which the elements differ."""
+        """A short label for each element, made of the SEED codes in which the elements differ."""
         codes = [element.split(".", 3) for element in self.elements]
         differing = [i for i in range(4) if len({code[i] for code in codes}) > 1]
         return [".".join(code[i] for i in differing) for code in codes]
 
     @property
     def grid(self) -> Grid:
+        """The grid of sample times that the elements share."""
         return Grid(self.period_ns)
 
     @property
     def windows_per_day(self) -> float:
+        """The number of time windows in a day of continuous data."""
         return DAY / (self.hop * self.period_ns)
 
     @cached_property
     def steering(self) -> Steering:
+        """The slowness grid and the delays for this array."""
         slownesses = self.grid.rate_hz / np.array(self.velocities_m_s)
         return Steering(np.array(self.positions_m), self.window, self.azimuth_count, slownesses)
 
     def source_at(self, azimuth_deg: float) -> str | None:
-        """Of the sectors that hold the azimuth, the one whose centre is nearest."""
+        """The name of the sector that holds this back azimuth, or None. Of several, that with the nearest centre."""
         turns = [(abs(float(turn_deg(azimuth_deg, sector.centre_deg))), sector) for sector in self.sectors]
         return min(((turn, s.name) for turn, s in turns if turn <= s.half_width_deg), default=(0, None))[1]
 
     def to_json(self) -> str:
+        """The plan as JSON text, for the run database."""
         return json.dumps(asdict(self))
 
     @classmethod
     def from_json(cls, text: str) -> "ArrayPlan":
+        """The plan that `to_json` wrote as this text."""
         values = json.loads(text)
         lines = values["lines"] and LinePlan(**values["lines"] | {"cells": Cells(**values["lines"]["cells"])})
         sectors = [Sector(**sector) for sector in values["sectors"]]

@@ -1,4 +1,4 @@
-"""Finding elements that are wired the wrong way round."""
+"""Finding the array elements whose polarity is reversed."""
 
 import numpy as np
 
@@ -8,12 +8,15 @@ from faintwave.beamforming.windows import Windows
 from faintwave.signal.arrays import BoolArray, FloatArray
 from faintwave.signal.lanes import LANES
 
-_SURE = 5.0  # Standard deviations.
-_LEAST_SCATTER = 0.3  # Of that in noise. Even a perfect correlation is open to errors of position and timing.
+_SURE = 5.0  # The standard deviations by which a reversal must improve the beam.
+# As a share of the scatter in noise. Even a perfect correlation is open to errors of position and timing.
+_LEAST_SCATTER = 0.3
 
 
 def reversed_elements(windows: Windows, freedom: FloatArray, steering: Steering) -> BoolArray:
-    """The elements whose reversal makes the best beam better beyond doubt, in up to sixteen windows, clearest first.
+    """A mask of the elements whose reversal improves the best beam beyond doubt.
+
+    It takes up to sixteen windows, clearest first, and the degrees of freedom of each.
 
     The whole grid is searched again for each, since a reversed element pulls the beam to where it is half a period out.
     """

@@ -1,4 +1,4 @@
-"""The best beam of each window, and then the best of what it leaves."""
+"""The slowness search: each window's best beam, and then further sources in what is left once it is subtracted."""
 
 from dataclasses import dataclass, replace
 
@@ -14,25 +14,34 @@ from faintwave.signal.compiled import kernel
 from faintwave.signal.lanes import LANES, whole_lanes
 
 _BATCH_SAMPLES = 2**20
-_WORTH_A_LOOK = 0.2  # The chance in noise below which a beam may be a source.
+_CANDIDATE_CHANCE = 0.2  # The chance in noise below which a beam may be a source.
 _SAME_LOBE, _OWN_LOBE = 1.5, 2.5  # In widths of the main lobe.
-_RIVAL = 0.9  # The share of the grid's best sum in the table that a beam inside the grid must reach to be tried.
+# A beam too fast for the grid is tried if its sum in the pair table reaches this share of the grid's best.
+_RIVAL = 0.9
 
 
 @dataclass(frozen=True)
 class Beamformer:
+    """A search of a slowness grid for the strongest plane waves in each time window."""
+
     steering: Steering
     sources: int = 1
+    """The most sources to find in one window."""
     refines: bool = True
+    """Whether a peak is refined between the points of the grid."""
 
     def search(self, windows: Windows, chance: float = 0.01) -> Beams:
-        """Windows with fewer than three elements give no beam."""
+        """The best beams of each window. Windows with fewer than three elements give none.
+
+        `chance` is the false-alarm probability for one window, which sets `Beams.level`.
+        """
         able = np.flatnonzero(windows.able)
         size = whole_lanes(_BATCH_SAMPLES // (len(windows.samples) * self.steering.frame) + 1)
         batches = (able[first : first + size] for first in range(0, len(able), size))
         return Beams.joined([beams for rows in batches for beams in self._search(windows.take(rows), rows, chance)])
 
     def _search(self, windows: Windows, numbers: IntArray, chance: float) -> list[Beams]:
+        """A table of beams for each rank of source, for one batch of windows with these window numbers."""
         steering, found = self.steering, []
         frames, used = windows.frames(steering), windows.used
         follows = np.append(
@@ -41,7 +50,7 @@ class Beamformer:
         earlier: FloatArray = np.empty((len(numbers), 0, 2))
         for rank in range(1, self.sources + 1):
             beams, law = self._best(frames, used, follows, earlier, chance)
-            goes_on = beams.chance < _WORTH_A_LOOK
+            goes_on = beams.chance < _CANDIDATE_CHANCE
             for slowness in earlier.transpose(1, 0, 2):  # On the flank of a stronger source, it is part of that.
                 goes_on &= law.separation(beams.slowness - slowness) > _OWN_LOBE
             found.append(replace(beams, window=numbers).take(goes_on | (rank == 1)))
@@ -66,7 +75,7 @@ class Beamformer:
         fisher = after_removal(plain, aligned, used, steering, slowness[:, None] - removed) if rank > 1 else plain
         # A wave that is too fast for the grid shows on it as a sidelobe.
         near = (law.separation(fast - slowness) < _SAME_LOBE) & (np.hypot(*fast.T) > steering.slownesses.min() / 2)
-        has_azimuth = (fast_fisher <= plain) | near | (law.chance(np.maximum(fisher, fast_fisher)) > _WORTH_A_LOOK)
+        has_azimuth = (fast_fisher <= plain) | near | (law.chance(np.maximum(fisher, fast_fisher)) > _CANDIDATE_CHANCE)
         slowness, fisher = np.where(has_azimuth[:, None], slowness, fast), np.where(has_azimuth, fisher, fast_fisher)
         snr = np.sqrt(np.maximum(fisher - 1, 0) / (law.others + 1))
         width_deg = np.degrees(law.azimuth_width(slowness))
@@ -76,7 +85,10 @@ class Beamformer:
     def _peaks(
         self, frames: FloatArray, used: BoolArray, follows: BoolArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each frame's best slowness with its F, on the grid and inside it, and the elements aligned to the former."""
+        """Each frame's best slowness and F on the grid, the same among faster waves, and the aligned elements.
+
+        The elements are aligned to the peak on the grid.
+        """
         own, count = self.steering, len(frames)
         least, most = float(own.slownesses.min()), float(own.slownesses.max())
         aligned = np.zeros((count, frames.shape[1] + 1, own.window + exact.BLOCK), np.float32)
@@ -87,9 +99,9 @@ class Beamformer:
             pair_table.fill_table(frames[part], follows[part], own.pad, own.window, own.pairs, table)
             outer, inner = (pair_table.best_by_azimuth(table, rows) for rows in (own.lookups, own.inner_lookups))
             rivals = inner[0].max(axis=0) > _RIVAL * outer[0].max(axis=0)
-            filtered_epoch = frames[part], used[part], own.pad, own.window, own.positions, own.steps, aligned[part]
-            _climb(*filtered_epoch, rivals, own.inner_grid, *inner, True, 0.0, least, inner_peaks[part])
-            _climb(*filtered_epoch, np.ones(LANES, bool), own.grid, *outer, self.refines, least, most, peaks[part])
+            shared_arguments = frames[part], used[part], own.pad, own.window, own.positions, own.steps, aligned[part]
+            _climb(*shared_arguments, rivals, own.inner_grid, *inner, True, 0.0, least, inner_peaks[part])
+            _climb(*shared_arguments, np.ones(LANES, bool), own.grid, *outer, self.refines, least, most, peaks[part])
         return peaks, inner_peaks, aligned
 
 
@@ -99,6 +111,7 @@ def _climb(
     aligned: FloatArray, wanted: BoolArray, grid: FloatArray, scores: FloatArray, sizes: IntArray, refines: bool,
     least: float, most: float, peaks: FloatArray,
 ) -> None:  # fmt: skip
+    """Write the best east and north slowness and its F into `peaks`, for each `wanted` frame."""
     for w in range(len(frames)):
         if not wanted[w]:
             continue

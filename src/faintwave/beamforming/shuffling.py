@@ -13,7 +13,9 @@ _FEWEST_WINDOWS = 24
 
 
 def material(checked: CheckedBeams, steering: Steering, hop: int) -> tuple[FloatArray, BoolArray]:
-    """Samples to shuffle, and the elements that they are of: those most often in use together.
+    """The samples from which to make shuffled noise, and a mask of the elements that they come from.
+
+    The elements are those most often in use together.
 
     Windows with a clear signal are left out if enough remain, since a train of like pulses makes lines however it is
     shuffled. If too few remain, the phases are drawn at random, which keeps each element's spectrum alone.
@@ -34,7 +36,9 @@ def material(checked: CheckedBeams, steering: Steering, hop: int) -> tuple[Float
 
 
 def shuffled(samples: FloatArray, used: BoolArray, steering: Steering, hop: int, rng: np.random.Generator) -> Windows:
-    """The paper's shuffle, and a different shift in time for each element.
+    """Windows of incoherent noise, made by permuting the elements and shifting each by a different time.
+
+    The permutation is the shuffle of Averbuch et al. (2018).
 
     Without the shifts, a wave that is long beside the array stays coherent whichever element is which.
     """

@@ -1,8 +1,9 @@
-"""The chance that incoherent noise gives a window's best beam.
+"""The probability that incoherent noise gives a beam as strong as a window's best.
 
-At one slowness F follows an F law, whose degrees of freedom come from the window's own spectrum and envelope. So a
-gust or a change of colour moves the threshold at once. The best of all slownesses follows from the expected number of
-peaks of a smooth random field (Adler's Euler characteristic), which depends on the elements in use.
+At one slowness the Fisher ratio F follows an F distribution, whose degrees of freedom come from the window's own
+spectrum and envelope. So a gust or a change of noise spectrum moves the threshold at once. The best of all slownesses
+follows from the expected number of peaks of a smooth random field (Adler's Euler characteristic), which depends on the
+elements in use.
 """
 
 from dataclasses import dataclass
@@ -14,30 +15,36 @@ from faintwave.beamforming.steering import Steering
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.signal.compiled import kernel
 
-_ENVELOPE_SAMPLES = 16  # Two periods or so, since the grid's rate is about four times the high corner.
+_ENVELOPE_SAMPLES = 16  # Two periods or so, since the sampling rate is about four times the high corner.
 _LEAST_CHANCE = 1e-300
-_QUANTILES = (np.arange(32) + 0.5) / 32  # Of a beam's spectrum.
-_LEAST_LEFT, _MOST_SHARE = 0.5, 0.99  # The correction is too rough to say more.
+_QUANTILES = (np.arange(32) + 0.5) / 32  # The quantiles at which a beam's spectrum is sampled.
+_LEAST_LEFT, _MOST_SHARE = 0.5, 0.99  # Limits in `after_removal`, whose correction is too rough to go further.
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseLaw:
-    """One value for each window."""
+    """The distribution of the best beam's Fisher ratio F in incoherent noise. Its arrays have an entry per window."""
 
     freedom: FloatArray
+    """The degrees of freedom of F's numerator."""
     skew: FloatArray
-    """Where a few frequencies or moments hold the power, the tail is that of fewer degrees of freedom: by the square
-    of this factor. It goes half way to matching the third moment, since F's denominator swells with its numerator."""
+    """A correction for windows in which a few frequencies or moments hold the power.
+
+    The tail is then that of fewer degrees of freedom, by the square of this factor. It goes half way to matching the
+    third moment, since F's denominator swells with its numerator.
+    """
     others: IntArray
     """The denominator has this many times the degrees of freedom of the numerator."""
     sharpness: FloatArray
     """The covariance of the field's gradient. A change of slowness d with `d @ sharpness @ d = 1` costs a peak 40%."""
     area: float
+    """The area of the ring of slownesses that is searched, with slowness in samples per metre."""
     perimeter: float
+    """The length of that ring's inner and outer edges together."""
 
     @classmethod
     def of(cls, aligned: FloatArray, used: BoolArray, steering: Steering, removed: int) -> "NoiseLaw":
-        """From the delayed elements of each window, out of which so many beams have been taken."""
+        """Estimate the distribution from each window's delayed elements, after `removed` beams were subtracted."""
         weights, count = used / used.sum(axis=1, keepdims=True), used.sum(axis=1)
         freedom, skew, squared_frequency = _moments(aligned[:, :, : steering.window], count)
         spread = steering.positions - (weights @ steering.positions)[:, None]
@@ -49,22 +56,22 @@ class NoiseLaw:
         )
 
     def chance(self, fisher: FloatArray) -> FloatArray:
-        """That the best beam of a window of noise is at least this strong. Above 1 it is a count of peaks."""
+        """The probability that the best beam of a window of noise reaches this F. Above 1 it is a count of peaks."""
         shape, stretched = self.freedom / self.skew**2, np.maximum(0, 1 + (fisher - 1) * self.skew)
         at_one = np.maximum(special.fdtrc(shape, shape * self.others, stretched), _LEAST_CHANCE)
-        return np.asarray(at_one * self._looks(-special.ndtri(at_one)))
+        return np.asarray(at_one * self._independent_beams(-special.ndtri(at_one)))
 
     def level(self, chance: float) -> FloatArray:
-        """The F that has this chance."""
+        """For each window, the F that the best beam in noise exceeds with this probability."""
         at_one = np.full(len(self.freedom), chance)
         for _ in range(4):
-            at_one = chance / self._looks(-special.ndtri(at_one))
+            at_one = chance / self._independent_beams(-special.ndtri(at_one))
         shape = self.freedom / self.skew**2
         share = special.betaincinv(shape * self.others / 2, shape / 2, at_one)
         return np.asarray(1 + ((1 / np.maximum(share, _LEAST_CHANCE) - 1) * self.others - 1) / self.skew)
 
     def separation(self, change: FloatArray) -> FloatArray:
-        """A change of slowness, in widths of the main lobe."""
+        """The size of a slowness difference in each window, in widths of the main lobe."""
         return np.asarray(np.sqrt(np.einsum("wi,wij,wj->w", change, self.sharpness, change)))
 
     def azimuth_width(self, slowness: FloatArray) -> FloatArray:
@@ -73,8 +80,8 @@ class NoiseLaw:
         spread = np.einsum("wi,wij,wj->w", across, np.linalg.pinv(self.sharpness, hermitian=True), across)
         return np.asarray(np.sqrt(spread) / np.where(size > 0, size, np.nan))
 
-    def _looks(self, sigmas: FloatArray) -> FloatArray:
-        """The number of independent beams that the grid is worth, at a level of so many standard deviations."""
+    def _independent_beams(self, sigmas: FloatArray) -> FloatArray:
+        """The number of independent beams that the grid is worth, at a level of `sigmas` standard deviations."""
         sigmas = np.maximum(sigmas, 1)
         (a, b), (_, d) = self.sharpness.transpose(1, 2, 0)
         along = self.perimeter * np.sqrt((a + d) / 2) / (4 * np.pi)
@@ -85,7 +92,7 @@ class NoiseLaw:
 def after_removal(
     fisher: FloatArray, aligned: FloatArray, used: BoolArray, steering: Steering, offsets: FloatArray
 ) -> FloatArray:
-    """F for a beam that lies at these offsets in slowness from waves that have been taken out.
+    """The Fisher ratio corrected for waves already subtracted, which lie at these `offsets` in slowness.
 
     Each of those took an element's worth of noise with it, and as much of this beam as the array's response says.
     """
@@ -101,7 +108,10 @@ def after_removal(
 
 
 def _moments(aligned: FloatArray, count: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each window's freedom, skew and mean squared angular frequency, from products of different elements."""
+    """Each window's degrees of freedom, skew and mean squared angular frequency, from products of elements.
+
+    Only products of different elements are used.
+    """
     window = aligned.shape[2]
     blocks = max(1, window // _ENVELOPE_SAMPLES)
     by_frequency = _by_bin(fft.rfft(aligned).view(np.float32), 2)
@@ -117,7 +127,7 @@ def _moments(aligned: FloatArray, count: IntArray) -> tuple[FloatArray, FloatArr
 
 @kernel
 def _by_bin(values: FloatArray, width: int) -> FloatArray:
-    """In bins of so many values: the sum of the elements' energies, of their products in pairs, and in threes."""
+    """For each bin of `width` values, the sums of the elements' energies and of their products in pairs and threes."""
     out = np.zeros((3, len(values), values.shape[2] // width))
     for w in range(len(values)):
         total, products, triples = out[0, w], out[1, w], out[2, w]

@@ -1,7 +1,7 @@
-"""The grid of beams, and the delays that steer an array to each.
+"""The slowness grid, and the delays that steer an array to each of its beams.
 
 A slowness is a vector of east and north that points to the source, so its azimuth is the back azimuth. Inside this
-package it is in samples a metre.
+package it is in samples per metre.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.signal.lanes import LANES, whole_lanes
 from faintwave.signal.resampling import phase_table
 
-OVERSAMPLING = 4  # Of the lags in the table of correlations.
-TAPS = 12  # Of the filter that delays by a fraction of a sample.
+OVERSAMPLING = 4  # Lags per sample in the table of pair correlations.
+TAPS = 12  # The length of the filter that delays by a fraction of a sample.
 _KAISER_BETA = 6.2
 _STEP_SAMPLES = 0.25
 DELAY_FILTERS = phase_table(1.0, TAPS // 2, _KAISER_BETA).astype(np.float32)
@@ -22,7 +22,10 @@ DELAY_FILTERS = phase_table(1.0, TAPS // 2, _KAISER_BETA).astype(np.float32)
 
 @dataclass(frozen=True, eq=False)
 class Steering:
-    """An array, a window of so many samples, and a beam for each azimuth and each size of slowness."""
+    """An array's geometry with its slowness grid: a beam for each azimuth and each magnitude of slowness.
+
+    `positions` are in metres east and north, `window` is in samples, and `slownesses` are in samples per metre.
+    """
 
     positions: FloatArray
     window: int
@@ -31,7 +34,7 @@ class Steering:
 
     @cached_property
     def grid(self) -> FloatArray:
-        """Slownesses, by azimuth and size."""
+        """The slowness vectors, indexed by azimuth, magnitude and component (east, north)."""
         return _polar(self.azimuth_count, self.slownesses)
 
     @cached_property
@@ -41,12 +44,12 @@ class Steering:
 
     @property
     def pad(self) -> int:
-        """Samples on each side of a window in its frame: enough to remove one beam, and then to form another."""
+        """The samples of padding on each side of a window: enough to remove one beam, and then to form another."""
         return 3 * self.reach
 
     @property
     def frame(self) -> int:
-        """The length of a frame, with room for the kernels to run past its end."""
+        """The length in samples of a frame: a padded window, with room for the kernels to run past its end."""
         return whole_lanes(self.window + 2 * self.pad + 5 * LANES)
 
     @cached_property
@@ -59,7 +62,7 @@ class Steering:
 
     @cached_property
     def pairs(self) -> IntArray:
-        """Rows of two elements, their greatest lag, and the first row of their part of the table.
+        """A row for each pair: its two elements, their greatest lag in samples, and its first row in the pair table.
 
         The first element stays in the window and the second slides. The first is the more central, which a beam
         delays less.
@@ -73,15 +76,17 @@ class Steering:
 
     @property
     def table_rows(self) -> int:
+        """The number of rows in the table of pair correlations."""
         return int(self.pairs[-1, 3] + OVERSAMPLING * (2 * self.pairs[-1, 2] + 1))
 
     @cached_property
     def lookups(self) -> IntArray:
-        """The table's row for each azimuth, size of slowness and pair."""
+        """The row of the pair table to read for each azimuth, magnitude of slowness and pair."""
         return self._lookups(self.grid)
 
     @cached_property
     def inner_lookups(self) -> IntArray:
+        """The rows of the pair table to read for the beams of `inner_grid`."""
         return self._lookups(self.inner_grid)
 
     def _lookups(self, grid: FloatArray) -> IntArray:
@@ -91,7 +96,7 @@ class Steering:
 
     @cached_property
     def inner_grid(self) -> FloatArray:
-        """The beams of waves too fast for this grid, down to no delay at all."""
+        """The slowness vectors of waves too fast for the main grid, down to no delay at all."""
         least = float(self.slownesses.min())
         step = 2 * np.pi * least / self.azimuth_count
         if len(self.slownesses) > 1:
@@ -106,6 +111,9 @@ def _polar(azimuth_count: int, sizes: FloatArray) -> FloatArray:
 
 
 def array_response(positions: FloatArray, slownesses: FloatArray, frequencies: FloatArray) -> FloatArray:
-    """Beam power at each slowness for a wave with none, over these frequencies. Its peak is 1."""
+    """The array response: beam power at each slowness for a wave of zero slowness, averaged over the frequencies.
+
+    Its peak is 1. The units must agree, as metres, seconds per metre and Hz do.
+    """
     delays = slownesses @ positions.T
     return np.asarray(np.mean([abs(np.exp(2j * np.pi * f * delays).mean(axis=-1)) ** 2 for f in frequencies], axis=0))

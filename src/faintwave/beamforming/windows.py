@@ -12,22 +12,26 @@ from faintwave.signal.compiled import kernel
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """32-bit samples with a row for each element, each window's first sample, and the elements that it uses."""
+    """An array's samples, divided into time windows for beamforming."""
 
     samples: FloatArray
+    """32-bit samples, with a row for each element."""
     starts: IntArray
+    """The index of each window's first sample."""
     used: BoolArray
+    """Whether each element is in use, indexed by window and element."""
 
     @property
     def able(self) -> BoolArray:
-        """The windows that can give a beam."""
+        """A mask of the windows that have the three elements that a beam needs."""
         return np.asarray(self.used.sum(axis=1) >= 3)
 
     def take(self, rows: IntArray | BoolArray) -> "Windows":
+        """Only these windows, given as indices or as a mask. The samples are shared."""
         return Windows(self.samples, self.starts[rows], self.used[rows])
 
     def frames(self, steering: Steering) -> FloatArray:
-        """A copy of each window with its surroundings. What is missing or not in use is zero."""
+        """A padded copy of each window, by window, element and sample. What is missing or not in use is zero."""
         frames = np.zeros((len(self.starts), len(self.samples), steering.frame), np.float32)
         _copy_frames(self.samples, self.starts - steering.pad, self.used, steering.window + 2 * steering.pad, frames)
         return frames
@@ -40,7 +44,10 @@ class Windows:
         return aligned[:, :, : steering.window]
 
     def beam(self, steering: Steering, slownesses: FloatArray) -> FloatArray:
-        """One waveform, as long as the samples, that fades from each window's beam to the next. NaN between them."""
+        """The beam as one waveform, as long as the samples, fading from each window's beam to the next.
+
+        `slownesses` has a row for each window. Samples that no window covers are NaN.
+        """
         total, weights = np.zeros((2, self.samples.shape[1]))
         taper = np.hanning(steering.window + 2)[1:-1]
         for first in range(0, len(self.starts), 64):

@@ -1,4 +1,4 @@
-"""Judging a catalog against a reference."""
+"""Scoring a catalog of detections against a reference catalog."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -16,16 +16,19 @@ from faintwave.times import HOUR, SECOND, Span, format_time
 
 @dataclass(frozen=True)
 class ScoredCatalog:
+    """The result of scoring a catalog: the counts, the onset errors, and the missed and extra events."""
+
     score: Score
     hours: float
     errors_s: list[float]
-    """Each detection's onset less the reference's."""
+    """For each matched detection, its onset minus the reference's."""
     missed: list[UserPick]
     extra: list[UserPick]
     ignored: int
-    """Detections of reference events that the quality leaves out. They are neither true nor false."""
+    """The number of detections of reference events below the quality asked for. They are neither true nor false."""
 
     def summary(self) -> dict[str, Any]:
+        """The counts, performance indices, onset error statistics and unmatched times, as a dictionary for JSON."""
         errors = np.array(self.errors_s)
         measures = {"mean": np.mean, "median": np.median, "std": np.std, "mean_absolute": lambda e: abs(e).mean()}
         return {
@@ -42,7 +45,11 @@ class ScoredCatalog:
 
 @dataclass(frozen=True)
 class CatalogScorer:
-    """`reference` holds all the events within `spans`, of which those worse than `quality` do not count."""
+    """A reference catalog, with the rules for scoring detections against it.
+
+    `reference` holds all the events within `spans`, of which those worse than `quality` do not count. A detection
+    matches an event if it is within `tolerance_ns` of it.
+    """
 
     reference: Sequence[UserPick]
     spans: Sequence[Span]
@@ -53,6 +60,10 @@ class CatalogScorer:
     def within(
         cls, reference: Sequence[UserPick], spans: Sequence[Span], tolerance_s: float, quality: int | None
     ) -> "CatalogScorer":
+        """A scorer for the reference events inside `spans`, give or take the tolerance, with one pick for each.
+
+        Raises `InputError` if the tolerance or the quality cannot be used.
+        """
         if not 0 < tolerance_s <= 86400:
             raise InputError("--tolerance is in seconds, above 0 and at most 86400.")
         if quality is not None and quality not in (1, 2, 3):
@@ -71,14 +82,20 @@ class CatalogScorer:
 
     @property
     def hours(self) -> float:
+        """The total length of the spans that are scored."""
         return sum(span.duration_ns for span in self.spans) / HOUR
 
     @property
     def wanted(self) -> list[UserPick]:
+        """The reference events of good enough quality to count. One with no quality is taken as 3, the worst."""
         return [pick for pick in self.reference if not self.quality or (pick.quality or 3) <= self.quality]
 
     def score(self, found: Sequence[UserPick], bin_s: float | None = None) -> ScoredCatalog:
-        """True negatives are the bins, by default twice the tolerance long, that the other three counts leave."""
+        """Match the detections to the reference one to one, and count the true, false and missed ones.
+
+        True negatives are the time bins that the other three counts leave. A bin is `bin_s` seconds long, by default
+        twice the tolerance.
+        """
         wanted = self.wanted
         pairs = self._pairs(found, wanted)
         left, missed = _without(found, pairs[:, 0]), _without(wanted, pairs[:, 1])
@@ -90,7 +107,7 @@ class CatalogScorer:
         return ScoredCatalog(score, self.hours, errors_s, missed, extra, len(left) - len(extra))
 
     def curve(self, surest_first: Sequence[UserPick]) -> tuple[IntArray, FloatArray, FloatArray]:
-        """As the threshold falls: the number of detections, false positives an hour, and sensitivity."""
+        """The number of detections, false positives per hour, and sensitivity, at a series of falling thresholds."""
         total = len(surest_first)
         counts = np.unique(
             np.concatenate((np.linspace(0, total, 60), np.geomspace(1, max(1, total), 30))).round().astype(int)
@@ -115,7 +132,10 @@ def _without(picks: Sequence[UserPick], rows: IntArray) -> list[UserPick]:
 
 
 def _one_for_each_event(picks: Sequence[UserPick]) -> list[UserPick]:
-    """QuakeML has a pick on each channel, and a catalog has one row for the event."""
+    """The picks merged into one for each event, at its earliest time and with all its channels.
+
+    QuakeML has a pick on each channel, whereas a catalog has one row for the event.
+    """
     events: dict[object, list[UserPick]] = {}
     for row, pick in enumerate(sorted(picks, key=lambda pick: pick.time_ns)):
         events.setdefault(row if pick.event is None else ("event", pick.event), []).append(pick)

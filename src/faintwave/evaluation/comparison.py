@@ -1,4 +1,4 @@
-"""Several methods on the same data. Each scans once at a low threshold, which is then swept."""
+"""Comparing detection methods on the same data. Each scans once at a low threshold, which is then swept."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,15 +19,18 @@ _LOOSE_PER_DAY = 1440.0
 
 
 def compare_methods(planner: Planner, methods: Sequence[str]) -> list[MethodResult]:
-    """A method that cannot run on these data is left out with a warning, unless none can."""
-    settings = {method: _with(planner.settings, method=method) for method in methods}
-    needy = [m for m, own in settings.items() if choose_strategy(own).requires_families]
+    """Run each detection method on the planner's data, and return their ranked detections.
+
+    A method that cannot run on these data is left out with a warning. If none can, the first error is raised.
+    """
+    settings = {method: _changed_settings(planner.settings, method=method) for method in methods}
+    needing_families = [m for m, own in settings.items() if choose_strategy(own).requires_families]
     results, errors = [], []
     try:
-        families = _families(planner) if needy or planner.settings.detector else None
+        families = _families(planner) if needing_families or planner.settings.detector else None
     except InputError as error:
-        families, settings = None, {method: own for method, own in settings.items() if method not in needy}
-        errors.append((" and ".join(needy), error))
+        families, settings = None, {method: own for method, own in settings.items() if method not in needing_families}
+        errors.append((" and ".join(needing_families), error))
     for method, own in settings.items():
         try:
             results.append(
@@ -42,26 +45,30 @@ def compare_methods(planner: Planner, methods: Sequence[str]) -> list[MethodResu
     return results
 
 
-def _with(settings: Settings, **changes: object) -> Settings:
+def _changed_settings(settings: Settings, **changes: object) -> Settings:
     return load_settings(None, merge(settings.model_dump(), changes))
 
 
 def _families(planner: Planner) -> list[Family]:
+    """The event families for the template methods: from the detector file if there is one, or else learned."""
     settings = planner.settings
     if settings.detector:
         return load(settings.detector)
     return learn_families(
-        replace(planner, settings=_with(settings, method=Settings().method)),
+        replace(planner, settings=_changed_settings(settings, method=Settings().method)),
         planner.channels(),
     )
 
 
 def _run(planner: Planner, families: Sequence[Family] | None) -> MethodResult:
-    """A paper's own threshold rule is kept, and swept upwards by the statistic."""
+    """Run one method, at a loose false-alarm rate if it takes one, and rank its detections surest first.
+
+    A paper's own threshold rule is kept, and swept upwards by the statistic.
+    """
     settings, asked = planner.settings, planner.settings.rule.per_day
     by_rate = settings.by_rate
     if by_rate:
-        settings = _with(settings, false_alarms=f"{max(asked, _LOOSE_PER_DAY):g}/day")
+        settings = _changed_settings(settings, false_alarms=f"{max(asked, _LOOSE_PER_DAY):g}/day")
     if families:
         settings = settings.model_copy(update={"learn": settings.learn.model_copy(update={"picks": None})})
     job = DetectJob(replace(planner, settings=settings), None, families)

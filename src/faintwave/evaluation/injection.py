@@ -1,4 +1,4 @@
-"""Adding a family's events to the user's own noise, to see which would be missed."""
+"""Injection tests: adding a family's events to the user's own noise, to see which would be missed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,9 +15,9 @@ from faintwave.signal.sliding import sliding_sum
 from faintwave.times import Span
 from faintwave.waveforms.channels import in_units
 
-RUNG_DB = 2
-_SURVEY_DB = np.arange(-24, 49, 6)  # About the noise.
-_CLOSER_DB = np.arange(-10, 11, RUNG_DB)  # About the answer.
+RUNG_DB = 2  # The step between the levels at which events are injected.
+_COARSE_DB = np.arange(-24, 49, 6)  # The first levels to try, relative to the noise.
+_FINE_DB = np.arange(-10, 11, RUNG_DB)  # Later levels, relative to that at which 70% are found.
 _ROUNDS, _LEAST_TRIALS, _MOST_ROUNDS = 4, 150, 30
 _APART_LENGTHS, _LEAST_APART_S = 6, 15.0
 _MOST_TEMPLATES = 40
@@ -26,8 +26,12 @@ _MOST_TEMPLATES = 40
 def try_epoch(
     scan: ChannelScan, families: Sequence[Family], epoch_data: MultichannelEpoch, span: Span
 ) -> Iterator[InjectionTrials]:
-    """Thresholds and the noise model are those of the recording as it is. Its own events are kept clear of."""
-    filtered_epochs = [filtered_epoch for filtered_epoch in epoch_data.filtered_epochs if filtered_epoch]
+    """Inject each family's events into one epoch at a range of levels, and yield how many were detected.
+
+    Thresholds and the noise model are those of the recording without the injected events. Nothing is injected near the
+    recording's own events.
+    """
+    filtered_epochs = [epoch for epoch in epoch_data.filtered_epochs if epoch]
     if not filtered_epochs:
         return
     trace, clean = epoch_data.trace, scan.search(epoch_data)
@@ -42,14 +46,14 @@ def try_epoch(
         tried = Span(*map(trace.time_ns, usable[[0, -1]]))
         per_count, unit = in_units(1.0, scan.channels, tried.start_ns)
         trials = InjectionTrials(scan.info.name, family.name, tried, filtered_epochs[0].noise.rms * per_count, unit)
-        ladder = 20 * np.log10(trials.noise_rms) + _SURVEY_DB
+        ladder = 20 * np.log10(trials.noise_rms) + _COARSE_DB
         for round_ in range(_MOST_ROUNDS):
             starts = np.arange(rng.integers(apart), len(free), apart)
             starts = starts[free[starts]]
             levels = RUNG_DB * np.rint(
                 rng.permutation(np.resize(rng.permutation(ladder), len(starts))) / RUNG_DB
             ).astype(int)
-            found = _found(
+            found = _recovered(
                 scan.search(_with_events(epoch_data, family, starts, levels - 20 * np.log10(per_count), rng)),
                 clean,
                 starts + family.subspace.onset,
@@ -57,8 +61,8 @@ def try_epoch(
             )
             trials.tried.update(levels.tolist())
             trials.found.update(levels[found].tolist())
-            if trials.tried.total() >= 2 * len(_SURVEY_DB) and np.isfinite(middle := trials.level_db(0.7)):
-                ladder = middle + _CLOSER_DB
+            if trials.tried.total() >= 2 * len(_COARSE_DB) and np.isfinite(middle := trials.level_db(0.7)):
+                ladder = middle + _FINE_DB
             if round_ + 1 >= _ROUNDS and trials.tried.total() >= _LEAST_TRIALS:
                 break
         if trials.tried:
@@ -66,19 +70,23 @@ def try_epoch(
 
 
 def _free_starts(samples: FloatArray, own: slice, reach: int, clean: Sequence[DetectorOutput]) -> BoolArray:
+    """A mask of the samples within `own` at which an injected event may start: clear of gaps and of real triggers."""
     free = np.zeros(len(samples), bool)
     whole = sliding_sum(samples * 0, 3 * reach) == 0
     free[reach : reach + len(whole)] = whole
     free[: own.start] = free[own.stop :] = False
-    for hit in (hit for found in clean for hit in found.hits):
-        free[max(0, hit.onset - 2 * reach) : hit.onset + 2 * reach] = False
+    for trigger in (trigger for output in clean for trigger in output.hits):
+        free[max(0, trigger.onset - 2 * reach) : trigger.onset + 2 * reach] = False
     return free
 
 
 def _with_events(
     epoch_data: MultichannelEpoch, family: Family, starts: IntArray, levels_db: FloatArray, rng: np.random.Generator
 ) -> MultichannelEpoch:
-    """The events are the family's clearer templates, which keep what its subspace does not hold."""
+    """A copy of the epoch with events added at `starts`, whose peaks are `levels_db` in dB above one count.
+
+    The events are the family's clearer templates, which keep what its subspace does not hold.
+    """
     subspace, first = family.subspace, epoch_data.trace.first
     captured = ((subspace.templates @ subspace.basis.T) ** 2).sum(axis=1)
     clearer = subspace.by_channel(
@@ -87,37 +95,38 @@ def _with_events(
     events = clearer[rng.integers(len(clearer), size=len(starts))]
     events = events * (10 ** (levels_db / 20) / abs(events).max(axis=(1, 2)))[:, None, None]
     filtered_epochs: list[FilteredEpoch | None] = []
-    for channel, filtered_epoch in enumerate(epoch_data.filtered_epochs):
-        if filtered_epoch:
-            added = np.zeros(len(filtered_epoch.trace.samples) + 2)
+    for channel, channel_epoch in enumerate(epoch_data.filtered_epochs):
+        if channel_epoch:
+            added = np.zeros(len(channel_epoch.trace.samples) + 2)
             places = (
                 starts[:, None]
                 + subspace.offsets[channel]
                 + first
-                - filtered_epoch.trace.first
+                - channel_epoch.trace.first
                 + np.arange(subspace.length)
             )
             added[np.clip(places + 1, 0, len(added) - 1)] = events[:, channel]
             plain, raw = (
-                s and replace(s, samples=s.samples + added[1:-1])
-                for s in (filtered_epoch.trace, filtered_epoch.unfiltered)
+                trace and replace(trace, samples=trace.samples + added[1:-1])
+                for trace in (channel_epoch.trace, channel_epoch.unfiltered)
             )
             assert plain is not None
-            filtered_epoch = FilteredEpoch(plain, filtered_epoch.noise, filtered_epoch.band, raw)
-        filtered_epochs.append(filtered_epoch)
+            channel_epoch = FilteredEpoch(plain, channel_epoch.noise, channel_epoch.band, raw)
+        filtered_epochs.append(channel_epoch)
     return MultichannelEpoch(epoch_data.preprocessed, filtered_epochs)
 
 
-def _found(
-    findings: Sequence[DetectorOutput], clean: Sequence[DetectorOutput], onsets: IntArray, scan: ChannelScan
+def _recovered(
+    outputs: Sequence[DetectorOutput], clean: Sequence[DetectorOutput], onsets: IntArray, scan: ChannelScan
 ) -> IntArray:
-    hits = [
-        h.onset
-        for found, before in zip(findings, clean, strict=True)
-        for h in found.hits
-        if h.statistic >= before.threshold.value
+    """The indices of the injected onsets that have a trigger nearby, at the thresholds from before the injection."""
+    triggers = [
+        trigger.onset
+        for output, before in zip(outputs, clean, strict=True)
+        for trigger in output.hits
+        if trigger.statistic >= before.threshold.value
     ]
-    near = abs(onsets[:, None] - np.array(hits, np.int64)) <= scan.preprocessing.grid.samples_in(
+    near = abs(onsets[:, None] - np.array(triggers, np.int64)) <= scan.preprocessing.grid.samples_in(
         scan.preprocessing.preset.separation_s
     )
     return np.flatnonzero(near.any(axis=1))

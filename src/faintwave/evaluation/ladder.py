@@ -1,4 +1,4 @@
-"""From trials at a ladder of levels to the level at which a share of the events is found."""
+"""Estimating the signal level at which a given share of events is detected, from trials at a series of levels."""
 
 import math
 
@@ -10,14 +10,14 @@ from faintwave.signal.arrays import FloatArray
 
 
 def rising_curve(levels_db: ArrayLike, trials: ArrayLike, found: ArrayLike) -> tuple[FloatArray, FloatArray]:
-    """The rungs that were tried, and the never-falling curve that is closest to the shares found on them."""
+    """The distinct levels tried, in dB, and the never-falling curve that best fits the share detected at each."""
     rungs, which = np.unique(np.asarray(levels_db, float), return_inverse=True)
     counts, hits = np.bincount(which, np.asarray(trials, float)), np.bincount(which, np.asarray(found, float))
     return rungs, isotonic_regression(hits / counts, weights=counts).x if len(rungs) else rungs
 
 
 def level_for(share: float, levels_db: ArrayLike, trials: ArrayLike, found: ArrayLike) -> float:
-    """Where the best rising curve through the shares found reaches this one. NaN if it never does.
+    """The level in dB at which the fitted detection curve reaches `share`. NaN if it never does.
 
     >>> level_for(0.5, [0, 2, 4], [10, 10, 10], [0, 4, 6])
     3.0

@@ -1,4 +1,4 @@
-"""What comparing methods and injecting events give."""
+"""The results of method comparisons and of injection tests."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -12,24 +12,31 @@ from faintwave.times import HOUR, Span
 
 @dataclass(frozen=True)
 class MethodResult:
+    """One method's detections in a comparison, surest first, with the time spans that it scanned."""
+
     method: str
     surest_first: list[Detection]
     accepted: int
-    """How many of those pass at the threshold that was asked for."""
+    """How many of the detections pass the threshold that was asked for."""
     spans: list[Span]
 
     @property
     def hours(self) -> float:
+        """The total length of the spans that the method scanned."""
         return sum(span.duration_ns for span in self.spans) / HOUR
 
     @property
     def picks(self) -> list[UserPick]:
+        """The detections as picks for scoring, surest first."""
         return [UserPick(row.time_ns, row.channels) for row in self.surest_first]
 
 
 @dataclass(frozen=True, eq=False)
 class InjectionTrials:
-    """One family in one epoch. A level is 20 log10 of the band-passed peak amplitude in `unit`."""
+    """The numbers of one family's events that were injected and detected in one epoch, by level.
+
+    A level is 20 log10 of the band-passed peak amplitude in `unit`.
+    """
 
     scan: str
     family: str
@@ -40,9 +47,11 @@ class InjectionTrials:
     found: Counter[int] = field(default_factory=Counter)
 
     def level_db(self, share: float) -> float:
+        """The level at which this share of the events is detected. NaN if it never is."""
         return level_for(share, *self._columns)
 
     def curve(self) -> tuple[FloatArray, FloatArray]:
+        """The levels tried, in dB, and the fitted share of events that is detected at each."""
         return rising_curve(*self._columns)
 
     @property

@@ -11,6 +11,8 @@ from faintwave.signal.arrays import IntArray
 
 @dataclass(frozen=True)
 class Score:
+    """The counts of true and false positives and negatives from matching detections to a reference."""
+
     true_positives: int
     false_positives: int
     false_negatives: int
@@ -18,14 +20,16 @@ class Score:
 
     @property
     def sensitivity(self) -> float:
+        """The share of the reference events that were detected."""
         return self.true_positives / max(1, self.true_positives + self.false_negatives)
 
     @property
     def f_score(self) -> float:
+        """The harmonic mean of precision and sensitivity."""
         return 2 * self.true_positives / max(1, 2 * self.true_positives + self.false_positives + self.false_negatives)
 
     def indices(self) -> dict[str, float | None]:
-        """The seven of Sciotto and Montalto (2021), Table 2, as fractions. None where one is undefined."""
+        """The seven performance indices of Sciotto and Montalto (2021), Table 2, as fractions. None if undefined."""
         tp, fp, fn, tn = self.true_positives, self.false_positives, self.false_negatives, self.true_negatives
         fractions = {
             "error_rate": (fp + fn, tp + tn + fp + fn),
@@ -40,6 +44,7 @@ class Score:
 
 
 def score(found_ns: Sequence[int], reference_ns: Sequence[int], tolerance_ns: int) -> Score:
+    """Count the true, false and missed detections, matching their times one to one with the reference's."""
     matched = len(match(found_ns, reference_ns, tolerance_ns))
     return Score(matched, len(found_ns) - matched, len(reference_ns) - matched)
 
@@ -50,7 +55,10 @@ def match(
     tolerance_ns: int,
     allowed: Callable[[int, int], bool] | None = None,
 ) -> IntArray:
-    """Rows of a detection's and a reference's index: as many as can be, and of those the closest.
+    """Pair detections with reference events within the tolerance, as rows of (detection index, reference index).
+
+    It makes as many pairs as possible, and of such pairings takes the closest in time. `allowed`, if given, says from
+    the two indices whether they may pair.
 
     >>> match([10, 20, 99], [18, 27], tolerance_ns=8).tolist()
     [[0, 0], [1, 1]]

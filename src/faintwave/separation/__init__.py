@@ -1,1 +1,4 @@
-"""Convolutive ICA and the hourly frequency monitor, after Capuano et al."""
+"""Source separation by convolutive independent component analysis (ICA), and an hourly frequency monitor.
+
+The method follows Capuano et al.
+"""

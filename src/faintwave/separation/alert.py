@@ -1,7 +1,8 @@
-"""When a band holds a component's FPSDMA more often than it did in a baseline.
+"""Finding hot periods, in which a band holds a component's spectral peak (FPSDMA) more often than in a baseline.
 
-The paper judges that by eye. Here a running sum of evidence proposes periods, and each is put to an exact test against
-the same times of day in the baseline, so that the daily cycle of cultural noise raises no alert.
+Capuano et al. judge that by eye. Here a running sum of evidence proposes periods, and each is put to an exact test
+against the same times of day in the baseline, so that the daily cycle of cultural noise raises no alert. An "hour" is
+one epoch, whatever its length, and a "hit" is an hour in which some component's peak lies in the band.
 """
 
 from collections.abc import Iterator
@@ -20,17 +21,22 @@ _GIVE_UP = 6.0  # How far the evidence falls from its peak before a period is ov
 
 @dataclass(frozen=True)
 class HotPeriod:
+    """A period in which a component's spectral peak lay in a band significantly more often than in the baseline."""
+
     band: str
     span: Span
     hours: int
+    """The number of epochs in the period."""
     hits: int
+    """The number of those in which some component's peak lay in the band."""
     expected: float
+    """The number of hits that the baseline predicts."""
     p_value: float
 
 
 @dataclass(frozen=True, eq=False)
 class Hours:
-    """In order of time: whether any component's FPSDMA lay in the band."""
+    """A series of epochs in order of time, with whether any component's spectral peak lay in the band in each."""
 
     starts_ns: IntArray
     hits: BoolArray
@@ -38,11 +44,15 @@ class Hours:
 
     @property
     def parts(self) -> IntArray:
+        """The three-hour part of the UTC day, from 0 to 7, in which each epoch starts."""
         return self.starts_ns % DAY * _PARTS_OF_A_DAY // DAY
 
 
 def hot_periods(band: str, hours: Hours, baseline: Span | int, significance: float) -> Iterator[HotPeriod]:
-    """The baseline is a span, or so many nanoseconds before each period, less the hours that were hot."""
+    """Yield the hot periods of one band whose p-value is below `significance`, in order of time.
+
+    `baseline` is a fixed span, or a length in nanoseconds of the data before each period, leaving out hot hours.
+    """
     starts_ns, parts, calm, first = hours.starts_ns, hours.parts, np.ones(len(hours.hits), bool), 0
     given = (starts_ns >= baseline.start_ns) & (starts_ns < baseline.end_ns) if isinstance(baseline, Span) else ~calm
     hits = hours.hits & ~given
@@ -66,13 +76,14 @@ def hot_periods(band: str, hours: Hours, baseline: Span | int, significance: flo
 
 
 def _usual_shares(hits: BoolArray, parts: IntArray) -> FloatArray:
+    """The baseline's share of hits in each part of the day, drawn a little towards its overall share."""
     overall = (hits.sum() + 0.5) / (len(hits) + 1)
     counts, totals = np.bincount(parts, hits, _PARTS_OF_A_DAY), np.bincount(parts, minlength=_PARTS_OF_A_DAY)
     return np.asarray((counts + 2 * overall) / (totals + 2))
 
 
 def _end_of_rise(hits: BoolArray, usual: FloatArray, parts: IntArray, first: int) -> int:
-    """Just after the hour at which the evidence since the first one is greatest."""
+    """The index just after the hour at which the evidence summed from hour `first` is greatest."""
     for_hit, for_miss = np.log((usual + _SOUGHT * (1 - usual)) / usual).tolist(), float(np.log(1 - _SOUGHT))
     total, most, best = 0.0, -1.0, first
     for index in range(first, len(hits)):
@@ -85,7 +96,10 @@ def _end_of_rise(hits: BoolArray, usual: FloatArray, parts: IntArray, first: int
 
 
 def _p_value(hits: BoolArray, parts: IntArray, own: IntArray, base: IntArray) -> float:
-    """Fisher's exact test, by parts of the day: the chance of so many hits if they fell anywhere among both."""
+    """Fisher's exact test, by parts of the day, of the hours `own` against the baseline hours `base`.
+
+    It is the chance of at least as many hits in `own`, if the hits fell anywhere among both.
+    """
     is_covered = np.isin(parts[own], parts[base]).all()
     chances = np.ones(1)
     for part in range(_PARTS_OF_A_DAY if is_covered else 1):
@@ -97,12 +111,16 @@ def _p_value(hits: BoolArray, parts: IntArray, own: IntArray, base: IntArray) ->
 
 
 def _log_choose(count: int, chosen: IntArray) -> FloatArray:
+    """The log of the binomial coefficient, less a term that depends only on `count`."""
     possible = chosen.clip(0, count)
     return np.where(possible == chosen, -special.gammaln(possible + 1) - special.gammaln(count - possible + 1), -np.inf)
 
 
 def _independent_share(residuals: FloatArray) -> float:
-    """Hits come in runs where a source lasts for hours. That leaves fewer independent hours than the test assumes."""
+    """The effective share of the hours that are independent, from the correlation of each with the next.
+
+    Hits come in runs where a source lasts for hours. That leaves fewer independent hours than the test assumes.
+    """
     centred = residuals - residuals.mean()
     carried = centred[1:] @ centred[:-1] / (centred @ centred + 0.5) - len(centred) ** -0.5
     carried = float(np.clip(carried, 0, 0.6))

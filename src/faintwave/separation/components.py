@@ -1,4 +1,7 @@
-"""From an hour on several stations to independent components, each projected back to every station."""
+"""Separating an epoch on several stations into independent components, each projected back to every station.
+
+A frame is one window of the short-time Fourier transform.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -21,13 +24,18 @@ _FIRST_ROUNDS, _FEWEST_ROUNDS, _SETTLED = 6, 5, 0.005
 
 @dataclass(frozen=True, eq=False)
 class Separation:
+    """The independent components of one epoch, as each station recorded them."""
+
     parts: FloatArray
-    """By component, station and sample. They sum to the input, and are NaN where any station has no data."""
+    """The waveforms, by component, station and sample. They sum to the input, and are NaN in any station's gaps."""
     kinds: list[str]
+    """The kind of each component, from `KINDS`."""
     has_settled: bool
+    """Whether the iteration converged."""
 
 
 def whole_frames(samples: FloatArray, frame: int) -> BoolArray:
+    """A mask of the Fourier frames, each `frame` samples long, in which no station lacks a sample."""
     present = np.asarray(np.isfinite(samples).all(axis=0))
     halves = np.asarray(
         np.pad(present, (frame // 2, frame // 2 + -len(present) % (frame // 2))).reshape(-1, frame // 2).all(axis=1)
@@ -36,7 +44,10 @@ def whole_frames(samples: FloatArray, frame: int) -> BoolArray:
 
 
 def separate(samples: FloatArray, frame: int, rounds: int, published: bool) -> Separation:
-    """The samples are by station, with NaN for holes. The frame's length is even.
+    """Separate the stations' samples into as many independent components as there are stations.
+
+    `samples` has a row for each station, with NaN in gaps. `frame` is the even length of the Fourier frames, in
+    samples, and `rounds` the most iterations. `published` selects the method as Capuano et al. give it.
 
     Components are numbered by kind and then by frequency, so a source keeps its number from hour to hour.
     """
@@ -59,6 +70,7 @@ def separate(samples: FloatArray, frame: int, rounds: int, published: bool) -> S
 
 
 def _as_published(demixer: Demixer, spectra: ComplexArray, _: FloatArray, rounds: int) -> Parts:
+    """Separate by complex ICA at each frequency, and match the components across frequencies by their envelopes."""
     has_settled = demixer.fit_each_bin(rounds)
     for orders in (grouping.seeded_orders, grouping.matching_orders):
         demixer.permute(orders(grouping.envelopes_of(demixer.powers())))
@@ -69,7 +81,10 @@ def _as_published(demixer: Demixer, spectra: ComplexArray, _: FloatArray, rounds
 
 
 def _by_sources(demixer: Demixer, spectra: ComplexArray, samples: FloatArray, rounds: int) -> Parts:
-    """Complex ICA gives a first split of each frequency. Vector analysis then fits each part to its source."""
+    """Separate by complex ICA at each frequency, then fit each part to its source by independent vector analysis.
+
+    A part is one component at one frequency.
+    """
     count = len(samples)
     demixer.fit_each_bin(min(rounds, _FIRST_ROUNDS))
     sources, has_settled = Sources.among(demixer.powers(), demixer.sizes(), count + 2), True
@@ -87,7 +102,9 @@ def _by_sources(demixer: Demixer, spectra: ComplexArray, samples: FloatArray, ro
 def _shared_out(
     demixer: Demixer, spectra: ComplexArray, samples: FloatArray, sources: Sources
 ) -> tuple[FloatArray, list[str]]:
-    """Independence cannot tell steady Gaussian sources apart, so they are parted at the valleys between their peaks.
+    """Share the signal out among one component per station, and return their waveforms and kinds.
+
+    Independence cannot tell steady Gaussian sources apart, so they are split at the valleys between their peaks.
 
     Of more sources than stations, the first impulsive one and the strongest keep their own components. With fewer,
     the spare components get each frequency's weakest parts: the noise floor.
@@ -132,12 +149,13 @@ def _above_floor(demixer: Demixer, chosen: BoolArray) -> FloatArray:
 
 
 def _image(demixer: Demixer, spectra: ComplexArray, chosen: BoolArray | FloatArray) -> FloatArray:
-    """Some parts, each with its weight, projected back to the stations."""
+    """The waveform at each station of the chosen parts, each with its weight."""
     mixing, parts = demixer.unmixed(spectra)
     return transform.inverse((mixing * chosen[:, None]).astype(np.complex64) @ parts)
 
 
 def _in_bands(samples: FloatArray, valleys: list[float]) -> FloatArray:
+    """The samples split into adjoining bands at the `valleys`, which are shares of the Nyquist frequency."""
     if not valleys:
         return samples[None]
     size = fft.next_fast_len(samples.shape[1], real=True)
@@ -148,7 +166,7 @@ def _in_bands(samples: FloatArray, valleys: list[float]) -> FloatArray:
 
 
 def _peaks(power: FloatArray) -> IntArray:
-    """The distinct ones, highest first."""
+    """The indices of a power spectrum's distinct peaks, highest first."""
     from scipy import signal  # It takes a second, and every report imports this module.
 
     level_db = 10 * np.log10(power.clip(1e-30))
@@ -161,7 +179,7 @@ def _peak_powers(power: FloatArray) -> list[float]:
 
 
 def _valleys(samples: FloatArray, frame: int, most: int) -> list[float]:
-    """Between so many of the strongest distinct peaks, as shares of the Nyquist frequency."""
+    """The minima between the `most` strongest distinct spectral peaks, as shares of the Nyquist frequency."""
     spectra = transform.power_spectra(samples.astype(np.float32), min(frame, samples.shape[1] // 64 * 2))
     power = spectra.sum(axis=0)
     peaks = _peaks(power)
@@ -170,6 +188,6 @@ def _valleys(samples: FloatArray, frame: int, most: int) -> list[float]:
 
 
 def _centre(part: FloatArray, frame: int) -> float:
-    """The mean square frequency, in effect."""
+    """A measure of a component's mean square frequency, by which components are sorted."""
     some = part[:, frame:-frame]
     return float((np.diff(some) ** 2).sum() / max((some**2).sum(), 1e-300))

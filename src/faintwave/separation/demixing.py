@@ -1,7 +1,7 @@
-"""A demixing matrix for each frequency, by iterative projection (Ono's auxiliary-function updates).
+"""Fitting a demixing matrix for each frequency, by iterative projection (Ono's auxiliary-function updates).
 
 The outer product of every frame's channels is formed once. Each round is then two matrix products: one gives the
-components' powers, and the other their weighted covariances.
+components' powers, and the other their weighted covariances. A part is one component at one frequency.
 """
 
 from dataclasses import dataclass
@@ -11,23 +11,32 @@ import numpy as np
 from faintwave.separation.transform import ComplexArray
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 
-_WEAKEST_AXIS = 1e-11  # Of the strongest, in power. A frequency may hold fewer sources than there are stations.
+# The least power of a principal axis, over the strongest's. A frequency may hold fewer sources than there are stations.
+_WEAKEST_AXIS = 1e-11
 _FLOOR, _SETTLED = 1e-3, 2e-4
 
 
 @dataclass(eq=False)
 class Demixer:
+    """The matrices, one for each frequency, that turn the stations' spectra into independent components.
+
+    The fitting methods update them in place.
+    """
+
     whole: BoolArray
-    """The frames that it is fitted to."""
+    """A mask of the Fourier frames without gaps, to which the matrices are fitted."""
     whitening: ComplexArray
     products: FloatArray
-    """Of the whitened channels, by frequency, entry and frame. Entries below the diagonal are imaginary parts."""
+    """Outer products of the whitened channels, by frequency, entry and frame.
+
+    Entries below the diagonal are imaginary parts.
+    """
     matrices: ComplexArray
     _unmixed: tuple[ComplexArray, ComplexArray] | None = None
 
     @classmethod
     def of(cls, spectra: ComplexArray, whole: BoolArray) -> "Demixer":
-        """The spectra are by frequency, channel and frame."""
+        """An unfitted demixer that only whitens these spectra, which are indexed by frequency, channel and frame."""
         spectra = np.ascontiguousarray(spectra[:, :, whole])
         bins, count, frames = spectra.shape
         powers, axes = np.linalg.eigh(spectra @ spectra.conj().transpose(0, 2, 1) / frames)
@@ -47,19 +56,22 @@ class Demixer:
 
     @property
     def unmixing(self) -> ComplexArray:
-        """From the stations' spectra to the components."""
+        """For each frequency, the matrix from the stations' spectra to the components, whitening included."""
         return np.asarray(self.matrices @ self.whitening)
 
     def powers(self) -> FloatArray:
-        """By frequency, component and frame."""
+        """The components' powers, indexed by frequency, component and frame."""
         return np.asarray(np.maximum(self._forms() @ self.products, 0))
 
     def sizes(self) -> FloatArray:
-        """By frequency and component: its mean power, summed over the stations."""
+        """Each part's mean power summed over the stations, indexed by frequency and component."""
         return np.asarray((abs(self.matrices) ** 2).sum(axis=2) * (abs(np.linalg.inv(self.unmixing)) ** 2).sum(axis=1))
 
     def unmixed(self, spectra: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """The mixing matrices, and the components in every frame. Asked for once the fit is done."""
+        """The mixing matrices, and the components' spectra in every frame.
+
+        The first result is cached, so call this only once the fit is done.
+        """
         if not self._unmixed:
             parts = (self.unmixing @ spectra).astype(np.complex64)
             # Frames at the ends and at holes do not fit the model, and a weak component may blow up there.
@@ -69,10 +81,13 @@ class Demixer:
         return self._unmixed
 
     def permute(self, orders: IntArray) -> None:
+        """Reorder the components at each frequency, by that frequency's row of `orders`."""
         self.matrices = np.take_along_axis(self.matrices, orders[:, :, None], axis=1)
 
     def fit_to(self, envelopes: FloatArray, owners: IntArray) -> None:
-        """A round of independent vector analysis: each part swells and fades as its source does at all frequencies.
+        """Do one round of independent vector analysis, fitting each part to the envelope of its source.
+
+        Each part is taken to swell and fade as its source does at all frequencies. `owners` gives each part's source.
 
         A part whose owner is -1 is taken as steady.
         """
@@ -89,7 +104,7 @@ class Demixer:
         return np.asarray(np.maximum(powers, 0) / powers.mean(axis=1, keepdims=True).clip(1e-30))
 
     def fit_each_bin(self, rounds: int) -> bool:
-        """Complex ICA at each frequency on its own, with a Laplace law. True if it settled."""
+        """Run complex ICA at each frequency on its own, with a Laplace distribution. Return whether it converged."""
         before = np.inf
         for _ in range(rounds):
             powers = self.powers()
@@ -102,18 +117,18 @@ class Demixer:
         return False
 
     def _spread(self) -> float:
-        """What the contrast charges for components that are not orthogonal."""
+        """The penalty in the ICA cost for components that are not orthogonal."""
         rows = self.matrices / np.linalg.norm(self.matrices, axis=2, keepdims=True)
         return float(-2 * np.linalg.slogdet(rows)[1].mean())
 
     def _forms(self) -> FloatArray:
-        """What turns the products into each component's power."""
+        """The coefficients that turn `products` into each component's power."""
         outer = self.matrices[:, :, :, None] * self.matrices[:, :, None, :].conj()
         forms = np.triu(outer.real) + np.triu(outer.real, 1) + 2 * np.tril(outer.imag, -1)
         return np.asarray(forms.reshape(*forms.shape[:2], -1), np.float32)
 
     def _project(self, packed: FloatArray) -> None:
-        """One update of each row, given its weighted covariance by frequency, entry and component."""
+        """Update each row of the matrices once, given its weighted covariance by frequency, entry and component."""
         bins, count = self.matrices.shape[:2]
         square = packed.transpose(2, 0, 1).reshape(count, bins, count, count).astype(np.float64)
         upper = np.triu(square, 1) + 1j * np.tril(square, -1).swapaxes(2, 3)

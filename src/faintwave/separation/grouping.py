@@ -1,4 +1,4 @@
-"""The published form's matching of components from one frequency to the next, by their envelopes."""
+"""Matching components from one frequency to the next by their envelopes, as in the published method."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,7 +10,7 @@ _PASSES = 8
 
 
 def envelopes_of(powers: FloatArray) -> FloatArray:
-    """By frequency, component and frame, with no mean and unit norm."""
+    """Amplitude envelopes with zero mean and unit norm, from powers by frequency, component and frame."""
     sizes = np.sqrt(powers)
     return unit_rows(sizes - sizes.mean(axis=2, keepdims=True))
 
@@ -29,7 +29,10 @@ def matching_orders(envelopes: FloatArray) -> IntArray:
 
 
 def seeded_orders(envelopes: FloatArray) -> IntArray:
-    """The same where no order holds yet: outwards from the frequency that is most like its neighbours."""
+    """A first order of the components at each frequency, for `matching_orders` to improve.
+
+    The matching works outwards from the frequency that is most like its neighbours.
+    """
     bins, count, _ = envelopes.shape
     likeness = (envelopes[: -TIED_BINS - 1] @ envelopes[TIED_BINS + 1 :].transpose(0, 2, 1)).max(axis=2).min(axis=1)
     seed, orders = int(np.argmax(likeness)), np.tile(np.arange(count), (bins, 1))

@@ -11,7 +11,10 @@ _SMOOTHING = 0.16
 
 
 def spectrum(rows: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
-    """Frequencies above zero, and the mean density over the rows. Frames shorten where holes leave no long one."""
+    """The frequencies above zero in Hz, and the power spectral density at each, averaged over the rows.
+
+    The Fourier frames are shortened if gaps leave no room for a long one.
+    """
     frame = 2 * round(_FRAME_S * rate_hz / 2)
     while frame >= _SHORTEST_FRAME:
         if frame <= rows.shape[1] and (power := transform.power_spectra(rows.astype(np.float32), frame)).any():
@@ -21,7 +24,11 @@ def spectrum(rows: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
 
 
 def fpsdma(frequencies: FloatArray, power: FloatArray, kind: str | None) -> float:
-    """A few short events give a ragged spectrum, which is smoothed over about a sixth of each frequency first."""
+    """The frequency in Hz at which the power spectral density is greatest.
+
+    A few short events give a ragged spectrum, so that of an impulsive component is first smoothed over about a sixth of
+    each frequency.
+    """
     if kind == components.IMPULSIVE and len(power) > 1:
         even = np.geomspace(frequencies[0], frequencies[-1], 2000)
         width = _SMOOTHING / np.log(even[1] / even[0])

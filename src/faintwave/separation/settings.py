@@ -1,4 +1,4 @@
-"""The settings of `separate`."""
+"""The settings of the `separate` command."""
 
 from typing import Annotated, Self
 

@@ -23,16 +23,21 @@ _DOUBT, _LOUDEST, _SKIRT_BINS, _SKIRT_RATIO = 30.0, 10.0, 6, 100.0
 
 @dataclass(frozen=True, eq=False)
 class Sources:
+    """The sources found in an epoch, and which parts (one component at one frequency) belong to each."""
+
     owners: IntArray
-    """By frequency and component: the source's number, or `FREE`."""
+    """The number of each part's source, or `FREE`, indexed by frequency and component."""
     likeness: FloatArray
-    """By frequency, component and source: the correlation of their envelopes."""
+    """The correlation of each part's envelope with each source's, indexed by frequency, component and source."""
     envelopes: FloatArray
     """Each source's power in each frame, with a mean of 1."""
 
     @classmethod
     def among(cls, powers: FloatArray, sizes: FloatArray, most: int) -> "Sources":
-        """`powers` are by frequency, component and frame. `sizes` are the parts' mean powers at the stations."""
+        """Find up to `most` sources, by grouping the parts whose envelopes are alike.
+
+        `powers` are indexed by frequency, component and frame. `sizes` are the parts' mean powers at the stations.
+        """
         bins, count, frames = powers.shape
         relative = (powers / powers.mean(axis=2, keepdims=True).clip(1e-30)).reshape(-1, frames)
         roots = np.sqrt(relative)
@@ -43,12 +48,13 @@ class Sources:
         likeness = shapes @ centres.T
         nearest, best = likeness.argmax(axis=1), likeness.max(axis=1)
         owners, envelopes = np.full(len(best), FREE), np.ones((len(centres), frames), np.float32)
-        # A part's way back to the stations is uncertain by about its frequency's whole power over the number of frames.
+        # A part's projection to the stations is uncertain by about its frequency's whole power, divided by
+        # the number of frames.
         doubtful = (sizes < _DOUBT / frames * sizes.sum(axis=1, keepdims=True)).ravel()
         for number in range(len(centres)):
             own = (nearest == number) & (best > _FAINT_SIGMAS / frames**0.5)
             if own.any():
-                # A loud part with a trace of this envelope would bring far more of something else.
+                # A loud part with only a hint of this envelope would bring far more of something else.
                 sure = own & (best >= 0.7 * np.quantile(best[own], 0.9))
                 loudest = _LOUDEST if is_impulsive(best[sure] @ relative[sure]) else 1
                 usual = sure & ~doubtful if (sure & ~doubtful).sum() >= _FEWEST_BINS else sure
@@ -58,7 +64,7 @@ class Sources:
         return cls(by_bin, likeness.reshape(bins, count, -1), envelopes)
 
     def distinct(self) -> IntArray:
-        """The owners, but with a part of its own for each source that the frequencies nearby have."""
+        """A copy of `owners` in which each frequency gives a part to each source that the frequencies nearby have."""
         present = (self.owners[:, :, None] == np.arange(len(self.envelopes))).any(axis=1)
         wanted, owners = ndimage.uniform_filter1d(present * 1.0, _WIDE_BINS, axis=0) > 0.5, self.owners.copy()
         # Rare events may hide under louder sources at the very frequencies where they are strongest.
@@ -72,7 +78,7 @@ class Sources:
 
 
 def _without_leaks(owners: IntArray, sizes: FloatArray) -> IntArray:
-    """A source that is strongest beside a far louder steady peak is that peak's skirt."""
+    """`owners` without the sources that are mostly spectral leakage from a far louder steady peak beside them."""
     beside = ndimage.maximum_filter1d((sizes * (owners == FREE)).sum(axis=1), 2 * _SKIRT_BINS + 1)
     for number in np.unique(owners[owners != FREE]):
         own = (sizes * (owners == number)).sum(axis=1)
@@ -82,13 +88,16 @@ def _without_leaks(owners: IntArray, sizes: FloatArray) -> IntArray:
 
 
 def is_impulsive(envelope: FloatArray) -> bool:
-    """Whether its power leaps from a floor. A level that swells and fades is even about its mean logarithm."""
+    """Whether a power envelope leaps from a floor, as that of short events does.
+
+    The test is the skew of its logarithm. A level that swells and fades is symmetric about its mean logarithm.
+    """
     logs = np.log(envelope + 0.1 * np.median(envelope) + 1e-6)
     return bool(np.mean((logs - logs.mean()) ** 3) > _IMPULSIVE_SKEW * logs.std() ** 3)
 
 
 def _centres(shapes: FloatArray, places: IntArray, most: int) -> FloatArray:
-    """One source after another, from the part that has the most like it at other frequencies."""
+    """The sources' normalised envelopes, found one by one from the part with the most like it at other frequencies."""
     clear = _CLEAR_SIGMAS / shapes.shape[1] ** 0.5
     skews = np.einsum("it,it,it->i", shapes, shapes, shapes)
     seeds = np.union1d(np.argsort(-skews)[: _SEEDS // 2], np.arange(0, len(shapes), 2 * len(shapes) // _SEEDS | 1))
@@ -112,7 +121,10 @@ def _centres(shapes: FloatArray, places: IntArray, most: int) -> FloatArray:
 
 
 def _is_a_source(centre: FloatArray, members: BoolArray, places: IntArray) -> bool:
-    """A loud narrow peak leaks its own random envelope into the frequencies beside it, which does not persist."""
+    """Whether a group of parts is wide, persistent or spiky enough to be a source, and not spectral leakage.
+
+    A loud narrow peak leaks its own random envelope into the frequencies beside it, which does not persist.
+    """
     width = len(np.unique(places[members]))
     return width >= _FEWEST_BINS and bool(
         width >= _WIDE_BINS or centre[2:] @ centre[:-2] > _PERSISTENT or centre.max() > 8 * centre.std()

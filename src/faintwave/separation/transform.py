@@ -16,17 +16,20 @@ def _taper(frame: int) -> FloatArray:
 
 
 def frames_of(samples: FloatArray, frame: int) -> FloatArray:
-    """By channel, frame and sample. The samples are a whole number of half frames long."""
+    """A view of the samples as half-overlapping frames of length `frame`, indexed by channel, frame and sample.
+
+    The samples should be a whole number of half frames long. Any remainder is left out.
+    """
     return sliding_window_view(samples, frame, axis=-1)[..., :: frame // 2, :]
 
 
 def forward(samples: FloatArray, frame: int) -> ComplexArray:
-    """By frequency, channel and frame."""
+    """The short-time Fourier transform of the samples, indexed by frequency, channel and frame."""
     return np.ascontiguousarray(fft.rfft(frames_of(samples, frame) * _taper(frame)).transpose(2, 0, 1))
 
 
 def inverse(spectra: ComplexArray) -> FloatArray:
-    """Exact, but for the first and last half frame."""
+    """The samples that have this short-time Fourier transform. Exact, but for the first and last half frame."""
     frames = fft.irfft(np.ascontiguousarray(spectra.transpose(1, 2, 0)))
     (channels, count, frame), half = frames.shape, frames.shape[2] // 2
     taper = _taper(frame)
@@ -38,7 +41,10 @@ def inverse(spectra: ComplexArray) -> FloatArray:
 
 
 def bridged(samples: FloatArray, reach: int) -> FloatArray:
-    """With holes filled by reflections that fade out. Zeros would be a step, far louder than a small earthquake."""
+    """The samples with their gaps filled by reflections that fade out within `reach` samples.
+
+    Zeros would be a step, far louder than a small earthquake.
+    """
     out = np.nan_to_num(samples)
     for start, stop in true_runs(np.isfinite(samples)).tolist():
         for own, beyond, hole in (
@@ -53,7 +59,10 @@ def bridged(samples: FloatArray, reach: int) -> FloatArray:
 
 
 def power_spectra(samples: FloatArray, frame: int) -> FloatArray:
-    """Welch's mean over the frames that have no hole, by channel and frequency. Zero if there are none."""
+    """Welch's unscaled mean power spectrum over the frames without a gap, indexed by channel and frequency.
+
+    It is zero if there are no such frames.
+    """
     frames = frames_of(samples, frame)
     frames = frames[:, np.isfinite(frames[:, :, ::16].sum(axis=(0, 2)))]
     frames = np.nan_to_num(frames - frames.mean(axis=2, keepdims=True), copy=False)

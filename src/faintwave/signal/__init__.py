@@ -1,1 +1,1 @@
-"""Arrays in, arrays out. A missing sample is NaN."""
+"""Signal processing on plain NumPy arrays, in which a missing sample is NaN."""

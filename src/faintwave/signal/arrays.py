@@ -1,4 +1,4 @@
-"""Array types, and runs of true values."""
+"""Array type aliases and small array operations: runs of true values, medians and row normalisation."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ BoolArray = NDArray[np.bool_]
 
 
 def true_runs(flags: BoolArray) -> IntArray:
-    """The start and stop of each run of true values, one row a run.
+    """The start and stop index of each run of true values, with one row for each run.
 
     >>> true_runs(np.array([True, True, False, True])).tolist()
     [[0, 2], [3, 4]]
@@ -27,14 +27,17 @@ def unit_rows(rows: FloatArray) -> FloatArray:
 
 
 def typical_size(samples: FloatArray) -> float:
-    """A power of two near the median magnitude: dividing by it is exact and keeps squares in range."""
+    """A power of two near the median magnitude of the samples, for use as a scale.
+
+    Dividing by it is exact, and keeps squares within floating-point range.
+    """
     some = np.abs(samples[:: max(1, len(samples) // 1024)])
     some = some[some > 0]
     return float(2.0 ** np.round(np.log2(np.partition(some, len(some) // 2)[len(some) // 2]))) if len(some) else 1.0
 
 
 def joined_runs(flags: BoolArray, pause: int) -> IntArray:
-    """As `true_runs`, but runs that are at most so far apart are one.
+    """The start and stop index of each run of true values, joining runs at most `pause` values apart.
 
     >>> joined_runs(np.array([1, 0, 1, 0, 0, 1], bool), 1).tolist()
     [[0, 3], [5, 6]]
@@ -45,7 +48,9 @@ def joined_runs(flags: BoolArray, pause: int) -> IntArray:
 
 
 def median_of_known(values: FloatArray, axis: int) -> FloatArray:
-    """The lower median of the values that are not NaN, which is one of them. NaN where there are none.
+    """The lower median along an axis, ignoring NaN.
+
+    The result is always one of the values, or NaN where all of them are NaN.
 
     >>> median_of_known(np.array([[4, np.nan, 1], [np.nan] * 3]), axis=1).tolist()
     [1.0, nan]
@@ -57,7 +62,10 @@ def median_of_known(values: FloatArray, axis: int) -> FloatArray:
 
 
 def orthonormal_rows(rows: FloatArray) -> FloatArray:
-    """By Gram-Schmidt, so that the first row keeps its shape and every row its sign. It takes stacks of them too."""
+    """The rows of a matrix, or of each in a stack of matrices, made orthonormal.
+
+    The result is that of Gram-Schmidt, so the first row keeps its shape and every row its sign.
+    """
     columns, triangle = np.linalg.qr(rows.swapaxes(-1, -2))
     signs = np.where(np.diagonal(triangle, axis1=-2, axis2=-1) < 0, -1, 1)
     return np.asarray(np.ascontiguousarray(columns.swapaxes(-1, -2) * signs[..., None]))

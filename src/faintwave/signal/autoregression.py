@@ -1,4 +1,4 @@
-"""Autoregressive models of many short blocks."""
+"""Fitting autoregressive (AR) models to many short windows of samples at once."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from faintwave.signal.compiled import kernel
 
 
 def best_models(blocks: FloatArray, most: int) -> tuple[FloatArray, IntArray]:
-    """Each row's coefficients, padded with zeros, and its order: that from 1 to `most` with the least AICc.
+    """Fit an AR model to each row of `blocks`, and return the coefficients and the orders.
+
+    Each order is that from 1 to `most` with the least corrected Akaike criterion (AICc). The coefficients are padded
+    with zeros.
 
     Burg's recursion stands in for maximum likelihood, which it approaches closely. A sample is predicted as the sum
     of each coefficient times the sample that many steps before.
@@ -19,6 +22,7 @@ def best_models(blocks: FloatArray, most: int) -> tuple[FloatArray, IntArray]:
 
 @kernel
 def _burg(blocks: FloatArray, models: FloatArray, orders: IntArray) -> None:
+    """Fill `models` and `orders` by Burg's recursion on each row, keeping the order with the least AICc."""
     length, most = blocks.shape[1], models.shape[1]
     forward, backward = np.empty(length, np.float32), np.empty(length, np.float32)
     current, earlier = np.zeros(most), np.zeros(most)

@@ -1,4 +1,4 @@
-"""The one way in which hot loops are compiled."""
+"""The `kernel` decorator, with which every hot loop is compiled by Numba."""
 
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
@@ -16,16 +16,21 @@ _OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why the user is waiting. What is loaded from the cache raises no event."""
+    """A Numba listener that tells the user, once, that the wait is for compilation.
+
+    Code that is loaded from the cache raises no event.
+    """
 
     has_spoken = False
 
     def on_start(self, compiling: Any) -> None:
+        """Log the notice when the first of this package's functions starts to compile."""
         if not self.has_spoken and compiling.data["dispatcher"].py_func.__module__.startswith("faintwave."):
             self.has_spoken = True
             LOGGER.info("Compiling for this processor, which takes up to a minute. Later runs reuse the result.")
 
     def on_end(self, compiling: Any) -> None:
+        """Do nothing. Numba requires a listener to have this method."""
         pass
 
 
@@ -33,7 +38,7 @@ event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile on first use, without the GIL, and cache the result wherever a folder is writable."""
+    """Make a function compile on first use and run without the GIL, cached on disk if a folder is writable."""
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Both the install and the home folder are read-only.

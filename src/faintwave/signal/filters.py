@@ -1,4 +1,4 @@
-"""The band-pass filter."""
+"""A causal Butterworth band-pass filter for traces with gaps."""
 
 from functools import cache
 from typing import Any
@@ -11,13 +11,17 @@ from faintwave.signal.compiled import kernel
 Band = tuple[float, float]
 
 _CORNERS = 4
-_LEAD_PERIODS = 4  # Of reflected data, on which the filter starts.
-_SETTLE_PERIODS = 1.5  # Masked after each hole, while what is left of the start-up dies away.
+_LEAD_PERIODS = 4  # The length of reflected data on which the filter starts up.
+_SETTLE_PERIODS = 1.5  # Masked after each gap, while what is left of the start-up dies away.
 _MEMORY_PERIODS = 20  # After this long, a start-up or a burst has fallen by more than 200 dB.
 
 
 def pass_band(samples: FloatArray, band: Band, rate_hz: float) -> FloatArray:
-    """Causal Butterworth band-pass of each run of finite samples, so that onsets have no precursor."""
+    """The samples after a causal Butterworth band-pass, with `band` giving the corners in Hz.
+
+    Being causal, it gives onsets no precursor. Each run of finite samples is filtered on its own, and its first
+    `settling_s` seconds are NaN.
+    """
     period = slowest_period_s(band) * rate_hz
     settle = round(_SETTLE_PERIODS * period)
     filtered, done = np.empty(len(samples)), 0
@@ -31,24 +35,27 @@ def pass_band(samples: FloatArray, band: Band, rate_hz: float) -> FloatArray:
 
 
 def slowest_period_s(band: Band) -> float:
-    """The time scale of the filter's ringing, which the low corner sets unless the band is narrow."""
+    """The time scale of the filter's ringing in seconds, which the low corner sets unless the band is narrow."""
     low, high = band
     return max(1 / low, 1 / (high - low))
 
 
 def settling_s(band: Band) -> float:
-    """How much of the start of each stretch of data the filter masks."""
+    """The seconds that the filter masks at the start of the data and after each gap."""
     return _SETTLE_PERIODS * slowest_period_s(band)
 
 
 def memory_s(band: Band) -> float:
-    """How far back the filter's output depends on its input."""
+    """The seconds of earlier input on which the filter's output depends."""
     return _MEMORY_PERIODS * slowest_period_s(band)
 
 
 @kernel
 def _filter_run(run: FloatArray, sections: FloatArray, lead: int, out: FloatArray) -> None:
-    """The four sections run side by side in registers."""
+    """Filter gapless samples into `out`, starting up on `lead` reflected samples.
+
+    The four second-order sections run side by side in registers.
+    """
     # Reflection about the first sample continues its level and slope, so neither an offset nor a swell rings.
     lead = min(lead, len(run) - 1)
     level = 2 * run[0] - run[lead]
@@ -66,7 +73,10 @@ def _filter_run(run: FloatArray, sections: FloatArray, lead: int, out: FloatArra
 def _section(
     value: float, section: tuple[Any, Any, Any], state: tuple[float, float]
 ) -> tuple[float, tuple[float, float]]:
-    """Zeros at 1 and -1, and two poles, in the transposed direct form."""
+    """Pass one sample through a second-order section, and return the output and the new state.
+
+    The section has zeros at 1 and -1 and two poles, in the transposed direct form.
+    """
     gain, first, second = section
     result = gain * value + state[0]
     return result, (state[1] - first * result, -gain * value - second * result)
@@ -74,7 +84,10 @@ def _section(
 
 @cache
 def _sections(band: Band, rate_hz: float) -> FloatArray:
-    """A row of gain and denominator for each pair of poles. scipy.signal has this too, but takes a second to import."""
+    """The filter's coefficients: a row of gain and denominator for each pair of poles.
+
+    scipy.signal can design this too, but takes a second to import.
+    """
     low, high = np.tan(np.pi * np.array(band) / rate_hz)
     halves = (high - low) / 2 * np.exp(1j * np.pi * (0.5 + (np.arange(_CORNERS // 2) + 0.5) / _CORNERS))
     analog = (halves + np.array([[1], [-1]]) * np.sqrt(halves**2 - low * high)).T.ravel()

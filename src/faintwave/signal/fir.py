@@ -1,4 +1,4 @@
-"""Short filters in single precision."""
+"""Short finite impulse response (FIR) filters in single precision, and related sums over samples."""
 
 import numpy as np
 
@@ -10,7 +10,9 @@ _BLOCK = 1024  # Samples at a time, which stay in the first-level cache.
 
 
 def fir(samples: FloatArray, taps: FloatArray, advance: int = 0, beyond: float = np.nan) -> FloatArray:
-    """The convolution, as long as `samples` and moved earlier by `advance`. Beyond the ends, samples have this value.
+    """The samples convolved with `taps`, at their own length and moved earlier by `advance` samples.
+
+    Samples beyond the ends are taken to have the value `beyond`.
 
     >>> fir(np.array([1.0, 2, 3]), np.array([1.0, 10]), beyond=0).tolist()
     [1.0, 12.0, 23.0]
@@ -23,9 +25,10 @@ def fir(samples: FloatArray, taps: FloatArray, advance: int = 0, beyond: float =
 
 
 def strided_correlation(samples: FloatArray, taps: FloatArray, step: int, out: FloatArray, keeps_level: bool) -> None:
-    """`out[k]` becomes the product of the taps with the samples from `k * step` on, in double precision.
+    """Filter and downsample: set `out[k]` to the dot product of the taps with the samples from `k * step` on.
 
-    The sums are in single precision. If the taps add up to 1, `keeps_level` has a large offset cost nothing of that.
+    `out` is in double precision, but the sums are in single. If the taps add up to 1, set `keeps_level` so that a large
+    constant offset costs no precision.
     """
     phases = np.zeros((step, -(-len(taps) // step)), np.float32)
     phases.T.flat[: len(taps)] = np.where(abs(taps) > 1e-12 * abs(taps).max(), taps / abs(taps).max(), 0)
@@ -47,6 +50,7 @@ def _in_phases(
     keeps_level: bool,
     out: FloatArray,
 ) -> None:
+    """The polyphase loop of `strided_correlation`. Each row of `phases` holds every `step`-th tap."""
     step, width = phases.shape
     block, sums, taps = np.zeros(_BLOCK + width, np.float32), np.zeros(_BLOCK, np.float32), phases.ravel()
     for start in range(0, len(out), _BLOCK):
@@ -65,7 +69,7 @@ def _in_phases(
 
 
 def lagged_products(samples: FloatArray, count: int) -> FloatArray:
-    """The sum of each sample times that so many later, for each lag under `count`.
+    """The unnormalised autocorrelation of the samples, at lags from 0 to `count - 1`.
 
     >>> lagged_products(np.array([1.0, 2, 3]), 4).tolist()
     [14.0, 8.0, 3.0, 0.0]
@@ -91,13 +95,16 @@ def _add_lagged(padded: FloatArray, length: int, sums: FloatArray) -> None:
 
 
 def block_means(values: FloatArray, length: int) -> FloatArray:
-    """Of each whole block of so many values."""
+    """The mean of each consecutive group of `length` values. An incomplete last group is dropped."""
     blocks = values[: len(values) // length * length].reshape(-1, length)
     return np.asarray(blocks @ np.full(length, 1 / length, values.dtype))
 
 
 def held(values: FloatArray, length: int, count: int) -> FloatArray:
-    """Each block's value for each of its samples, and NaN from there up to so many."""
+    """The values, each repeated `length` times, cut or padded with NaN to `count` samples.
+
+    Only whole groups of repeats are kept.
+    """
     out = np.empty(count, np.float32)
     whole = min(len(values), count // length)
     out[: whole * length].reshape(-1, length)[:] = values[:whole, None]
@@ -107,6 +114,9 @@ def held(values: FloatArray, length: int, count: int) -> FloatArray:
 
 @kernel
 def standardise(samples: FloatArray, level: float, factor: float, out: FloatArray) -> None:
-    """Take off a level and scale in one pass, before single precision can lose anything to an offset."""
+    """Write `(samples - level) * factor` into `out`.
+
+    It is done in one pass, before single precision can lose anything to an offset.
+    """
     for t in range(len(samples)):
         out[t] = (samples[t] - level) * factor

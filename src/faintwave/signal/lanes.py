@@ -1,4 +1,4 @@
-"""Sixteen 32-bit floats as one value, for kernels that keep their sums in registers.
+"""SIMD vectors of sixteen 32-bit floats ("lanes"), for compiled loops that keep their sums in registers.
 
 Numba vectorises a plain loop through memory, which leaves the multipliers idle half of the time. LLVM maps these
 operations to whatever vectors the processor has. They work only within a kernel. An index counts from the start of
@@ -23,12 +23,16 @@ _operation: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
+    """The Numba type of a vector of sixteen 32-bit floats."""
+
     def __init__(self) -> None:
         super().__init__("Lanes")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    """The data model that tells Numba to hold a `_LanesType` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
@@ -37,11 +41,11 @@ _LANES = _LanesType()
 
 
 def whole_lanes(count: int, lanes: int = LANES) -> int:
-    """The next multiple of so many lanes."""
+    """`count` rounded up to a multiple of `lanes`."""
     return -(-count // lanes) * lanes
 
 
-def _is_plain(array: Any) -> bool:
+def _is_contiguous_float32(array: Any) -> bool:
     return bool(array.dtype == types.float32 and array.layout == "C")
 
 
@@ -52,23 +56,27 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_operation
 def load(_: Any, array: Any, index: Any) -> Any:
+    """The sixteen values of a contiguous float32 array from `index` on, as one vector."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
 
-    return (_LANES(array, types.intp), build) if _is_plain(array) else None
+    return (_LANES(array, types.intp), build) if _is_contiguous_float32(array) else None
 
 
 @_operation
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write a vector into a contiguous float32 array, from `index` on."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 
-    return (types.void(array, types.intp, _LANES), build) if _is_plain(array) else None
+    return (types.void(array, types.intp, _LANES), build) if _is_contiguous_float32(array) else None
 
 
 @_operation
 def spread(_: Any, value: Any) -> Any:
-    """One value in every lane."""
+    """A vector with the same value in all sixteen lanes."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), values[0], ir.IntType(32)(0))
@@ -79,6 +87,8 @@ def spread(_: Any, value: Any) -> Any:
 
 @_operation
 def add(_: Any, first: Any, second: Any) -> Any:
+    """The sum of two vectors, lane by lane."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fadd(*values)
 
@@ -87,6 +97,8 @@ def add(_: Any, first: Any, second: Any) -> Any:
 
 @_operation
 def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
+    """`total + first * second` lane by lane, as a fused multiply-add where the processor has one."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fadd(values[0], builder.fmul(*values[1:], flags=_FUSED), flags=_FUSED)
 
@@ -95,7 +107,7 @@ def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
 
 @kernel
 def four_correlations(samples: FloatArray, start: int, taps: FloatArray, first: int, count: int) -> Any:
-    """Correlations of `taps[first : first + count]` with the samples at 64 lags from `start` on, as four values."""
+    """Correlations of `taps[first : first + count]` with the samples at 64 lags from `start` on, as four vectors."""
     a = b = c = d = spread(0)
     for j in range(count):
         tap, at = spread(taps[np.uint64(first + j)]), start + j
@@ -108,7 +120,10 @@ def four_correlations(samples: FloatArray, start: int, taps: FloatArray, first: 
 def correlate(
     samples: FloatArray, start: int, taps: FloatArray, first: int, count: int, lags: int, out: FloatArray
 ) -> None:
-    """The same at so many lags, into `out`. It and the samples need room for a whole number of 64 lags."""
+    """Correlate `taps[first : first + count]` with the samples at `lags` lags from `start` on, into `out`.
+
+    Both `out` and the samples need room for `lags` rounded up to a multiple of 64.
+    """
     for lag in range(0, lags, 4 * LANES):
         a, b, c, d = four_correlations(samples, start + lag, taps, first, count)
         store(out, lag, a)

@@ -1,19 +1,22 @@
-"""The level of the noise through time, which events do not lift."""
+"""A running estimate of the noise power that events do not raise."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from faintwave.signal.arrays import FloatArray
 
-_STRIDE, _FEWEST = 10, 8  # Blocks.
-_KEPT_SHARE, _KEPT_RATIO = 0.7, 2.5  # The quieter blocks, up to this many times the lower quartile.
+_STRIDE = 10  # The level is computed at every tenth power value, and interpolated between.
+_FEWEST = 8  # The fewest power values that give a level, unless no window has that many.
+# The mean is over this share of the values, the quietest, and of those only up to this many times the lower quartile.
+_KEPT_SHARE, _KEPT_RATIO = 0.7, 2.5
 _FASTEST_RISE = 1.4
 
 
 def running_level(powers: FloatArray, reach: int) -> FloatArray:
-    """For each block, the mean of the quieter among `reach` blocks before it. NaN only if all blocks are.
+    """The noise power at each of a series of short-term powers: the mean of the quieter of the `reach` before it.
 
-    The blocks after it raise that a little, so that a slow rise is followed and a long coda does not hide its onset.
+    The values after it raise that a little, so that a slow rise is followed and a long coda does not hide its onset.
+    The result is NaN only if no positive level is found anywhere, as when all the powers are NaN.
     """
     padded = np.pad(powers, reach, constant_values=np.nan)
     places = np.arange(0, len(powers), _STRIDE)

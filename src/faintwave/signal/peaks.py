@@ -1,4 +1,4 @@
-"""Peaks of a statistic, and the onset of a transient."""
+"""Finding the peaks of a detection statistic, and picking the onset of a transient."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from faintwave.signal.compiled import kernel
 
 
 def window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
-    """Indices above `floor` that hold the greatest value within `reach` samples either way.
+    """The indices of the values that exceed `floor` and are the greatest within `reach` samples either way.
 
     The first of equal values wins. Whether a sample is a peak depends on neither the floor nor anything
     beyond its reach, so raising a threshold only ever removes detections.

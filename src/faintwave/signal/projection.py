@@ -1,4 +1,4 @@
-"""The share of each sliding window's energy that lies in a subspace."""
+"""The subspace detector's statistic: the share of each sliding window's energy that lies in a subspace."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ from faintwave.signal.lanes import LANES, add, add_product, four_correlations, l
 from faintwave.signal.sliding import sliding_sum
 
 _BLOCK = 1024  # Windows at a time: the working arrays stay in the first-level cache.
-_LONGEST_DIRECT = 1024  # From here on, overlap-save is faster.
+_LONGEST_DIRECT = 1024  # Samples. For longer basis vectors, overlap-save is faster.
 
 
 def projected_fraction(samples: FloatArray, basis: FloatArray) -> FloatArray:
-    """Energy of the projection of `samples[i : i + N]` on the rows of `basis`, over its whole energy.
+    """For each window `samples[i : i + N]`, the fraction of its energy that lies in the span of the rows of `basis`.
 
     Sciotto and Montalto (2021), equations 11 and 12. The rows are orthonormal and N long. The result is as
     long as `samples`, and NaN where the window holds a NaN or runs off the end.
@@ -30,9 +30,10 @@ def projected_fraction(samples: FloatArray, basis: FloatArray) -> FloatArray:
 
 
 def projected_energy(samples: FloatArray, basis: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each whole window's energy inside the subspace, and in all, for samples of ordinary size on several channels.
+    """The energy inside the subspace, and the total energy, of each sliding window that fits in multichannel samples.
 
-    The basis is by row, channel and sample.
+    `samples` is indexed by channel and sample, and `basis` by basis vector, channel and sample. The samples are not
+    rescaled, so their squares must fit single precision.
     """
     inside, total = np.empty((2, samples.shape[1] - basis.shape[2] + 1), np.float32)
     _project(samples, 1.0, basis, inside, total)
@@ -40,7 +41,10 @@ def projected_energy(samples: FloatArray, basis: FloatArray) -> tuple[FloatArray
 
 
 def four_projected_energies(samples: FloatArray, bases: FloatArray, out: FloatArray, first: int) -> None:
-    """The energy inside each of four subspaces, into the rows of `out` from `first` on. They share each load."""
+    """Write each window's energy inside four subspaces into the four rows of `out`, from column `first` on.
+
+    The four are done together so that they share each load of the samples from memory.
+    """
     if bases.shape[3] > _LONGEST_DIRECT:
         out[:, first : first + samples.shape[1] - bases.shape[3] + 1] = [
             projected_energy(samples, basis)[0] for basis in bases
@@ -52,7 +56,10 @@ def four_projected_energies(samples: FloatArray, bases: FloatArray, out: FloatAr
 
 
 def _project(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArray, totals: FloatArray) -> None:
-    """With no room for the totals, `out` gets the fraction."""
+    """Fill `out` with the projected energies and `totals` with the whole ones.
+
+    If `totals` is empty, `out` gets their ratio instead.
+    """
     if basis.shape[2] <= _LONGEST_DIRECT:
         kind = np.float32 if samples.dtype == np.float32 else np.float64
         _directly(np.ascontiguousarray(samples, kind), scale, np.ascontiguousarray(basis, np.float32), out, totals)
@@ -65,6 +72,7 @@ def _project(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArr
 
 @kernel
 def _directly(samples: FloatArray, scale: float, basis: FloatArray, out: FloatArray, totals: FloatArray) -> None:
+    """The time-domain form of `_project`, for short basis vectors."""
     dimension, channels, length = basis.shape
     block = np.zeros((channels, _BLOCK + length), np.float32)
     squares, spare = np.zeros(_BLOCK + length, np.float32), np.zeros(_BLOCK + length, np.float32)
@@ -92,7 +100,10 @@ def _directly(samples: FloatArray, scale: float, basis: FloatArray, out: FloatAr
 
 @kernel
 def _four_directly(samples: FloatArray, rows: FloatArray, out: FloatArray, first: int) -> None:
-    """The rows are by dimension, subspace, channel and sample."""
+    """The time-domain form of `four_projected_energies`.
+
+    `rows` is indexed by dimension, subspace, channel and sample.
+    """
     block, inside = np.zeros((len(samples), _BLOCK + rows.shape[3]), np.float32), np.zeros(4 * _BLOCK, np.float32)
     count = samples.shape[1] - rows.shape[3] + 1
     for start in range(0, count, _BLOCK):
@@ -110,7 +121,10 @@ def _four_directly(samples: FloatArray, rows: FloatArray, out: FloatArray, first
 
 @kernel
 def _add_four_squares(block: FloatArray, rows: FloatArray, inside: FloatArray, apart: Any) -> None:
-    """Each loaded sample serves four basis vectors, whose sums lie so far apart."""
+    """Add the squared correlations with four basis vectors to `inside`, at offsets `apart` from each other.
+
+    Each loaded sample serves all four.
+    """
     for i in range(0, _BLOCK, LANES):
         a = b = c = d = spread(0)
         for channel in range(len(block)):
@@ -124,6 +138,7 @@ def _add_four_squares(block: FloatArray, rows: FloatArray, inside: FloatArray, a
 
 @kernel
 def _add_square(block: FloatArray, row: FloatArray, inside: FloatArray) -> None:
+    """Add the squared correlation with one basis vector to `inside`."""
     taps, length = row.ravel(), row.shape[1]
     for i in range(0, _BLOCK, 4 * LANES):
         a, b, c, d = four_correlations(block, i, taps, 0, length)
@@ -153,7 +168,10 @@ def _window_sums(values: FloatArray, spare: FloatArray, length: int, sums: Float
 
 
 def _by_overlap_save(samples: FloatArray, basis: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """In double precision, since a transform spreads a burst's rounding error over its whole frame."""
+    """Each window's projected and total energy, by FFT.
+
+    It works in double precision, since a transform spreads a burst's rounding error over its whole length.
+    """
     length = basis.shape[2]
     count = samples.shape[1] - length + 1
     size = fft.next_fast_len(4 * length, real=True)

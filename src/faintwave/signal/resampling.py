@@ -1,4 +1,4 @@
-"""Band-limited interpolation at any ratio and any offset."""
+"""Resampling by band-limited interpolation, at any ratio and any time offset."""
 
 from functools import lru_cache
 
@@ -38,7 +38,10 @@ def interpolate(samples: FloatArray, first: float, step: float, count: int) -> F
 
 
 def decimate(samples: FloatArray, first: float, step: float, count: int) -> FloatArray:
-    """As `interpolate`, less the mean, with the shorter filter of MATLAB's `resample` and zeros beyond the ends."""
+    """Resample as `interpolate` does, but with the mean removed and the filter of MATLAB's `resample`.
+
+    That filter is shorter, and the samples beyond the ends are taken as zero.
+    """
     table = phase_table(round(max(step, 1.0), 3), _MATLAB_ZERO_CROSSINGS, _MATLAB_BETA).astype(np.float32)
     half, mean = table.shape[1] // 2, samples.mean()
     scale = typical_size(samples[:: max(1, len(samples) // 1024)] - mean)
@@ -50,7 +53,10 @@ def decimate(samples: FloatArray, first: float, step: float, count: int) -> Floa
 
 @lru_cache(maxsize=16)
 def phase_table(stretch: float, zero_crossings: int = _ZERO_CROSSINGS, beta: float = _KAISER_BETA) -> FloatArray:
-    """A windowed sinc for each fraction of an input sample from 0 to 1, both included."""
+    """Interpolation filters: a row of windowed-sinc taps for each fraction of an input sample from 0 to 1 inclusive.
+
+    `stretch` is the factor by which the rate falls, or 1 if it does not. `beta` is that of the Kaiser window.
+    """
     half = int(np.ceil(zero_crossings * stretch))
     fractions = np.linspace(0, 1, 2 * int(np.ceil(PHASES / stretch / 2)) + 1)
     distance = np.arange(1 - half, half + 1) - fractions[:, None]
@@ -61,6 +67,7 @@ def phase_table(stretch: float, zero_crossings: int = _ZERO_CROSSINGS, beta: flo
 
 @kernel
 def _apply(samples: FloatArray, table: FloatArray, first: float, step: float, out: FloatArray) -> None:
+    """Fill `out` with the values at `first + step * k`, each by the nearest filter in the table."""
     width = table.shape[1]
     for k in range(len(out)):
         position = first + step * k

@@ -21,7 +21,7 @@ def sliding_sum(values: FloatArray, length: int) -> FloatArray:
 
 @kernel
 def _sum_in_blocks(values: FloatArray, length: int, sums: FloatArray) -> None:
-    """A window is the tail of one block of `length` values plus the head of the next."""
+    """Fill `sums`, taking each window as the tail of one group of `length` values plus the head of the next."""
     for first in range(0, len(sums), length):
         count = min(length, len(sums) - first)
         tail = 0.0

@@ -13,11 +13,14 @@ _FREQUENCIES = 4096
 
 
 def whitening_order(band: Band, rate_hz: float) -> int:
+    """The order of the autoregressive noise model for whitening this band: from 16 to 64."""
     return int(np.clip(round(_ORDER_PERIODS * slowest_period_s(band) * rate_hz), _LOWEST_ORDER, _HIGHEST_ORDER))
 
 
 def whitening_filter(autocovariance: FloatArray, band: Band, rate_hz: float) -> FloatArray:
-    """The prediction-error filter of an autoregressive model, with as many taps as there are lags.
+    """The taps that whiten noise with this autocovariance, one for each of its lags.
+
+    They are the prediction-error filter of an autoregressive model.
 
     White noise, a little weaker than the band's quietest part, is added to the model first. So the filter only
     turns down what is loud, and does not bring back what the band-pass took out.
@@ -30,6 +33,7 @@ def whitening_filter(autocovariance: FloatArray, band: Band, rate_hz: float) -> 
 
 
 def _predictor(autocovariance: FloatArray, floor: float) -> tuple[FloatArray, float]:
+    """The prediction-error filter and its error variance, after adding white noise of variance `floor`."""
     lags = np.array(autocovariance, np.float64)
     lags[0] += floor
     taps = np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:]))
@@ -37,7 +41,7 @@ def _predictor(autocovariance: FloatArray, floor: float) -> tuple[FloatArray, fl
 
 
 def whiten(samples: FloatArray, taps: FloatArray) -> FloatArray:
-    """As long as `samples`, and NaN wherever the filter reaches a missing sample."""
+    """The samples after the whitening filter, at the same length, and NaN wherever it reaches a missing sample."""
     whitened = np.empty(len(samples))
     whitened[: len(taps) - 1] = np.nan
     if len(samples) >= len(taps):
@@ -46,16 +50,16 @@ def whiten(samples: FloatArray, taps: FloatArray) -> FloatArray:
 
 
 def whiten_rows(rows: FloatArray, taps: FloatArray) -> FloatArray:
-    """Waveforms that start from rest, whitened and scaled to unit energy."""
+    """Each row whitened and scaled to unit energy, taking the samples before it as zero."""
     return unit_rows(np.array([np.convolve(row, taps)[: len(row)] for row in rows]))
 
 
 def colour_rows(rows: FloatArray, taps: FloatArray) -> FloatArray:
-    """The inverse of `whiten_rows`."""
+    """Each row with its whitening undone, scaled to unit energy: the inverse of `whiten_rows`."""
     return unit_rows(unwhiten(rows, taps))
 
 
 def unwhiten(rows: FloatArray, taps: FloatArray) -> FloatArray:
-    """The waveforms from rest that the filter turns into these."""
+    """The waveforms that the whitening filter turns into these rows, taking the samples before them as zero."""
     bands = np.repeat(taps[: rows.shape[1], None], rows.shape[1], axis=1)
     return np.asarray(linalg.lapack.dtbtrs(bands, rows.T, uplo="L")[0].T)

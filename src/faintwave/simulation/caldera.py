@@ -1,4 +1,4 @@
-"""Four stations in a noisy caldera, after Campi Flegrei in Capuano et al."""
+"""A simulation of four stations in a noisy caldera, after Campi Flegrei in Capuano et al."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +19,7 @@ _PATH_TAPS = 48
 
 
 def path_filters(rng: Random, sources: int, stations: int = 4) -> FloatArray:
-    """By source, station and tap: a direct arrival, and a short coda of echoes."""
+    """Random impulse responses of the paths, by source, station and tap: a direct arrival and a short coda."""
     filters = np.zeros((sources, stations, _PATH_TAPS))
     for taps in filters.reshape(-1, _PATH_TAPS):
         first = rng.integers(0, _PATH_TAPS // 2)
@@ -29,7 +29,10 @@ def path_filters(rng: Random, sources: int, stations: int = 4) -> FloatArray:
 
 
 def earthquakes(rng: Random, count: int, onsets: list[int]) -> tuple[FloatArray, list[float]]:
-    """A source's samples, and each event's peak. Velocity spectra peak at corner frequencies of 14 +- 2 Hz."""
+    """A source trace with an earthquake at each of the sample indices `onsets`, and each event's peak in counts.
+
+    Their velocity spectra peak at corner frequencies of 14 +- 2 Hz.
+    """
     samples, peaks, times_s = np.zeros(count), [], np.arange(300) / RATE_HZ
     for onset in onsets:
         corner_hz, peak = rng.normal(14, 2), _EARTHQUAKE * rng.lognormal(0, 0.5)
@@ -41,7 +44,10 @@ def earthquakes(rng: Random, count: int, onsets: list[int]) -> tuple[FloatArray,
 
 
 def hours(rng: Random, in_swarm: list[bool]) -> Iterator[tuple[FloatArray, list[TrueEvent]]]:
-    """Hour by hour from midnight, so that weeks need little memory: the stations' samples, and the earthquakes."""
+    """Yield the stations' samples and the earthquakes for each hour, starting at midnight.
+
+    `in_swarm` says which hours may have earthquakes. Going hour by hour lets weeks fit in little memory.
+    """
     from scipy import signal  # It takes a second, and the demo imports this module.
 
     paths = path_filters(rng, 3 + len(_CULTURAL_HZ))
@@ -81,7 +87,10 @@ def hours(rng: Random, in_swarm: list[bool]) -> Iterator[tuple[FloatArray, list[
 
 
 def caldera(rng: Random, duration_s: float, swarm: tuple[float, float] = (0.5, 1.0)) -> Simulation:
-    """The swarm takes this part of the record: by default its second half."""
+    """Simulate four stations with microseism, tremor, daytime cultural noise and a swarm of small earthquakes.
+
+    `swarm` gives the swarm's start and end as fractions of the recording: by default its second half.
+    """
     count = int(np.ceil(duration_s / 3600))
     samples, events = np.empty((4, count * _HOUR), np.float32), []
     for hour, (rows, own) in enumerate(hours(rng, [swarm[0] <= (h + 0.5) / count < swarm[1] for h in range(count)])):
@@ -94,4 +103,5 @@ def caldera(rng: Random, duration_s: float, swarm: tuple[float, float] = (0.5, 1
 
 
 def quiet_caldera(rng: Random, duration_s: float) -> Simulation:
+    """Simulate the caldera's noise and tremor, with no earthquakes."""
     return caldera(rng, duration_s, (1, 1))

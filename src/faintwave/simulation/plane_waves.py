@@ -1,4 +1,4 @@
-"""Plane waves on an array, after the experiments of Averbuch et al. (2018).
+"""Simulated plane waves on an infrasound array, after the experiments of Averbuch et al. (2018).
 
 The paper's array is I18DK. This one stands in for it: eight elements, about 1.5 km across. As in the paper, the noise
 is uniform and white. S/N is a ratio of root mean squares from 1 to 5 Hz, on one element.
@@ -27,7 +27,7 @@ _PULSE_INTERVAL_S, _WINDOW_S = 20.0, 25.6
 
 @dataclass(frozen=True, eq=False)
 class Wave:
-    """Samples at the array's centre, in units of the noise in the band."""
+    """A plane wave to simulate. Its samples are those at the array's centre, in units of the noise RMS in the band."""
 
     name: str
     samples: FloatArray
@@ -38,22 +38,23 @@ class Wave:
 
 
 def noise_only(rng: Random, duration_s: float) -> Simulation:
+    """Simulate the array with incoherent noise and no signal."""
     return on_array(rng, duration_s, [])
 
 
 def long_signal(rng: Random, duration_s: float, snr: float) -> Simulation:
-    """700 s of signal from 90 degrees."""
+    """Simulate 700 s of continuous signal from a back azimuth of 90 degrees."""
     return on_array(rng, duration_s, [continuous(rng, duration_s, "long", 150, 700, 90, snr)])
 
 
 def two_sources(rng: Random, duration_s: float, snr: float) -> Simulation:
-    """The long signal, and at the same time one 6 dB weaker from 215 degrees."""
+    """Simulate 700 s of signal from 90 degrees, and at the same time one 6 dB weaker from 215 degrees."""
     strong, weak = ("strong", 150, 700, 90, snr), ("weak", 150, 700, 215, snr / 2)
     return on_array(rng, duration_s, [continuous(rng, duration_s, *strong), continuous(rng, duration_s, *weak)])
 
 
 def repeating_pulses(rng: Random, duration_s: float, snr: float) -> Simulation:
-    """Ten Ricker pulses, 20 s apart. S/N is that of a 25.6 s window with one pulse."""
+    """Simulate ten Ricker pulses from 90 degrees, 20 s apart. S/N is that of a 25.6 s window with one pulse."""
     times_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
     samples = np.zeros(len(times_s))
     for centre_s in 210 + _PULSE_INTERVAL_S * np.arange(10):
@@ -67,6 +68,8 @@ def repeating_pulses(rng: Random, duration_s: float, snr: float) -> Simulation:
 def continuous(
     rng: Random, record_s: float, name: str, onset_s: float, duration_s: float, azimuth_deg: float, snr: float
 ) -> Wave:
+    """A plane wave of random signal from 1 to 5 Hz, lasting `duration_s` within a recording of `record_s` seconds."""
+
     def density(f: FloatArray) -> FloatArray:
         return np.asarray(np.exp(-(((f - _CENTRE_HZ) / _WIDTH_HZ) ** 2) / 2) * (f >= BAND[0]) * (f <= BAND[1]))
 
@@ -76,13 +79,14 @@ def continuous(
 
 
 def on_array(rng: Random, duration_s: float, waves: Sequence[Wave], positions: FloatArray = POSITIONS_M) -> Simulation:
+    """Simulate these waves in uniform white noise, on elements at `positions` in metres east and north."""
     count = round(duration_s * RATE_HZ)
     half_range = np.sqrt(3 * RATE_HZ / 2 / (BAND[1] - BAND[0]))
     recordings = []
     for number, position in enumerate(positions, 1):
         samples = rng.uniform(-half_range, half_range, count)
         for wave in waves:
-            samples += _at(wave, position - positions.mean(axis=0))
+            samples += _samples_at(wave, position - positions.mean(axis=0))
         recordings.append(
             SimulatedTrace(f"{NETWORK}.AR{number:02}..BDF", RATE_HZ, _COUNTS * samples, Projected(*position))
         )
@@ -94,7 +98,8 @@ def on_array(rng: Random, duration_s: float, waves: Sequence[Wave], positions: F
     return Simulation(recordings, events)
 
 
-def _at(wave: Wave, position: FloatArray) -> FloatArray:
+def _samples_at(wave: Wave, position: FloatArray) -> FloatArray:
+    """The wave's samples at a position in metres east and north of the array's centre."""
     azimuth = np.radians(wave.back_azimuth_deg)
     lead_s = position @ [np.sin(azimuth), np.cos(azimuth)] / wave.velocity_m_s
     turns = np.exp(2j * np.pi * lead_s * fft.rfftfreq(len(wave.samples), 1 / RATE_HZ))

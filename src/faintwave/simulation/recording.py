@@ -1,4 +1,4 @@
-"""A simulated recording, and its files."""
+"""A simulated recording with its known events, and writing it as miniSEED and CSV files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +23,11 @@ TRUTH, STATIONS = "truth.csv", "stations.csv"
 
 @dataclass(frozen=True)
 class TrueEvent:
+    """An event that a simulation put into its traces: one row of `truth.csv`.
+
+    `onset_s` counts from `START_NS`, and `amplitude` is the peak in counts. `quality` goes from 1, the clearest, to 3.
+    """
+
     onset_s: float
     duration_s: float
     channels: tuple[str, ...]
@@ -33,12 +38,13 @@ class TrueEvent:
 
     @property
     def time_ns(self) -> int:
+        """The onset, in nanoseconds since 1970 UTC."""
         return START_NS + round(self.onset_s * SECOND)
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedTrace:
-    """Samples in counts, from `START_NS` on."""
+    """One channel's simulated samples, in counts from `START_NS` on, with the sensor's position if it has one."""
 
     channel: str
     rate_hz: float
@@ -48,11 +54,16 @@ class SimulatedTrace:
 
 @dataclass(frozen=True)
 class Simulation:
+    """Simulated traces, and the events that they are known to hold."""
+
     recordings: Sequence[SimulatedTrace]
     events: Sequence[TrueEvent]
 
     def write(self, folder: Path) -> list[Path]:
-        """A miniSEED file for each channel, `truth.csv`, and any `stations.csv`. Returns the miniSEED files."""
+        """Write the simulation into a folder, and return the paths of its miniSEED files.
+
+        There is one for each channel, beside `truth.csv` and, if the sensors have positions, `stations.csv`.
+        """
         paths = [folder / f"{recording.channel}.mseed" for recording in self.recordings]
         for table in (folder / TRUTH, folder / STATIONS):
             if table.exists() and not any(folder.glob(f"{NETWORK}.*.mseed")):

@@ -14,8 +14,10 @@ from faintwave.simulation.strombolian import strombolian
 
 @dataclass(frozen=True)
 class Scenario:
+    """A named kind of simulation: the function that makes it, its default length and S/N, and its limits."""
+
     make: Callable[..., Simulation]
-    """From a random generator, a duration in seconds, and an S/N if the scenario has one."""
+    """Makes the simulation from a random generator, a duration in seconds, and an S/N if the scenario has one."""
     hours: float
     shortest_hours: float = 0.05
     longest_hours: float = 168.0
@@ -37,7 +39,10 @@ SCENARIOS = {
 
 
 def simulate(name: str, seed: int = 0, hours: float | None = None, snr: float | None = None) -> Simulation:
-    """The same seed gives the same recording."""
+    """Simulate the named scenario. The same seed gives the same recording.
+
+    `hours` and `snr`, a ratio of amplitudes, default to the scenario's own.
+    """
     if name not in SCENARIOS:
         raise InputError(f"There is no scenario {name!r}. Choose from {listed(list(SCENARIOS), 20)}.")
     scenario = SCENARIOS[name]

@@ -1,4 +1,4 @@
-"""Strombolian explosions on one infrasound sensor, after the hour at Etna in Sciotto and Montalto (2021)."""
+"""Simulated Strombolian explosions on one infrasound sensor, after the hour at Etna in Sciotto and Montalto (2021)."""
 
 from dataclasses import dataclass
 
@@ -16,13 +16,13 @@ _SECOND_VENT_SHARE = 0.12
 _SHORTEST_INTERVAL_S, _MEAN_INTERVAL_S, _PULSE_S = 0.8, 1.9, 2.0
 _COUNTS = 200.0  # The root mean square of the ambient noise in the band. Other sizes are relative to that.
 _TREMOR, _GUSTS, _GUSTS_PER_HOUR = 8.0, 4.0, 14
-_SLOPE = 7 / 3  # Of the spectrum, as in turbulence.
+_SLOPE = 7 / 3  # The noise spectrum falls with this power of frequency, as in turbulence.
 _WEAKEST, _SIZE_EXPONENT = 3.3, 1.0
 
 
 @dataclass(frozen=True)
 class _Vent:
-    """A vent rings in two modes. The lower glides between two frequencies as the conduit changes."""
+    """A volcanic vent that rings in two modes. The lower glides between two frequencies as the conduit changes."""
 
     name: str
     glide_hz: tuple[float, float]
@@ -31,7 +31,10 @@ class _Vent:
     polarity: int
 
     def pulse(self, rng: Random, times_s: FloatArray, drift: float) -> FloatArray:
-        """One explosion with a peak of 1, at times since its onset. `drift` goes from 0 to 1."""
+        """The waveform of one explosion with a peak of 1, at these times since its onset.
+
+        `drift`, from 0 to 1, says how far the frequency has glided.
+        """
         frequency_hz = np.interp(drift, (0, 1), self.glide_hz) * rng.lognormal(0, 0.04)
         phase, rise = 2 * np.pi * frequency_hz * times_s, times_s / (self.rise_s * rng.lognormal(0, 0.15))
         overtone = rng.uniform(0.2, 1.0) * np.sin(self.overtone * phase + rng.normal(0, 0.9))
@@ -43,6 +46,7 @@ VENTS = (_Vent("main", (4.6, 5.4), 1.6, 0.2, 1), _Vent("second", (3.5, 3.3), 2.0
 
 
 def strombolian(rng: Random, duration_s: float) -> Simulation:
+    """Simulate about 670 explosions an hour from two vents, in ambient noise, tremor and wind."""
     samples = background(rng, round(duration_s * RATE_HZ))
     events = []
     for onset_s, size in zip(*_explosions(rng, duration_s), strict=True):
@@ -55,7 +59,7 @@ def strombolian(rng: Random, duration_s: float) -> Simulation:
 
 
 def background(rng: Random, count: int) -> FloatArray:
-    """Red ambient noise, tremor at 0.6 Hz that waxes and wanes, and gusts of wind."""
+    """The noise in counts: red ambient noise, tremor at 0.6 Hz that waxes and wanes, and gusts of wind."""
     ambient = backgrounds.red(rng, count, RATE_HZ, _SLOPE, _BAND)
     tremor = backgrounds.tremor(rng, count, RATE_HZ, 0.6, 0.2) * np.exp(
         0.1 * backgrounds.wander(rng, count, RATE_HZ, 600)
@@ -67,9 +71,10 @@ def background(rng: Random, count: int) -> FloatArray:
 
 
 def _explosions(rng: Random, duration_s: float) -> tuple[FloatArray, FloatArray]:
-    """Onsets and sizes. Explosions come in episodes, which hide each other from a trigger as they did at Etna.
+    """The explosions' onsets in seconds, and their peaks relative to the ambient noise.
 
-    The episodes' vigour follows a power law, and builds up and dies down within each.
+    They come in episodes, within which they hide each other from a trigger as they did at Etna. The episodes' vigour
+    follows a power law, and builds up and dies down within each.
     """
     count = round(_EVENTS_PER_HOUR * duration_s / 3600)
     first = rng.random(count) < 1 / _EVENTS_PER_EPISODE
@@ -85,5 +90,5 @@ def _explosions(rng: Random, duration_s: float) -> tuple[FloatArray, FloatArray]
 
 
 def _drift(time_s: float) -> float:
-    """From 0 to 1 in an hour, and back in the next."""
+    """How far the vents' frequencies have glided: from 0 to 1 in an hour, and back in the next."""
     return float(1 - np.cos(np.pi * time_s / 3600)) / 2

@@ -9,7 +9,7 @@ from faintwave.simulation.recording import NETWORK, SimulatedTrace, Simulation, 
 
 RATE_HZ, _COUNTS = 100.0, 200.0
 _SEISMIC, _INFRASOUND = f"{NETWORK}.ARMA..HHZ", f"{NETWORK}.EXPL..HDF"
-# The empirical paper gives neither its ARMA(2,2) coefficients nor its events' band and length.
+# The empirical detector's paper gives neither its ARMA(2,2) coefficients nor its events' band and length.
 # With these, weak events are harder for the published form than in its Table I.
 _MOVING_AVERAGE, _AUTOREGRESSIVE = (1, 0.5, 0.3), (1, -0.9, 0.4)
 _EVENT_CORNER_HZ, _EVENT_S, _EVENTS_PER_HOUR = 15.0, 4.0, 30
@@ -17,12 +17,18 @@ _BAND = (1.0, 3.0)
 
 
 def arma_gaussian(rng: Random, duration_s: float, snr: float) -> Simulation:
-    """The empirical paper's Experiment I. S/N is the root mean square of the whole event over that of the noise."""
+    """Simulate 4 s events in Gaussian ARMA(2,2) noise: Experiment I of the empirical detector's paper.
+
+    S/N is the root mean square of the whole event over that of the noise.
+    """
     return _in_arma_noise(rng, rng.standard_normal(round(duration_s * RATE_HZ)), snr)
 
 
 def arma_mixed(rng: Random, duration_s: float, snr: float) -> Simulation:
-    """The same, with noise that is driven by a Gaussian sample or a uniform one, at even odds."""
+    """Simulate 4 s events in ARMA(2,2) noise whose driving samples are Gaussian or uniform, at even odds.
+
+    The events and S/N are as in `arma_gaussian`.
+    """
     count = round(duration_s * RATE_HZ)
     drive = np.where(rng.random(count) < 0.5, rng.standard_normal(count), rng.uniform(-(3**0.5), 3**0.5, count))
     return _in_arma_noise(rng, drive, snr)
@@ -47,7 +53,10 @@ def _in_arma_noise(rng: Random, drive: FloatArray, snr: float) -> Simulation:
 
 
 def explosions(rng: Random, duration_s: float) -> Simulation:
-    """Explosions of 1 to 3 Hz that last 2 to 5 s, among what misleads a trigger: gusts, emergent signals and spikes."""
+    """Simulate infrasound explosions among what misleads a trigger: gusts, emergent signals and spikes.
+
+    The explosions are of 1 to 3 Hz and last 2 to 5 s.
+    """
     count = round(duration_s * RATE_HZ)
     gusts = backgrounds.red(rng, count, RATE_HZ, 7 / 3, _BAND) * backgrounds.gust_envelope(rng, count, RATE_HZ, 40)
     samples = backgrounds.red(rng, count, RATE_HZ, 1.5, _BAND) + 4 * gusts + _emergent(rng, count)
@@ -68,7 +77,7 @@ def explosions(rng: Random, duration_s: float) -> Simulation:
 
 
 def _emergent(rng: Random, count: int) -> FloatArray:
-    """Ten an hour, in the explosions' own band. Like a rockfall or degassing, each swells for 10 to 30 s."""
+    """Emergent signals in the explosions' band, ten an hour. Like a rockfall or degassing, each swells for 10-30 s."""
     envelope = np.zeros(count)
     for start in rng.integers(0, count, round(10 * count / RATE_HZ / 3600)):
         swell = rng.uniform(3, 12) * np.hanning(round(rng.uniform(20, 60) * RATE_HZ))[: count - start]
@@ -77,7 +86,7 @@ def _emergent(rng: Random, count: int) -> FloatArray:
 
 
 def _onsets_s(rng: Random, duration_s: float, per_hour: float, apart_s: float) -> FloatArray:
-    """At random, but so far from each other and from the ends."""
+    """Random onset times, at least `apart_s` seconds from each other and from the ends."""
     count = round(per_hour * duration_s / 3600)
     return np.asarray(
         np.sort(rng.uniform(0, duration_s - apart_s * (count + 1), count)) + apart_s * (1 + np.arange(count))
