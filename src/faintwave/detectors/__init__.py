@@ -1,1 +1,1 @@
-"""One module a method: its settings, its statistic, its decision."""
+"""The detection methods. Each has its settings, a detection statistic, and a decision on that statistic."""

@@ -1,4 +1,4 @@
-"""A detector joined to its threshold rule."""
+"""Running a detector on an epoch, with the threshold that its rule gives in that epoch's noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from faintwave.waveforms.traces import Grid, GriddedTrace
 
 @dataclass(frozen=True, eq=False)
 class DetectorOutput:
-    """What one detector made of one scene."""
+    """One detector's statistic, threshold and detections in one epoch."""
 
     detector: Detector
     statistic: Statistic
@@ -31,27 +31,37 @@ class DetectorOutput:
 
 
 class Searcher(Protocol):
+    """One or more detectors with their threshold rule, ready to search epochs."""
+
     @property
-    def detectors(self) -> Sequence[Detector]: ...
+    def detectors(self) -> Sequence[Detector]:
+        """The detectors that it runs."""
 
     def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
-        """With a scene for each of its channels, among so many detectors, which share the false-alarm rate equally."""
+        """Search one epoch, given as an entry for each channel (None where it has no data).
+
+        `sharers` is the number of detectors that share the false-alarm rate equally.
+        """
 
     def held(self, findings: Sequence[DetectorOutput]) -> "Searcher":
-        """This searcher with the thresholds that it set in those findings, for stretches too short to set their own."""
+        """This searcher with the thresholds that it set in `findings`, for data too short to set their own."""
 
 
 @dataclass(frozen=True)
 class CalibratedDetector:
+    """A searcher of one channel: a single detector, its threshold rule, and its rate of peaks in noise."""
+
     detector: Detector
     rule: ThresholdRule
     peak_rate: PeakRate
 
     @property
     def detectors(self) -> Sequence[Detector]:
+        """A list of its one detector."""
         return [self.detector]
 
     def held(self, findings: Sequence[DetectorOutput]) -> "CalibratedDetector":
+        """A copy whose threshold is fixed at its value in `findings`. Unchanged if it is not among them."""
         own = (
             f
             for f in findings
@@ -60,6 +70,7 @@ class CalibratedDetector:
         return next((replace(self, rule=replace(self.rule, fixed=found.threshold.value)) for found in own), self)
 
     def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
+        """Compute the statistic of one channel's epoch, set the threshold from its noise, and detect."""
         detector, (filtered_epoch,) = self.detector, filtered_epochs
         assert filtered_epoch is not None
         if detector.whitens:
@@ -75,19 +86,22 @@ class CalibratedDetector:
 
 
 def calibrate(detector: Detector, rule: ThresholdRule, band: Band, grid: Grid) -> CalibratedDetector:
-    """Depends on no recording, so it is the same for every chunk and every run."""
-    # The paper's tail depends on templates, which a detector's identity need not.
+    """Measure a detector's rate of peaks in simulated noise, so that a false-alarm rate can set its threshold.
+
+    The result depends on no recording, so it is the same for every chunk and every run.
+    """
+    # The paper's tail depends on the templates, which detectors may ignore in comparisons. So it cannot be cached.
     if rule.by_paper and not rule.by_own_rule:
-        return CalibratedDetector(detector, rule, _count(detector, rule, band, grid))
-    return CalibratedDetector(detector, rule, _count_once(detector, band, grid))
+        return CalibratedDetector(detector, rule, _measure_peak_rate(detector, rule, band, grid))
+    return CalibratedDetector(detector, rule, _cached_peak_rate(detector, band, grid))
 
 
 @lru_cache(maxsize=32)
-def _count_once(detector: Detector, band: Band, grid: Grid) -> PeakRate:
-    return _count(detector, ThresholdRule(per_day=1), band, grid)
+def _cached_peak_rate(detector: Detector, band: Band, grid: Grid) -> PeakRate:
+    return _measure_peak_rate(detector, ThresholdRule(per_day=1), band, grid)
 
 
-def _count(detector: Detector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
+def _measure_peak_rate(detector: Detector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
     def peak_chances(samples: FloatArray, noise: Noise) -> FloatArray:
         trace = GriddedTrace(grid, 0, samples)
         statistic = detector.statistic(trace)

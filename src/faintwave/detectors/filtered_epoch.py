@@ -1,4 +1,4 @@
-"""An epoch's samples together with their noise."""
+"""One epoch of one channel, band-passed and with its noise model: the input of a search."""
 
 from dataclasses import dataclass, field, replace
 
@@ -11,7 +11,10 @@ from faintwave.waveforms.traces import GriddedTrace
 
 @dataclass(frozen=True, eq=False)
 class FilteredEpoch:
-    """The detectors of a channel share one, so that it is whitened once."""
+    """One epoch of filtered samples with its noise model.
+
+    A channel's detectors share it, so that it is whitened only once.
+    """
 
     trace: GriddedTrace
     noise: Noise
@@ -20,7 +23,7 @@ class FilteredEpoch:
     _whitened: "list[tuple[FloatArray, FilteredEpoch]]" = field(default_factory=list, init=False, repr=False)
 
     def whitened(self) -> "tuple[FloatArray, FilteredEpoch]":
-        """The filter that flattens the noise, and the scene behind it."""
+        """The taps of the filter that whitens the noise, and this epoch after that filter."""
         if not self._whitened:
             taps, noise = self.noise.flattened(self.band, self.trace.grid.rate_hz)
             trace = replace(self.trace, samples=whiten(self.trace.samples, taps))

@@ -1,4 +1,4 @@
-"""Lines of like back azimuths, however weak each window is: Averbuch et al. (2018)."""
+"""The Hough detector for arrays: many windows, however weak, with one back azimuth (Averbuch et al., 2018)."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -15,7 +15,7 @@ from faintwave.options import Positive, unset
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
 
 PUBLISHED_K, PUBLISHED_N, MOST_WINDOWS = 10, 14, 400
-_OUTBURST = 10.0  # Times the line's usual F - 1.
+_OUTBURST = 10.0  # A beam is an outburst if its Fisher ratio less 1 is this many times the line's usual one.
 
 
 class HoughSettings(MethodSettings):
@@ -39,13 +39,20 @@ class HoughSettings(MethodSettings):
 
 @dataclass(frozen=True, eq=False)
 class HoughLines:
+    """The lines of constant back azimuth found among an array's beams, with a track for each."""
+
     tracks: list[BeamTrack]
     on_line: BoolArray
+    """For each beam, whether it is a member of a line."""
     explained: BoolArray
-    """The beams that are on a line or are its scatter."""
+    """For each beam, whether it is on a line or part of the scatter around one."""
 
 
 def hough_lines(beams: Beams, plan: LinePlan, rates_per_day: FloatArray, published: bool) -> HoughLines:
+    """Find the lines on which at least k of n windows share a back azimuth.
+
+    `rates_per_day` is the false-alarm rate for each number of agreeing windows.
+    """
     rows = np.flatnonzero(beams.has_azimuth)
     on_line, explained, tracks = np.zeros(len(beams), bool), np.zeros(len(beams), bool), []
     points = Points(beams.window[rows], beams.azimuth_deg[rows])
@@ -58,11 +65,16 @@ def hough_lines(beams: Beams, plan: LinePlan, rates_per_day: FloatArray, publish
 
 
 def without_outbursts(lines: HoughLines, beams: Beams, thresholds: FloatArray, plan: LinePlan) -> HoughLines:
-    """An explosion is an event of its own, even on a line from the same vent. A line of explosions alone is none."""
+    """The lines without beams that are far stronger than their neighbours, such as explosions.
+
+    An explosion is an event of its own, even on a line from the same vent. A line of explosions alone is dropped.
+    """
     explained, tracks = lines.explained.copy(), []
     for track in lines.tracks:
         floor = (np.median(thresholds[track.rows]) - 1) / 3
-        bursts = beams.fisher[track.rows] - 1 > _OUTBURST * np.maximum(_usual(beams, track.rows, plan.n), floor)
+        bursts = beams.fisher[track.rows] - 1 > _OUTBURST * np.maximum(
+            _local_median_excess(beams, track.rows, plan.n), floor
+        )
         explained[track.rows[bursts]] = False
         # The windows next to an outburst hold its edges.
         edges = np.isin(beams.window[track.rows], beams.window[track.rows[bursts], None] + np.array([-1, 0, 1]))
@@ -71,7 +83,7 @@ def without_outbursts(lines: HoughLines, beams: Beams, thresholds: FloatArray, p
     return HoughLines(tracks, lines.on_line, explained)
 
 
-def _usual(beams: Beams, rows: IntArray, n: int) -> FloatArray:
+def _local_median_excess(beams: Beams, rows: IntArray, n: int) -> FloatArray:
     """The median of F - 1 along the line near each of its beams, where a window that is off the line counts as 0."""
     places = beams.window[rows] - beams.window[rows[0]]
     excess = np.zeros(places[-1] + 1)

@@ -1,4 +1,4 @@
-"""Starting points for the two kinds of recording."""
+"""Default frequency bands and window lengths for infrasound and seismic recordings."""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,7 @@ _SLOWEST_HIGH_CORNER_HZ = 5.0
 
 @dataclass(frozen=True)
 class Preset:
-    """A band, and durations in seconds that suit the events found in it."""
+    """Defaults for one kind of recording: a band in Hz, and durations in seconds that suit its events."""
 
     name: str
     band: Band
@@ -25,12 +25,10 @@ class Preset:
     """The method that `auto` uses beside its families. benchmarks/triggers.py measures the choice."""
 
     def for_band(self, band: Band) -> "Preset":
-        """The preset for another band. Durations grow where the band holds only slow signals."""
-        stretch = max(1.0, _SLOWEST_HIGH_CORNER_HZ / band[1])
+        """The preset for another band. Its durations grow if the band holds only low frequencies."""
+        factor = max(1.0, _SLOWEST_HIGH_CORNER_HZ / band[1])
         durations = {
-            name: value * stretch
-            for name, value in vars(self).items()
-            if name.endswith("_s") and name != "velocity_m_s"
+            name: value * factor for name, value in vars(self).items() if name.endswith("_s") and name != "velocity_m_s"
         }
         return replace(self, band=band, **durations)
 
@@ -48,7 +46,9 @@ PRESETS = {
 
 
 def preset_for(channel: str, asked: str | None = None) -> Preset:
-    """That which is asked for, or else infrasound where the SEED instrument code is D, for pressure.
+    """The preset named by `asked`, or else that for the channel: infrasound if its SEED instrument code is D.
+
+    D stands for a pressure sensor.
 
     >>> preset_for("IV.EMFO..HDF").name, preset_for("AV.REF..EHZ").name
     ('infrasound', 'seismic')

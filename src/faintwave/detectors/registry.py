@@ -1,4 +1,4 @@
-"""The methods. A field's name is its `--method` and its section of the config."""
+"""The list of detection methods. A field's name is its `--method` and its section of the config."""
 
 from faintwave.detectors.base import MethodSettings
 from faintwave.detectors.empirical.settings import EmpiricalSettings
@@ -11,6 +11,8 @@ from faintwave.options import Options
 
 
 class Methods(Options):
+    """The settings of every detection method, one section each."""
+
     stalta: StaLtaSettings = StaLtaSettings()
     correlation: CorrelationSettings = CorrelationSettings()
     subspace: SubspaceSettings = SubspaceSettings()
@@ -20,6 +22,7 @@ class Methods(Options):
     hough: HoughSettings = HoughSettings()
 
     def of(self, method: str) -> MethodSettings:
+        """The settings of the method with this name."""
         settings: MethodSettings = getattr(self, method)
         return settings
 

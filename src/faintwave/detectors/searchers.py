@@ -1,4 +1,4 @@
-"""Joining detectors to a threshold rule."""
+"""Combining a channel's detectors with a threshold rule into searchers."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -19,7 +19,11 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 def searchers_for(
     detectors: Sequence[Detector], rule: ThresholdRule, band: Band, grid: Grid, each: Map = map
 ) -> list[Searcher]:
-    """Families form one bank, unless the threshold is the paper's. `each` may share the work out."""
+    """Calibrate the detectors, and return the searchers that run them.
+
+    Template detectors form one `TemplateBank`, unless the threshold is the paper's. `each` is a `map` function, which
+    may run the calibrations in parallel.
+    """
     for detector in detectors:
         if detector.window > limits.WINDOW_SAMPLES or max(detector.context) > limits.CONTEXT_SAMPLES:
             raise InputError(

@@ -17,7 +17,7 @@ from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.traces import GriddedTrace
 
-_LEAST_LONG_SHARE = 0.25  # Of the long window that must hold data.
+_LEAST_LONG_SHARE = 0.25  # The share of the long window that must hold data.
 _CLEAR_RATIO = 8.0  # A strong event has begun once the ratio passes this, wherever its peak comes.
 _QUIET_AGAIN = 2.0  # An event ends when the power is back within this factor of what it was before.
 _LONGEST_RISE, _LONGEST_EVENT = 3, 10  # In long windows.
@@ -37,6 +37,7 @@ class StaLtaSettings(MethodSettings):
     """Flatten the spectrum of each epoch's noise first."""
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
+        """The STA/LTA trigger for one channel, with the preset's lengths where none are set."""
         preset, samples_in = setup.preset, setup.grid.samples_in
         short_s, long_s = self.short_s or preset.short_s, self.long_s or preset.long_s
         if long_s <= short_s:
@@ -58,7 +59,10 @@ class StaLtaSettings(MethodSettings):
 
 @dataclass(frozen=True)
 class StaLta(Trigger):
-    """Lengths are in samples. The windows do not overlap, as the F law of equation 26 assumes."""
+    """The trigger on the ratio of short-term to long-term average power.
+
+    Lengths are in samples. The windows do not overlap, as the F distribution of equation 26 assumes.
+    """
 
     short: int
     long: int
@@ -71,15 +75,18 @@ class StaLta(Trigger):
 
     @property
     def window(self) -> int:
+        """The fewest consecutive samples that give a value of the statistic."""
         return self.short + self._least_long
 
     @property
     def context(self) -> tuple[int, int]:
+        """How many samples before and after an onset the decision about it depends on."""
         reach = _LONGEST_RISE * self.long + self.separation
         return self.short + self.long + reach, reach + _LONGEST_EVENT * self.long
 
     @property
     def lag_s(self) -> float:
+        """The approximate delay from an onset to the peak of the statistic, in seconds."""
         return self.short / self.rate_hz
 
     @property
@@ -87,10 +94,11 @@ class StaLta(Trigger):
         return self.long if self.published else int(np.ceil(_LEAST_LONG_SHARE * self.long))
 
     def behind(self, taps: FloatArray) -> Self:
+        """This trigger with its reference templates, if any, passed through the whitening filter `taps`."""
         return self if self.templates is None else replace(self, templates=whiten_rows(self.templates, taps))
 
     def statistic(self, trace: GriddedTrace) -> Statistic:
-        """The ratio for the short window that ends at each sample."""
+        """The STA/LTA ratio for the short window that ends at each sample."""
         power = _power(trace.samples)
         present = np.isfinite(power)
         lead = np.zeros(self.short + self.long - 1)
@@ -99,12 +107,13 @@ class StaLta(Trigger):
         count = sliding_sum(np.concatenate((lead, present)), self.long)[: len(power)]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.where((count >= self._least_long) & (total > 0), short * count / total, np.nan)
-        # A part-filled long window scatters more. This power gives the ratio's logarithm its usual spread.
+        # A part-filled long window scatters more. This exponent gives the ratio's logarithm its usual spread.
         partial = np.flatnonzero((count < self.long) & (count > 0))
         ratio[partial] **= np.sqrt((1 / self.short + 1 / self.long) / (1 / self.short + 1 / count[partial]))
         return Statistic(np.minimum(ratio, np.finfo(np.float32).max).astype(np.float32))
 
     def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
+        """A detection for each peak above the threshold, with its onset and end timed on the signal's power."""
         power = _power(trace.samples)
         hits: list[Hit] = []
         following = len(power)
@@ -119,7 +128,10 @@ class StaLta(Trigger):
         return hits[::-1]
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
-        """The default keeps one peak for as long as the ratio stays above 1, so that P and S are one event."""
+        """The sample indices of the ratio's peaks above the threshold.
+
+        The default form keeps one peak for as long as the ratio stays above 1, so that P and S are one event.
+        """
         ratio = statistic.values
         peaks = window_peaks(ratio, threshold, self.separation)
         if self.published or len(peaks) < 2:
@@ -129,7 +141,7 @@ class StaLta(Trigger):
         return np.array([group[np.argmax(ratio[group])] for group in groups])
 
     def _onset(self, power: FloatArray, statistic: FloatArray, peak: int, earliest: int) -> int | None:
-        """Where the power steps up, just before the ratio does. None if that was in missing data."""
+        """The sample where the power steps up, just before the ratio does. None if that was in missing data."""
         first = max(earliest, peak - _LONGEST_RISE * self.long)
         calm = np.flatnonzero(~(statistic[first:peak] > 1))
         first += int(calm[-1]) + 1 if len(calm) else 0
@@ -138,7 +150,7 @@ class StaLta(Trigger):
         if np.isnan(statistic[crossing - 1]):
             return None
         start = max(earliest, crossing - 2 * self.short)
-        start += _after_last_hole(power[start:crossing])
+        start += _after_last_gap(power[start:crossing])
         return start + rise_point(power[start : min(peak, crossing + self.short // 4) + 1])
 
     def _end(self, power: FloatArray, onset: int, peak: int) -> int:
@@ -149,14 +161,17 @@ class StaLta(Trigger):
         return peak + (int(quiet[0]) if len(quiet) else len(after))
 
     def gaussian_tail(self, noise: Noise) -> Tail:
+        """The ratio's tail probabilities in Gaussian noise with this noise's spectrum."""
         return gaussian.power_ratio_tail(self.short, self.long, noise)
 
     def paper_tail(self, noise: Noise) -> Tail:
+        """The ratio's tail probabilities by the F distribution of equation 26."""
         templates = self.reference_templates(noise)
         per_sample = paper.effective_dimension(templates, noise) / templates.shape[1]
         return paper.stalta_tail(per_sample * self.short, per_sample * self.long)
 
     def reference_templates(self, noise: Noise) -> FloatArray:
+        """The largest family's templates, or reversed windows of the noise if there is no family."""
         return paper.noise_windows(noise, max(8, self.short)) if self.templates is None else self.templates
 
 
@@ -164,6 +179,6 @@ def _power(samples: FloatArray) -> FloatArray:
     return (samples / typical_size(samples)) ** 2
 
 
-def _after_last_hole(values: FloatArray) -> int:
-    holes = np.flatnonzero(np.isnan(values))
-    return int(holes[-1]) + 1 if len(holes) else 0
+def _after_last_gap(values: FloatArray) -> int:
+    missing = np.flatnonzero(np.isnan(values))
+    return int(missing[-1]) + 1 if len(missing) else 0

@@ -39,9 +39,10 @@ class SubspaceSettings(MethodSettings):
     detector does, and not in the published form."""
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
-        return [self._matcher("subspace", subspace, subspace.basis, setup) for subspace in setup.subspaces]
+        """A subspace detector for each family."""
+        return [self._detector("subspace", subspace, subspace.basis, setup) for subspace in setup.subspaces]
 
-    def _matcher(self, method: str, subspace: Subspace, basis: FloatArray, setup: DetectorSetup) -> "SubspaceDetector":
+    def _detector(self, method: str, subspace: Subspace, basis: FloatArray, setup: DetectorSetup) -> "SubspaceDetector":
         by_length = round(_SEPARATION_SHARE * subspace.length)
         separation = setup.grid.samples_in(self.separation_s) if self.separation_s else by_length
         step = self.step or (_PUBLISHED_STEP if setup.published else 1)
@@ -55,17 +56,21 @@ class CorrelationSettings(SubspaceSettings):
     whitens_by_default: ClassVar[bool] = False
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
+        """A correlation detector for each family: a subspace detector with a single basis vector."""
         return [
-            self._matcher("correlation", p, p.templates[[p.master]] if setup.published else p.basis[:1], setup)
-            for p in setup.subspaces
+            self._detector(
+                "correlation", each, each.templates[[each.master]] if setup.published else each.basis[:1], setup
+            )
+            for each in setup.subspaces
         ]
 
 
 @dataclass(frozen=True, eq=False)
 class SubspaceDetector:
-    """Equations 12 and 14, for the window that starts at each sample. Lengths are in samples.
+    """The detector of one family, by the share of each window's energy that lies in the family's subspace.
 
-    On its own it follows the paper's threshold rule. Otherwise a `TemplateBank` searches with it.
+    The statistic is that of equations 12 and 14, for the window that starts at each sample. Lengths are in samples. On
+    its own it follows the paper's threshold rule. Otherwise a `TemplateBank` searches with it.
     """
 
     method: str
@@ -82,33 +87,41 @@ class SubspaceDetector:
 
     @property
     def family(self) -> str:
+        """The name of the family whose templates it matches."""
         return self.subspace.name
 
     @property
     def window(self) -> int:
+        """The template length on one channel, in samples."""
         return self.subspace.length
 
     @property
     def context(self) -> tuple[int, int]:
+        """How many samples before and after an onset the decision about it depends on."""
         return (tuning.CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.subspace.offsets)
 
     @property
     def lag_s(self) -> float:
+        """The delay from an onset to the statistic's peak, in seconds. Negative: the window starts earlier."""
         return -self.subspace.onset / self.rate_hz
 
     def behind(self, taps: FloatArray) -> "SubspaceDetector":
+        """This detector with its basis passed through the whitening filter `taps`, and made orthonormal again."""
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
 
     def statistic(self, trace: GriddedTrace) -> Statistic:
+        """The share of energy in the subspace, for the window that starts at each sample. NaN between steps."""
         fraction = projected_fraction(trace.samples, self.basis)
         if self.step > 1:  # Counted on the grid, so that every chunk takes the same windows.
             fraction[(trace.first + np.arange(len(fraction))) % self.step != 0] = np.nan
         return Statistic(fraction)
 
     def peak_heights(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> FloatArray:
+        """The statistic of each detection that `decide` would give."""
         return statistic.values[self._peaks(trace.samples, statistic.values, threshold)]
 
     def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
+        """A detection for each peak above the threshold. The default form drops peaks in an event's coda."""
         values = statistic.values
         peaks = self._peaks(trace.samples, values, threshold)
         return [
@@ -130,10 +143,13 @@ class SubspaceDetector:
         return peaks[~are_codas(samples, statistic, peaks, self.window, self.subspace.onset)]
 
     def gaussian_tail(self, noise: Noise) -> Tail:
+        """The statistic's tail probabilities in Gaussian noise with this noise's spectrum."""
         return gaussian.projection_tail(self.basis, noise)
 
     def paper_tail(self, noise: Noise) -> Tail:
+        """The statistic's tail probabilities by equation 21, with the effective dimension of this noise."""
         return paper.subspace_tail(len(self.basis), paper.effective_dimension(self.reference_templates(noise), noise))
 
     def reference_templates(self, noise: Noise) -> FloatArray:
+        """The family's templates, whitened if the data are."""
         return self.subspace.templates if self.taps is None else whiten_rows(self.subspace.templates, self.taps)

@@ -1,1 +1,1 @@
-"""From triggers or picks to clusters, aligned templates and subspaces."""
+"""Building event families from triggers or picks: clustering, aligning templates, and choosing subspaces."""

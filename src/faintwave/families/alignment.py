@@ -1,4 +1,4 @@
-"""Lining templates up, and finding where their common waveform starts and ends."""
+"""Aligning templates, and finding where their common waveform starts and ends."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,7 +11,7 @@ from faintwave.signal.peaks import rise_point
 
 
 def align(group: CutoutGroup, method: Alignment, length: int, slack: int) -> CutoutGroup:
-    """Move the anchors onto one point of the waveform, while their median stays where it was."""
+    """Align the cutouts by moving their anchors onto one point of the waveform. The median shift is zero."""
     if method == "picks":
         return group
     if method == "correlation":
@@ -23,7 +23,7 @@ def align(group: CutoutGroup, method: Alignment, length: int, slack: int) -> Cut
 
 
 def best_lags(group: CutoutGroup, reference: FloatArray, slack: int) -> tuple[IntArray, FloatArray]:
-    """For each cutout, the shift at which it is most like a template-shaped reference, and that correlation."""
+    """For each cutout, the shift in samples at which it best matches a template, and the correlation there."""
     length = len(reference)
     wide = sliding_window_view(group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack), length, axis=1)
     norms = np.sqrt(np.einsum("ijk,ijk->ij", wide, wide))
@@ -32,11 +32,12 @@ def best_lags(group: CutoutGroup, reference: FloatArray, slack: int) -> tuple[In
 
 
 def stack(group: CutoutGroup, length: int) -> FloatArray:
+    """The mean of the group's normalised windows of `length` samples, scaled to unit energy."""
     return unit_rows(group.unit_windows(length).mean(axis=0))
 
 
 def _correlation_shifts(group: CutoutGroup, length: int, slack: int) -> IntArray:
-    """Against the most typical of a few members at first, and then against the stack."""
+    """The shifts that align the cutouts, first with the most typical of a few members and then with the stack."""
     candidates = group.unit_windows(length)[:: max(1, len(group) // 8)]
     shifts, _ = max((best_lags(group, row, slack) for row in candidates), key=lambda found: found[1].mean())
     for _ in range(tuning.ALIGNMENT_PASSES):
@@ -45,14 +46,14 @@ def _correlation_shifts(group: CutoutGroup, length: int, slack: int) -> IntArray
 
 
 def at_common_onset(group: CutoutGroup, length: int, slack: int) -> CutoutGroup:
-    """Anchor an aligned group where its stack starts, which shows better than on any one member."""
+    """Move an aligned group's anchors to the onset of its stack, which is clearer than that of any one member."""
     power = np.median(_scaled_windows(group, length, -2 * slack, 2 * slack + length), axis=0) ** 2
     peak = max(int(np.argmax(power)), slack)
     return group.moved(rise_point(power[: min(peak, 3 * slack) + 1]) - 2 * slack)
 
 
 def length_holding_energy(group: CutoutGroup, length: int, sizes: TemplateSizes) -> int:
-    """The template length that holds nearly all the energy that an aligned group has in common."""
+    """The template length in samples that holds nearly all the energy that an aligned group has in common."""
     if len(group) < 2:
         return length
     rows = _scaled_windows(group, length, 0, sizes.longest)

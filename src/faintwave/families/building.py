@@ -1,4 +1,4 @@
-"""From cutouts to families."""
+"""Building families and their subspaces from the waveforms cut around triggers or picks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ _TEMPLATE_SAMPLES = range(8, limits.TEMPLATE_SAMPLES + 1)
 
 
 def template_sizes(setup: DetectorSetup, settings: LearnSettings) -> TemplateSizes:
+    """The limits on template length in samples, from the settings or else the preset."""
     preset, samples_in = setup.preset, setup.grid.samples_in
     fixed_s = settings.length_s or (preset.published_template_s if setup.published else None)
     shortest = samples_in(fixed_s or preset.shortest_template_s)
@@ -32,9 +33,9 @@ def template_sizes(setup: DetectorSetup, settings: LearnSettings) -> TemplateSiz
 
 @dataclass(frozen=True)
 class FamilyBuilder:
-    """Builds the families of one channel. They come without names unless the user's picks had them.
+    """Builds the families of one channel. They have no names unless the user's picks had them.
 
-    Waveforms are compared behind the whitening filter, where noise misleads least. `noise` has been through it.
+    Waveforms are compared after the whitening filter, where noise misleads least. `noise` has been through it.
     """
 
     channels: tuple[str, ...]
@@ -55,7 +56,7 @@ class FamilyBuilder:
         return template_sizes(self.setup, self.settings)
 
     def from_triggers(self, cutouts: Sequence[Cutout]) -> list[Family]:
-        """The families among triggers, largest first."""
+        """Cluster the triggers by cross-correlation, and return the families among them, largest first."""
         if len(cutouts) < self.settings.min_events:
             return []
         length, slack = self._comparison_length(cutouts), self._sizes.slack
@@ -73,14 +74,17 @@ class FamilyBuilder:
         return [self._family("", group, length, trust_onsets=False) for group in groups]
 
     def from_picks(self, name: str, cutouts: Sequence[Cutout]) -> Family:
-        """One family of all the picks. Detections are timed at the point of the waveform that was picked."""
+        """Build one family from all the picks. Its detections are timed at the picked point of the waveform."""
         return self._family(name, self._whitened(cutouts), self._comparison_length(cutouts), trust_onsets=True)
 
     def _whitened(self, cutouts: Sequence[Cutout]) -> CutoutGroup:
         return CutoutGroup.at_onsets([cutout.filtered(self.whitening) for cutout in cutouts], self._sizes)
 
     def _comparison_length(self, cutouts: Sequence[Cutout]) -> int:
-        """Long enough for the stronger events, which noise shortens least, with some quiet after them."""
+        """The length in samples over which waveforms are compared.
+
+        It is long enough for the stronger events, which noise shortens least, with some quiet after them.
+        """
         stronger = sorted(cutouts, key=lambda cutout: cutout.strength)[len(cutouts) // 2 :]
         duration = np.median([cutout.duration for cutout in stronger]) + self._sizes.slack
         return int(np.clip(duration, self._sizes.shortest, self._sizes.longest))
@@ -118,7 +122,10 @@ class FamilyBuilder:
         )
 
     def basis(self, templates: FloatArray, effective: float) -> tuple[FloatArray, str]:
-        """The chosen singular vectors, and the reason for their number."""
+        """The singular vectors chosen as the basis, and the reason for their number in words.
+
+        `effective` is the effective dimension of a window of noise.
+        """
         vectors = dimension.singular_vectors(templates)
         rule = self.settings.dimension or ("energy" if self.setup.published else "probability")
         if isinstance(rule, int):

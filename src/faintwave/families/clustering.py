@@ -10,7 +10,7 @@ from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
 
 
 def similarities(group: CutoutGroup, length: int, slack: int) -> FloatArray:
-    """The highest correlation of each pair over lags of up to `slack` samples."""
+    """The matrix of the highest correlation of each pair of cutouts, over lags of up to `slack` samples."""
     wide = group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack)
     fixed = unit_rows(wide[:, slack : slack + length]).astype(np.float32)
     best = np.full((len(group), len(group)), -1, np.float32)
@@ -20,7 +20,7 @@ def similarities(group: CutoutGroup, length: int, slack: int) -> FloatArray:
 
 
 def clusters(similarity: FloatArray, least_similarity: float) -> list[IntArray]:
-    """The rows grouped by average linkage, down to the least mean similarity."""
+    """The row indices of each cluster, by average linkage down to a mean similarity of `least_similarity`."""
     if len(similarity) < 2:
         return [np.arange(len(similarity))]
     links = hierarchy.linkage(1 - similarity[np.triu_indices(len(similarity), 1)], "average")
@@ -29,11 +29,12 @@ def clusters(similarity: FloatArray, least_similarity: float) -> list[IntArray]:
 
 
 def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
+    """The matrix's entry for each pair of the given rows."""
     return np.asarray(matrix[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)])
 
 
 def beats_chance(group: CutoutGroup, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
-    """Whether the rows are more alike than unrelated signals with their spectra would be.
+    """Whether the cutouts in `rows` are more alike than unrelated signals with their spectra would be.
 
     Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag.
     """

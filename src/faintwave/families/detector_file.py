@@ -27,6 +27,8 @@ _ARRAYS = ("basis", "templates", "unaligned", "times_ns", "noise_histogram", "wh
 
 
 class _Entry(BaseModel):
+    """One family's metadata in the file's JSON header."""
+
     name: str
     channel: str
     band_hz: tuple[Positive, Positive]
@@ -41,12 +43,14 @@ class _Entry(BaseModel):
 
 
 class _Header(BaseModel):
+    """The file's JSON header: the version of faintwave that wrote it, and an entry for each family."""
+
     faintwave_version: str
     families: list[_Entry]
 
 
 def check_destination(path: Path) -> None:
-    """Refuse to write over anything but an earlier detector file. A slip with -o must not cost a recording."""
+    """Refuse to write over anything but an earlier detector file, so that a slip with -o cannot cost a recording."""
     check_folder(path.parent)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file name, as in -o {path / 'detectors.npz'}.")
@@ -55,16 +59,19 @@ def check_destination(path: Path) -> None:
 
 
 def save(families: Sequence[Family], path: Path) -> None:
+    """Write the families to a detector file, replacing any earlier one atomically."""
     check_destination(path)
     with replacing(path) as temporary:
         temporary.write_bytes(to_bytes(families))
 
 
 def load(path: Path) -> list[Family]:
+    """Read the families from a detector file."""
     return from_bytes(read_bytes(path, "detector file"), str(path))
 
 
 def to_bytes(families: Sequence[Family]) -> bytes:
+    """The contents of a detector file that holds these families."""
     header = _Header(faintwave_version=__version__, families=[_entry(family) for family in families])
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "header": header.model_dump_json()}
     for number, family in enumerate(families):
@@ -75,6 +82,7 @@ def to_bytes(families: Sequence[Family]) -> bytes:
 
 
 def from_bytes(raw: bytes, origin: str) -> list[Family]:
+    """Parse and check the contents of a detector file. `origin` names it in error messages."""
     try:
         if not raw.startswith(b"PK"):
             raise ValueError("not an archive")
@@ -110,7 +118,7 @@ def from_bytes(raw: bytes, origin: str) -> list[Family]:
 
 
 def fingerprint(families: Sequence[Family]) -> str:
-    """The same for families that scan alike, whichever version wrote them and wherever they are kept."""
+    """A hash that is equal for families that scan alike, whichever version wrote them and wherever they are kept."""
     digest = hashlib.sha256()
     for family in families:
         digest.update(
@@ -145,7 +153,7 @@ def _arrays(family: Family) -> tuple[NDArray[Any], ...]:
 def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
     basis, templates, unaligned, times_ns, histogram, whitening = arrays
     (dimension, length), grid = basis.shape, Grid(entry.period_ns)
-    sound = (
+    is_consistent = (
         templates.shape == unaligned.shape == (len(times_ns), length)
         and histogram.ndim == whitening.ndim == 1
         and entry.master < len(templates)
@@ -157,7 +165,7 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
         and np.isfinite(templates).all()
         and np.allclose(basis @ basis.T, np.eye(dimension), atol=1e-4)
     )
-    if not sound:
+    if not is_consistent:
         raise ValueError("inconsistent arrays")
     return Family(
         channels=split_ids(entry.channel),

@@ -38,12 +38,12 @@ def held_out_energy(templates: FloatArray, most: int) -> FloatArray:
 
 
 def by_energy(mean_captured: FloatArray, wanted: float) -> int:
-    """The lowest dimension whose mean curve reaches the wanted share, as in the paper's Figure 4A."""
+    """The lowest dimension whose mean captured energy reaches the wanted share, as in the paper's Figure 4A."""
     return min(int(np.searchsorted(mean_captured, wanted)) + 1, len(mean_captured))
 
 
 def by_increment(mean_captured: FloatArray, least: float) -> int:
-    """The dimension beyond which the gain of equation 18 is negligible, as in Figure 4C."""
+    """The dimension at which one more would gain less than `least` of the energy: equation 18 and Figure 4C."""
     return int(np.argmax(np.append(np.diff(mean_captured), 0) < least)) + 1
 
 

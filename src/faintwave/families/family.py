@@ -1,4 +1,4 @@
-"""A family of like events, with all that a scan and a report need of it."""
+"""A family of similar events, with all that a scan and a report need of it."""
 
 from dataclasses import dataclass, replace
 
@@ -15,6 +15,8 @@ _HISTOGRAM_BINS = 100
 
 @dataclass(frozen=True, eq=False)
 class Family:
+    """A family of similar events: its subspace, the channels and band it applies to, and how it was learned."""
+
     channels: tuple[str, ...]
     band: Band
     grid: Grid
@@ -26,21 +28,26 @@ class Family:
     unaligned: FloatArray
     """The templates where the trigger or the pick put them."""
     whitening: FloatArray
-    """The filter behind which the templates were compared, and the figures below were found."""
+    """The taps of the whitening filter after which the templates were compared and the figures below found."""
     dimension_rule: str
+    """The reason for the subspace's dimension, in words."""
     effective_dimension: float
+    """The effective number of independent noise samples in a template's window."""
     noise_histogram: IntArray
     """Counts of the absolute correlation between the templates and noise, in equal bins from 0 to 1."""
 
     @property
     def name(self) -> str:
+        """The family's name, which its detections carry."""
         return self.subspace.name
 
     @property
     def length_s(self) -> float:
+        """The template length on one channel, in seconds."""
         return self.subspace.length / self.grid.rate_hz
 
     def named(self, name: str) -> "Family":
+        """A copy of the family with this name."""
         return replace(self, subspace=replace(self.subspace, name=name))
 
     def __str__(self) -> str:
@@ -51,5 +58,5 @@ class Family:
 
 
 def correlation_histogram(correlations: FloatArray) -> IntArray:
-    """As a family keeps it."""
+    """Counts of the absolute correlations in equal bins from 0 to 1, for `Family.noise_histogram`."""
     return np.histogram(abs(correlations), _HISTOGRAM_BINS, (0, 1))[0]

@@ -20,46 +20,50 @@ from faintwave.thresholds.noise import Noise
 
 @dataclass(frozen=True, eq=False)
 class MultichannelCutouts:
-    """Whitened samples by event, channel and time, in units of each channel's noise. What is missing is NaN."""
+    """Whitened waveforms by event, channel and sample, in units of each channel's noise. Missing data are NaN."""
 
     channels: Sequence[str]
     samples: FloatArray
     times_ns: IntArray
-    """Of sample `before`."""
+    """For each event, the time of sample `before`."""
     before: int
     filters: Sequence[FloatArray]
-    """What made each channel's samples from band-passed ones."""
+    """For each channel, the taps of the filter that made these samples from band-passed ones."""
     noises: Sequence[Noise]
 
 
-def joint_family(name: str, excerpts: MultichannelCutouts, length: int, slack: int, builder: FamilyBuilder) -> Family:
-    """Each channel gets the window in which its events have most in common. One where they have nothing is left out."""
-    shifts: IntArray = np.zeros(len(excerpts.samples), np.int64)
-    rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
+def joint_family(name: str, cutouts: MultichannelCutouts, length: int, slack: int, builder: FamilyBuilder) -> Family:
+    """Build one family over several channels, with templates of `length` samples on each.
+
+    Each channel gets the window in which its events have most in common. A channel on which they have nothing in common
+    is left out.
+    """
+    shifts: IntArray = np.zeros(len(cutouts.samples), np.int64)
+    rows, starts, kept = _choose_windows(cutouts.samples, shifts, length, slack)
     for _ in range(0 if builder.settings.alignment == "picks" else tuning.JOINT_PASSES):
-        shifts = _aligned(excerpts.samples[:, kept], rows, starts[kept], slack)
-        rows, starts, kept = _windows(excerpts.samples, shifts, length, slack)
+        shifts = _alignment_shifts(cutouts.samples[:, kept], rows, starts[kept], slack)
+        rows, starts, kept = _choose_windows(cutouts.samples, shifts, length, slack)
     chosen = np.flatnonzero(kept).tolist()
     flat = unit_rows(_filled(rows).reshape(len(rows), -1))
-    effective = sum(paper.effective_dimension(_filled(rows)[:, i], excerpts.noises[c]) for i, c in enumerate(chosen))
+    effective = sum(paper.effective_dimension(_filled(rows)[:, i], cutouts.noises[c]) for i, c in enumerate(chosen))
     basis, rule = builder.basis(flat, effective)
-    first = min(int(starts[kept].min()), excerpts.before - TemplateSizes.lead(length))
-    filters = [excerpts.filters[channel] for channel in chosen]
-    templates = unit_rows(_coloured(flat, filters))
+    first = min(int(starts[kept].min()), cutouts.before - TemplateSizes.lead(length))
+    filters = [cutouts.filters[channel] for channel in chosen]
+    templates = unit_rows(_unwhitened(flat, filters))
     offsets = tuple((starts[kept] - first).tolist())
     powers = tuple(float(taps[0] / filters[0][0]) ** -2 for taps in filters)
     master = int(np.argmax(flat @ basis[0]))
     subspace = Subspace(
-        name, templates, orthonormal_rows(_coloured(basis, filters)), master, excerpts.before - first, offsets, powers
+        name, templates, orthonormal_rows(_unwhitened(basis, filters)), master, cutouts.before - first, offsets, powers
     )
-    noise = np.concatenate([np.resize(excerpts.noises[c].samples, (2000, length)) for c in chosen], axis=1)
+    noise = np.concatenate([np.resize(cutouts.noises[c].samples, (2000, length)) for c in chosen], axis=1)
     return Family(
-        channels=tuple(excerpts.channels[channel] for channel in chosen),
+        channels=tuple(cutouts.channels[channel] for channel in chosen),
         band=builder.setup.preset.band,
         grid=builder.setup.grid,
         subspace=subspace,
         event_count=len(rows),
-        times_ns=excerpts.times_ns + shifts * builder.setup.grid.period_ns,
+        times_ns=cutouts.times_ns + shifts * builder.setup.grid.period_ns,
         unaligned=templates,
         whitening=NO_WHITENING,
         dimension_rule=rule,
@@ -68,11 +72,13 @@ def joint_family(name: str, excerpts: MultichannelCutouts, length: int, slack: i
     )
 
 
-def _windows(samples: FloatArray, shifts: IntArray, length: int, slack: int) -> tuple[FloatArray, IntArray, BoolArray]:
-    """The windows of the channels worth keeping, every channel's start, and which are kept."""
+def _choose_windows(
+    samples: FloatArray, shifts: IntArray, length: int, slack: int
+) -> tuple[FloatArray, IntArray, BoolArray]:
+    """Choose each channel's window. Returns the kept channels' waveforms, all starts, and which channels are kept."""
     moved = np.array([np.roll(event, -shift, axis=1) for event, shift in zip(samples, shifts, strict=True)])
     known = np.nan_to_num(moved)
-    # Events count alike, but for the weak ones, which are mostly noise.
+    # Events get equal weight, except for the weak ones, which are mostly noise.
     sizes = np.sqrt(np.maximum(1, np.nanmean(moved**2, axis=(1, 2))))
     known /= sizes[:, None, None]
     counts = np.isfinite(moved).sum(axis=0)
@@ -94,7 +100,7 @@ def _windows(samples: FloatArray, shifts: IntArray, length: int, slack: int) -> 
     return rows[:, kept], starts, kept
 
 
-def _aligned(samples: FloatArray, rows: FloatArray, starts: IntArray, slack: int) -> IntArray:
+def _alignment_shifts(samples: FloatArray, rows: FloatArray, starts: IntArray, slack: int) -> IntArray:
     """Each event's shift, the same on all channels, at which it is most like the strongest events' stack."""
     length, known = rows.shape[2], np.nan_to_num(rows)
     weights = 1 / np.maximum(np.sqrt((known**2).sum(axis=(1, 2))), 1e-30)
@@ -109,7 +115,7 @@ def _aligned(samples: FloatArray, rows: FloatArray, starts: IntArray, slack: int
 
 
 def _filled(rows: FloatArray) -> FloatArray:
-    """Where an event lacks a channel, it gets the others' mean waveform there, at its own size."""
+    """The waveforms with each missing channel filled by the other events' mean there, scaled to the event's size."""
     present = np.asarray(np.isfinite(rows).all(axis=2))
     known, sizes = np.where(present[:, :, None], rows, 0), np.ones(len(rows))
     mean = known.sum(axis=0)
@@ -120,6 +126,7 @@ def _filled(rows: FloatArray) -> FloatArray:
     return np.where(present[:, :, None], known, sizes[:, None, None] * mean)
 
 
-def _coloured(flat: FloatArray, filters: Sequence[FloatArray]) -> FloatArray:
+def _unwhitened(flat: FloatArray, filters: Sequence[FloatArray]) -> FloatArray:
+    """Multiplexed rows with each channel's whitening undone."""
     rows = flat.reshape(len(flat), len(filters), -1)
     return np.concatenate([unwhiten(rows[:, i], taps / filters[0][0]) for i, taps in enumerate(filters)], axis=1)

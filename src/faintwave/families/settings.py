@@ -1,4 +1,4 @@
-"""The settings of learning."""
+"""The settings for learning families from the data."""
 
 from pathlib import Path
 from typing import Annotated, Literal

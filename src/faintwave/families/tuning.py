@@ -1,12 +1,12 @@
-"""The tuning constants of learning, each with its reason. docs/benchmarks.md has what each rule earns."""
+"""The tuning constants for learning families, each with its reason. docs/benchmarks.md measures their benefit."""
 
 # Finding events to learn from.
 FALSE_TRIGGERS = 40
-"""Allowed in all the data that are searched. A false trigger costs little, since it joins no family."""
+"""The false triggers allowed in all the data that are searched. One costs little, since it joins no family."""
 MOST_FALSE_TRIGGERS_PER_DAY = 480.0
-"""In a short record, a looser trigger than this would time its onsets on noise."""
+"""The limit on their rate. In a short recording, a looser trigger than this would time its onsets on noise."""
 FALSE_MATCHES = 0.01
-"""Allowed in the second pass, with the first families. A false match would join a family and blur its templates."""
+"""The false matches allowed in the second pass, with the first families. One would blur a family's templates."""
 
 # Grouping them.
 CHANCE_FAMILIES = 0.01
@@ -16,7 +16,7 @@ CHANCE_PAIR = 0.05
 
 # Aligning and cutting templates.
 ALIGNMENT_PASSES = 3
-"""Against the stack. Shifts seldom change after the second."""
+"""The number of times that members are aligned with their stack. Shifts seldom change after the second."""
 ENERGY_HELD = 0.95
 """The share of the members' common energy that a template holds. The rest of the coda would add mostly noise."""
 
@@ -24,26 +24,26 @@ ENERGY_HELD = 0.95
 SAME_WAVEFORM = 0.8
 """Two groups whose stacks correlate this well are one family, split by noise or by where they were triggered."""
 MOST_TEMPLATES = 200
-"""More hardly change the singular vectors, and make the detector file larger."""
+"""The most templates in a family. More hardly change the singular vectors, and make the detector file larger."""
 MOST_CHOSEN_DIMENSIONS = 12
-"""Each dimension costs a correlation in every scan. A user may ask for more."""
+"""The highest dimension that a rule chooses. Each costs a correlation in every scan. A user may ask for more."""
 
 FOLDS = 5
-"""Of the cross-validation that tells captured signal from captured noise."""
+"""The number of folds in the cross-validation that tells captured signal from captured noise."""
 DESIGN_PROBABILITY = 0.9
 """The dimension is chosen for the weakest events that can be detected with this probability."""
 
 # A family over several channels.
 JOINT_PASSES = 4
-"""Windows and shifts depend on each other, and are found in turn so many times."""
+"""The number of rounds in which windows and shifts are found in turn, since each depends on the other."""
 LEAST_COHERENCE = 0.06
 """The share of a channel's window that its events must have in common, beyond what chance gives."""
 LEAST_CHANNEL_SHARE = 0.03
-"""Of the best channel's common energy. A channel with less adds more noise than signal."""
+"""The share of the best channel's common energy that a channel needs. With less it adds more noise than signal."""
 
 MOST_JOINT_EVENTS = 60
-"""Each event is read on every channel, so their number bounds the time."""
+"""The most events in a multichannel family. Each is read on every channel, so their number bounds the time."""
 EARLIEST_WINDOW_S = 4.0
 """How long before the picked onset a channel's window may start: another station may be nearer."""
 LATEST_WINDOW_S = 25.0
-"""And how long after it: about what sound takes across a volcano, or S across a local network."""
+"""How long after the pick a window may start: about what sound takes across a volcano, or S across a local network."""

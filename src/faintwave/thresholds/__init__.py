@@ -1,1 +1,1 @@
-"""From a false-alarm rate or a percentile to a threshold."""
+"""Setting detection thresholds from a false-alarm rate or a percentile, and the noise models that this needs."""

@@ -1,4 +1,4 @@
-"""From a chance per sample to detections a day.
+"""Converting the probability that one sample exceeds a threshold into false detections a day.
 
 Neighbouring samples pass a threshold together, and peak picking makes one detection of them. How many, on
 average, depends on the detector's waveform and rules, so it is counted once, in simulated noise.
@@ -24,19 +24,25 @@ _LOG_CHANCES = -np.geomspace(1, 1e4, 400)
 
 @dataclass(frozen=True)
 class PeakRate:
-    """Detections a day for each chance per sample, for one detector."""
+    """For one detector, the relation between the exceedance probability per sample and detections a day.
+
+    In simulated noise, `peaks_per_exceedance` peaks came for each sample above the level whose log probability is
+    `counted_at_log_chance`. Logarithms are natural ones.
+    """
 
     samples_per_day: float
     peaks_per_exceedance: float
     counted_at_log_chance: float
 
     def log_per_day(self, log_chance: FloatArray) -> FloatArray:
+        """The logarithm of the detections a day, at a level that one sample exceeds with this log probability."""
         depth = np.minimum(log_chance, -1) / self.counted_at_log_chance
         # One peak for each exceedance is the limit, unless the count shows that the tail itself is too low.
         share = np.minimum(max(1, self.peaks_per_exceedance), self.peaks_per_exceedance * depth**_THINNING)
         return np.asarray(np.log(self.samples_per_day * share) + log_chance)
 
     def log_chance(self, per_day: float) -> float:
+        """The log probability per sample that gives this many detections a day."""
         return float(np.interp(-np.log(per_day), self._surprises, _LOG_CHANCES))
 
     @cached_property
@@ -47,7 +53,7 @@ class PeakRate:
 def count_in_white_noise(
     peak_chances: Callable[[FloatArray, Noise], FloatArray], band: Band, rate_hz: float
 ) -> PeakRate:
-    """Run a detector on band-passed white noise, and compare its highest peaks with its tail.
+    """Measure a detector's `PeakRate` in band-passed white noise, by comparing its highest peaks with its tail.
 
     `peak_chances` gives the log chance, by that tail, of each detection at a low threshold.
     """
@@ -63,7 +69,10 @@ def count_in_white_noise(
 
 @lru_cache(maxsize=2)
 def _white_noise(band: Band, rate_hz: float) -> tuple[list[FloatArray], Noise]:
-    """In parts, which keeps a detector's working arrays small. One part is enough to give the spectrum."""
+    """Band-passed white noise in several parts, and its noise model.
+
+    Parts keep a detector's working arrays small. One part is enough to give the spectrum.
+    """
     rng = np.random.default_rng(0)
     filtered = (pass_band(rng.standard_normal(_PART_SAMPLES), band, rate_hz) for _ in range(_PARTS))
     parts = [part[np.isfinite(part)] for part in filtered]

@@ -1,4 +1,4 @@
-"""Correcting a false-alarm rate by what decoys find in the same data.
+"""Correcting a false-alarm rate by the peaks that decoy templates find in the same data.
 
 A decoy has a detector's spectrum and length, and another waveform. Gusts and bursts that fool the one fool the other.
 Here a peak's "surprise" is minus the logarithm of the rate a day at which Gaussian noise would give it.
@@ -14,12 +14,14 @@ from faintwave.signal.arrays import FloatArray
 LEAST_SURPRISE = -np.log(24 * 60.0)  # Decoys' peaks are gathered down to 60 an hour.
 _FITTED_PEAKS = 24
 _OUTLIER, _WIDEST = 14.0, 5.0  # One strange event that happens to suit a decoy must not blind a family for an epoch.
-_BY_CHANCE = 0.015  # At each rank, that Gaussian noise is taken for something worse.
+_BY_CHANCE = 0.015  # The probability, at each rank, that Gaussian noise is taken for something worse.
 
 
 @dataclass(frozen=True)
 class TailFit:
-    """Above a surprise of `start`, peaks come at `per_day`, and thin out by a factor of e for each `scale`.
+    """An exponential fit to the rate of the decoys' highest peaks. The default values stand for Gaussian noise.
+
+    Above a surprise of `start`, peaks come at `per_day`, and thin out by a factor of e for each `scale`.
 
     No rate is taken to be below that of Gaussian noise.
     """
@@ -30,7 +32,7 @@ class TailFit:
 
     @classmethod
     def among(cls, surprises: FloatArray, days: float) -> "TailFit":
-        """From the peaks of all decoys, which together searched so many days. None at all if they look Gaussian."""
+        """Fit the peaks of all decoys, which together searched `days` of data. The default if they look Gaussian."""
         ranked = np.sort(surprises[surprises > LEAST_SURPRISE])[::-1]
         top = ranked[:_FITTED_PEAKS]
         if not len(top):
@@ -45,9 +47,11 @@ class TailFit:
         )
 
     def log_per_day(self, surprise: float) -> float:
+        """The natural logarithm of the false alarms a day with at least this surprise."""
         fitted = float(np.log(self.per_day) - (surprise - self.start) / self.scale)
         return max(-surprise, fitted)
 
     def surprise(self, per_day: float) -> float:
+        """The surprise that false alarms exceed `per_day` times a day."""
         fitted = float(self.start + self.scale * np.log(self.per_day / per_day))
         return max(float(-np.log(per_day)), fitted)

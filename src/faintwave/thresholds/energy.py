@@ -1,4 +1,4 @@
-"""The law of a window's mean power in Gaussian noise, as a gamma law with the right first three moments."""
+"""The distribution of a window's mean power in Gaussian noise."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,16 @@ NORMAL_TAIL = Tail(SIGMAS, special.log_ndtr(-SIGMAS))
 
 @dataclass(frozen=True)
 class EnergyLaw:
+    """A gamma distribution with the first three moments of a window's mean power in Gaussian noise."""
+
     freedom: float
+    """The effective number of degrees of freedom in the window."""
     skew: float
+    """The skewness, relative to that of a chi-square variable with as many degrees of freedom."""
 
     @classmethod
     def of(cls, spectrum: FloatArray, length: float) -> "EnergyLaw":
-        """For a window of so many samples, in noise with this spectrum from 0 to the Nyquist frequency."""
+        """The distribution for `length` samples of noise with this spectrum, from 0 to the Nyquist frequency."""
         # A window cannot tell apart what lies within its own resolution.
         width = max(1, round(2 * len(spectrum) / length))
         shape = np.convolve(spectrum / spectrum.mean(), np.full(width, 1 / width), "same")
@@ -34,5 +38,6 @@ class EnergyLaw:
         )
 
     def power(self, sigmas: FloatArray) -> FloatArray:
+        """The multiple of the mean power that is as rare as this normal deviate: the inverse of `sigmas`."""
         variance = 2 * self.skew**2 / (9 * self.freedom)
         return np.asarray(1 + (np.maximum(0, 1 - variance + sigmas * variance**0.5) ** 3 - 1) / self.skew)

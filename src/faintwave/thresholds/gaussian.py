@@ -1,4 +1,4 @@
-"""How often a ratio of energies is large in Gaussian noise of any spectrum.
+"""The tail probabilities of the subspace and STA/LTA statistics in Gaussian noise of any spectrum.
 
 The paper's laws treat coloured noise as white noise with fewer samples, which goes wrong far out in the tail.
 Both statistics exceed a level g where `numerator - g * denominator`, a quadratic form in the noise, is positive.

@@ -1,4 +1,4 @@
-"""How much a window's power says, in noise whose level varies.
+"""The subspace statistic for noise whose power varies with time.
 
 The paper divides by the window's own energy, as if the noise's level were quite unknown. In steady noise that throws
 away several decibels, and in gusts it is right. Here the level is a random scale with a distribution that is fitted to
@@ -37,7 +37,10 @@ _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(13)
 
 @dataclass(frozen=True)
 class DegreesOfFreedom:
-    """In steady noise, the energies inside and outside a subspace are these units times chi-square variables."""
+    """The degrees of freedom of a noise window's energy inside and outside a subspace.
+
+    In steady noise, each of the two energies is its `unit` times a chi-square variable with that many degrees.
+    """
 
     inside: float
     inside_unit: float
@@ -46,24 +49,28 @@ class DegreesOfFreedom:
 
     @property
     def total(self) -> float:
+        """The degrees of freedom of the whole window."""
         return self.inside + self.outside
 
 
 @dataclass(frozen=True, eq=False)
 class NoisePowerDistribution:
-    """The distribution of the noise's power, as weights on its logarithm."""
+    """The distribution of the noise's power within an epoch, as weights on a grid of its logarithm."""
 
     log_scales: FloatArray
     weights: FloatArray
     degrees: DegreesOfFreedom
     coupling: float = 1.0
-    """The power of the scale that applies inside the subspace. Tremor may swell outside the family's band."""
+    """The exponent with which the scale applies inside the subspace. Tremor may swell outside the family's band."""
 
     @classmethod
     def fit(
         cls, inside_energies: FloatArray, outside_energies: FloatArray, degrees: DegreesOfFreedom
     ) -> "NoisePowerDistribution":
-        """By expectation and maximisation, from windows' energies outside the subspace."""
+        """Fit the distribution by expectation-maximisation to windows' energies outside the subspace.
+
+        The energies inside it give only the coupling.
+        """
         half = degrees.outside / 2
         step = min(0.25, half**-0.5)
         log_scales = step * np.arange(np.ceil((_LOWEST + 1) / step), (_HIGHEST - 0.5) / step)
@@ -86,7 +93,7 @@ class NoisePowerDistribution:
 
     @cached_property
     def _costs(self) -> FloatArray:
-        """Minus the log-likelihood of a window at each of `_LOG_ENERGIES`, but for a constant."""
+        """The negative log-likelihood of a window at each of `_LOG_ENERGIES`, up to a constant."""
         half, step = self.degrees.outside / 2, self.log_scales[1] - self.log_scales[0]
         log_scales = np.append(self.log_scales, self.log_scales[-1] + step * np.arange(1, 2 / step))
         weights = np.pad(self.weights, (0, len(log_scales) - len(self.weights))) + _UNSEEN * step * (log_scales > 0)
@@ -99,31 +106,31 @@ class NoisePowerDistribution:
 
     @cached_property
     def _costs_by_bits(self) -> FloatArray:
-        """At energies whose last `_FINE_BITS` bits are zero, so that finding one takes no logarithm."""
+        """The costs at energies whose last `_FINE_BITS` bits are zero, so that a look-up needs no logarithm."""
         return np.asarray(np.interp(_BIT_LOG_ENERGIES, *self._costs_far_out) * (2 / self.degrees.total))
 
     @property
     def _costs_far_out(self) -> tuple[FloatArray, FloatArray]:
-        """A loud window's level is taken to be unknown, as in the paper."""
+        """The log energies and costs, extended to loud windows, whose noise level is unknown as in the paper."""
         highest = self._costs[-1] + 600 * self.degrees.outside / 2
         return np.append(_LOG_ENERGIES, _HIGHEST + 600), np.append(self._costs, highest)
 
     def shares(self, inside: FloatArray, total: FloatArray, floor: float = -1.0) -> FloatArray:
-        """The log-likelihood ratios of windows with these energies in the subspace and in all, as by `as_share`.
+        """The statistic of windows with these energies in the subspace and in total.
 
-        Those under the floor may come out as 0.
+        It is the log-likelihood ratio, on the scale of `as_share`. Values under `floor` may come out as 0.
         """
         out, scale = np.empty(len(total), np.float32), 1 / (self.degrees.outside * self.degrees.outside_unit)
         _shares(inside, total, np.float32(scale), self._costs_by_bits, -np.log1p(-min(floor, 0.99)), out)
         return out
 
     def as_share(self, log_ratio: FloatArray) -> FloatArray:
-        """The share of energy that would say as much if nothing were known of the noise's level."""
+        """The share of energy that is as strong evidence as this log-likelihood ratio if the level is unknown."""
         return np.asarray(-np.expm1(-np.minimum(log_ratio * 2 / self.degrees.total, _STRONGEST)))
 
     @cached_property
     def tail(self) -> Tail:
-        """Of the log-likelihood ratio, in noise with the levels that the epoch did show."""
+        """The tail probabilities of the log-likelihood ratio, in noise with the levels that the epoch showed."""
         degrees, seen = self.degrees, self.weights > 1e-7
         variance = 2 / (9 * degrees.outside)
         nodes = 3 * np.log(np.maximum(1 - variance + _NODES * variance**0.5, 0.05))
@@ -145,6 +152,7 @@ class NoisePowerDistribution:
 
 @kernel
 def _maximise(likelihoods: FloatArray, shares: FloatArray, weights: FloatArray) -> None:
+    """Refine the mixture's `weights` in place, by rounds of expectation-maximisation."""
     factors = np.zeros(len(weights))
     for _ in range(_ROUNDS):
         for i in range(len(shares)):
@@ -161,6 +169,7 @@ def _maximise(likelihoods: FloatArray, shares: FloatArray, weights: FloatArray) 
 def _shares(
     inside: FloatArray, total: FloatArray, scale: Any, costs: FloatArray, floor: float, out: FloatArray
 ) -> None:
+    """Fill `out` with the statistic of each window: the compiled part of `NoisePowerDistribution.shares`."""
     energies = np.empty((2, _BLOCK + 1), np.float32)
     whole, rest, bits = energies[0], energies[1], energies.view(np.uint32)
     for start in range(0, len(out), _BLOCK):
@@ -189,6 +198,7 @@ def _shares(
 
 @kernel
 def _cost(bits: Any, costs: FloatArray) -> float:
+    """Interpolate the table of costs at an energy that is given as the bits of a 32-bit float."""
     place = np.uint32(min(max(bits, _LOWEST_BITS), _HIGHEST_BITS) - _LOWEST_BITS)
     i, fraction = np.uint32(place >> _FINE_BITS), np.int32(place & (2**_FINE_BITS - 1)) * 2.0**-_FINE_BITS
     return float(costs[i] + fraction * (costs[i + np.uint32(1)] - costs[i]))

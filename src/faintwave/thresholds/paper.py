@@ -18,30 +18,33 @@ _POISSON_TERMS = 41
 
 
 def false_alarm_probability(threshold: float, dimension: int, effective_dimension: float) -> float:
-    """Equation 21, and with a dimension of 1, equation 23 for the squared correlation."""
+    """The probability that one window of noise exceeds a threshold of the subspace statistic.
+
+    Equation 21, and with a dimension of 1, equation 23 for the squared correlation.
+    """
     return float(special.betaincc(dimension / 2, (effective_dimension - dimension) / 2, threshold))
 
 
 def subspace_threshold(probability: float, dimension: int, effective_dimension: float) -> float:
-    """Equation 21, solved for the threshold."""
+    """The threshold that one window of noise exceeds with this probability: the inverse of equation 21."""
     return float(special.betainccinv(dimension / 2, (effective_dimension - dimension) / 2, probability))
 
 
 def subspace_tail(dimension: int, effective_dimension: float) -> Tail:
-    """Equation 21 at every level."""
+    """The tail probabilities of the subspace statistic in noise: equation 21."""
     rest = max(effective_dimension - dimension, 1.0)
     return Tail.through(special.betainccinv(dimension / 2, rest / 2, np.exp(_LOG_CHANCES)), _LOG_CHANCES)
 
 
 def stalta_tail(short_dimension: float, long_dimension: float) -> Tail:
-    """Equation 26 at every level, for the effective dimensions of the two windows."""
+    """The tail probabilities of the STA/LTA ratio, for the effective dimensions of its two windows: equation 26."""
     long_share = special.betaincinv(long_dimension / 2, short_dimension / 2, np.exp(_LOG_CHANCES))
     with np.errstate(divide="ignore", over="ignore"):
         return Tail.through((1 / long_share - 1) * long_dimension / short_dimension, _LOG_CHANCES)
 
 
 def squared_correlations(templates: FloatArray, noise: Noise) -> FloatArray:
-    """The square of equation 19, between templates and every window of the noise."""
+    """The squared correlations of templates with every window of the noise: the square of equation 19."""
     chosen = unit_rows(templates[:: -(-len(templates) // _MOST_TEMPLATES)])
     samples = _at_least(noise.samples[:_MOST_SAMPLES], 2 * templates.shape[1])
     values = np.concatenate([projected_fraction(samples, template[None]) for template in chosen])
@@ -49,7 +52,10 @@ def squared_correlations(templates: FloatArray, noise: Noise) -> FloatArray:
 
 
 def effective_dimension(templates: FloatArray, noise: Noise) -> float:
-    """Equation 20: one more than the inverse variance of the correlation between templates and noise."""
+    """The effective number of independent noise samples in a template's window.
+
+    Equation 20: one more than the inverse variance of the correlation between templates and noise.
+    """
     variance = float(squared_correlations(templates, noise).mean())
     return float(np.clip(1 + 1 / variance, 2, templates.shape[1]))
 

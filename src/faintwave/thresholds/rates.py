@@ -1,4 +1,4 @@
-"""False-alarm rates as people write them."""
+"""Parsing false-alarm rates such as `1/day`."""
 
 import math
 import re
@@ -14,7 +14,7 @@ _MOST_PER_DAY = 14_400.0
 
 
 def per_day(rate: str) -> float:
-    """A rate such as `1/day` or `2/hour`, in events a day.
+    """Convert a rate such as `1/day` or `2/hour` to events a day.
 
     >>> per_day("2/hour"), per_day("0,5 per day")
     (48.0, 0.5)

@@ -1,4 +1,4 @@
-"""What the user asked of a threshold, and the threshold that follows from it in given noise."""
+"""The user's rule for the threshold, and the threshold that it gives in a particular noise."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -16,55 +16,61 @@ _GAUSSIAN_FIT = TailFit()
 
 
 class NoiseLaws(Protocol):
-    """What a detector knows of its statistic in noise."""
+    """The distributions of a detector's statistic in noise, which a threshold rule needs from the detector."""
 
     def gaussian_tail(self, noise: Noise) -> Tail:
-        """The tail in Gaussian noise with this noise's spectrum."""
+        """The statistic's tail probabilities in Gaussian noise with this noise's spectrum."""
 
     def paper_tail(self, noise: Noise) -> Tail:
-        """The tail by the law in the method's paper."""
+        """The statistic's tail probabilities by the distribution in the method's paper."""
 
     def reference_templates(self, noise: Noise) -> FloatArray:
-        """The waveforms whose correlations with noise the percentile rule ranks."""
+        """The waveforms that are correlated with the noise to set a percentile threshold."""
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """The level in force in one epoch, and how often noise alone passes any other level."""
+    """A detector's threshold in one epoch, with the means to estimate the false-alarm rate at any level."""
 
     value: float
     tail: Tail
     peak_rate: PeakRate
     sharers: int
+    """The number of detectors that share the false-alarm rate equally."""
     tail_fit: TailFit = _GAUSSIAN_FIT
 
     def rates_per_day(self) -> tuple[float, float]:
-        """This detector's own false alarms at its threshold, and those of a Gaussian threshold for that rate."""
+        """This detector's false alarms a day, and those it would give without the decoys' correction.
+
+        The second is the estimated rate at a threshold that was set for the first in Gaussian noise.
+        """
         log_rate = min(self.log_false_alarms_per_day(self.value) - float(np.log(self.sharers)), 12.0)
         return float(np.exp(log_rate)), float(np.exp(min(self.tail_fit.log_per_day(-log_rate), 12.0)))
 
     def log_false_alarms_per_day(self, statistic: float) -> float:
-        """Over all detectors of the channel, were each set as strictly as this."""
+        """The log of the false alarms a day of all the channel's detectors, were each as strict as this value."""
         gaussian = float(self.peak_rate.log_per_day(self.tail.log_chance(statistic)))
         return self.tail_fit.log_per_day(-gaussian) + float(np.log(self.sharers))
 
 
 @dataclass(frozen=True)
 class ThresholdRule:
-    """A fixed value if there is one, else a percentile if there is one, else a rate."""
+    """How to set a threshold: a fixed value if given, else a percentile if given, else false alarms a day."""
 
     per_day: float
     percentile: float | None = None
     fixed: float | None = None
     published: bool = False
     by_own_rule: bool = False
-    """The threshold comes with the statistic, as in the papers on VINEDA and the empirical test."""
+    """Whether the threshold comes with the statistic, as in the papers on VINEDA and the empirical test."""
 
     @property
     def by_paper(self) -> bool:
+        """Whether the paper's noise distribution is used, in place of the one for Gaussian noise."""
         return self.published or self.percentile is not None
 
     def tail(self, laws: NoiseLaws, noise: Noise) -> Tail:
+        """The tail probabilities of a detector's statistic in this noise, by the distribution that the rule uses."""
         return laws.paper_tail(noise) if self.by_paper else laws.gaussian_tail(noise)
 
     def threshold(

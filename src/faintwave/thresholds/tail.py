@@ -1,4 +1,4 @@
-"""The chance that noise takes a statistic above each level."""
+"""The tail distribution of a detection statistic: the probability that noise takes it above each level."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,14 @@ class Tail:
 
     @classmethod
     def through(cls, levels: FloatArray, log_chances: FloatArray) -> "Tail":
-        """A tail through computed points, dropping those where the arithmetic has run out."""
+        """A tail through computed points, without those that are not finite, and forced to be monotonic."""
         finite = np.isfinite(levels) & np.isfinite(log_chances)
         return cls(np.maximum.accumulate(levels[finite]), np.minimum.accumulate(log_chances[finite]))
 
     def log_chance(self, level: FloatArray | float) -> FloatArray:
+        """The natural logarithm of the probability that one sample of the statistic exceeds `level`."""
         return np.asarray(np.interp(level, self.levels, self.log_chances))
 
     def level(self, log_chance: float) -> float:
+        """The level that one sample of the statistic exceeds with this log probability."""
         return float(np.interp(-log_chance, -self.log_chances, self.levels))

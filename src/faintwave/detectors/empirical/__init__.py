@@ -1,1 +1,1 @@
-"""Non-strict hypothesis testing against the empirical distribution of the noise."""
+"""The empirical noise test: non-strict hypothesis testing against the measured distribution of the noise."""

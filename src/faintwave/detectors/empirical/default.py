@@ -1,4 +1,4 @@
-"""The empirical noise test with a false-alarm rate, in noise whose level changes."""
+"""The default form of the empirical noise test, which keeps a false-alarm rate in noise whose level changes."""
 
 from dataclasses import dataclass
 
@@ -19,14 +19,19 @@ from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.traces import Grid, GriddedTrace
 
 _LONG_HOPS, _SHORT_HOPS = 50, 10
-_QUIET = 4.0  # Times the level. Louder stretches are not sampled, so events may fill most of a short record.
+# Data with more than this times the noise's power are not sampled, so events may fill most of a short recording.
+_QUIET = 4.0
 _CLUSTER_SHARE, _WHITENING_ORDER = 0.5, 24
 _SCORES, _POWER = "mean score", "power over the noise's"
 
 
 @dataclass(frozen=True)
 class Empirical(Trigger):
-    """The statistic is in standard deviations: the most of two window lengths, for the samples and their residuals."""
+    """A trigger on windows whose samples are larger than the noise's own distribution explains.
+
+    The statistic is in standard deviations. It is the greatest over two window lengths, and over the `distributions`
+    that are tested: the samples and their autoregressive residuals.
+    """
 
     sampling: Sampling
     distributions: tuple[str, ...]
@@ -36,22 +41,27 @@ class Empirical(Trigger):
 
     @property
     def hop(self) -> int:
+        """The number of samples from one value of the statistic to the next."""
         return max(1, self.sampling.length // _LONG_HOPS)
 
     @property
     def window(self) -> int:
+        """The fewest consecutive samples that give a value of the statistic."""
         return self.sampling.length + _WHITENING_ORDER
 
     @property
     def context(self) -> tuple[int, int]:
+        """How many samples before and after an onset the decision about it depends on."""
         reach = (LEVEL_BLOCKS * BLOCK_HOPS + 4 * _LONG_HOPS) * self.hop
         return reach, reach
 
     @property
     def lag_s(self) -> float:
+        """The approximate delay from an onset to the peak of the statistic, in seconds."""
         return _SHORT_HOPS * self.hop / self.grid.rate_hz
 
     def statistic(self, trace: GriddedTrace) -> Statistic:
+        """Learn the noise from quiet blocks of the trace, and score every window against it."""
         count, hop, sampling = len(trace.samples), self.hop, self.sampling
         samples = np.clip(trace.samples / typical_size(trace.samples), -1e15, 1e15).astype(np.float32)
         quiet = self._quiet(samples) if count >= max(self.window, hop * BLOCK_HOPS) else np.zeros(0, bool)
@@ -77,9 +87,11 @@ class Empirical(Trigger):
         )
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        """The sample indices of peaks above the threshold, at least one long window apart."""
         return self.hop * window_peaks(statistic.values[:: self.hop], threshold, _LONG_HOPS)
 
     def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
+        """Divide the windows above the threshold into events, and time each onset on the residuals."""
         if statistic.samples is None:
             return []
         hop, scores, power = self.hop, statistic.stages[_SCORES][2], statistic.stages[_POWER][2]
@@ -98,9 +110,11 @@ class Empirical(Trigger):
         return hits
 
     def gaussian_tail(self, noise: Noise) -> Tail:
+        """The standard normal tail, since the statistic is in standard deviations whatever the noise."""
         return NORMAL_TAIL
 
     def _quiet(self, samples: FloatArray) -> BoolArray:
+        """Which samples are quiet enough to learn the noise from. All that exist, if no quiet block fits."""
         power, level = power_and_level(samples, self.hop)
         relative = fir(power / level, np.full(_LONG_HOPS // 2, 2 / _LONG_HOPS), _LONG_HOPS // 4)
         quiet = relative < _QUIET
@@ -108,7 +122,10 @@ class Empirical(Trigger):
         return np.repeat(quiet if enough else np.isfinite(power), self.hop)
 
     def _whitening(self, blocks: FloatArray) -> FloatArray:
-        """One model of all the cluster's blocks, which can afford a higher order than any one of them."""
+        """The taps of a whitening filter from one autoregressive model of all the noise blocks.
+
+        Together they can afford a higher order than any one of them.
+        """
         some = unit_rows(blocks[:: max(1, len(blocks) // 64)] * np.hanning(blocks.shape[1]))
         spectrum = (np.abs(np.fft.rfft(some, 2 * blocks.shape[1])) ** 2).mean(axis=0)
         order = min(_WHITENING_ORDER, blocks.shape[1] // 4)

@@ -1,4 +1,4 @@
-"""The paper's first stage: sampling blocks, modelling them, and clustering round the median model."""
+"""The paper's first stage: finding noise as the random blocks whose autoregressive models are near the median."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,16 @@ import numpy as np
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, true_runs, unit_rows
 from faintwave.signal.autoregression import best_models
 
-_FEWEST_SHARE = 0.1  # Of the blocks. A smaller cluster is widened.
+_FEWEST_SHARE = 0.1  # A cluster with a smaller share of the blocks is widened.
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Blocks of so many samples, the highest order of their models, and the cluster's angle."""
+    """How blocks of samples are drawn from a trace and modelled, to find its noise.
+
+    There are `blocks` blocks of `length` samples. Their autoregressive models have up to `highest_order` coefficients,
+    and those within `angle_deg` of the median model count as noise.
+    """
 
     length: int
     blocks: int
@@ -20,7 +24,7 @@ class Sampling:
     angle_deg: float
 
     def draw(self, allowed: BoolArray) -> IntArray:
-        """Starts of blocks that lie where samples are allowed, each as likely as any other: equation 3."""
+        """Random start indices of blocks that lie wholly in allowed samples, all equally likely (equation 3)."""
         runs = true_runs(allowed)
         room = np.cumsum(np.maximum(0, runs[:, 1] - runs[:, 0] - self.length + 1))
         if not len(room) or not room[-1]:
@@ -30,23 +34,28 @@ class Sampling:
         return np.asarray(runs[which, 1] - self.length + 1 - (room[which] - draws))
 
     def cut(self, samples: FloatArray, starts: IntArray) -> FloatArray:
+        """The blocks that begin at `starts`, one in each row."""
         return np.lib.stride_tricks.sliding_window_view(samples, self.length)[starts]
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseCluster:
+    """The blocks that are taken for noise, because their autoregressive models are close to the median one."""
+
     starts: IntArray
-    """Of the blocks that are taken for noise."""
+    """The sample index at which each noise block starts."""
     model: FloatArray
-    """Their mean coefficients: equation 10."""
+    """The mean of their autoregressive coefficients: equation 10."""
     spreads: FloatArray
     """The coefficients' standard deviations, before and after clustering."""
     is_widened: bool
+    """Whether the angle had to be widened for the cluster to hold enough blocks."""
 
     @classmethod
     def among(
         cls, samples: FloatArray, starts: IntArray, sampling: Sampling, least_share: float = _FEWEST_SHARE
     ) -> "NoiseCluster":
+        """Model the blocks at `starts`, and keep those near the median model, at least `least_share` of them."""
         models, orders = best_models(sampling.cut(samples, starts), sampling.highest_order)
         models = models[:, : max(2, orders.max())]
         directions = _standardised(models)
@@ -58,6 +67,7 @@ class NoiseCluster:
 
     @property
     def curves(self) -> dict[str, tuple[float, float, FloatArray]]:
+        """The mean model and its spreads by coefficient number, for the report."""
         rows = {
             "model": self.model,
             "model spread of all blocks": self.spreads[0],
@@ -71,7 +81,10 @@ def _standardised(rows: FloatArray) -> FloatArray:
 
 
 def density_curve(samples: FloatArray) -> tuple[float, float, FloatArray]:
-    """For the report: the first bin's centre, the bins' width and the density, in standard deviations."""
+    """A histogram of the samples for the report: the first bin's centre, the bins' width and the densities.
+
+    Amplitudes are in standard deviations.
+    """
     some = samples.ravel()[:8000]
     places = np.clip(25 + 5 * (some - some.mean()) / (some.std() or 1), 0, 49)
     counts = np.bincount(places.astype(np.intp), minlength=50)

@@ -1,4 +1,7 @@
-"""The paper's second stage: Pearson's statistic over all bins, S1, against the greatest S2 over the middle ones."""
+"""The empirical noise test as published: the paper's second stage, a chi-square test of each window.
+
+Pearson's statistic over all bins, S1, is compared with the greatest value of S2, which covers only the middle bins.
+"""
 
 from dataclasses import dataclass
 
@@ -22,6 +25,8 @@ _WIDENED = "Too few blocks lay within empirical.angle_deg of the median model, s
 
 @dataclass(frozen=True)
 class PublishedEmpirical(Trigger):
+    """A trigger on windows whose histogram of amplitudes differs from that of the noise, as in the paper."""
+
     sampling: Sampling
     bins: int
     alpha: float
@@ -31,14 +36,16 @@ class PublishedEmpirical(Trigger):
 
     @property
     def window(self) -> int:
+        """The fewest consecutive samples that give a value of the statistic."""
         return self.sampling.length + self.sampling.highest_order
 
     @property
     def context(self) -> tuple[int, int]:
+        """How many samples before and after an onset the decision about it depends on."""
         return 3 * self.window, _LONGEST_EVENT * self.window
 
     def statistic(self, trace: GriddedTrace) -> Statistic:
-        """S1 for the window that ends at each sample."""
+        """Pearson's statistic S1 for the window that ends at each sample, with the greatest S2 as threshold."""
         sampling, present = self.sampling, np.isfinite(trace.samples)
         starts = sampling.draw(present)
         if not len(starts):
@@ -63,11 +70,15 @@ class PublishedEmpirical(Trigger):
         )
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        """The sample index of the highest value in each run above the threshold."""
         spans = self._spans(statistic.values, threshold)
         return np.array([start + np.nanargmax(statistic.values[start:stop]) for start, stop in spans], np.int64)
 
     def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
-        """An event begins at the window's leading edge, and ends at its trailing edge."""
+        """A detection for each run above the threshold, unless it follows directly on missing data.
+
+        An event begins at the window's leading edge, and ends at its trailing edge.
+        """
         values, length = statistic.values, self.sampling.length
         return [
             Hit(
@@ -82,10 +93,11 @@ class PublishedEmpirical(Trigger):
         ]
 
     def _spans(self, values: FloatArray, threshold: float) -> IntArray:
-        """Runs above the threshold. Two that lie within one window are one."""
+        """The runs above the threshold. Two that lie within one window of each other are joined."""
         return joined_runs(values > threshold, self.sampling.length)
 
     def _pearson(self, samples: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """S1 and S2 for the window that ends at each sample, against the histogram of `noise`."""
         low, high = (float(noise.min()), float(noise.max())) if len(noise) and np.ptp(noise) else (-1.0, 1.0)
         places = np.minimum((noise - low) * np.float32(self.bins / (high - low)), self.bins - 1).astype(np.uint16)
         counts = np.maximum(1, np.bincount(places, minlength=self.bins))
@@ -111,7 +123,9 @@ def sliding_pearson(
     samples: FloatArray, low: float, bins_per_unit: float, expected: FloatArray, dropped: int, length: int,
     first: FloatArray, second: FloatArray,
 ) -> None:  # fmt: skip
-    """Chi-square over all bins, and over all but so many at each end. Each sample changes two bins.
+    """Fill `first` and `second` with the chi-square statistics S1 and S2 of a sliding window.
+
+    S1 covers all bins, and S2 all but `dropped` at each end. Each step of the window changes only two bins.
 
     Samples outside the bins go to the end ones. The terms are bounded, so the running sums keep their digits.
     """
@@ -139,7 +153,7 @@ def sliding_pearson(
 
 
 def _tail(values: FloatArray) -> Tail:
-    """Roughly, as a log-normal law through the record's lower quartile and median. The paper gives none."""
+    """A rough tail for S1: log-normal, through the lower quartile and median of its values. The paper gives none."""
     known = values[values > 0]
     quartile, median = np.log(np.quantile(known, [0.25, 0.5])) if len(known) else (0.0, 0.0)
     spread = max(0.2, (median - quartile) / 0.674)

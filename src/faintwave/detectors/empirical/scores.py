@@ -1,4 +1,4 @@
-"""How far each window's samples lie out in the noise's own distribution.
+"""Scoring each window by how far its samples lie in the tails of the noise's own distribution.
 
 Pearson's statistic spends its power on every way in which a histogram can differ. An event differs in one way: its
 samples are larger. So each bin gets the squared normal deviate of its rank in the noise, and a window the mean of
@@ -19,25 +19,26 @@ from faintwave.signal.levels import running_level
 from faintwave.thresholds.energy import EnergyLaw
 
 LEVEL_BLOCKS, BLOCK_HOPS = 90, 10
-_BINS, _HIGHEST = 64, 4.0  # Of magnitudes, up to so many times the noise's root mean square.
-_FEWEST_FREEDOMS = 12  # Below this, as in a pure tremor, the law is too rough and the test too weak.
+_BINS, _HIGHEST = 64, 4.0  # Bins of magnitude, and their upper end as a multiple of the noise's RMS.
+_FEWEST_DEGREES = 12  # Below this, as in a pure tremor, the law is too rough and the test too weak.
 _MARGIN_HOPS = 400
-_LOUDEST_NOISE = 1.8  # Times the lower quartile of the blocks' power.
+_LOUDEST_NOISE = 1.8  # Blocks above this multiple of the blocks' lower quartile of power are not noise.
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """For one kind of samples, with a value for each hop."""
+    """The power and the mean score in each hop (a few samples), for either the samples or their residuals."""
 
     power: FloatArray
-    """Over that of the noise nearby."""
+    """The mean power, divided by that of the noise nearby."""
     scores: FloatArray
-    """Their mean in noise is 1."""
+    """The mean of the samples' scores. It averages 1 in noise."""
     noise: FloatArray
-    """The blocks that gave the distribution, with unit power."""
+    """The noise blocks that gave the distribution, scaled to unit mean power."""
 
     @classmethod
     def of(cls, samples: FloatArray, hop: int, starts: IntArray, sampling: Sampling) -> "Scores":
+        """Score the samples against the distribution of the quieter among the noise blocks at `starts`."""
         power, level = power_and_level(samples, hop)
         blocks = np.nan_to_num(
             sampling.cut(samples, starts) / np.sqrt(level[(starts + sampling.length // 2) // hop, None])
@@ -51,11 +52,14 @@ class Scores:
         return cls(power / level, scores, noise)
 
     def sigmas(self, hops: int, hop: int, seen: float) -> FloatArray:
-        """For the window of so many hops that ends at each, where the noise was learned from `seen` samples."""
+        """The mean score in standard deviations above the noise, for the window of `hops` that ends at each hop.
+
+        `hop` is in samples, and `seen` is the number of samples that the noise was learned from.
+        """
         length = hops * hop
         spectrum = self._spectrum
         law = EnergyLaw.of(spectrum + 1e-9, length)
-        if law.freedom < _FEWEST_FREEDOMS:
+        if law.freedom < _FEWEST_DEGREES:
             return np.full(len(self.scores), np.nan, np.float32)
         freedom = law.freedom * self._steadiness(EnergyLaw.of(spectrum + 1e-9, BLOCK_HOPS * hop)) / (1 + length / seen)
         sigmas = EnergyLaw(freedom, law.skew).sigmas(fir(self.scores, np.full(hops, 1 / hops)))
@@ -66,7 +70,7 @@ class Scores:
             return sigmas
         low, high = np.quantile(some, [0.05, 0.5])
         spread = max(1.0, (high - low) / 1.645 / (1 + 1.5 / len(some) ** 0.5))
-        # A short record may not have shown how much it does, so it gets a margin.
+        # A short recording may not have shown how much it varies, so it gets a margin.
         return np.asarray(sigmas / (spread * (1 + _MARGIN_HOPS * hop / seen)), np.float32)
 
     @cached_property
@@ -75,20 +79,24 @@ class Scores:
         return np.asarray((spectra.real**2 + spectra.imag**2).mean(axis=0), np.float64)
 
     def _steadiness(self, law: EnergyLaw) -> float:
-        """Filtered noise with light tails scatters less than Gaussian noise, by this factor in variance."""
+        """The factor by which the scores' variance is below that of Gaussian noise.
+
+        Filtered noise with light tails scatters less.
+        """
         sigmas = law.sigmas(block_means(self.scores, BLOCK_HOPS))
         sigmas = sigmas[abs(sigmas) < 3.5]
         return 1 / min(1.0, float(sigmas.var()) * (1 + 2 / len(sigmas) ** 0.5)) if len(sigmas) > 200 else 1.0
 
 
 def power_and_level(samples: FloatArray, hop: int) -> tuple[FloatArray, FloatArray]:
-    """Each hop's mean power, and that of the noise nearby."""
+    """The mean power in each hop of `hop` samples, and the power of the noise nearby."""
     power = block_means(samples * samples, hop)
     levels = running_level(block_means(power, BLOCK_HOPS).astype(np.float64), LEVEL_BLOCKS)
     return power, np.interp(np.arange(len(power)) / BLOCK_HOPS - 0.5, np.arange(len(levels)), levels).astype(np.float32)
 
 
 def _score_table(noise: FloatArray) -> FloatArray:
+    """The score for each bin of magnitude: the squared normal deviate of its rank in the noise, with mean 1."""
     places = np.minimum(np.abs(noise.ravel()) * np.float32(_BINS / _HIGHEST), _BINS).astype(np.intp)
     counts = np.bincount(places, minlength=_BINS + 1)
     beyond = (np.cumsum(counts[::-1])[::-1] - counts / 2 + 1) / (len(places) + 2)

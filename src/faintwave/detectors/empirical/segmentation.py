@@ -1,4 +1,4 @@
-"""From windows that are not noise to events with an onset and an end. Positions are in hops."""
+"""Dividing the windows that are not noise into events, each with an onset and an end."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +8,20 @@ import numpy as np
 from faintwave.signal.arrays import FloatArray, joined_runs, true_runs
 from faintwave.signal.fir import fir
 
-_STILL_GOING = 2.5  # Standard deviations.
-# A new event within another: how many times the power just before it, at once, or after the first has died down.
+_STILL_GOING = 2.5  # An event lasts while the statistic is above this many standard deviations.
+# A new event within another must have a multiple of the power just before it: the first number at once, the second
+# after the earlier event has died down. The third is the share of its peak power at which an event has died down.
 _FAR_STRONGER, _STRONGER, _DIED_DOWN = 100.0, 6.0, 0.1
 _LATER_PHASES = 4  # Long windows. Until then, a far weaker arrival in an event's coda is taken as one of its phases.
 
 
 @dataclass(frozen=True, eq=False)
 class Segmenter:
+    """Finds the onsets and ends of events in the empirical test's statistic.
+
+    The arrays have a value for each hop (a few samples), and positions and window lengths are in hops.
+    """
+
     sigmas: FloatArray
     scores: FloatArray
     power: FloatArray
@@ -23,6 +29,7 @@ class Segmenter:
     long: int
 
     def events(self, threshold: float) -> Iterator[tuple[int, int]]:
+        """Yield the onset and end of each event that passes the threshold, in order of time."""
         firsts, lasts = joined_runs(self.sigmas > min(_STILL_GOING, threshold), self.short).T
         passes = np.flatnonzero(self.sigmas > threshold)
         latest = -self.long
@@ -47,7 +54,7 @@ class Segmenter:
         return float(np.nan_to_num(self.power[max(0, onset) : max(0, onset) + self.short]).mean())
 
     def _onset(self, earliest: int, crossing: int) -> int:
-        """The start of the stretch up to the crossing whose scores are least like noise."""
+        """The start of the interval up to the threshold crossing whose scores are least like noise."""
         scores = self.scores[earliest : crossing + 2][::-1]
         scores = (
             scores[: np.argmax(np.isnan(scores))]
@@ -59,7 +66,10 @@ class Segmenter:
         return min(crossing + 2, len(self.scores)) - 1 - int(np.argmax(counts * (means - 1 - np.log(means))))
 
     def _later_onsets(self, crossing: int, last: int, threshold: float) -> Iterator[int]:
-        """An S wave is seldom far stronger than the P wave's coda, and comes before that has died down."""
+        """Yield the onsets of further events within one run above the noise, passing over likely S waves.
+
+        An S wave is seldom far stronger than the P wave's coda, and comes before that has died down.
+        """
         power = self.power[crossing:last]
         if len(power) < 3 * self.short:
             return

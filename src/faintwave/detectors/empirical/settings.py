@@ -17,8 +17,10 @@ _WINDOW_S, _WINDOW_SAMPLES = 5.0, range(50, 20_001)
 
 
 class EmpiricalSettings(MethodSettings):
-    """Windows whose samples do not follow the noise's own distribution. By default the band reaches up to 40 Hz, and
-    the published form filters only if a band is given."""
+    """Windows whose samples do not follow the noise's own distribution.
+
+    By default the band reaches up to 40 Hz, and the published form filters only if a band is given.
+    """
 
     has_own_rule: ClassVar[bool] = True
 
@@ -40,12 +42,14 @@ class EmpiricalSettings(MethodSettings):
     """For the published form: the probability in the tails that S2 leaves out."""
 
     def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
+        """A wide band, up to 40 Hz, at the recording's own rate. Only the default form mends glitches."""
         high = min(_HIGHEST_HZ, float(f"{0.4 * rate_hz:.3g}"))
         return PreprocessingNeeds(
             (preset.band[0], high) if high >= 2 * preset.band[0] else None, True, mends=not published
         )
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
+        """The empirical noise test for one channel, in its default or published form."""
         grid, band = setup.grid, setup.preset.band
         length = grid.samples_in(self.window_s or max(_WINDOW_S, 25 / band[1]))
         if length not in _WINDOW_SAMPLES:

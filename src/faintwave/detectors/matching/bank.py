@@ -1,4 +1,4 @@
-"""All the families of a channel, or of a group of channels, searched together."""
+"""Searching a channel, or a group of channels, with the templates of all its families together."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,33 +24,40 @@ from faintwave.thresholds.noise_power import NoisePowerDistribution
 from faintwave.thresholds.rule import Threshold, ThresholdRule
 from faintwave.waveforms.traces import Grid, GriddedTrace
 
-_COUNTED = Memo[PeakRate](2048, lambda _: 1)
-_UNCOUNTED = PeakRate(1.0, 1.0, -1.0)
+_PEAK_RATES = Memo[PeakRate](2048, lambda _: 1)
+_PLACEHOLDER_RATE = PeakRate(1.0, 1.0, -1.0)
 
 
 @dataclass(frozen=True)
 class TemplateBank:
+    """A searcher that runs the detectors of all families, and keeps the best match for each event."""
+
     matchers: Sequence[SubspaceDetector]
     peak_rates: Sequence[PeakRate]
     rule: ThresholdRule
     known: Mapping[SubspaceDetector, tuple[NoisePowerDistribution | None, TailFit]] = field(default_factory=dict)
-    """What an earlier search found out about the noise, if that is to hold."""
+    """Each detector's noise power distribution and tail fit from an earlier search, if they are to be reused."""
 
     @property
     def detectors(self) -> Sequence[SubspaceDetector]:
+        """The detector of each family."""
         return self.matchers
 
     def held(self, findings: Sequence[DetectorOutput]) -> "TemplateBank":
+        """A copy that reuses the noise power distributions and tail fits in `findings`, and fits none itself."""
         by_detector = {found.detector: (found.noise_power, found.threshold.tail_fit) for found in findings}
         return replace(self, known={m: by_detector[m] for m in self.matchers if m in by_detector})
 
     def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
-        """Positions count from the earliest sample of any scene."""
+        """The statistic, threshold and detections of each family that has a whole window of data in the epoch.
+
+        Sample indices count from the earliest sample of any channel.
+        """
         multichannel = MultichannelSamples.of(filtered_epochs, self.matchers[0].whitens)
         pairs = zip(self.matchers, self.peak_rates, strict=True)
         statistics = [
-            MatchStatistic.over(multichannel, matcher, peak_rate, _adapts(matcher, self.rule))
-            for matcher, peak_rate in pairs
+            MatchStatistic.over(multichannel, detector, peak_rate, _adapts(detector, self.rule))
+            for detector, peak_rate in pairs
         ]
         statistics = [statistic for statistic in statistics if statistic.projector.runs]
         if not statistics:
@@ -60,7 +67,7 @@ class TemplateBank:
             for statistic in statistics:
                 statistic.score_with(self.known[statistic.matcher][0])
         else:
-            _weigh(statistics)
+            _compute_statistics(statistics)
         activity = None if is_held else Activity.of(statistics)
         tail_fits = (
             fit_decoy_tail(statistic, activity) if activity else self.known[statistic.matcher][1]
@@ -76,7 +83,7 @@ class TemplateBank:
                 statistic.matcher,
                 Statistic(statistic.values),
                 threshold,
-                [_hit(m) for m in matches if m.statistic is statistic],
+                [_as_hit(m) for m in matches if m.statistic is statistic],
                 statistic.scorer.noise_power,
             )
             for statistic, threshold in zip(statistics, thresholds, strict=True)
@@ -87,7 +94,8 @@ class TemplateBank:
         return Threshold(value, statistic.scorer.tail, statistic.peak_rate, sharers, tail_fit)
 
 
-def _weigh(statistics: Sequence[MatchStatistic]) -> None:
+def _compute_statistics(statistics: Sequence[MatchStatistic]) -> None:
+    """Compute each family's statistic. If events are common, fit the noise power again without them."""
     for statistic in statistics:
         statistic.weigh(None)
     if (
@@ -98,23 +106,26 @@ def _weigh(statistics: Sequence[MatchStatistic]) -> None:
             statistic.weigh(events)
 
 
-def count_peaks(matcher: SubspaceDetector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
-    """It depends on no recording, so a process that scans with the same family again has it at once."""
-    key = matcher.basis.tobytes(), matcher.window, matcher.separation, _adapts(matcher, rule), band, grid
-    return _COUNTED.get(key, lambda: _count_peaks(matcher, rule, band, grid))
+def count_peaks(detector: SubspaceDetector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
+    """The detector's rate of peaks in simulated noise.
+
+    It depends on no recording, so it is cached for later scans with the same family in this process.
+    """
+    key = detector.basis.tobytes(), detector.window, detector.separation, _adapts(detector, rule), band, grid
+    return _PEAK_RATES.get(key, lambda: _count_peaks(detector, rule, band, grid))
 
 
-def _count_peaks(matcher: SubspaceDetector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
-    """Of several channels, the one that holds most of the family's energy stands for all."""
-    if len(matcher.subspace.offsets) > 1:
-        basis = orthonormal_rows(matcher.subspace.by_channel(matcher.basis)[:, matcher.subspace.loudest])
-        matcher = replace(matcher, basis=basis, subspace=replace(matcher.subspace, basis=basis, offsets=(0,)))
+def _count_peaks(detector: SubspaceDetector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
+    """Measure the rate of peaks. Of several channels, that with most of the family's energy stands for all."""
+    if len(detector.subspace.offsets) > 1:
+        basis = orthonormal_rows(detector.subspace.by_channel(detector.basis)[:, detector.subspace.loudest])
+        detector = replace(detector, basis=basis, subspace=replace(detector.subspace, basis=basis, offsets=(0,)))
 
     def peak_chances(samples: FloatArray, noise: Noise) -> FloatArray:
         multichannel = MultichannelSamples.of(
             [FilteredEpoch(GriddedTrace(grid, 0, samples), noise, band)], whitens=False
         )
-        statistic = MatchStatistic.over(multichannel, matcher, _UNCOUNTED, _adapts(matcher, rule))
+        statistic = MatchStatistic.over(multichannel, detector, _PLACEHOLDER_RATE, _adapts(detector, rule))
         statistic.weigh(None)
         peaks = statistic.peaks(statistic.values, statistic.scorer.tail.level(np.log(0.02)))
         return statistic.scorer.tail.log_chance(statistic.values[peaks])
@@ -122,21 +133,21 @@ def _count_peaks(matcher: SubspaceDetector, rule: ThresholdRule, band: Band, gri
     return count_in_white_noise(peak_chances, band, grid.rate_hz)
 
 
-def _adapts(matcher: SubspaceDetector, rule: ThresholdRule) -> bool:
-    """A fixed threshold is one on the plain share of energy."""
-    return matcher.whitens and rule.fixed is None
+def _adapts(detector: SubspaceDetector, rule: ThresholdRule) -> bool:
+    """Whether the statistic adapts to the noise power. A fixed threshold applies to the plain share of energy."""
+    return detector.whitens and rule.fixed is None
 
 
-def _hit(match: Match) -> Hit:
-    matcher, start = match.statistic.matcher, match.start
-    reach = matcher.window + max(matcher.subspace.offsets)
+def _as_hit(match: Match) -> Hit:
+    detector, start = match.statistic.matcher, match.start
+    reach = detector.window + max(detector.subspace.offsets)
     channels = match.statistic.projector.present_at(start)
     return Hit(
-        start + matcher.subspace.onset,
+        start + detector.subspace.onset,
         start + reach,
         match.value,
         start,
-        start + matcher.separation,
+        start + detector.separation,
         match.share,
         channels,
         is_settled=True,

@@ -1,4 +1,7 @@
-"""Running decoys over an epoch, to see how far its noise is from Gaussian.
+"""Running decoy templates over an epoch, to measure how far its noise is from Gaussian.
+
+A decoy has a family's spectrum and another waveform. A peak's "surprise" is minus the natural logarithm of how often a
+day Gaussian noise would give it.
 
 Decoys answer to real events too, and such peaks are no sign of bad noise. A decoy that is much like the family meets
 just the bursts that would fool the family, but cannot be told from it in a swarm. There, less like ones are used.
@@ -18,12 +21,15 @@ from faintwave.thresholds.decoys import LEAST_SURPRISE, TailFit
 
 @dataclass(frozen=True, eq=False)
 class Activity:
+    """Where in an epoch the families match, so that decoy peaks on real events can be left out."""
+
     surprises: FloatArray
-    """At each position, that of the best family's peak nearby. Within a swarm even a poor one counts as clear."""
+    """At each sample, the surprise of the best peak of any family nearby. In a swarm even a poor one is clear."""
     has_swarm: bool
 
     @classmethod
     def of(cls, statistics: Sequence[MatchStatistic]) -> "Activity":
+        """Find the peaks and swarms in the statistics of all families."""
         best, swarm = np.full(len(statistics[0].values), -np.inf, np.float32), np.zeros(len(statistics[0].values), bool)
         for statistic in statistics:
             peaks, length = (
@@ -42,7 +48,7 @@ class Activity:
 
 
 def fit_decoy_tail(statistic: MatchStatistic, activity: Activity) -> TailFit:
-    """The tail of the decoys' peaks, without those that a real event of any family explains."""
+    """Fit the tail of the decoys' peaks, without those that a real event of any family explains."""
     for most_alike in (
         (tuning.SWARM_DECOY_LIKENESS, tuning.DECOY_LIKENESS) if activity.has_swarm else (tuning.DECOY_LIKENESS,)
     ):
@@ -72,6 +78,7 @@ def _beats_decoys(statistic: MatchStatistic, starts: IntArray, surprises: FloatA
 
 
 def _decoy_peaks(statistic: MatchStatistic, most_alike: float) -> tuple[IntArray, FloatArray]:
+    """The window start and the surprise of every peak of the family's decoys."""
     projector, floor = statistic.projector, statistic.level(LEAST_SURPRISE)
     decoys = projector.with_rows(decoy_bases.decoy_rows(projector.rows, most_alike))
     starts, heights = [], []

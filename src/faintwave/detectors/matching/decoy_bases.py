@@ -1,4 +1,4 @@
-"""Subspaces with a family's spectrum and about its envelope, but another waveform."""
+"""Making decoys: subspaces with a family's spectrum and about its envelope, but another waveform."""
 
 import numpy as np
 from scipy import fft
@@ -10,9 +10,10 @@ COUNT = 4
 
 
 def decoy_rows(rows: FloatArray, most_alike: float) -> FloatArray:
-    """By decoy, row, channel and sample. None captures more than this share of the usual waveform, if possible.
+    """The basis vectors of `COUNT` decoys for a family, indexed by decoy, row, channel and sample.
 
-    A short pulse leaves little room to differ, so its decoys are spread out more.
+    If possible, none captures more than the share `most_alike` of the family's first basis vector. A short pulse leaves
+    little room to differ, so its decoys are spread out more.
     """
     length, decoys = rows.shape[2], _candidates(rows)
     spectrum = fft.rfft(unit_rows(rows[0].ravel()).reshape(rows.shape[1:]), 2 * length)
@@ -23,7 +24,10 @@ def decoy_rows(rows: FloatArray, most_alike: float) -> FloatArray:
 
 
 def _candidates(rows: FloatArray) -> FloatArray:
-    """The first runs backwards. In the others each frequency is delayed by its own amount, more each time."""
+    """Possible decoys. The first is the family reversed in time.
+
+    In the others each frequency is delayed by its own amount, more in each candidate than in the last.
+    """
     length, numbers = rows.shape[2], np.arange(1, tuning.DECOY_CANDIDATES)
     draws = np.random.default_rng(0).random((len(numbers), tuning.DECOY_KNOTS + rows.shape[1]))
     spectra = fft.rfft(rows, 2 * length)

@@ -10,22 +10,25 @@ from faintwave.signal.compiled import kernel
 
 @kernel
 def are_codas(samples: FloatArray, statistic: FloatArray, peaks: IntArray, length: int, onset: int) -> BoolArray:
-    """A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power."""
+    """For each peak, whether it is only the coda of the event before it.
+
+    A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power.
+    """
     codas = np.zeros(len(peaks), np.bool_)
     reach = max(1, length // 3)
     for i in range(1, len(peaks)):
         earlier, start = peaks[i - 1], peaks[i] + onset
         lengths, height = (peaks[i] - earlier) / length, statistic[peaks[i]]
-        before, after = _size(samples, start - reach, reach), _size(samples, start, reach)
+        before, after = _mean_amplitude(samples, start - reach, reach), _mean_amplitude(samples, start, reach)
         if lengths > tuning.CODA_LENGTHS or not after < tuning.NEW_EVENT_RISE * before:
             continue
         if (
             codas[i - 1]
             and lengths <= tuning.NEAR_CODA_LENGTHS
-            and _size(samples, start - 2 * reach, reach) > tuning.NEW_EVENT_RISE * before
+            and _mean_amplitude(samples, start - 2 * reach, reach) > tuning.NEW_EVENT_RISE * before
         ):
             codas[i] = True  # The ring-down is still dying away.
-        elif height < statistic[earlier] and after < _size(samples, earlier, length):
+        elif height < statistic[earlier] and after < _mean_amplitude(samples, earlier, length):
             # Further on, it is a ring-down only if the match has held up to there.
             held = (
                 statistic[max(0, peaks[i] - 2 * length) : max(0, peaks[i] - length)] > tuning.CODA_HELD_SHARE * height
@@ -35,12 +38,12 @@ def are_codas(samples: FloatArray, statistic: FloatArray, peaks: IntArray, lengt
 
 
 @kernel
-def _size(samples: FloatArray, start: int, count: int) -> float:
+def _mean_amplitude(samples: FloatArray, start: int, count: int) -> float:
     return float(np.abs(samples[max(0, start) : max(1, start + count)]).mean())
 
 
 def crowding(windows: FloatArray, basis: FloatArray, in_noise: float) -> FloatArray:
-    """How much better chance matches are in noise with the spectrum of what each match leaves unexplained.
+    """For each window, the factor by which the spectrum of its residual favours chance matches.
 
     Within another event or a burst of tremor, energy may crowd into the basis's frequencies, and the effective
     dimension of equation 20 is lower by that factor. Arrays are by row, channel and sample. `in_noise` is the mean

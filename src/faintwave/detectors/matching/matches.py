@@ -1,4 +1,4 @@
-"""From the peaks of the families' statistics to one match for each event."""
+"""Choosing one match for each event among the peaks of all families' statistics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ class Match:
 
 
 def best_matches(statistics: Sequence[MatchStatistic], thresholds: Sequence[float]) -> list[Match]:
-    """The matches that pass, in order of time. Of those that overlap, the one that noise is least likely to give."""
+    """The matches above their thresholds, in order of time.
+
+    Of those that overlap, only the one that noise is least likely to give is kept.
+    """
     ranked = []
     for statistic, threshold in zip(statistics, thresholds, strict=True):
         matches = _passing(statistic, threshold)

@@ -14,21 +14,22 @@ from faintwave.thresholds.noise import Noise
 from faintwave.waveforms.traces import common_range
 
 Present = tuple[bool, ...]
+"""For each channel, whether it has data."""
 
 
 @dataclass(frozen=True, eq=False)
 class MultichannelSamples:
-    """Channels side by side on one grid, each over its noise's root mean square. One with no data is all NaN."""
+    """An epoch's channels as rows on one time grid, each divided by its noise RMS. One with no data is all NaN."""
 
     samples: FloatArray
     filters: Sequence[FloatArray]
-    """What takes each channel's band-passed samples to these."""
+    """For each channel, the taps of the filter that turns its band-passed samples into these."""
     noises: Sequence[Noise | None]
     _powers: dict[tuple[Present, int], FloatArray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, filtered_epochs: Sequence[FilteredEpoch | None], whitens: bool) -> "MultichannelSamples":
-        """From the earliest sample of any scene on."""
+        """Put the channels on one grid that starts at the earliest sample of any, and whiten them if asked."""
         first, length = common_range([filtered_epoch.trace for filtered_epoch in filtered_epochs if filtered_epoch])
         samples = np.full((len(filtered_epochs), length), np.nan, np.float32)
         filters: list[FloatArray] = [NO_WHITENING] * len(filtered_epochs)
@@ -42,13 +43,13 @@ class MultichannelSamples:
         return cls(samples, filters, noises)
 
     def lags(self, present: Present, length: int) -> FloatArray:
-        """The noise's autocovariance on each channel that is there."""
+        """The noise's autocovariance at the first `length` lags, with a row for each channel that has data."""
         return np.array(
             [n.autocovariance(length) for n, there in zip(self.noises, present, strict=True) if n and there]
         )
 
     def coloured(self, rows: FloatArray, present: Present) -> FloatArray:
-        """Waveforms by row, channel and sample, times the covariance of the noise within a window."""
+        """Waveforms (by row, channel and sample) multiplied by the noise's covariance matrix within a window."""
         length = rows.shape[2]
         if (present, length) not in self._powers:
             lags = self.lags(present, length)
@@ -58,7 +59,7 @@ class MultichannelSamples:
         )
 
     def filtered(self, rows: FloatArray) -> FloatArray:
-        """Waveforms by row, channel and sample, as they would look here, but for one scale."""
+        """Waveforms (by row, channel and sample) filtered as these samples were, up to a common factor."""
         length = rows.shape[2]
         size = fft.next_fast_len(length + max(map(len, self.filters)), real=True)
         responses = np.array(

@@ -1,4 +1,4 @@
-"""A family laid over an epoch's channels: aligned samples, and a basis for each set of channels that have data."""
+"""Projecting the windows of a multichannel epoch onto a family's subspace."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,19 +15,23 @@ from faintwave.thresholds.noise_power import DegreesOfFreedom
 
 @dataclass(frozen=True, eq=False)
 class Projector:
-    """The window at position t holds each channel's samples from t plus its offset."""
+    """Computes each window's energy in a family's subspace, with a basis for each set of channels with data.
+
+    The window at position t holds each channel's samples from t plus that channel's offset.
+    """
 
     multichannel: MultichannelSamples
     rows: FloatArray
     offsets: Sequence[int]
     runs: list[tuple[int, int, Present]]
-    """Stretches of windows in which the same channels are whole."""
+    """The start, stop and channels of each run of windows in which the same channels have no gap."""
     _bases: dict[Present, FloatArray] = field(default_factory=dict)
     _means: dict[Present, float] = field(default_factory=dict)
     _degrees: dict[Present, DegreesOfFreedom] = field(default_factory=dict)
 
     @classmethod
     def of(cls, multichannel: MultichannelSamples, rows: FloatArray, offsets: Sequence[int]) -> "Projector":
+        """The projector for basis vectors (by row, channel and sample), which it filters as the data were."""
         wholes = [
             _whole_windows(s[offset:], rows.shape[2]) for s, offset in zip(multichannel.samples, offsets, strict=True)
         ]
@@ -38,18 +42,19 @@ class Projector:
 
     @property
     def length(self) -> int:
+        """The number of samples in one channel's window."""
         return int(self.rows.shape[2])
 
     @cached_property
     def usual(self) -> Present:
-        """The channels that are most often whole together."""
+        """The set of channels that has gap-free data in the most windows."""
         spans: dict[Present, int] = {}
         for start, stop, present in self.runs:
             spans[present] = spans.get(present, 0) + stop - start
         return max(spans, key=spans.__getitem__)
 
     def with_rows(self, stack: FloatArray) -> list["Projector"]:
-        """A frame for each set of rows."""
+        """A projector over the same data for each set of basis vectors in `stack`, such as a family's decoys."""
         own = stack[:, :, np.array(self.usual)]
         bases = orthonormal_rows(own.reshape(*own.shape[:2], -1)).reshape(own.shape).astype(np.float32)
         pairs = zip(stack, bases, strict=True)
@@ -58,21 +63,22 @@ class Projector:
         ]
 
     def present_at(self, start: int) -> Present:
+        """Which channels have gap-free data in the window that begins at sample `start`."""
         return next(present for low, high, present in self.runs if low <= start < high)
 
     def basis(self, present: Present) -> FloatArray:
-        """Orthonormal over the channels that are there, by row, channel and sample."""
+        """The basis made orthonormal over the channels that have data, indexed by row, channel and sample."""
         if present not in self._bases:
             rows = self.rows[:, np.array(present)]
             self._bases[present] = orthonormal_rows(rows.reshape(len(rows), -1)).reshape(rows.shape).astype(np.float32)
         return self._bases[present]
 
     def aligned(self, samples: FloatArray, start: int, count: int, present: Present) -> Iterator[FloatArray]:
-        """Views of so many samples of each channel that is there."""
+        """Views of `count` samples of each channel that has data, from `start` plus the channel's offset."""
         return (samples[i, start + self.offsets[i] :][:count] for i in np.flatnonzero(present).tolist())
 
     def energies(self) -> tuple[FloatArray, FloatArray]:
-        """Of each window, inside the subspace and in all."""
+        """Each window's energy inside the subspace, and its total energy. NaN where no channel has a whole window."""
         inside, total = np.full((2, self.multichannel.samples.shape[1]), np.nan, np.float32)
         for start, stop, present in self.runs:
             part = self._stacked(start, stop, present)
@@ -80,7 +86,7 @@ class Projector:
         return inside, total
 
     def four_energies(self, others: Sequence["Projector"]) -> FloatArray:
-        """Of each window, inside the subspaces of four frames over the same panel."""
+        """Each window's energy inside the subspaces of four other projectors over the same data, a row for each."""
         inside = np.full((4, self.multichannel.samples.shape[1]), np.nan, np.float32)
         for start, stop, present in self.runs:
             bases = np.array([other.basis(present) for other in others])
@@ -92,14 +98,17 @@ class Projector:
         return rows[0][None] if len(rows) == 1 else np.array(rows)
 
     def mean_inside(self, present: Present) -> float:
-        """The energy that the subspace takes from a window of noise."""
+        """The mean energy inside the subspace for a window of noise."""
         if present not in self._means:
             basis = self.basis(present)
             self._means[present] = float(np.vdot(basis, self.multichannel.coloured(basis, present)))
         return self._means[present]
 
     def degrees(self, present: Present) -> DegreesOfFreedom:
-        """From the noise's covariance within a window, with the channels taken as independent."""
+        """The degrees of freedom of the noise's energy inside and outside the subspace.
+
+        They follow from the noise's covariance within a window, with the channels taken as independent.
+        """
         if present not in self._degrees:
             self._degrees[present] = self._count_degrees(present)
         return self._degrees[present]
@@ -116,6 +125,6 @@ class Projector:
 
 
 def _whole_windows(samples: FloatArray, length: int) -> IntArray:
-    """The first position of each run of windows with no sample missing, and that after its last, in turn."""
+    """The start and stop of each run of windows with no sample missing, alternating in one flat array."""
     runs = true_runs(np.isfinite(samples)) - np.array([0, length - 1])
     return np.ravel(runs[runs[:, 1] > runs[:, 0]])

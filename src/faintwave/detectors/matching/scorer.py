@@ -1,4 +1,4 @@
-"""From a window's energies to its statistic, and the law of that."""
+"""Turning a window's energies into the match statistic, and that statistic's distribution in noise."""
 
 from dataclasses import dataclass, field, replace
 
@@ -14,9 +14,12 @@ from faintwave.thresholds.tail import Tail
 
 @dataclass(frozen=True, eq=False)
 class MatchScorer:
-    """The statistic is the share of a window's energy that lies in the subspace, or with a texture the share that
-    would say as much if nothing were known of the noise's level. Where channels are missing, it is the value that
-    would be as rare with the usual ones."""
+    """Computes the match statistic from each window's energy in the subspace and its total energy.
+
+    The statistic is the share of the energy that lies in the subspace. With a noise power distribution, it is the share
+    that would be equally strong evidence if the noise level were unknown. Where channels are missing, it is the value
+    that would be as rare with the usual channels.
+    """
 
     projector: Projector
     noise_power: NoisePowerDistribution | None
@@ -25,10 +28,11 @@ class MatchScorer:
 
     @property
     def tail(self) -> Tail:
+        """The statistic's tail probabilities in noise, with the usual channels."""
         return self._tail(self.projector.usual)
 
     def statistic(self, inside: FloatArray, total: FloatArray, floor: float = -1.0) -> FloatArray:
-        """Values under the floor may come out as 0."""
+        """The statistic of every window of the epoch, NaN where there are no data. Values under `floor` may be 0."""
         out, done = np.empty(len(total), np.float32), 0
         for start, stop, present in self.projector.runs:
             out[done:start], done = np.nan, stop
@@ -37,6 +41,7 @@ class MatchScorer:
         return out
 
     def of(self, inside: FloatArray, total: FloatArray, present: Present, floor: float = -1.0) -> FloatArray:
+        """The statistic of windows that all have data on the channels in `present`."""
         noise_power = self._noise_power(present)
         if noise_power:
             values = noise_power.shares(inside, total, floor if present == self.projector.usual else -1.0)

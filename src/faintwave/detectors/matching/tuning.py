@@ -1,16 +1,16 @@
 """The tuning constants of the default correlation and subspace detectors, each with its reason.
 
 A peak's "surprise" is minus the natural logarithm of how often a day Gaussian noise would give it. docs/benchmarks.md
-has what each rule earns. Numba compiles some of these in, so clear `__pycache__` after a change.
+measures the benefit of each rule. Numba compiles some of these in, so clear `__pycache__` after a change.
 """
 
 import math
 
 # A ring-down matches its own event's template, and is not a new event.
 CODA_LENGTHS = 10
-"""A match can be the coda of one so many template lengths before it. That bounds the context of a scan."""
+"""A match can be the coda of one up to this many template lengths earlier. That bounds the context of a scan."""
 NEAR_CODA_LENGTHS = 4
-"""Within so many lengths, a weaker match with no rise in power is a coda with no further test."""
+"""Within this many template lengths, a weaker match with no rise in power is a coda with no further test."""
 CODA_HELD_SHARE = 0.7
 """Further on, the statistic must have stayed above this share of the peak, as it does while a resonance rings."""
 NEW_EVENT_RISE = 1.5**0.5
@@ -20,13 +20,13 @@ NEW_EVENT_RISE = 1.5**0.5
 USUAL_BAND_EXCESS = 1.25
 """A window of plain noise seldom has more than this times its usual power at the basis's frequencies."""
 MOSTLY_EXPLAINED = 0.5
-"""A match that leaves less of the energy than this leaves mostly its own misfit, which says nothing about noise."""
+"""If a match leaves less than this share of the energy, the residual is mostly misfit and says nothing of noise."""
 
 # Events must not count as noise when the distribution of its power is fitted.
 LIKELY_EVENT = -math.log(100.0)
 """The surprise above which a peak is left out of that fit. Noise loses only 100 windows a day that way."""
 BUSY_SHARE = 0.01
-"""Where such peaks cover less of an epoch, fitting again would change nothing."""
+"""If such peaks cover less than this share of an epoch, fitting again without them would change nothing."""
 
 # Decoys answer to real events too, and those peaks must not raise the threshold.
 CLEAR_PEAK = -math.log(24.0)
@@ -36,26 +36,26 @@ CERTAIN_PEAK = 10.0
 WINNING_MARGIN = 4.0
 """The surprise by which a family must beat a decoy to explain that decoy's peak. Gusts lift both about equally."""
 CHANCE_WINS = 3
-"""In an epoch of noise a family beats all of its decoys up to about so many times."""
+"""In an epoch of pure noise, a family beats all of its decoys up to about this many times."""
 SWARM_EVENTS = 4
-"""So many clear peaks within `SWARM_LENGTHS` are a swarm. Noise at one an hour practically never gives that."""
+"""This many clear peaks within `SWARM_LENGTHS` are a swarm. Noise at one an hour practically never gives that."""
 SWARM_LENGTHS = 24
-"""In template lengths: from half a minute to a few minutes."""
+"""The time in which a swarm's peaks must fall, in template lengths: from half a minute to a few minutes."""
 DECOY_LIKENESS = 0.96
 """The most of the family's waveform that a decoy may capture. A close decoy meets the bursts that fool the family."""
 SWARM_DECOY_LIKENESS = 0.8
-"""The same in a swarm, where a close decoy would answer to every event."""
+"""The limit that replaces `DECOY_LIKENESS` in a swarm, where a close decoy would respond to every event."""
 
 # Making decoys.
 DECOY_KNOTS = 9
 """The points across the spectrum that get a delay of their own. More would smear the family's envelope."""
 DECOY_CANDIDATES = 12
-"""Of so many, four that differ enough from the family are kept."""
+"""The number of decoys that are made. Four that differ enough from the family are kept."""
 
 # Choosing between a match and a trigger for one event.
 GOOD_MATCH_SHARE = 0.4
-"""A match that explains less of the energy may be a small part of some other event."""
+"""A match that explains less than this share of the energy is poor: it may be a small part of some other event."""
 SURE_MATCH_LOG_RATE = -9.0
-"""Unless the logarithm of its false alarms a day is below this: one in twenty years."""
+"""A match is never poor if the natural logarithm of its false alarms a day is below this: one in twenty years."""
 HUGE_TRIGGER_RISE = 60.0
 """A true member whose power rose by this ratio would match almost perfectly, so a poor match yields to the trigger."""

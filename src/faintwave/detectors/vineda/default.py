@@ -1,4 +1,4 @@
-"""VINEDA against the level of the noise.
+"""The default form of VINEDA, whose statistic is relative to the noise level.
 
 The paper's discriminant is the envelope after an instant less beta times that before it, each under a ramp. Here the
 two are set in a ratio, and the one before never counts for less than the noise. So the statistic has no units, and a
@@ -20,11 +20,11 @@ from faintwave.thresholds.noise import Noise
 from faintwave.thresholds.tail import Tail
 from faintwave.waveforms.traces import Grid, GriddedTrace
 
-_LEVEL_BLOCKS = 90  # Of a shortest duration each.
+_LEVEL_BLOCKS = 90  # The noise level is taken from this many blocks, each as long as the shortest duration.
 _PAPER_BETA = 3.0
 _SHARP_PERIODS = (0.6, 1.0, 1.0, 1.5)
 _ENVELOPE_SCATTER = 1.1
-_NOISE_BELOW = 1.9  # Times the running level.
+_NOISE_BELOW = 1.9  # Blocks below this multiple of the running level count as noise.
 _QUIET_AGAIN = 1.5  # An event ends when its envelope is back within this factor of what it was before.
 _LONGEST_EVENT = 12  # In longest durations.
 ENVELOPE = "envelope over the noise's"
@@ -32,6 +32,8 @@ ENVELOPE = "envelope over the noise's"
 
 @dataclass(frozen=True)
 class Vineda(Trigger):
+    """The default VINEDA trigger, which finds explosions by the sharp rise of a filter bank's envelope."""
+
     design: VinedaFilters
     grid: Grid
     method = "vineda"
@@ -40,35 +42,43 @@ class Vineda(Trigger):
 
     @property
     def hop(self) -> int:
-        """The envelope is kept at about twice the high corner, as in the paper."""
+        """Samples for each envelope value. The envelope's rate is about twice the high corner, as in the paper."""
         return max(1, int(self.grid.rate_hz / (2 * self.design.band[1])))
 
     @property
     def window(self) -> int:
+        """The fewest consecutive samples that give a value of the statistic."""
         return 2 * self.hop * self._lengths[0]
 
     @property
     def context(self) -> tuple[int, int]:
+        """How many samples before and after an onset the decision about it depends on."""
         design = self.design
         reach = self.grid.samples_in(max(_LEVEL_BLOCKS * design.shortest_s, _LONGEST_EVENT * design.longest_s))
         return reach, reach
 
     @property
     def _lengths(self) -> list[int]:
-        """Those of the paper's durations, and a few of about one period, which favour a sharp rise over a gust's."""
+        """The lengths of the ramps, in envelope values.
+
+        They are those of the paper's durations, and a few of about one period, which favour a sharp rise over a gust's.
+        """
         rate_hz = self.grid.rate_hz / self.hop
         sharp = [max(2, round(periods * rate_hz / self.design.band[0])) for periods in _SHARP_PERIODS]
         return [*self.design.lengths(rate_hz), *sharp]
 
     def statistic(self, trace: GriddedTrace) -> Statistic:
-        """The geometric mean of the durations' ratios. It is about 1 in noise."""
+        """The envelope after each instant over that before it, as a geometric mean over the ramp lengths.
+
+        It is about 1 in noise.
+        """
         envelope = self._envelope(trace.samples)
         present, filled = np.isfinite(envelope).astype(np.float32), np.nan_to_num(envelope)
         product, penalty = np.ones(len(envelope)), self.design.beta / _PAPER_BETA
         with np.errstate(divide="ignore", invalid="ignore"):
             for length in self._lengths:
                 ramp = np.arange(1.0, length + 1) / (length * (length + 1) / 2)
-                # Where data are missing after an instant they count as noise. Before it, the rest speak for them.
+                # Missing data after an instant count as noise. Before it, the mean is over the data that exist.
                 after = 1 + fir(filled - present, ramp, length - 1, beyond=0)
                 before = fir(filled, np.append(0, ramp[::-1]), beyond=0) / fir(
                     present, np.append(0, ramp[::-1]), beyond=0
@@ -81,10 +91,12 @@ class Vineda(Trigger):
         return Statistic(held(ratio, self.hop, len(trace.samples)), stages)
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        """The sample indices of peaks above the threshold, at least about the shortest duration apart."""
         reach = max(1, self.grid.samples_in(self.design.shortest_s) // self.hop)
         return self.hop * window_peaks(statistic.values[:: self.hop], threshold, reach)
 
     def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
+        """A detection for each peak, with its onset timed on the waveform and its end on the envelope."""
         envelope, period = statistic.stages[ENVELOPE][2], self.grid.samples_in(1 / self.design.band[0])
         peaks, hits = self.peaks(statistic, threshold).tolist(), []
         for peak, following in zip(peaks, [*peaks[1:], len(trace.samples)], strict=False):
@@ -100,6 +112,7 @@ class Vineda(Trigger):
         return hits
 
     def gaussian_tail(self, noise: Noise) -> Tail:
+        """The statistic's approximate tail probabilities in Gaussian noise with this noise's spectrum."""
         cosines, _ = self.design.bank(self.grid.rate_hz)
         spectrum = noise.spectrum(512)
         passed = spectrum * np.abs(np.fft.rfft(cosines, 1024)) ** 2
@@ -113,7 +126,10 @@ class Vineda(Trigger):
         return Tail.through(np.sqrt(np.maximum(power, 0)) * (1 + 1 / (4 * law.freedom)), NORMAL_TAIL.log_chances)
 
     def _envelope(self, samples: FloatArray) -> FloatArray:
-        """The sum over sub-bands, over its mean in the noise nearby. A sine in place of Hilbert keeps it causal."""
+        """The sum of the sub-bands' envelopes, divided by its mean in the noise nearby.
+
+        A sine filter in place of the Hilbert transform keeps it causal.
+        """
         scaled = np.clip(samples / typical_size(samples), -1e15, 1e15).astype(np.float32)
         total = np.zeros(len(samples), np.float32)
         for cosine, sine in zip(*self.design.bank(self.grid.rate_hz), strict=True):

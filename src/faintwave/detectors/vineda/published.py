@@ -23,6 +23,8 @@ FILTERED, ENVELOPE = "decimated and filtered", "envelope"
 
 @dataclass(frozen=True)
 class PublishedVineda(Trigger):
+    """The VINEDA trigger as published, whose statistic is the paper's characteristic function (CF)."""
+
     design: VinedaFilters
     grid: Grid
     method = "vineda"
@@ -30,18 +32,24 @@ class PublishedVineda(Trigger):
 
     @property
     def rate_hz(self) -> int:
+        """The sampling rate after decimation: twice the high corner, rounded up."""
         return math.ceil(2 * self.design.band[1])
 
     @property
     def window(self) -> int:
+        """The fewest consecutive samples that give a value of the statistic."""
         return self.grid.samples_in((2 * max(self.design.lengths(self.rate_hz)) + 1) / self.rate_hz)
 
     @property
     def context(self) -> tuple[int, int]:
+        """How many samples before and after an onset the decision about it depends on."""
         return 2 * self.window, 2 * self.window
 
     def statistic(self, trace: GriddedTrace) -> Statistic:
-        """Decimated samples lie on whole multiples of their period, and each stands until the next."""
+        """The characteristic function, computed on decimated data and repeated for each sample of the trace.
+
+        Decimated samples lie on whole multiples of their period, and each value holds until the next.
+        """
         first = -(-trace.time_ns(0) * self.rate_hz // SECOND)
         offset = (first * SECOND - trace.time_ns(0) * self.rate_hz) / self.rate_hz / self.grid.period_ns
         step = self.grid.rate_hz / self.rate_hz
@@ -59,13 +67,15 @@ class PublishedVineda(Trigger):
         return Statistic(values, shown, tail=self._tail(stages[1]), own_threshold=0.0)
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
+        """The sample indices of peaks above the threshold, at least the shortest duration apart."""
         above, reach = np.flatnonzero(statistic.values > threshold), self.grid.samples_in(self.design.shortest_s)
-        # CF is zero nearly everywhere, so only the stretches above the threshold are searched.
-        stretches = np.split(above, np.flatnonzero(np.diff(above) > reach) + 1) if len(above) else []
-        found = [own[0] + window_peaks(statistic.values[own[0] : own[-1] + 1], threshold, reach) for own in stretches]
+        # CF is zero nearly everywhere, so only the runs above the threshold are searched.
+        runs = np.split(above, np.flatnonzero(np.diff(above) > reach) + 1) if len(above) else []
+        found = [run[0] + window_peaks(statistic.values[run[0] : run[-1] + 1], threshold, reach) for run in runs]
         return np.concatenate([above[:0], *found])
 
     def decide(self, trace: GriddedTrace, statistic: Statistic, threshold: float) -> list[Hit]:
+        """A detection that starts at each peak, and lasts the longest duration or until the next peak."""
         length = self.grid.samples_in(self.design.longest_s)
         peaks = self.peaks(statistic, threshold).tolist()
         ends = [
@@ -81,7 +91,10 @@ class PublishedVineda(Trigger):
 
     @cached_property
     def _law(self) -> tuple[FloatArray, FloatArray]:
-        """Roughly: CF is above 0 where the envelope after an instant is beta times that before, an F law in power."""
+        """A rough noise distribution: the discriminant's levels, relative to the envelope, and their log chances.
+
+        CF is above 0 where the envelope after an instant is beta times that before, which is an F law in power.
+        """
         design, excess = self.design, np.append(0, np.geomspace(1e-2, 1e4, 60))
         lengths = np.array(design.lengths(self.rate_hz))
         gain = np.exp(np.log(np.sqrt(0.75 * lengths / (1 + design.beta**2))).mean())
@@ -92,7 +105,7 @@ class PublishedVineda(Trigger):
 def characteristic_function(
     slow: FloatArray, design: VinedaFilters, rate_hz: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The paper's y, e and CF, from decimated samples with no mean and no gap."""
+    """The paper's filtered signal y, envelope e and CF, from decimated samples with no mean and no gap."""
     scale = typical_size(slow)
     order = max(2, half_up(design.longest_s * rate_hz))
     low_pass = np.sinc(2 * design.band[0] / rate_hz * (np.arange(order + 1) - order / 2)) * np.hamming(order + 1)

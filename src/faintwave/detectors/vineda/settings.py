@@ -32,13 +32,15 @@ class VinedaSettings(MethodSettings):
     """The penalty on what comes before an onset. Raise it to keep only the sharpest."""
 
     def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
+        """The paper's band for infrasound or the published form. Only the default form mends glitches."""
         band = _PAPER_BAND if published or preset.name == "infrasound" else None
         return PreprocessingNeeds(band, keeps_rate=published, mends=not published)
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
+        """The VINEDA trigger for one channel, in its default or published form."""
         band = setup.preset.band
-        stretch = 1.0 if setup.published else _PAPER_BAND[1] / band[1]
-        shortest_s, longest_s = self.durations_s or (stretch * duration_s for duration_s in _PAPER_DURATIONS_S)
+        factor = 1.0 if setup.published else _PAPER_BAND[1] / band[1]
+        shortest_s, longest_s = self.durations_s or (factor * duration_s for duration_s in _PAPER_DURATIONS_S)
         if shortest_s > longest_s:
             raise InputError("vineda.durations_s has the longer duration first. Swap the two.")
         design = VinedaFilters(band, self.bands, shortest_s, longest_s, self.durations, self.beta)
