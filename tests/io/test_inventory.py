@@ -10,7 +10,7 @@ from obspy.geodetics import gps2dist_azimuth
 
 from faintwave import InputError
 from faintwave.files import PLAIN
-from faintwave.io.inventory import located
+from faintwave.io.inventory import with_inventory
 from faintwave.notices import Notices
 from faintwave.times import DAY, Span
 from faintwave.waveforms.channels import Channel, in_units
@@ -21,7 +21,7 @@ CHANNEL = Channel("AV.ADKI.01.BDF", (20.0,), (Span(100 * DAY, 101 * DAY),), None
 
 def place(tmp_path, text):
     (tmp_path / "stations.csv").write_text(text, encoding="utf-8")
-    return located([CHANNEL], tmp_path / "stations.csv", PLAIN, Notices())[0].coordinates
+    return with_inventory([CHANNEL], tmp_path / "stations.csv", PLAIN, Notices())[0].coordinates
 
 
 @given(st.floats(-85, 85), st.floats(-179, 179), st.floats(0.001, 0.9), st.floats(-0.9, 0.9))
@@ -84,13 +84,13 @@ def test_station_xml_gives_the_place_at_the_time_of_the_data(tmp_path):
 
     station = xml.Station("ADKI", 9, 9, 0, [epoch(1, 1, 50), epoch(2, 50, 150), epoch(3, 150, 200)])
     xml.Inventory([xml.Network("AV", [station])]).write(str(tmp_path / "s.xml"), "STATIONXML")
-    assert located([CHANNEL], tmp_path / "s.xml", PLAIN, Notices())[0].coordinates == Coordinates(2, 5)
+    assert with_inventory([CHANNEL], tmp_path / "s.xml", PLAIN, Notices())[0].coordinates == Coordinates(2, 5)
 
 
 def test_two_dashes_in_station_xml_are_the_empty_location(tmp_path):
     response = xml.Response(instrument_sensitivity=xml.InstrumentSensitivity(400, 1, "PA", "COUNTS"))
     station = xml.Station("ADKI", 9, 9, 0, [xml.Channel("BDF", "--", 1, 5, 0, 0, response=response)])
     xml.Inventory([xml.Network("AV", [station])]).write(str(tmp_path / "s.xml"), "STATIONXML")
-    found = located([replace(CHANNEL, id="AV.ADKI..BDF")], tmp_path / "s.xml", PLAIN, Notices())
+    found = with_inventory([replace(CHANNEL, id="AV.ADKI..BDF")], tmp_path / "s.xml", PLAIN, Notices())
     assert found[0].coordinates == Coordinates(1, 5)
     assert in_units(800, found, 100 * DAY) == (2, "Pa")

@@ -28,17 +28,19 @@ class Catalog:
         return sum(1 for _ in self._run.events())
 
     def __repr__(self) -> str:
-        run, tallies = self._run, self._run.tallies()
+        run, detection_counts = self._run, self._run.detection_counts()
         arrays, lines = {plan.scan_name for plan in run.arrays()}, []
-        for scan in dict.fromkeys([*(info.name for info in run.scans()), *(t.scan for t in tallies)]):
-            own = [tally for tally in tallies if tally.scan == scan]
+        for scan in dict.fromkeys([*(info.name for info in run.scans()), *(t.scan for t in detection_counts)]):
+            own = [detection_count for detection_count in detection_counts if detection_count.scan == scan]
             kinds = (
                 f"in {t.family}" if t.family else f"by {t.method}" if scan in arrays else "with no family" for t in own
             )
-            parts = listed([f"{tally.count} {kind}" for tally, kind in zip(own, kinds, strict=True)], 13)
-            total = counted(sum(tally.count for tally in own), "event")
+            parts = listed(
+                [f"{detection_count.count} {kind}" for detection_count, kind in zip(own, kinds, strict=True)], 13
+            )
+            total = counted(sum(detection_count.count for detection_count in own), "event")
             lines.append(f"{run.name_of(scan)}: {total}" + (f" ({parts})" if own else ""))
-        if (count := len(self)) != sum(tally.count for tally in tallies):
+        if (count := len(self)) != sum(detection_count.count for detection_count in detection_counts):
             lines.append(f"Joined across channels: {counted(count, 'event')}")
         return "\n".join(lines)
 

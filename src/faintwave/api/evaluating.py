@@ -7,7 +7,7 @@ from pathlib import Path
 from faintwave.config.settings import Settings
 from faintwave.errors import InputError
 from faintwave.evaluation.catalog_scoring import CatalogScorer, ScoredCatalog
-from faintwave.evaluation.injection import try_epoch
+from faintwave.evaluation.injection import inject_into_epoch
 from faintwave.evaluation.results import InjectionTrials
 from faintwave.families.detector_file import load
 from faintwave.families.family import Family
@@ -61,7 +61,7 @@ def run_score(
         run = RunDatabase.of_run(catalog)
         found = [UserPick(row.time_ns, row.channels, row.family) for row in run.events()]
         spans = [part.within(span) for part in run.usable_spans() if part.overlaps(span)]
-        names = run.conditioned_channels()
+        names = run.scanned_channels()
         on_scanned = [pick for pick in truth if any(map(pick.applies_to, names))]
         if truth and not on_scanned:
             raise InputError(
@@ -118,7 +118,7 @@ def run_sensitivity(planner: Planner, most_epochs: int) -> list[InjectionTrials]
         raw_traces = {
             channel.id: planner.source.read(channel.id, epoch.padded(scan.margin_ns)) for channel in scan.channels
         }
-        return list(try_epoch(scan, families, scan.preprocess(raw_traces, epoch), epoch.within(settings.span)))
+        return list(inject_into_epoch(scan, families, scan.preprocess(raw_traces, epoch), epoch.within(settings.span)))
 
     planner.workers.progress.start("Injecting", len(tasks))
     trials = []

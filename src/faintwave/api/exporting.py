@@ -60,7 +60,7 @@ def export(
             if not (0 <= before_s <= 86400 and 0 <= after_s <= 86400):
                 raise InputError("--before and --after are in seconds, from 0 to 86400.")
             margins_ns = round(before_s * SECOND), round(after_s * SECOND)
-            channels = list(filter(chosen.selection.has, run.conditioned_channels()))
+            channels = list(filter(chosen.selection.has, run.scanned_channels()))
             exports.write_snippets(
                 events, _open_recordings(run, data, chosen.selection.span), channels, *margins_ns, path
             )
@@ -99,7 +99,7 @@ def _open_recordings(run: RunDatabase, data: Any, span: Span) -> DataSource:
             "Snippets are cut from the recordings, and the run does not say where they are. "
             "Give --data, or in Python data=."
         )
-    selection = Selection(run.conditioned_channels() or ("*",), span.within(run.span() or span).padded(DAY))
+    selection = Selection(run.scanned_channels() or ("*",), span.within(run.span() or span).padded(DAY))
     try:
         return open_data(data or addresses, Notices(), None, selection, settings.fdsn, settings.dialect)
     except InputError as error:

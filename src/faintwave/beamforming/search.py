@@ -35,7 +35,7 @@ class Beamformer:
 
         `chance` is the false-alarm probability for one window, which sets `Beams.level`.
         """
-        able = np.flatnonzero(windows.able)
+        able = np.flatnonzero(windows.has_enough_elements)
         size = whole_lanes(_BATCH_SAMPLES // (len(windows.samples) * self.steering.frame) + 1)
         batches = (able[first : first + size] for first in range(0, len(able), size))
         return Beams.joined([beams for rows in batches for beams in self._search(windows.take(rows), rows, chance)])

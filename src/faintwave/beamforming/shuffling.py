@@ -12,7 +12,7 @@ _QUIET_CHANCE = 1e-3
 _FEWEST_WINDOWS = 24
 
 
-def material(checked: CheckedBeams, steering: Steering, hop: int) -> tuple[FloatArray, BoolArray]:
+def noise_samples(checked: CheckedBeams, steering: Steering, hop: int) -> tuple[FloatArray, BoolArray]:
     """The samples from which to make shuffled noise, and a mask of the elements that they come from.
 
     The elements are those most often in use together.

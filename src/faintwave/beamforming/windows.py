@@ -22,7 +22,7 @@ class Windows:
     """Whether each element is in use, indexed by window and element."""
 
     @property
-    def able(self) -> BoolArray:
+    def has_enough_elements(self) -> BoolArray:
         """A mask of the windows that have the three elements that a beam needs."""
         return np.asarray(self.used.sum(axis=1) >= 3)
 

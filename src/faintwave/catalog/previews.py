@@ -9,7 +9,7 @@ from faintwave.signal.arrays import FloatArray
 from faintwave.times import DAY
 
 MISSING = -128  # Marks a missing sample in `Snippet.levels`.
-DRUM_NS = DAY  # How much of the newest data is kept for the helicorder.
+HELICORDER_NS = DAY  # How much of the newest data is kept for the helicorder.
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,14 +24,16 @@ def info(
     with terminal() as progress:
         from faintwave.cli.channel_listing import describe
         from faintwave.config.reading import load_settings
-        from faintwave.io.inventory import located
+        from faintwave.io.inventory import with_inventory
         from faintwave.io.opening import open_data
         from faintwave.notices import Notices
         from faintwave.waveforms.bad_data_search import find_bad_data
 
         settings, notices = load_settings(config, flags.overrides(context.params)), Notices()
         source = open_data(data, notices, None, settings.selection, settings.fdsn, settings.dialect, reads_all=True)
-        chosen = located(settings.selection.among(source.channels()), settings.inventory, settings.dialect, notices)
+        chosen = with_inventory(
+            settings.selection.among(source.channels()), settings.inventory, settings.dialect, notices
+        )
         progress.start("Looking for dead stretches", len(chosen))
         lines: list[str] = []
         for channel in chosen:

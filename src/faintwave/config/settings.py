@@ -101,7 +101,7 @@ class WaveformSettings(Options):
     scan_rate_hz: Annotated[float, Field(ge=1e-3, le=1e6)] | None = unset(example=50.0)
     """Every channel is resampled to this. By default a round rate, at least four times the band's high corner."""
     burst_ratio: Annotated[float, Field(ge=100)] = BURST_RATIO
-    """A swing this many times the usual step between samples is a fault, and is masked."""
+    """A swing this many times the usual step between samples cannot be real, and is masked."""
     mend_glitches: bool | None = unset(example=True)
     """Bridge spikes, steps and garbled samples. By default for "auto", "vineda" and "empirical", unless published."""
 

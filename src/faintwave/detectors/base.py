@@ -76,7 +76,7 @@ class PreprocessingNeeds:
     """The method's default band in Hz, if that is not the preset's."""
     keeps_rate: bool = False
     """Whether to scan at about the recording's own sampling rate."""
-    mends: bool = False
+    mends_glitches: bool = False
     """Whether to bridge spikes and glitches."""
 
 
@@ -146,7 +146,7 @@ class Detector(NoiseLaws, Hashable, Protocol):
     def lag_s(self) -> float:
         """The approximate delay from an onset to the peak of the statistic, in seconds."""
 
-    def behind(self, taps: FloatArray) -> "Detector":
+    def after_whitening(self, taps: FloatArray) -> "Detector":
         """This detector, adapted to samples that have been through the whitening filter `taps`."""
 
     @property
@@ -183,7 +183,7 @@ class Trigger:
         """The delay from an onset to the peak of the statistic, in seconds: none by default."""
         return 0.0
 
-    def behind(self, taps: FloatArray) -> Self:
+    def after_whitening(self, taps: FloatArray) -> Self:
         """This detector unchanged, since it has no templates to whiten."""
         return self
 

@@ -37,13 +37,13 @@ class Searcher(Protocol):
     def detectors(self) -> Sequence[Detector]:
         """The detectors that it runs."""
 
-    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
+    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], detector_count: int) -> list[DetectorOutput]:
         """Search one epoch, given as an entry for each channel (None where it has no data).
 
-        `sharers` is the number of detectors that share the false-alarm rate equally.
+        `detector_count` is the number of detectors that share the false-alarm rate equally.
         """
 
-    def held(self, findings: Sequence[DetectorOutput]) -> "Searcher":
+    def with_fixed_thresholds(self, findings: Sequence[DetectorOutput]) -> "Searcher":
         """This searcher with the thresholds that it set in `findings`, for data too short to set their own."""
 
 
@@ -60,7 +60,7 @@ class CalibratedDetector:
         """A list of its one detector."""
         return [self.detector]
 
-    def held(self, findings: Sequence[DetectorOutput]) -> "CalibratedDetector":
+    def with_fixed_thresholds(self, findings: Sequence[DetectorOutput]) -> "CalibratedDetector":
         """A copy whose threshold is fixed at its value in `findings`. Unchanged if it is not among them."""
         own = (
             f
@@ -69,19 +69,19 @@ class CalibratedDetector:
         )
         return next((replace(self, rule=replace(self.rule, fixed=found.threshold.value)) for found in own), self)
 
-    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
+    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], detector_count: int) -> list[DetectorOutput]:
         """Compute the statistic of one channel's epoch, set the threshold from its noise, and detect."""
         detector, (filtered_epoch,) = self.detector, filtered_epochs
         assert filtered_epoch is not None
         if detector.whitens:
             taps, filtered_epoch = filtered_epoch.whitened()
-            detector = detector.behind(taps)
+            detector = detector.after_whitening(taps)
         trace = filtered_epoch.unfiltered if detector.unfiltered and filtered_epoch.unfiltered else filtered_epoch.trace
         statistic = detector.statistic(trace)
         rule = self.rule
         if rule.by_own_rule and rule.fixed is None:
             rule = replace(rule, fixed=statistic.own_threshold)
-        threshold = rule.threshold(detector, filtered_epoch.noise, self.peak_rate, sharers, statistic.tail)
+        threshold = rule.threshold(detector, filtered_epoch.noise, self.peak_rate, detector_count, statistic.tail)
         return [DetectorOutput(detector, statistic, threshold, detector.decide(trace, statistic, threshold.value))]
 
 

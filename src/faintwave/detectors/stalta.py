@@ -93,7 +93,7 @@ class StaLta(Trigger):
     def _least_long(self) -> int:
         return self.long if self.published else int(np.ceil(_LEAST_LONG_SHARE * self.long))
 
-    def behind(self, taps: FloatArray) -> Self:
+    def after_whitening(self, taps: FloatArray) -> Self:
         """This trigger with its reference templates, if any, passed through the whitening filter `taps`."""
         return self if self.templates is None else replace(self, templates=whiten_rows(self.templates, taps))
 

@@ -105,7 +105,7 @@ class SubspaceDetector:
         """The delay from an onset to the statistic's peak, in seconds. Negative: the window starts earlier."""
         return -self.subspace.onset / self.rate_hz
 
-    def behind(self, taps: FloatArray) -> "SubspaceDetector":
+    def after_whitening(self, taps: FloatArray) -> "SubspaceDetector":
         """This detector with its basis passed through the whitening filter `taps`, and made orthonormal again."""
         return replace(self, basis=orthonormal_rows(whiten_rows(self.basis, taps)), taps=taps)
 

@@ -23,7 +23,7 @@ _APART_LENGTHS, _LEAST_APART_S = 6, 15.0
 _MOST_TEMPLATES = 40
 
 
-def try_epoch(
+def inject_into_epoch(
     scan: ChannelScan, families: Sequence[Family], epoch_data: MultichannelEpoch, span: Span
 ) -> Iterator[InjectionTrials]:
     """Inject each family's events into one epoch at a range of levels, and yield how many were detected.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from faintwave.errors import InputError
 from faintwave.notices import LOGGER
 from faintwave.tables.numbers import degrees, read_degrees, read_metres
-from faintwave.tables.reading import Layout, Places, Row, Table, read_table
+from faintwave.tables.reading import ColumnIndices, Layout, Row, Table, read_table
 from faintwave.waveforms.geometry import Coordinates, Place, Projected
 
 _COLUMNS = {
@@ -55,7 +55,7 @@ def read_places(text: str, origin: str) -> list[tuple[str, Place]]:
     return [(_name(row, table), place) for row, place in zip(table.rows, places, strict=False)]
 
 
-def _guess_columns(rows: Sequence[Sequence[str]]) -> Places:
+def _guess_columns(rows: Sequence[Sequence[str]]) -> ColumnIndices:
     """The columns of a table with no header, by the size of its numbers. "either" means degrees or metres."""
     pairs = [[degrees(cell, "NS" if i else "EW") for i, cell in enumerate(row[2:0:-1])][::-1] for row in rows]
     if (

@@ -15,7 +15,7 @@ from faintwave.io.web import BrokenReplyError, RefusedError, Service
 from faintwave.memo import Memo
 from faintwave.notices import Notices
 from faintwave.times import ALL_TIME, DAY, SECOND, Span, aligned_spans, format_time, spread_over
-from faintwave.waveforms.channels import Extent, condensed
+from faintwave.waveforms.channels import Extent, merge_extents
 from faintwave.waveforms.data_source import DataSource, UnreadTrace, in_order
 from faintwave.waveforms.selection import Codes, Selection, check_channel_count, has_wildcard
 
@@ -49,7 +49,9 @@ class FdsnSource(DataSource):
         self._channel_ids = {extent.channel for extent in claimed}
         check_channel_count(len(self._channel_ids))
         requests = len(self._channel_ids) * span.duration_ns / self._tile_ns
-        self._extents = condensed(self._fetched(claimed)) if reads_all or requests <= _MOST_FETCHED_FIRST else claimed
+        self._extents = (
+            merge_extents(self._fetched(claimed)) if reads_all or requests <= _MOST_FETCHED_FIRST else claimed
+        )
         if not self._extents:
             raise InputError(
                 f"{self._service.base} has no data of '{','.join(selection.patterns)}' from {span} UTC. "

@@ -18,7 +18,7 @@ from faintwave.io.other_formats import OtherFormats
 from faintwave.memo import Memo
 from faintwave.notices import Notices
 from faintwave.times import DAY, Span
-from faintwave.waveforms.channels import Extent, condensed
+from faintwave.waveforms.channels import Extent, merge_extents
 from faintwave.waveforms.data_source import DataSource, TimeIndex, UnreadTrace, in_order, indexed_by_time
 
 _MANY_FILES, _MANY_BYTES = 40, 2**30
@@ -70,7 +70,7 @@ class FileSource(DataSource):
                 found = self._file_extents(file, index)
                 self._extents += found
                 file_spans += [(extent.channel, _FileSpan(file, extent.span)) for extent in found]
-        self._extents, self._file_spans = condensed(self._extents), TimeIndex(file_spans)
+        self._extents, self._file_spans = merge_extents(self._extents), TimeIndex(file_spans)
 
     def extents(self) -> list[Extent]:
         """The spans in which each channel has data. Those of a long SDS archive are inferred from its file names."""
@@ -116,7 +116,7 @@ class FileSource(DataSource):
         extents = index.get(file)
         if extents is None:
             try:
-                extents = condensed(unread.extent for unread in self._listing(file).all())
+                extents = merge_extents(unread.extent for unread in self._listing(file).all())
             except FaintwaveError as error:
                 self.faults.append(str(error))
                 return []

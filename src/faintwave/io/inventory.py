@@ -42,7 +42,7 @@ class InventoryEntry:
     gain: Gain | None = None
 
 
-def located(channels: Sequence[Channel], path: Path | None, dialect: Dialect, notices: Notices) -> list[Channel]:
+def with_inventory(channels: Sequence[Channel], path: Path | None, dialect: Dialect, notices: Notices) -> list[Channel]:
     """The channels with coordinates and sensitivities from the inventory file, if one is given.
 
     The inventory's values take precedence over those in the channels' own headers.

@@ -25,7 +25,7 @@ def trace_samples(trace: Any) -> NDArray[Any]:
     return _unmasked(trace.data)
 
 
-def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> UnreadTrace:
+def unread_from_trace(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> UnreadTrace:
     """An ObsPy trace as an `UnreadTrace`.
 
     With `load`, the result gets its samples by calling that, and does not keep them in memory.
@@ -39,7 +39,7 @@ def trace_block(trace: Any, load: Callable[[], NDArray[Any]] | None = None) -> U
     )
 
 
-def array_block(values: Any, rate_hz: float | None) -> UnreadTrace:
+def unread_from_array(values: Any, rate_hz: float | None) -> UnreadTrace:
     """A one-dimensional array of samples as an `UnreadTrace`.
 
     It starts at 1970-01-01, so that its times in seconds count from its first sample.

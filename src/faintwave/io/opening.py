@@ -11,7 +11,7 @@ from faintwave.errors import InputError
 from faintwave.files import PLAIN, Dialect
 from faintwave.io.file_search import find_files
 from faintwave.io.file_source import FileSource
-from faintwave.io.obspy_traces import array_block, is_waveform, trace_block
+from faintwave.io.obspy_traces import is_waveform, unread_from_array, unread_from_trace
 from faintwave.io.settings import FdsnSettings
 from faintwave.notices import Notices, counted, listed
 from faintwave.waveforms.channels import without_strays
@@ -38,10 +38,12 @@ def open_data(
     if rate_hz is not None or isinstance(data, np.ndarray):
         if hasattr(data, "stats") or hasattr(data, "traces") or isinstance(data, str | os.PathLike):
             raise InputError("rate= is for a plain array. Files and Streams state their own rate: leave it out.")
-        return MemorySource([array_block(data, rate_hz)])
+        return MemorySource([unread_from_array(data, rate_hz)])
     items = list(_flatten(data))
     names = [item for item in items if isinstance(item, str)]
-    parts: list[DataSource] = [MemorySource(trace_block(i) for i in items if not isinstance(i, str) and is_waveform(i))]
+    parts: list[DataSource] = [
+        MemorySource(unread_from_trace(i) for i in items if not isinstance(i, str) and is_waveform(i))
+    ]
     for address in filter(_REMOTE.match, names):
         from faintwave.io.fdsn import FdsnSource
 

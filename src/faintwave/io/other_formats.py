@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from faintwave.errors import FaintwaveError, InputError, UnusableFileError
 from faintwave.files import Dialect
-from faintwave.io.obspy_traces import is_waveform, trace_block, trace_samples
+from faintwave.io.obspy_traces import is_waveform, trace_samples, unread_from_trace
 from faintwave.io.plain_formats import PlainRecording, read_two_columns, read_wav
 from faintwave.memo import Memo
 from faintwave.notices import Notices
@@ -43,7 +43,7 @@ class OtherFormats:
         Raises `UnusableFileError` if the format is known and the file cannot be read.
         """
         traces = self._traces(path)
-        return [trace_block(trace, partial(self._samples, path, i)) for i, trace in enumerate(traces)]
+        return [unread_from_trace(trace, partial(self._samples, path, i)) for i, trace in enumerate(traces)]
 
     def _samples(self, path: Path, number: int) -> NDArray[Any]:
         traces = self._traces(path)

@@ -12,7 +12,7 @@ from faintwave.errors import InputError
 from faintwave.files import PLAIN, Dialect, read_text, xml_bytes
 from faintwave.notices import LOGGER, counted
 from faintwave.tables.numbers import number
-from faintwave.tables.reading import Layout, Places, Row, read_table
+from faintwave.tables.reading import ColumnIndices, Layout, Row, read_table
 from faintwave.tables.time_columns import TIME_COLUMNS, TIME_KEYS, TIME_SUFFIXES, read_times
 from faintwave.waveforms.channels import split_ids
 from faintwave.waveforms.selection import matches
@@ -70,9 +70,9 @@ def _from_table(text: str, path: Path, dialect: Dialect) -> list[UserPick]:
     return picks
 
 
-def _guess_columns(rows: Sequence[Sequence[str]]) -> Places:
+def _guess_columns(rows: Sequence[Sequence[str]]) -> ColumnIndices:
     """The columns of a picks table with no header: the first that holds times, and any of channel ids or grades."""
-    first, places = rows[0], Places()
+    first, places = rows[0], ColumnIndices()
     is_split_at_decimal = all(len(row) == 2 and row[1].rstrip("Z").isdigit() for row in rows) and not re.search(
         r"\.\d+$|Z", first[0]
     )

@@ -57,7 +57,7 @@ class DetectJob(Job):
         store.begin(meta, plans.families, [scan.info for scan in scans], [scan.plan for scan in arrays], relearned)
         return store, [*scans, *stacks]
 
-    def write_beside(self, result: EpochResult) -> None:
+    def write_extra_files(self, result: EpochResult) -> None:
         """Write an array's best beam for the epoch as miniSEED, if it was asked for and the run has a folder."""
         if self.folder:
             run_folder.write_beam(result, self.folder)

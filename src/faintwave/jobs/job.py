@@ -37,7 +37,7 @@ class Job:
     folder: Path | None
     failures: list[str] = field(default_factory=list, init=False)
 
-    def write_beside(self, result: EpochResult) -> None:
+    def write_extra_files(self, result: EpochResult) -> None:
         """Write any files that go with an epoch's result, before it is committed. By default there are none."""
 
     def raise_failures(self) -> None:
@@ -72,7 +72,7 @@ class Job:
                     break
                 continue
             for result in outcome:
-                self.write_beside(result)
+                self.write_extra_files(result)
                 for remark in result.remarks:
                     planner.notices.explain(remark)
             store.commit(outcome, planner.notices.all())

@@ -16,7 +16,7 @@ from faintwave.families.family import Family
 from faintwave.files import check_folder, make_folder, replacing
 from faintwave.io.writing import write_miniseed
 from faintwave.planning.planner import Planner
-from faintwave.store.csv_file import write_beams, write_csv, write_hot_periods, write_peaks
+from faintwave.store.csv_file import write_beams, write_csv, write_fpsdma, write_hot_periods
 from faintwave.store.run_database import FILE_NAME, RunDatabase
 from faintwave.store.run_store import RunStore
 from faintwave.store.stored_settings import data_of, settings_of
@@ -96,7 +96,7 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
     with replacing(folder / CONFIG) as temporary:
         temporary.write_text(to_toml(settings_of(run)), encoding="utf-8")
     if run.meta("command") == "separate":
-        write_peaks(run.peaks(), folder / FPSDMA)
+        write_fpsdma(run.peaks(), folder / FPSDMA)
         write_hot_periods(run.hot_periods(), folder / HOT_PERIODS)
     if arrays := run.arrays():
         write_beams(run.beams(), [plan.name for plan in arrays], folder / BEAMS)

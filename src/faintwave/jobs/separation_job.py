@@ -56,7 +56,7 @@ class SeparateJob(Job):
             )
         return store
 
-    def write_beside(self, result: EpochResult) -> None:
+    def write_extra_files(self, result: EpochResult) -> None:
         """Write the epoch's components as miniSEED, if they were asked for and the run has a folder."""
         if self.folder:
             component_files.write_parts(result, self.planner.settings.separation.epoch_s * SECOND, self.folder)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from faintwave.errors import InputError
-from faintwave.io.inventory import located
+from faintwave.io.inventory import with_inventory
 from faintwave.jobs.detect_job import DetectJob
 from faintwave.live.live_scan import LiveScan
 from faintwave.live.packet_buffer import PacketBuffer
@@ -83,7 +83,7 @@ class ActiveScans:
         A scan whose channels and families are unchanged keeps its state.
         """
         settings, notices = self.job.planner.settings, self.job.planner.notices
-        channels = located(
+        channels = with_inventory(
             [c for c in self.buffer.channels() if settings.selection.has(c.id)],
             settings.inventory,
             settings.dialect,

@@ -17,7 +17,7 @@ from faintwave.live.packets import Packet, Position
 from faintwave.notices import Notices
 from faintwave.store import schema
 from faintwave.times import ALL_TIME, SECOND, Span
-from faintwave.waveforms.channels import Channel, Extent, condensed, describe
+from faintwave.waveforms.channels import Channel, Extent, describe, merge_extents
 from faintwave.waveforms.data_source import DataSource, UnreadTrace
 
 FILE_NAME = "live.sqlite"
@@ -44,7 +44,7 @@ class PacketBuffer(DataSource):
 
     def __init__(self, folder: Path, known: Mapping[str, Channel], notices: Notices) -> None:
         self._path, self._known, self._notices, self._lock = folder / FILE_NAME, known, notices, threading.Lock()
-        with schema.explained(self._path):
+        with schema.translating_errors(self._path):
             self._database = sqlite3.connect(self._path, check_same_thread=False)
             version = schema.checked_version(self._database, self._path, _APPLICATION_ID, len(_STEPS))
             schema.upgrade(self._database, _APPLICATION_ID, version, _STEPS)
@@ -61,7 +61,7 @@ class PacketBuffer(DataSource):
         left out, with a warning.
         """
         positions = {packet.station: packet.position for packet in packets}
-        with self._lock, schema.explained(self._path), self._database as database:
+        with self._lock, schema.translating_errors(self._path), self._database as database:
             database.executemany(
                 """INSERT INTO packets VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (channel, start_ns)
                 DO UPDATE SET end_ns = ?3, rate_hz = ?4, record = ?5 WHERE ?3 > end_ns""",
@@ -82,7 +82,7 @@ class PacketBuffer(DataSource):
     def drop_before(self, channel: str, time_ns: int) -> None:
         """Delete the channel's packets that end by this time. If there were any, it becomes the channel's horizon."""
         if time_ns > self.horizon_ns(channel):
-            with self._lock, schema.explained(self._path), self._database as database:
+            with self._lock, schema.translating_errors(self._path), self._database as database:
                 query = "DELETE FROM packets WHERE channel = ?1 AND start_ns < ?2 AND end_ns <= ?2"
                 if database.execute(query, (channel, time_ns)).rowcount:
                     schema.insert(database, "horizons", [(channel, time_ns)])
@@ -128,7 +128,7 @@ class PacketBuffer(DataSource):
             breaks = [i for i in range(1, len(starts)) if starts[i] - ends[i - 1] > SECOND / 2 / rate_hz]
             pairs = zip([0, *breaks], [*breaks, len(starts)], strict=True)
             found += [Extent(channel, Span(starts[first], ends[stop - 1]), rate_hz) for first, stop in pairs]
-        return condensed(found)
+        return merge_extents(found)
 
     def _described(self, extents: Iterable[Extent]) -> list[Channel]:
         """The channels of these extents, with any coordinates and gains that the feed knows."""
@@ -139,5 +139,5 @@ class PacketBuffer(DataSource):
         ]
 
     def _rows(self, query: str, *values: object) -> list[Any]:
-        with self._lock, schema.explained(self._path):
+        with self._lock, schema.translating_errors(self._path):
             return self._database.execute(query, values).fetchall()

@@ -38,7 +38,7 @@ def with_fixed_thresholds(scan: ChannelScan, source: DataSource, past: Span) -> 
     searches = [
         replace(
             search,
-            searcher=search.searcher.held(outputs),
+            searcher=search.searcher.with_fixed_thresholds(outputs),
             named_noises=noises if search.preprocessing == scan.preprocessing else search.named_noises,
         )
         for search in scan.searches

@@ -48,7 +48,7 @@ def sample_noise(scan: ArrayScan, source: DataSource, settings: Settings) -> Ite
             {channel.id: source.read(channel.id, padded) for channel in scan.channels}, epochs[number]
         )
         if len(epoch_data.checked.beams):
-            yield shuffling.material(epoch_data.checked, scan.plan.steering, scan.plan.hop)
+            yield shuffling.noise_samples(epoch_data.checked, scan.plan.steering, scan.plan.hop)
             if (found := found + 1) == _EPOCHS:
                 break
         for element, states in zip(scan.plan.elements, epoch_data.checked.states.T, strict=True):

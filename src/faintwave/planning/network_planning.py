@@ -93,19 +93,23 @@ def _vent(source: NamedSource, sites: Mapping[str, Site], settings: Settings) ->
     Paths are straight, at one velocity for each kind of sensor. None if the source has no position, or fewer than two
     sites have one.
     """
-    located = {name: site for name, site in sites.items() if site.places}
-    if source.place is None or len(located) < 2:
+    with_inventory = {name: site for name, site in sites.items() if site.places}
+    if source.place is None or len(with_inventory) < 2:
         return None
     distances_m = {
-        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in located.items()
+        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in with_inventory.items()
     }
     if all(map(math.isnan, distances_m.values())):
         wanted = "lat and lon" if source.lat is None else "east_m and north_m"
         raise InputError(f"The stations have {wanted}, so give the source {source.name!r} those.")
     velocities = {"infrasound": source.sound_m_s, "seismic": source.seismic_m_s}
-    travel_s = {name: metres / velocities[located[name].kind] for name, metres in distances_m.items() if metres >= 0}
+    travel_s = {
+        name: metres / velocities[with_inventory[name].kind] for name, metres in distances_m.items() if metres >= 0
+    }
     first_s = min(travel_s.values())
     travel_s = {name: seconds for name, seconds in travel_s.items() if seconds - first_s <= _LONGEST_S}
-    uncertainties_s = (_SLACK_SHARE[located[name].kind] * (seconds - first_s) for name, seconds in travel_s.items())
+    uncertainties_s = (
+        _SLACK_SHARE[with_inventory[name].kind] * (seconds - first_s) for name, seconds in travel_s.items()
+    )
     slack_s = settings.association.slack_s or _LEAST_SLACK_S + max(uncertainties_s)
     return Vent({name: round(seconds * SECOND) for name, seconds in travel_s.items()}, round(slack_s * SECOND))

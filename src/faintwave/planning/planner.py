@@ -11,7 +11,7 @@ from faintwave.detectors.calibrated import Searcher
 from faintwave.detectors.searchers import searchers_for
 from faintwave.errors import FaintwaveError, InputError, ServiceError
 from faintwave.families.family import Family
-from faintwave.io.inventory import located
+from faintwave.io.inventory import with_inventory
 from faintwave.io.picks import UserPick, read_picks
 from faintwave.learning.assignment import with_names
 from faintwave.learning.channel_learning import ChannelLearner, TooFewEventsError
@@ -45,7 +45,7 @@ class Planner:
     def channels(self) -> list[Channel]:
         """The channels that the settings select, with what the inventory says of them."""
         chosen = self.settings.selection.among(self.source.channels())
-        return located(chosen, self.settings.inventory, self.settings.dialect, self.notices)
+        return with_inventory(chosen, self.settings.inventory, self.settings.dialect, self.notices)
 
     def for_each(
         self, channels: Sequence[Channel], work: Callable[[Channel], Outcome], has_others: bool = False

@@ -31,7 +31,7 @@ def choose_preprocessing(
 ) -> Preprocessing:
     """A channel's preprocessing, with the band and rate of its families, else the settings, else the preset."""
     preset = preset_for(channel.id, settings.preset)
-    needs = PreprocessingNeeds(mends=not settings.published)
+    needs = PreprocessingNeeds(mends_glitches=not settings.published)
     if method:
         needs = method.preprocessing_needs(preset, settings.published, channel.rates_hz[0])
     preset = replace(preset, band=preset.array_band if for_array else needs.band or preset.band)
@@ -41,8 +41,10 @@ def choose_preprocessing(
         band = _asked_band(channel, settings.band) if settings.band else _preset_band(channel, preset, notices)
         native_rate_hz = _native_rate_hz(channel, band) if needs.keeps_rate else None
         grid = _grid_for(band, settings.waveforms.scan_rate_hz or native_rate_hz)
-    mends = needs.mends if settings.waveforms.mend_glitches is None else settings.waveforms.mend_glitches
-    preprocessing = preprocessing_in(channel.id, band, grid, settings, mends)
+    mends_glitches = (
+        needs.mends_glitches if settings.waveforms.mend_glitches is None else settings.waveforms.mend_glitches
+    )
+    preprocessing = preprocessing_in(channel.id, band, grid, settings, mends_glitches)
     too_slow = [f"{rate:g}" for rate in channel.rates_hz if not preprocessing.holds_band(rate)]
     if too_slow:
         notices.warn(f"{channel.id}: its data at {listed(too_slow)} Hz cannot hold {_hz(band)}, and are left out.")
@@ -129,7 +131,9 @@ def _hz(band: Band) -> str:
     return f"{band[0]:g}-{band[1]:g} Hz"
 
 
-def preprocessing_in(channel: str, band: Band, grid: Grid, settings: Settings, mends: bool = False) -> Preprocessing:
+def preprocessing_in(
+    channel: str, band: Band, grid: Grid, settings: Settings, mends_glitches: bool = False
+) -> Preprocessing:
     """The preprocessing of a channel whose band and grid are already chosen."""
     preset = preset_for(channel, settings.preset).for_band(band)
-    return Preprocessing(preset, grid, settings.waveforms.burst_ratio, mends)
+    return Preprocessing(preset, grid, settings.waveforms.burst_ratio, mends_glitches)

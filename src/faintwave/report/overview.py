@@ -22,7 +22,7 @@ _FIRST_ROWS = 5
 
 def draw_overview(figure: Figure, run: RunDatabase, channel: str | None = None) -> None:
     """Draw the timeline of one channel or array. By default it is the one with the most detections that has data."""
-    names, counts = [info.name for info in run.scans()], run.tallies()
+    names, counts = [info.name for info in run.scans()], run.detection_counts()
     channel = channel or max(names, key=lambda n: (sum(t.count for t in counts if t.scan == n), bool(run.span(n))))
     plan = next((plan for plan in run.arrays() if channel in (plan.name, plan.scan_name, *plan.elements)), None)
     channel = plan.scan_name if plan else channel

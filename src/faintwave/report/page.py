@@ -24,7 +24,7 @@ _CHANNEL_BYTES, _FAMILY_BYTES = 4_500_000, 4_000_000  # With the scripts and the
 
 def write_report(run: RunDatabase, path: Path) -> None:
     """Write the HTML report of a run to `path`, using only the run database."""
-    detection_counts, families, settings = run.tallies(), run.families(), settings_of(run)
+    detection_counts, families, settings = run.detection_counts(), run.families(), settings_of(run)
     rows, span = summary.channel_rows(run, detection_counts), run.span()
     coloured = summary.coloured_families(run, detection_counts, style.MOST_COLOURS)
     bins = Bins.round(span or Span(0, SECOND), _MOST_BINS)
@@ -44,7 +44,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
         rows=rows,
         digest=digest,
         strongest=max(digest.rows, key=strength, default=None),
-        busiest=summary.busiest_stretch(digest, bins),
+        busiest=summary.busiest_bin(digest, bins),
         swatches=[(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
         expected_false=summary.expected_false(rows, None if is_separated else asked_per_day),
         sure_days=round(1 / SURE_PER_DAY),

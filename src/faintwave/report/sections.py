@@ -142,21 +142,23 @@ def _add_array(section: Section, run: RunDatabase, plan: ArrayPlan, columns: Col
 
 
 def family_sections(
-    run: RunDatabase, families: Sequence[Family], tallies: Sequence[DetectionCount], coloured: Sequence[str]
+    run: RunDatabase, families: Sequence[Family], detection_counts: Sequence[DetectionCount], coloured: Sequence[str]
 ) -> Iterator[Section]:
     """Yield a section for each family, starting with the one that has the most events."""
-    counts = [_counts_by_scan(family, families, tallies) for family in families]
+    counts = [_counts_by_scan(family, families, detection_counts) for family in families]
     for family, by_scan in sorted(zip(families, counts, strict=True), key=lambda pair: -pair[1].total()):
         yield _family_section(run, family, by_scan, style.colour(family.name, coloured))
 
 
-def _counts_by_scan(family: Family, families: Sequence[Family], tallies: Sequence[DetectionCount]) -> Counter[str]:
+def _counts_by_scan(
+    family: Family, families: Sequence[Family], detection_counts: Sequence[DetectionCount]
+) -> Counter[str]:
     """Number of a family's detections in each scan.
 
     Picks may give families of one name to several channels, so the scans of its namesakes are left out.
     """
     elsewhere = {join_ids(f.channels) for f in families if f.name == family.name and f.channels != family.channels}
-    return Counter({t.scan: t.count for t in tallies if t.family == family.name and t.scan not in elsewhere})
+    return Counter({t.scan: t.count for t in detection_counts if t.family == family.name and t.scan not in elsewhere})
 
 
 def _family_section(run: RunDatabase, family: Family, by_scan: Counter[str], colour: str) -> Section:

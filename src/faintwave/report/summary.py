@@ -55,10 +55,10 @@ class Latency:
         return max(self.seconds.items(), key=lambda item: item[1])
 
 
-def channel_rows(run: RunDatabase, tallies: Sequence[DetectionCount]) -> list[ChannelRow]:
+def channel_rows(run: RunDatabase, detection_counts: Sequence[DetectionCount]) -> list[ChannelRow]:
     """The report's table of channels, with a row for each scan in the run."""
     by_channel, rows = defaultdict[str, list[DetectionCount]](list), []
-    for each in tallies:
+    for each in detection_counts:
         by_channel[each.scan].append(each)
     for info in run.scans():
         durations, own = run.durations_ns(info.name), by_channel[info.name]
@@ -79,13 +79,13 @@ def channel_rows(run: RunDatabase, tallies: Sequence[DetectionCount]) -> list[Ch
     return rows
 
 
-def coloured_families(run: RunDatabase, tallies: Sequence[DetectionCount], most: int) -> list[str]:
+def coloured_families(run: RunDatabase, detection_counts: Sequence[DetectionCount], most: int) -> list[str]:
     """Names of the families that get a colour of their own: the `most` with the most detections.
 
     They are in the order in which they were learned, so that a growing run seldom changes their colours.
     """
     counts = Counter(dict.fromkeys((family.name for family in run.families()), 0))
-    for each in tallies:
+    for each in detection_counts:
         if each.family:
             counts[each.family] += each.count
     busiest = dict(counts.most_common(most))
@@ -107,7 +107,7 @@ def usable_share(rows: Sequence[ChannelRow], span: Span | None) -> float:
     return sum(row.usable_ns for row in rows) / (len(rows) * span.duration_ns) if span and rows else 0.0
 
 
-def busiest_stretch(digest: CatalogDigest, bins: Bins) -> tuple[Span, int]:
+def busiest_bin(digest: CatalogDigest, bins: Bins) -> tuple[Span, int]:
     """The time bin with the most events, and their number. Bins have a round length, about a thirtieth of the run."""
     coarse, totals = Bins.round(Span(bins.start_ns, int(bins.edges_ns[-1])), 40), Counter[int]()
     for index, count in zip(coarse.of_each(bins.edges_ns[:-1]).tolist(), digest.counts.sum(axis=0), strict=True):

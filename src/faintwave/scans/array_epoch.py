@@ -44,7 +44,7 @@ class ArrayEpoch:
         It is in the recording's units. Windows with too few elements in use are left out.
         """
         chosen = self.checked.windows.take(windows)
-        able = chosen.able
+        able = chosen.has_enough_elements
         samples = chosen.take(able).beam(self.plan.steering, slownesses[able])
         return GriddedTrace(self.plan.grid, self.first, self.scale * samples)
 

@@ -24,13 +24,13 @@ def part_of(
     in_epoch: BoolArray,
     epoch_data: ArrayEpoch,
     scan_ns: int,
-    sharers: int,
+    detector_count: int,
     elements: Sequence[Channel],
 ) -> EventPart | None:
     """The part of an array event that lies in this epoch, timed and measured, or None if no part does.
 
     `in_epoch` flags the beams that belong to the epoch and not to its margins. `scan_ns` is where the scanned data
-    begin, and `sharers` is the number of methods that share the false-alarm rate.
+    begin, and `detector_count` is the number of methods that share the false-alarm rate.
     """
     inside = in_epoch[track.rows]
     if not inside.any():
@@ -61,7 +61,7 @@ def part_of(
         family=None,
         statistic=float(track.statistics[best]),
         threshold=float(track.thresholds[best]),
-        false_alarms_per_day=sharers * float(track.false_alarms_per_day[inside].min()),
+        false_alarms_per_day=detector_count * float(track.false_alarms_per_day[inside].min()),
         snr_db=20 * float(np.log10(max(snr, 1e-3))),
         amplitude=amplitude,
         unit=unit,

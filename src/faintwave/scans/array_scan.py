@@ -124,7 +124,7 @@ class ArrayScan:
             beams.fisher >= thresholds,
         )
         rows = [BeamRow(*row) for row in zip(*(column[in_epoch].tolist() for column in columns), strict=True)]
-        able, recorded = windows.able, epoch_data.recorded
+        able, recorded = windows.has_enough_elements, epoch_data.recorded
         usable = list(epoch_data.conditions(able, USABLE, span))
         best = epoch_data.beam(beams.window[beams.rank == 1], beams.slowness[beams.rank == 1])
         parts = [

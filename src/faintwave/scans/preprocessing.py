@@ -40,7 +40,7 @@ class Preprocessing:
     preset: Preset
     grid: Grid
     burst_ratio: float
-    mends: bool = False
+    mends_glitches: bool = False
     """Whether spikes and glitches are bridged."""
 
     @property
@@ -72,7 +72,7 @@ class Preprocessing:
         bad_spans += [
             bad_span
             for joined_trace in joined_traces
-            if self.mends
+            if self.mends_glitches
             for bad_span in mend_glitches(joined_trace, self.band[1])
         ]
         return joined_traces, bad_spans

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.previews import DRUM_NS, MISSING, Previews, Snippet, Strip
+from faintwave.catalog.previews import HELICORDER_NS, MISSING, Previews, Snippet, Strip
 from faintwave.signal.arrays import FloatArray, typical_size
 from faintwave.times import DAY, HOUR, SECOND, Span
 from faintwave.waveforms.traces import GriddedTrace
@@ -25,7 +25,7 @@ def previews(trace: GriddedTrace, unfiltered: GriddedTrace, span: Span, whole: S
     `whole` is the span of all the scan's data, whose length sets the time resolution.
     """
     bin_ns = next((bin_ns for most_ns, bin_ns in _SPECTRA_BINS if whole.duration_ns <= most_ns), _WIDEST_SPECTRA_BIN_NS)
-    is_recent = span.end_ns > whole.end_ns - DRUM_NS
+    is_recent = span.end_ns > whole.end_ns - HELICORDER_NS
     helicorder_bin_ns = SECOND if whole.duration_ns > 3 * HOUR else SECOND // 5
     return Previews(
         found,

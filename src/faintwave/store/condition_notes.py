@@ -74,6 +74,6 @@ def baseline_note(run: RunDatabase, settings: Settings) -> Iterator[Notice]:
 
 def separation_notes(run: RunDatabase) -> Iterator[Notice]:
     """Warnings that say why epochs of a source separation have no result, and when stations were left out."""
-    for name in run.conditioned():
+    for name in run.scanned_names():
         if bad_data := masked(run.durations_ns(name)):
             yield Notice(f"{name[0].upper()}{name[1:]}: {bad_data}.", True)

@@ -35,7 +35,7 @@ def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str]
     write_table(path, header, ([*(cell(f, getattr(row, f)) for f in _BEAM_FIELDS), names[i - 1]] for i, row in beams))
 
 
-def write_peaks(peaks: Iterable[FpsdmaRow], path: Path) -> None:
+def write_fpsdma(peaks: Iterable[FpsdmaRow], path: Path) -> None:
     """Write `fpsdma.csv`: the frequency of each signal's spectral maximum in each epoch."""
     rows = (
         [format_time(p.start_ns), cell("", p.direction), cell("", p.signal), f"{p.frequency_hz:.4g}", p.kind]

@@ -27,14 +27,14 @@ class Filter:
 
         A family or a channel that the run does not know is refused at once, since it is most likely misspelt.
         """
-        counts = run.tallies()
+        counts = run.detection_counts()
         known = list(dict.fromkeys([*(f.name for f in run.families()), *(c.family for c in counts if c.family)]))
         if unknown := [name for name in self.families if name not in (*known, NO_FAMILY)]:
             raise InputError(
                 f"The run has no family {unknown[0]!r}. It has {listed(known, 12) or 'no families'}, "
                 f"and {NO_FAMILY!r} stands for the events with no family."
             )
-        names = run.conditioned_channels()
+        names = run.scanned_channels()
         if names and not any(map(self.selection.has, names)):
             raise InputError(f"No channel matches '{','.join(self.selection.patterns)}'. The run has {listed(names)}.")
         return self._events(run)

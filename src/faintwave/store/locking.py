@@ -38,7 +38,7 @@ def sole_writer(folder: Path | None) -> Iterator[None]:
 
 
 def _locked(folder: Path) -> sqlite3.Connection:
-    with schema.explained(folder):
+    with schema.translating_errors(folder):
         lock = sqlite3.connect(folder / _LOCK, timeout=0.2)
         try:
             lock.executescript("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE")

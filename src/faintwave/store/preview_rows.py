@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.previews import DRUM_NS, Previews, Snippet, Strip
+from faintwave.catalog.previews import HELICORDER_NS, Previews, Snippet, Strip
 from faintwave.store.schema import insert
 from faintwave.times import Span
 
@@ -31,7 +31,7 @@ def replace_previews(
     if previews.drum:
         query = """DELETE FROM strips WHERE scan = ?1 AND kind = 'drum'
             AND last_ns < (SELECT max(last_ns) FROM strips WHERE scan = ?1 AND kind = 'drum') - ?2"""
-        database.execute(query, (scan, DRUM_NS))
+        database.execute(query, (scan, HELICORDER_NS))
 
 
 def snippet_from(row: Sequence[Any]) -> Snippet:

@@ -138,13 +138,13 @@ class RunDatabase:
         rows = self._rows("SELECT * FROM hot_periods ORDER BY start_ns, band")
         return [HotPeriod(band, Span(start_ns, end_ns), *rest) for band, start_ns, end_ns, *rest in rows]
 
-    def conditioned(self) -> list[str]:
+    def scanned_names(self) -> list[str]:
         """The names of the channels and scans for which data conditions (usable or bad data) are stored."""
         return [channel for (channel,) in self._rows("SELECT DISTINCT channel FROM conditions ORDER BY 1")]
 
-    def conditioned_channels(self) -> list[str]:
+    def scanned_channels(self) -> list[str]:
         """The SEED ids of all channels for which data conditions are stored, alone or as part of a scan."""
-        return sorted({name for scan in self.conditioned() for name in split_ids(scan) if name.count(".") == 3})
+        return sorted({name for scan in self.scanned_names() for name in split_ids(scan) if name.count(".") == 3})
 
     def marks(self, channel: str, span: Span) -> dict[int, ProgressMark]:
         """A scan's progress marks for the epochs that start in the span, keyed by the start of the epoch."""
@@ -176,7 +176,7 @@ class RunDatabase:
         query = "SELECT start_ns, end_ns FROM conditions WHERE kind = ?"
         return merge_spans(Span(*row) for row in self._rows(query, USABLE))
 
-    def tallies(self) -> list[DetectionCount]:
+    def detection_counts(self) -> list[DetectionCount]:
         """The number of detections for each scan, method and family, before they are joined across channels."""
         query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
         return [DetectionCount(*row) for row in self._rows(query)]
@@ -249,5 +249,5 @@ class RunDatabase:
             yield Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4"))
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
-        with schema.explained(self.path):
+        with schema.translating_errors(self.path):
             yield from self._database.execute(query, values)

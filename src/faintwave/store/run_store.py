@@ -139,7 +139,7 @@ class RunStore(RunDatabase):
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """A context that gives the connection, and commits at its end or rolls back on an error."""
-        with schema.explained(self.path), self._database:
+        with schema.translating_errors(self.path), self._database:
             yield self._database
 
     def _clear(self, result: EpochResult, span: Span) -> None:

@@ -101,7 +101,7 @@ _STEPS = (_FORMAT_1, _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN sta
 
 def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
     """Open a run database. A writer creates its tables or migrates them. With no path it is kept in memory."""
-    with explained(path):
+    with translating_errors(path):
         connection = _open(path, writes)
         try:
             version = checked_version(connection, path, _APPLICATION_ID, VERSION)
@@ -157,7 +157,7 @@ def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[object
 
 
 @contextmanager
-def explained(path: Path | None) -> Iterator[None]:
+def translating_errors(path: Path | None) -> Iterator[None]:
     """A context that turns SQLite's failures into errors that name the file and say what to do."""
     try:
         yield

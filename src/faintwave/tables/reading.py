@@ -25,7 +25,7 @@ _DATE_AND_CLOCK = re.compile(
 _TITLE = re.compile(r"(?!.*(time|date|local|\d:\d))[^\W\d]{2,}[^,;|\t]* [^,;|\t]+[,;\t]*", re.IGNORECASE)
 """A caption line above a table with no header. A header that is not understood must not pass for one."""
 
-Places = dict[str, int]
+ColumnIndices = dict[str, int]
 """The index of each column, by column name."""
 
 
@@ -46,7 +46,7 @@ class Layout:
     """Each column's accepted titles, the preferred one first."""
     keys: Sequence[str]
     """A line is a header only if it has one of these columns. An error names the first."""
-    guess: Callable[[Sequence[Sequence[str]]], Places]
+    guess: Callable[[Sequence[Sequence[str]]], ColumnIndices]
     """Finds the columns of a table with no header from its first rows. It returns none if they are not of this kind."""
     suffixes: Mapping[str, str]
     """For some columns, a pattern for text in the next cell that belongs to their value, as PM or W may."""
@@ -125,7 +125,7 @@ def _bare(cell: str) -> str:
     return cell
 
 
-def _headers(lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, str, Places]]:
+def _headers(lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, str, ColumnIndices]]:
     """The index, delimiter and columns of each of the first lines that could be the header."""
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in sorted(DELIMITERS, key=lambda mark: (mark == " ", -line.count(mark))):
@@ -138,7 +138,7 @@ def _headers(lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, str, P
                 break
 
 
-def _places(titles: Sequence[str], layout: Layout) -> Places:
+def _places(titles: Sequence[str], layout: Layout) -> ColumnIndices:
     """The index of each of the layout's columns among a header's titles.
 
     Of two columns with like titles, one in UTC is preferred. After an hour column, mm is the minute.
@@ -155,7 +155,7 @@ def _places(titles: Sequence[str], layout: Layout) -> Places:
     return places
 
 
-def _named(cells: Sequence[str], places: Places, layout: Layout) -> dict[str, str]:
+def _named(cells: Sequence[str], places: ColumnIndices, layout: Layout) -> dict[str, str]:
     """A row's cells by column name, each joined with any suffix that stands in the cells after it."""
     named = {name: cells[i] for name, i in places.items() if i < len(cells) and cells[i]}
     for name in layout.suffixes.keys() & named.keys():
@@ -179,7 +179,13 @@ def _plain(title: str) -> str:
 
 
 def _rows(
-    lines: Sequence[str], skip: int, delimiter: str, places: Places, titles: Sequence[str], layout: Layout, origin: str
+    lines: Sequence[str],
+    skip: int,
+    delimiter: str,
+    places: ColumnIndices,
+    titles: Sequence[str],
+    layout: Layout,
+    origin: str,
 ) -> Iterator[Row]:
     joins, width = not {"date", "time"} <= places.keys(), len(titles)
     body = "\n".join(_prepared(line, delimiter, joins) if has_content(line) else "" for line in lines[skip:])

@@ -35,7 +35,7 @@ class Threshold:
     value: float
     tail: Tail
     peak_rate: PeakRate
-    sharers: int
+    detector_count: int
     """The number of detectors that share the false-alarm rate equally."""
     tail_fit: TailFit = _GAUSSIAN_FIT
 
@@ -44,13 +44,13 @@ class Threshold:
 
         The second is the estimated rate at a threshold that was set for the first in Gaussian noise.
         """
-        log_rate = min(self.log_false_alarms_per_day(self.value) - float(np.log(self.sharers)), 12.0)
+        log_rate = min(self.log_false_alarms_per_day(self.value) - float(np.log(self.detector_count)), 12.0)
         return float(np.exp(log_rate)), float(np.exp(min(self.tail_fit.log_per_day(-log_rate), 12.0)))
 
     def log_false_alarms_per_day(self, statistic: float) -> float:
         """The log of the false alarms a day of all the channel's detectors, were each as strict as this value."""
         gaussian = float(self.peak_rate.log_per_day(self.tail.log_chance(statistic)))
-        return self.tail_fit.log_per_day(-gaussian) + float(np.log(self.sharers))
+        return self.tail_fit.log_per_day(-gaussian) + float(np.log(self.detector_count))
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class ThresholdRule:
         return laws.paper_tail(noise) if self.by_paper else laws.gaussian_tail(noise)
 
     def threshold(
-        self, laws: NoiseLaws, noise: Noise, peak_rate: PeakRate, sharers: int, tail: Tail | None = None
+        self, laws: NoiseLaws, noise: Noise, peak_rate: PeakRate, detector_count: int, tail: Tail | None = None
     ) -> Threshold:
-        """The threshold of one of `sharers` detectors, which share the rate equally."""
+        """The threshold of one of `detector_count` detectors, which share the rate equally."""
         tail = tail or self.tail(laws, noise)
         if self.fixed is not None:
             value = self.fixed
@@ -84,5 +84,5 @@ class ThresholdRule:
             probability = paper.percentile_probability(laws.reference_templates(noise), noise, self.percentile)
             value = tail.level(np.log(max(probability, np.finfo(float).tiny)))
         else:
-            value = tail.level(peak_rate.log_chance(self.per_day / sharers))
-        return Threshold(value, tail, peak_rate, sharers)
+            value = tail.level(peak_rate.log_chance(self.per_day / detector_count))
+        return Threshold(value, tail, peak_rate, detector_count)

@@ -123,7 +123,7 @@ def describe(extents: Iterable[Extent]) -> list[Channel]:
     return [_channel(own) for _, own in sorted(_by_channel(extents).items())]
 
 
-def condensed(extents: Iterable[Extent]) -> list[Extent]:
+def merge_extents(extents: Iterable[Extent]) -> list[Extent]:
     """The extents, with those merged that overlap or follow each other and differ only in their span."""
     alike: dict[Extent, list[Span]] = defaultdict(list)
     for extent in extents:

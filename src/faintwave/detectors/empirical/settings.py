@@ -45,7 +45,7 @@ class EmpiricalSettings(MethodSettings):
         """A wide band, up to 40 Hz, at the recording's own rate. Only the default form mends glitches."""
         high = min(_HIGHEST_HZ, float(f"{0.4 * rate_hz:.3g}"))
         return PreprocessingNeeds(
-            (preset.band[0], high) if high >= 2 * preset.band[0] else None, True, mends=not published
+            (preset.band[0], high) if high >= 2 * preset.band[0] else None, True, mends_glitches=not published
         )
 
     def build(self, setup: DetectorSetup) -> list[Detector]:

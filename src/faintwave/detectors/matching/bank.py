@@ -43,12 +43,12 @@ class TemplateBank:
         """The detector of each family."""
         return self.matchers
 
-    def held(self, findings: Sequence[DetectorOutput]) -> "TemplateBank":
+    def with_fixed_thresholds(self, findings: Sequence[DetectorOutput]) -> "TemplateBank":
         """A copy that reuses the noise power distributions and tail fits in `findings`, and fits none itself."""
         by_detector = {found.detector: (found.noise_power, found.threshold.tail_fit) for found in findings}
         return replace(self, known={m: by_detector[m] for m in self.matchers if m in by_detector})
 
-    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], sharers: int) -> list[DetectorOutput]:
+    def search(self, filtered_epochs: Sequence[FilteredEpoch | None], detector_count: int) -> list[DetectorOutput]:
         """The statistic, threshold and detections of each family that has a whole window of data in the epoch.
 
         Sample indices count from the earliest sample of any channel.
@@ -74,7 +74,7 @@ class TemplateBank:
             for statistic in statistics
         )
         thresholds = [
-            self._threshold(statistic, tail_fit, sharers)
+            self._threshold(statistic, tail_fit, detector_count)
             for statistic, tail_fit in zip(statistics, tail_fits, strict=True)
         ]
         matches = best_matches(statistics, [threshold.value for threshold in thresholds])
@@ -89,21 +89,21 @@ class TemplateBank:
             for statistic, threshold in zip(statistics, thresholds, strict=True)
         ]
 
-    def _threshold(self, statistic: MatchStatistic, tail_fit: TailFit, sharers: int) -> Threshold:
-        value = self.rule.fixed or statistic.level(tail_fit.surprise(self.rule.per_day / sharers))
-        return Threshold(value, statistic.scorer.tail, statistic.peak_rate, sharers, tail_fit)
+    def _threshold(self, statistic: MatchStatistic, tail_fit: TailFit, detector_count: int) -> Threshold:
+        value = self.rule.fixed or statistic.level(tail_fit.surprise(self.rule.per_day / detector_count))
+        return Threshold(value, statistic.scorer.tail, statistic.peak_rate, detector_count, tail_fit)
 
 
 def _compute_statistics(statistics: Sequence[MatchStatistic]) -> None:
     """Compute each family's statistic. If events are common, fit the noise power again without them."""
     for statistic in statistics:
-        statistic.weigh(None)
+        statistic.compute(None)
     if (
         statistics[0].adapts
         and (events := Activity.of(statistics).surprises > tuning.LIKELY_EVENT).mean() > tuning.BUSY_SHARE
     ):
         for statistic in statistics:
-            statistic.weigh(events)
+            statistic.compute(events)
 
 
 def count_peaks(detector: SubspaceDetector, rule: ThresholdRule, band: Band, grid: Grid) -> PeakRate:
@@ -126,7 +126,7 @@ def _count_peaks(detector: SubspaceDetector, rule: ThresholdRule, band: Band, gr
             [FilteredEpoch(GriddedTrace(grid, 0, samples), noise, band)], whitens=False
         )
         statistic = MatchStatistic.over(multichannel, detector, _PLACEHOLDER_RATE, _adapts(detector, rule))
-        statistic.weigh(None)
+        statistic.compute(None)
         peaks = statistic.peaks(statistic.values, statistic.scorer.tail.level(np.log(0.02)))
         return statistic.scorer.tail.log_chance(statistic.values[peaks])
 

@@ -42,7 +42,7 @@ def _mean_amplitude(samples: FloatArray, start: int, count: int) -> float:
     return float(np.abs(samples[max(0, start) : max(1, start + count)]).mean())
 
 
-def crowding(windows: FloatArray, basis: FloatArray, in_noise: float) -> FloatArray:
+def chance_match_factor(windows: FloatArray, basis: FloatArray, in_noise: float) -> FloatArray:
     """For each window, the factor by which the spectrum of its residual favours chance matches.
 
     Within another event or a burst of tremor, energy may crowd into the basis's frequencies, and the effective

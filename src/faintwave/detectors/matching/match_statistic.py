@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from faintwave.detectors.matching.look_alikes import are_codas, crowding
+from faintwave.detectors.matching.look_alikes import are_codas, chance_match_factor
 from faintwave.detectors.matching.multichannel import MultichannelSamples
 from faintwave.detectors.matching.projector import Projector
 from faintwave.detectors.matching.scorer import MatchScorer
@@ -20,7 +20,7 @@ from faintwave.thresholds.noise_power import NoisePowerDistribution
 class MatchStatistic:
     """One family's statistic for each window of an epoch, with the means to find and rate its peaks.
 
-    `values` and `scorer` exist once `weigh` or `score_with` has been called.
+    `values` and `scorer` exist once `compute` or `score_with` has been called.
     """
 
     matcher: SubspaceDetector
@@ -46,7 +46,7 @@ class MatchStatistic:
         """Each window's energy inside the subspace, and its total energy."""
         return self.projector.energies()
 
-    def weigh(self, events: BoolArray | None) -> None:
+    def compute(self, events: BoolArray | None) -> None:
         """Compute the statistic. If it adapts, fit the noise power first, on the windows not marked in `events`."""
         (inside, total), projector, noise_power = self.energies, self.projector, None
         if self.adapts:
@@ -89,7 +89,7 @@ class MatchStatistic:
                 windows = np.stack(
                     [samples[starts[rows, None] + np.arange(projector.length)] for samples in channels], axis=1
                 )
-                factor = crowding(
+                factor = chance_match_factor(
                     windows,
                     projector.basis(present),
                     projector.mean_inside(present) / projector.length / len(windows[0]),

@@ -34,7 +34,7 @@ class VinedaSettings(MethodSettings):
     def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
         """The paper's band for infrasound or the published form. Only the default form mends glitches."""
         band = _PAPER_BAND if published or preset.name == "infrasound" else None
-        return PreprocessingNeeds(band, keeps_rate=published, mends=not published)
+        return PreprocessingNeeds(band, keeps_rate=published, mends_glitches=not published)
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
         """The VINEDA trigger for one channel, in its default or published form."""

@@ -22,7 +22,7 @@ from faintwave.times import DAY
 # Okabe and Ito's palette, and two of Tol's colours. They survive the common kinds of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")
 MOST_COLOURS, OTHER = len(_COLOURS), "#999933"
-INK, GREY, FAULT = "#222222", "#8a8a8a", "#F0E442"
+INK, GREY, BAD_DATA = "#222222", "#8a8a8a", "#F0E442"
 _WIDTH_IN, _DPI = 11.0, 120
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,

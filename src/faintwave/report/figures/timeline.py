@@ -72,7 +72,7 @@ def draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str], title: 
     top = min(sizes.max(), _TALLEST * np.percentile(sizes, 99)) if len(sizes) else 1.0
     draw_event_ticks(axes, columns, colours, 1.12 * top, 1.55 * top)
     for flags, colour, label in (
-        (columns.faulty, style.FAULT, "masked"),
+        (columns.faulty, style.BAD_DATA, "masked"),
         (~present & ~columns.faulty, "#e4e4e4", "no data"),
     ):
         spans = [(edges[start], edges[stop] - edges[start]) for start, stop in true_runs(flags)]
