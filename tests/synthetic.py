@@ -54,3 +54,15 @@ def outside(start_s, end_s):
     """The onsets that a hole leaves whole. None may lie so near that its fate is open."""
     assert not any(start_s - 3 < t < start_s or end_s - 1 < t < end_s + 5 for t in ONSETS_S)
     return ONSETS_S[(start_s > ONSETS_S) | (end_s < ONSETS_S)]
+
+
+def two_stations(duration_s=DURATION_S):
+    """Three unlike events on both stations, and two bursts on the first alone."""
+    traces = []
+    for station, onsets_s in enumerate(((60, 130, 200, 700, 900), (60.5, 200.5, 900.5))):
+        values = samples(onsets_s=[], seed=station)
+        for onset_s in onsets_s:
+            burst = np.random.default_rng(int(onset_s)).standard_normal(200) * np.exp(-np.arange(200) / 50)
+            values[round(100 * onset_s) :][:200] += 2000 * burst
+        traces.append(trace(np.round(values[: 100 * duration_s]).astype(np.int32), name=f"XX.S{station}..HDF"))
+    return traces

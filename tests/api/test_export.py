@@ -80,7 +80,9 @@ def test_snippets_keep_doubles_and_huge_steps(run, tmp_path, values):
 def test_an_event_on_two_stations_keeps_their_onsets_families_and_names(tmp_path):
     data = [trace(counts(seed=i), offset_s=0.8 * i, name=f"XX.CRATER{i}..HDF") for i in range(2)]
     catalog = faintwave.detect(data)
-    assert [len(catalog.to_pandas(family=name)) for name in ("F1", "F2")] == [len(ONSETS_S)] * 2
+    assert len(catalog.to_pandas(family="F1")) == len(catalog) == len(ONSETS_S)
+    listed = faintwave.detect(data, method="subspace")  # Here each channel has a family of its own.
+    assert [len(listed.to_pandas(family=name)) for name in ("F1", "F2")] == [len(ONSETS_S)] * 2
     delays_s = [event.picks[1].time - event.picks[0].time for event in catalog.to_obspy()]
     np.testing.assert_allclose(delays_s, 0.8, atol=0.06)
     for channels, expected in (("*", {"CRATE", "CRAT2"}), ("CRATER1", {"CRATE"})):

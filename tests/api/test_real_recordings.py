@@ -42,4 +42,4 @@ def test_the_one_large_event_at_fournaise_is_kept(real_data):
     table = faintwave.detect(real_data / "fournaise-day", start="2010-09-01T06:00", end="2010-09-01T09:00").to_pandas()
     largest = table.loc[table.amplitude.idxmax()]
     assert largest.time.timestamp() == pytest.approx(obspy.UTCDateTime("2010-09-01T07:33:35").timestamp, abs=2)
-    assert (largest.channel.count(";"), largest.method) == (2, "empirical")
+    assert (largest.channel.count(";"), largest.method) == (2, "network")

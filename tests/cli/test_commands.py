@@ -10,7 +10,7 @@ from tests.synthetic import ONSETS_S, START, counts, trace, write
 
 HEADER = (
     "time,end,channel,method,family,statistic,threshold,false_alarms_per_day,snr_db,amplitude,unit,frequency_hz,"
-    "back_azimuth_deg,apparent_velocity_m_s,source"
+    "back_azimuth_deg,apparent_velocity_m_s,source,event_id,stations,flags"
 )
 
 
@@ -36,7 +36,7 @@ def test_detect_writes_the_run_folder_and_report_writes_it_again(command, data, 
     for path in derived:
         path.unlink()
     assert command("report", run)[0] == 0
-    assert len(derived) == 3
+    assert len(derived) == 4
     assert all(path.read_bytes() == contents for path, contents in derived.items())
 
 

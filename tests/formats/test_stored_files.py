@@ -9,12 +9,12 @@ import pytest
 
 import faintwave
 from faintwave.store import schema
-from tests.synthetic import ONSETS_S, assert_events, counts, trace, write
+from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations, write
 
 FORMATS = Path(__file__).parent
 
 
-@pytest.fixture(params=["v1", "v2"])
+@pytest.fixture(params=["v1", "v2", "v3"])
 def run(request, tmp_path):
     return shutil.copytree(FORMATS / request.param, tmp_path / "run")
 
@@ -24,11 +24,19 @@ def version(path, new=None):
         return database.execute("PRAGMA user_version" + (f" = {new}" if new else "")).fetchone()
 
 
+def assert_same_rows(path, earlier):
+    """Later formats append columns, and keep all that was there."""
+    lines = path.read_bytes().splitlines()
+    assert len(lines) == len(earlier.splitlines())
+    assert all((line + b",").startswith(old + b",") for line, old in zip(lines, earlier.splitlines(), strict=True))
+
+
 def test_a_stored_run_is_read_whole_and_left_as_it_is(run, command):
     before, table = (run / "run.sqlite").read_bytes(), (run / "detections.csv").read_bytes()
     assert not command("report", run)[0]
     assert not command("export", run, "-o", run / "events.xml")[0]
-    assert ((run / "run.sqlite").read_bytes(), (run / "detections.csv").read_bytes()) == (before, table)
+    assert (run / "run.sqlite").read_bytes() == before
+    assert_same_rows(run / "detections.csv", table)
     assert "17 events, 17 of them in 1 family" in (run / "report.html").read_text(encoding="utf-8")
 
 
@@ -59,3 +67,17 @@ def test_a_newer_run_is_refused_and_left_as_it_is(run, command, tmp_path):
         status, _, err = command(*arguments)
         assert (status, "Upgrade faintwave" in err) == (2, True)
     assert (run / "run.sqlite").read_bytes() == before
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_network_run_of_format_2_keeps_its_rows_and_goes_on_listing_detections(tmp_path, caplog):
+    """It holds the first 300 s of `two_stations`."""
+    caplog.set_level("INFO")
+    run = shutil.copytree(FORMATS / "v2-network", tmp_path / "run")
+    before = faintwave.Catalog.open(run).to_pandas()
+    assert before.stations.tolist() == [2, 1, 2]
+    table = faintwave.detect(two_stations(), run).to_pandas()
+    assert "lists every detection" in caplog.text
+    assert (table.stations.tolist(), set(table.method)) == ([2, 1, 2, 1, 2], {"vineda"})
+    assert table.time[:3].tolist() == before.time.tolist()
+    assert faintwave.detect(two_stations()).to_pandas().stations.tolist() == [2, 2, 2]

@@ -104,7 +104,7 @@ def test_what_cannot_be_beamformed_is_explained(stream, message):
 
 def test_auto_scans_collinear_elements_one_by_one(caplog):
     catalog = faintwave.detect(source(np.outer([0, 1, 2.5], [30.0, 40]), 10))
-    assert set(catalog.to_pandas().method) == {"vineda"}
+    assert set(catalog.to_pandas().method) == {"coherence"}
     assert any("collinear" in message and "on its own" in message for message in caplog.messages)
 
 

@@ -28,6 +28,7 @@ def test_noise_gives_the_rate_that_was_asked(detectors, method, slope):
         method=method,
         detector=None if method == "stalta" else detectors,
         keep_triggers=True,
+        association={"enabled": False},
         false_alarms=f"{PER_HOUR}/hour",
     ).to_pandas()
     assert abs(len(table) - ASKED) < 3 * np.sqrt(ASKED)

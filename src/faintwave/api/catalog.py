@@ -7,6 +7,7 @@ from faintwave.api import exporting
 from faintwave.api.detectors import PathLike
 from faintwave.notices import counted, listed
 from faintwave.store.conversions import to_data_frame, to_obspy_catalog
+from faintwave.store.event_summary import event_summary
 from faintwave.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
@@ -28,19 +29,19 @@ class Catalog:
         return sum(1 for _ in self._run.events())
 
     def __repr__(self) -> str:
+        if self._run.confirmation() and len(self._run.arrays()) < len(self._run.scans()):
+            return "\n".join(event_summary(self._run))
         run, detection_counts = self._run, self._run.detection_counts()
         arrays, lines = {plan.scan_name for plan in run.arrays()}, []
         for scan in dict.fromkeys([*(info.name for info in run.scans()), *(t.scan for t in detection_counts)]):
-            own = [detection_count for detection_count in detection_counts if detection_count.scan == scan]
+            own = [each for each in detection_counts if each.scan == scan]
             kinds = (
                 f"in {t.family}" if t.family else f"by {t.method}" if scan in arrays else "with no family" for t in own
             )
-            parts = listed(
-                [f"{detection_count.count} {kind}" for detection_count, kind in zip(own, kinds, strict=True)], 13
-            )
-            total = counted(sum(detection_count.count for detection_count in own), "event")
+            parts = listed([f"{each.count} {kind}" for each, kind in zip(own, kinds, strict=True)], 13)
+            total = counted(sum(each.count for each in own), "event")
             lines.append(f"{run.name_of(scan)}: {total}" + (f" ({parts})" if own else ""))
-        if (count := len(self)) != sum(detection_count.count for detection_count in detection_counts):
+        if (count := len(self)) != sum(each.count for each in detection_counts):
             lines.append(f"Joined across channels: {counted(count, 'event')}")
         return "\n".join(lines)
 

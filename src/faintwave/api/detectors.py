@@ -6,7 +6,7 @@ from pathlib import Path
 
 from faintwave.errors import InputError
 from faintwave.families import detector_file
-from faintwave.families.family import Family
+from faintwave.families.family import Family, described
 
 PathLike = str | os.PathLike[str]
 
@@ -29,13 +29,13 @@ class Detectors:
     @property
     def names(self) -> list[str]:
         """The families' names, as the catalog's `family` column has them."""
-        return [family.name for family in self._families]
+        return list(dict.fromkeys(family.name for family in self._families))
 
     def __len__(self) -> int:
-        return len(self._families)
+        return len(self.names)
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self._families))
+        return "\n".join(described(self._families))
 
 
 def families_of(detector: object) -> list[Family]:

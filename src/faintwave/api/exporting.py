@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from faintwave.catalog.detection import Detection
+from faintwave.catalog.event import Event
 from faintwave.config.reading import load_settings
 from faintwave.errors import InputError
 from faintwave.io.opening import addresses_of, open_data
@@ -27,20 +27,25 @@ _SUFFIXES = {
     "csv": (".csv",), "quakeml": (".xml", ".qml", ".quakeml"), "jsonl": (".jsonl", ".ndjson"),
     "mseed": (".mseed", ".miniseed", ".ms"),
 }  # fmt: skip
-_FILTERS = ("start", "end", "channels", "family", "false_alarms")
+_FILTERS = ("start", "end", "channels", "family", "false_alarms", "unconfirmed")
 _OWN_FILES = (
     FILE_NAME, "live.sqlite", run_folder.DETECTIONS, run_folder.CONFIG, run_folder.DETECTORS, run_folder.REPORT,
-    run_folder.BEAMS, run_folder.FPSDMA, run_folder.HOT_PERIODS,
+    run_folder.BEAMS, run_folder.FPSDMA, run_folder.HOT_PERIODS, run_folder.PICKS,
 )  # fmt: skip
 
 
-def filter_of(family: str | Sequence[str] | None = None, false_alarms: str | None = None, **selecting: Any) -> Filter:
+def filter_of(
+    family: str | Sequence[str] | None = None,
+    false_alarms: str | None = None,
+    unconfirmed: bool = False,
+    **selecting: Any,
+) -> Filter:
     """The event filter that these export options describe. An unknown option is an error."""
     if unknown := [name for name in selecting if name not in (*_FILTERS, "dates")]:
         raise InputError(f"There is no filter {unknown[0]!r}. There are {listed(_FILTERS)}.")
     families = [family] if isinstance(family, str) else list(family or ())
     rate = None if false_alarms is None else per_day(str(false_alarms))
-    return Filter(load_settings(None, selecting).selection, families, rate)
+    return Filter(load_settings(None, selecting).selection, families, rate, unconfirmed)
 
 
 def export(
@@ -55,7 +60,7 @@ def export(
     data = list(data) if isinstance(data, Iterator) else data
     _check_destination(path, run, [*data_of(run), *(addresses_of(data) if data else ())])
     with run.snapshot():
-        events: Iterator[Detection] = (event for event, _ in zip(chosen.apply(run), counter, strict=False))
+        events: Iterator[Event] = (event for event, _ in zip(chosen.apply(run), counter, strict=False))
         if name == "mseed":
             if not (0 <= before_s <= 86400 and 0 <= after_s <= 86400):
                 raise InputError("--before and --after are in seconds, from 0 to 86400.")

@@ -1,4 +1,4 @@
-"""A detection, which is one row of a catalog, and its conversion to and from a table's row."""
+"""A detection, and its conversion to and from a table's row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,9 +10,9 @@ from faintwave.waveforms.channels import join_ids, split_ids
 
 @dataclass(frozen=True, slots=True)
 class Detection:
-    """One detected event: its onset and end, the method that found it, and its measurements.
+    """One detector passed its threshold: the onset and end, the method, and the measurements.
 
-    The fields are the columns of `detections.csv`, with times in nanoseconds. A field that does not apply is None.
+    The fields are the first columns of `detections.csv`, with times in nanoseconds. None means "does not apply".
     """
 
     time_ns: int
@@ -32,24 +32,10 @@ class Detection:
     source: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class JoinedDetection(Detection):
-    """An event that several scans found, with each scan's own detection in `members`."""
-
-    members: tuple[Detection, ...] = ()
-
-
-def members_of(event: Detection) -> tuple[Detection, ...]:
-    """The detections that were joined into this event, or the event itself if only one scan found it."""
-    return event.members if isinstance(event, JoinedDetection) else (event,)
-
-
 FIELDS = tuple(field.name for field in fields(Detection))
 """The names of the fields of `Detection`, in order."""
 STORED_FIELDS = tuple("channel" if name == "channels" else name for name in FIELDS)
 """The fields' column names in the run database."""
-COLUMNS = tuple(name.removesuffix("_ns") for name in STORED_FIELDS)
-"""The fields' column names in `detections.csv`."""
 _values = attrgetter(*FIELDS)
 
 

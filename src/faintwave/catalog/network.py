@@ -1,19 +1,16 @@
-"""Network association: joining the detections of one event at several stations into one catalog row.
+"""Joining the detections of one event at several stations, by their times alone.
 
-Each scan's detections are stored as they were found. They are joined as they are read, so the result does not depend on
-how the run was split into chunks, or on restarts.
+A run that lists its detections joins them as they are read, so the result does not depend on chunks or restarts.
 """
 
 import json
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from operator import attrgetter
 
-from faintwave.catalog.detection import FIELDS, Detection, JoinedDetection
+from faintwave.catalog.detection import Detection
+from faintwave.catalog.event import Event, picks_of
 from faintwave.waveforms.channels import station_of
-
-_values = attrgetter(*FIELDS)
 
 ScanDetection = tuple[str, Detection]
 """The name of a scan, and a detection that it made."""
@@ -56,25 +53,29 @@ class Network:
         spreads = (max(v.travel_ns.values()) - min(v.travel_ns.values()) + v.slack_ns for v in self.vents.values())
         return max([0, *spreads, *(ns for windows in self.windows_ns.values() for ns in windows.values())])
 
-    def events(self, found: Iterable[ScanDetection]) -> Iterator[Detection]:
-        """Join detections, which must be in order of time, into events.
+    def events(self, found: Iterable[ScanDetection]) -> Iterator[Event]:
+        """Join detections, which must be in order of time, into events. Those on too few stations are left out."""
+        for group, source in self.groups(found):
+            if self.min_stations <= 1 or group[0][0] in self.apart or len(_stations(group)) >= self.min_stations:
+                yield _joined([row for _, row in group], source) if len(group) > 1 else Event.of(group[0][1])
+
+    def groups(self, found: Iterable[ScanDetection]) -> Iterator[tuple[list[ScanDetection], str | None]]:
+        """The detections of each event, and the vent that they fit, if any.
 
         The earliest detection that is not yet in an event is taken as the first arrival of the next one.
         """
         waiting, reach_ns = deque[ScanDetection](), self.reach_ns
         for item in found:
             while waiting and item[1].time_ns - waiting[0][1].time_ns > reach_ns:
-                yield from self._pop_event(waiting)
+                yield self._pop_group(waiting)
             waiting.append(item)
         while waiting:
-            yield from self._pop_event(waiting)
+            yield self._pop_group(waiting)
 
-    def _pop_event(self, waiting: deque[ScanDetection]) -> Iterator[Detection]:
-        """Take the earliest event's detections out of `waiting`, and yield the event unless too few stations saw it."""
+    def _pop_group(self, waiting: deque[ScanDetection]) -> tuple[list[ScanDetection], str | None]:
         first = waiting.popleft()
-        if first[0] in self.apart or (not waiting and self.min_stations <= 1):
-            yield first[1]
-            return
+        if first[0] in self.apart or not waiting:
+            return [first], None
         source, others = None, self._coincident(first, waiting)
         for name, vent in self.vents.items():
             fitting = _from_vent(first, waiting, vent)
@@ -83,8 +84,7 @@ class Network:
                 source, others = name, fitting
         for item in others:
             waiting.remove(item)
-        if len(_stations([first, *others])) >= self.min_stations:
-            yield _joined([row for _, row in (first, *others)], source) if others else first[1]
+        return [first, *others], source
 
     def _coincident(self, first: ScanDetection, waiting: Iterable[ScanDetection]) -> list[ScanDetection]:
         """Each other scan's earliest detection within the coincidence window of `first`.
@@ -117,16 +117,18 @@ def _stations(found: Iterable[ScanDetection]) -> set[str]:
     return {station_of(channel) for _, row in found for channel in row.channels}
 
 
-def _joined(rows: Sequence[Detection], source: str | None) -> Detection:
+def _joined(rows: Sequence[Detection], source: str | None) -> Event:
     """One event from its detections: the first onset, with the statistic and measurements of the best detection.
 
     A family's match comes before a trigger, a station's detection before a stack's, and then the lowest false-alarm
     rate decides.
     """
     best = min(rows, key=lambda row: (row.family is None, row.method == "stack", row.false_alarms_per_day or 0))
+    # A channel's pick is the last in this order: its earliest detection, and a stack's only if it has no other.
+    ordered = sorted(rows, key=lambda row: (row.method != "stack", -row.time_ns))
+    picks = {pick.channel: pick for row in ordered for pick in picks_of(row)}
     return replace(
-        JoinedDetection(*_values(best)),
-        members=tuple(rows),
+        Event.of(best, picks=tuple(picks[channel] for channel in sorted(picks))),
         time_ns=rows[0].time_ns,
         end_ns=max(row.end_ns for row in rows),
         channels=tuple(sorted({channel for row in rows for channel in row.channels})),

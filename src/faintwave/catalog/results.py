@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from faintwave.catalog.detection import Detection
 from faintwave.catalog.event_part import EventPart
+from faintwave.catalog.onsets import Onsets
 from faintwave.catalog.previews import Previews
 from faintwave.signal.arrays import FloatArray
 from faintwave.signal.filters import Band
@@ -181,6 +182,10 @@ class EpochResult:
     separated: Separated | None = None
     remarks: list[str] = field(default_factory=list)
     previews: Previews = field(default_factory=Previews)
+    onsets: Onsets | None = None
+    """A single channel's onsets, for the network stage."""
+    close_groups: list[list[str]] | None = None
+    """From a scan of microphones: those that were taken to be close together."""
 
 
 NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")

@@ -21,6 +21,7 @@ def export(
     false_alarms: Annotated[
         str | None, typer.Option(metavar="RATE", help="Only events that noise gives this seldom, as in 1/month.")
     ] = None,
+    unconfirmed: Annotated[bool, typer.Option("--unconfirmed", help="Also the detections that made no event.")] = False,
     channels: flags.Channels = None,
     start: flags.Start = None,
     end: flags.End = None,
@@ -41,6 +42,8 @@ def export(
         from faintwave.store.run_database import RunDatabase
 
         progress.start("Exporting")
-        chosen = exporting.filter_of(family, false_alarms, channels=channels or None, start=start, end=end, dates=dates)
+        chosen = exporting.filter_of(
+            family, false_alarms, unconfirmed, channels=channels or None, start=start, end=end, dates=dates
+        )
         count = exporting.export(RunDatabase.of_run(run), output, format_name, chosen, data, before, after)
-    print(f"Wrote {counted(count, 'event')} to {output}")
+    print(f"Wrote {counted(count, 'row' if unconfirmed else 'event')} to {output}")

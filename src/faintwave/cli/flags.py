@@ -46,6 +46,9 @@ Detector = Annotated[Path | None, _option("--detector", "FILE", "Use the familie
 Inventory = Annotated[
     Path | None, _option("--inventory", "FILE", "Coordinates and sensitivities as StationXML, or coordinates as a CSV.")
 ]
+MinStations = Annotated[
+    int | None, typer.Option("--min-stations", metavar="N", help="The fewest stations that confirm an event.")
+]
 WriteBeam = Annotated[
     bool | None, typer.Option("--write-beam", help="Write an array's best beam as miniSEED.", show_default=False)
 ]
@@ -101,6 +104,7 @@ Chunk = Annotated[
 ]
 
 _SETTING_KEYS = {
+    "min_stations": "association.min_stations",
     "chunk": "chunk_s",
     "noise": "noise.span",
     "picks": "learn.picks",

@@ -20,6 +20,7 @@ def detect(
     published: flags.Published = None,
     detector: flags.Detector = None,
     inventory: flags.Inventory = None,
+    min_stations: flags.MinStations = None,
     write_beam: flags.WriteBeam = None,
     picks: flags.Picks = None,
     multichannel: flags.Multichannel = None,

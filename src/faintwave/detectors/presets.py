@@ -26,11 +26,21 @@ class Preset:
 
     def for_band(self, band: Band) -> "Preset":
         """The preset for another band. Its durations grow if the band holds only low frequencies."""
-        factor = max(1.0, _SLOWEST_HIGH_CORNER_HZ / band[1])
+        factor = time_scale_of(band)
         durations = {
             name: value * factor for name, value in vars(self).items() if name.endswith("_s") and name != "velocity_m_s"
         }
         return replace(self, band=band, **durations)
+
+    @property
+    def time_scale(self) -> float:
+        """How much longer than usual durations are in this band."""
+        return time_scale_of(self.band)
+
+
+def time_scale_of(band: Band) -> float:
+    """How much longer than usual events last in a band: 1, unless it holds only low frequencies."""
+    return max(1.0, _SLOWEST_HIGH_CORNER_HZ / band[1])
 
 
 PRESETS = {

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from faintwave.catalog.detection import Detection
+from faintwave.catalog.event import Event
 from faintwave.evaluation.ladder import level_for, rising_curve
 from faintwave.io.picks import UserPick
 from faintwave.signal.arrays import FloatArray
@@ -15,7 +15,7 @@ class MethodResult:
     """One method's detections in a comparison, surest first, with the time spans that it scanned."""
 
     method: str
-    surest_first: list[Detection]
+    surest_first: list[Event]
     accepted: int
     """How many of the detections pass the threshold that was asked for."""
     spans: list[Span]

@@ -52,6 +52,20 @@ def at_common_onset(group: CutoutGroup, length: int, slack: int) -> CutoutGroup:
     return group.moved(rise_point(power[: min(peak, 3 * slack) + 1]) - 2 * slack)
 
 
+def begins_with_an_onset(group: CutoutGroup, length: int, slack: int) -> bool:
+    """Whether an aligned group's common waveform begins at its anchors, and begins with a rise in power.
+
+    A repeating earthquake's coda repeats too, and so does the noise before one, if the window reaches into the event.
+    Templates of either would give a second row for every event. The stronger half of the group decides.
+    """
+    stronger = np.argsort([-cutout.strength for cutout in group.cutouts])[: max(3, len(group) // 2)]
+    own, first = at_common_onset(group, length, slack).take(stronger), min(2 * slack, length // 2)
+    after, before = own.windows(0, first), own.windows(-first, first)
+    rise = np.median((after**2).sum(axis=1) / np.maximum((before**2).sum(axis=1), np.finfo(np.float32).tiny))
+    likeness = ((unit_rows(after).sum(axis=0) ** 2).sum() - len(own)) / (len(own) * (len(own) - 1))
+    return bool(rise >= tuning.LEAST_ONSET_RISE and likeness >= tuning.LEAST_ONSET_LIKENESS)
+
+
 def length_holding_energy(group: CutoutGroup, length: int, sizes: TemplateSizes) -> int:
     """The template length in samples that holds nearly all the energy that an aligned group has in common."""
     if len(group) < 2:

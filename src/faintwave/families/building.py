@@ -62,13 +62,19 @@ class FamilyBuilder:
         length, slack = self._comparison_length(cutouts), self._sizes.slack
         everything = self._whitened(cutouts)
         similarity = clustering.similarities(everything, length, slack)
-        groups = [
-            alignment.align(everything.take(rows), "correlation", length, slack)
-            for rows in clustering.clusters(similarity, self.settings.similarity)
-            if len(rows) >= self.settings.min_events
-            and clustering.beats_chance(everything, similarity, rows, length, slack)
-        ]
-        groups = _merge_alike(groups, length, slack)[: self.settings.max_families]
+        groups = []
+        for rows in clustering.clusters(similarity, self.settings.similarity):
+            if len(rows) >= self.settings.min_events and clustering.beats_chance(
+                everything, similarity, rows, length, slack
+            ):
+                group = alignment.align(everything.take(rows), "correlation", length, slack)
+                is_repeat = self.setup.published or clustering.keeps_its_polarity(
+                    everything, similarity, rows, group, length, slack
+                )
+                groups += [group] * is_repeat
+        groups = _merge_alike(groups, length, slack)
+        groups = [g for g in groups if self.setup.published or alignment.begins_with_an_onset(g, length, slack)]
+        groups = groups[: self.settings.max_families]
         if groups and self.settings.templates == "first-of-each":
             groups = [CutoutGroup.at_onsets([group.cutouts[0] for group in groups], self._sizes)]
         return [self._family("", group, length, trust_onsets=False) for group in groups]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, special
 from scipy.cluster import hierarchy
 
-from faintwave.families import tuning
+from faintwave.families import alignment, tuning
 from faintwave.families.cutouts import CutoutGroup, TemplateSizes
 from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
 
@@ -48,3 +48,29 @@ def beats_chance(group: CutoutGroup, similarity: FloatArray, rows: IntArray, len
     return typical < tuning.CHANCE_PAIR and bool(
         log_choices + (len(rows) - 1) * np.log(typical) < np.log(tuning.CHANCE_FAMILIES)
     )
+
+
+def keeps_its_polarity(
+    everything: CutoutGroup, similarity: FloatArray, rows: IntArray, aligned: CutoutGroup, length: int, slack: int
+) -> bool:
+    """Whether the cutouts in `rows` are more alike than this channel's noise bursts are.
+
+    A gust is as likely upside down, with the same spectrum and envelope, and a repeating source is not. So the triggers
+    turned over are a null from the channel's own noise. Members must be more like each other than like those, or few of
+    those must fit the members' stack. `aligned` holds the members, lined up.
+    """
+    wide = everything.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack)
+    members = unit_rows(wide[rows, slack : slack + length]).astype(np.float32)
+    turned = np.full((len(rows), len(everything)), -1, np.float32)
+    for lag in range(2 * slack + 1):
+        np.maximum(turned, -members @ unit_rows(wide[:, lag : lag + length]).astype(np.float32).T, out=turned)
+    turned[np.arange(len(rows)), rows] = 0
+    upright = similarity[np.ix_(rows, rows)] * (1 - np.eye(len(rows)))
+    nearest = (np.sort(each, axis=1)[:, -min(2, len(rows) - 1) :].mean(axis=1) for each in (upright, turned))
+    lead = np.median(np.subtract(*(np.arctanh(each.clip(0, 0.9999)) for each in nearest)))
+
+    windows, stack = aligned.unit_windows(length), alignment.stack(aligned, length)
+    usual_fit = np.quantile((windows * unit_rows(windows.sum(axis=0) - windows)).sum(axis=1), 0.25)
+    fits, turned_fits = (alignment.best_lags(everything, sign * stack, slack)[1] for sign in (1, -1))
+    opposite_share = np.count_nonzero((turned_fits >= usual_fit) & (turned_fits > fits)) / len(rows)
+    return bool(opposite_share < tuning.OPPOSITE_SHARE + tuning.OPPOSITE_SHARE_PER_LEAD * lead)

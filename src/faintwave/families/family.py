@@ -1,5 +1,6 @@
 """A family of similar events, with all that a scan and a report need of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,3 +61,16 @@ class Family:
 def correlation_histogram(correlations: FloatArray) -> IntArray:
     """Counts of the absolute correlations in equal bins from 0 to 1, for `Family.noise_histogram`."""
     return np.histogram(abs(correlations), _HISTOGRAM_BINS, (0, 1))[0]
+
+
+def described(families: Sequence[Family]) -> list[str]:
+    """A line for each name. One that several channels share says on which."""
+    by_name: dict[str, list[Family]] = {}
+    for family in families:
+        by_name.setdefault(family.name, []).append(family)
+    lines = []
+    for own in sorted(by_name.values(), key=lambda own: (len(own[0].name), own[0].name)):
+        largest = max(own, key=lambda family: family.event_count)
+        others = [channel for family in own if family is not largest for channel in family.channels]
+        lines.append(f"{largest}" + (f", and also on {listed(others, 3)}" if others else ""))
+    return lines

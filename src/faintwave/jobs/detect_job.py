@@ -1,23 +1,31 @@
 """The job of `detect`: planning the scans, and running them into a run folder."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
+from faintwave.catalog.evidence import MARGIN_NS
 from faintwave.catalog.results import EpochResult
 from faintwave.families.family import Family
 from faintwave.jobs import run_folder
 from faintwave.jobs.chunks import changed, chunks
+from faintwave.jobs.confirming import confirm_epochs
 from faintwave.jobs.job import Job
 from faintwave.planning.array_planning import plan_arrays
 from faintwave.planning.channel_plans import given_plans, learned_plans
+from faintwave.planning.confirmation_planning import microphone_scans, network_plan
 from faintwave.planning.epochs import epochs_of
-from faintwave.planning.network_planning import plan_network
+from faintwave.planning.network_planning import plan_network, sites_from
 from faintwave.scans.array_scan import ArrayScan
+from faintwave.scans.channel_scan import ChannelScan
 from faintwave.scans.scan import Scan
-from faintwave.scans.stack_scan import StackScan
 from faintwave.store.condition_notes import array_notes, channel_notes
+from faintwave.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.store.run_store import RunStore
+from faintwave.times import ALL_TIME
 from faintwave.waveforms.channels import Channel
+
+_CONFIRM_EVERY_S = 30.0
 
 
 @dataclass
@@ -25,20 +33,35 @@ class DetectJob(Job):
     """The work of `detect`. `given` holds the families of a detector file, or is None if there is no such file."""
 
     given: Sequence[Family] | None
+    _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
+    _confirm_at: float = field(default=float("inf"), init=False)
 
     def run(self) -> RunStore:
         """Plan the scans, scan the data that the run has not seen, and return the run's store."""
         planner, settings = self.planner, self.planner.settings
         channels = planner.channels()
         store, scans = self.plan(channels, run_folder.earlier_run(self.folder, settings, self.given, "detect"))
-        self.scan_all(scans, store, settings.epoch_ns)
+        self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
+        try:
+            self.scan_all(scans, store, settings.epoch_ns)
+        except KeyboardInterrupt:
+            self._confirm(store, self._done_ns)
+            raise
+        planner.workers.progress.start("Confirming events")
+        self._confirm(store, ALL_TIME.end_ns)
         store.commit([], planner.notices.all())
-        _log_conditions(store, [scan.info.name for scan in scans if not isinstance(scan, StackScan)])
+        _log_conditions(store, [scan.info.name for scan in scans if isinstance(scan, ArrayScan | ChannelScan)])
         return store
 
     def plan(self, channels: Sequence[Channel], store: RunStore | None) -> tuple[RunStore, list[Scan]]:
         """Plan the channels' scans and save the plan. Returns the run's store, new if none is given, and the scans."""
         planner, settings = self.planner, self.planner.settings
+        if store and store.has_results() and planner.confirms_events and not store.confirmation():
+            planner.lists_detections = True
+            planner.notices.explain(
+                "This run was begun by a version that lists every detection, and goes on so. "
+                "For confirmed events, start a new run in another folder."
+            )
         arrays: list[ArrayScan] = []
         if planner.strategy.beamforms and not self.given:
             arrays, channels = plan_arrays(planner, channels, store)
@@ -49,18 +72,37 @@ class DetectJob(Job):
         )
         planner.explain(plans.scans)
         array_keys = [plan.scan_name for plan in (*(store.arrays() if store else ()), *(scan.plan for scan in arrays))]
-        meta, stacks = plan_network(plans.scans, array_keys, settings, store)
+        stacks_sources = settings.association.stack and not planner.confirms_events
+        meta, stacks = plan_network(plans.scans, array_keys, settings, store, stacks_sources)
         meta |= run_folder.meta_of("detect", planner, bool(self.given), store)
+        part_count = len(set(array_keys)) + bool(sites_from(meta["sites"]))
+        rules = ConfirmationRules(settings.epoch_ns, settings.rule.per_day, max(1, part_count))
+        meta[META_KEY] = rules.to_json() if planner.confirms_events else ""
+        if store and planner.confirms_events and _changes_events(store, meta):
+            store.confirm_all_again()
         scans: list[Scan] = [*arrays, *plans.scans]
         store = store or run_folder.new_run(self.folder)
         relearned = [*plans.relearned, *(stack.info.name for stack in stacks if plans.relearned)]
         store.begin(meta, plans.families, [scan.info for scan in scans], [scan.plan for scan in arrays], relearned)
-        return store, [*scans, *stacks]
+        return store, [*scans, *stacks, *microphone_scans(plans.scans, settings)]
 
     def write_extra_files(self, result: EpochResult) -> None:
         """Write an array's best beam for the epoch as miniSEED, if it was asked for and the run has a folder."""
         if self.folder:
             run_folder.write_beam(result, self.folder)
+
+    def note_progress(self, store: RunStore, done_ns: int) -> None:
+        """Confirm events now and then, so that a long run has a catalog while it goes on."""
+        self._done_ns = done_ns
+        if time.monotonic() >= self._confirm_at:
+            self._confirm(store, done_ns)
+            self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
+
+    def _confirm(self, store: RunStore, done_ns: int) -> None:
+        """Run the network stage on the changed epochs that every scan has passed."""
+        settings = self.planner.settings
+        if epochs := [e for e in store.pending_epochs(settings.epoch_ns) if e.end_ns + MARGIN_NS <= done_ns]:
+            confirm_epochs(store, network_plan(store, settings), epochs, self.planner.workers)
 
     def _has_new_data(self, channel: Channel, earlier: RunStore | None) -> bool:
         if earlier is None or channel.id not in [info.name for info in earlier.scans()]:
@@ -79,3 +121,9 @@ def _log_conditions(store: RunStore, channels: Sequence[str]) -> None:
     notes += [note for plan in store.arrays() if plan.scan_name in channels for note in array_notes(store, plan)]
     for note in notes:
         note.log()
+
+
+def _changes_events(store: RunStore, meta: Mapping[str, str]) -> bool:
+    """Whether a new plan bears on the events so far: it moves a station that the run has, or shares the rate anew."""
+    before, now = sites_from(store.meta("sites")), sites_from(meta["sites"])
+    return store.meta(META_KEY) != meta[META_KEY] or any(now[name] != site for name, site in before.items())

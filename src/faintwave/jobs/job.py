@@ -1,5 +1,6 @@
 """What `detect` and `separate` share: running scans in parallel, and committing their results to the run database."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -40,6 +41,9 @@ class Job:
     def write_extra_files(self, result: EpochResult) -> None:
         """Write any files that go with an epoch's result, before it is committed. By default there are none."""
 
+    def note_progress(self, store: RunStore, done_ns: int) -> None:
+        """Called after each commit, with the time up to which every scan is done."""
+
     def raise_failures(self) -> None:
         """Raise one error that lists the chunks that could not be scanned, if there are any."""
         if self.failures:
@@ -63,6 +67,7 @@ class Job:
         A chunk that fails is added to `failures`.
         """
         planner, has_new_data, in_a_row = self.planner, False, 0
+        last_scan = scans[-1].info.name if scans else None
         for outcome in self._outcomes(scans, self._to_do(scans, epochs, store)):
             if isinstance(outcome, _Failure):
                 self.failures.append(outcome.text)
@@ -77,6 +82,8 @@ class Job:
                     planner.notices.explain(remark)
             store.commit(outcome, planner.notices.all())
             planner.workers.progress.advance(len(outcome))
+            day_ns, last = outcome[0].mark.epoch_ns // DAY * DAY, outcome[-1]
+            self.note_progress(store, min(last.mark.span.end_ns, day_ns + DAY) if last.scan == last_scan else day_ns)
             has_new_data, in_a_row = has_new_data or any(result.coverage for result in outcome), 0
         return has_new_data
 
@@ -96,16 +103,19 @@ class Job:
     def _to_do(
         self, scans: Sequence[Scan], epochs: Iterator[Sequence[Span]], store: RunStore
     ) -> Iterator[tuple[int, Chunk]]:
-        """Each chunk that may need scanning, with the index of its scan."""
-        for number, (scan, scan_epochs) in enumerate(zip(scans, epochs, strict=True)):
-            seen = len(scan_epochs)
+        """Each chunk that may need scanning, with the index of its scan. All scans finish a day before the next."""
+
+        def of_scan(number: int, own: Sequence[Span]) -> Iterator[tuple[int, Chunk]]:
+            seen, planner = len(own), self.planner
             for chunk in filter(
-                None,
-                chunks(scan, scan_epochs, self.planner.source, store, self.planner.settings) if scan_epochs else (),
+                None, chunks(scans[number], own, planner.source, store, planner.settings) if own else ()
             ):
                 seen -= len(chunk)
                 yield number, chunk
-            self.planner.workers.progress.advance(seen)
+            planner.workers.progress.advance(seen)
+
+        by_scan = [of_scan(number, own) for number, own in enumerate(epochs)]
+        return heapq.merge(*by_scan, key=lambda task: (task[1][0].epoch.start_ns // DAY, task[0]))
 
 
 def _attempt(scans: Sequence[Scan], source: DataSource, task: tuple[int, Chunk]) -> list[EpochResult] | _Failure:

@@ -5,6 +5,7 @@ from itertools import count
 
 from faintwave.errors import InputError
 from faintwave.families.family import Family
+from faintwave.families.sources import group_by_source
 from faintwave.notices import Notices, listed
 
 
@@ -48,3 +49,16 @@ def with_names(new: Sequence[Family], others: Sequence[Family]) -> list[Family]:
     taken = {family.name for family in (*new, *others)}
     free = (name for number in count(1) if (name := f"F{number}") not in taken)
     return [family if family.name else family.named(next(free)) for family in new]
+
+
+def with_source_names(new: Sequence[Family], others: Sequence[Family]) -> list[Family]:
+    """The new families with names, where those that are one source on several channels share theirs.
+
+    A source that is known keeps its name. The others get the first free ones of F1, F2..., the largest first.
+    """
+    families = [*others, *new]
+    taken, names = {family.name for family in families}, dict[int, str]()
+    free = (name for number in count(1) if (name := f"F{number}") not in taken)
+    for group in sorted(group_by_source(families), key=lambda group: -max(families[i].event_count for i in group)):
+        names |= dict.fromkeys(group, max(families[i].name for i in group) or next(free))
+    return [family.named(names[i]) for i, family in enumerate(new, len(others))]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from faintwave.errors import InputError
 from faintwave.families.family import Family
-from faintwave.learning.assignment import with_names
 from faintwave.live.packet_buffer import PacketBuffer
 from faintwave.planning.planner import Planner
 from faintwave.store.run_store import RunStore
@@ -45,14 +44,12 @@ class LiveLearner:
         own = [family for family in known if family.channels == (name,)]
         room = self.planner.settings.learn.max_families - len(own)
         try:
-            found = (
-                self.planner.learn(channel, []) if room > 0 and channel.coverage_in(self.planner.settings.span) else []
-            )
+            found = self.planner.learn(channel) if room > 0 and channel.coverage_in(self.planner.settings.span) else []
         except InputError:
             return False
         explained_ns = [row.time_ns for row in store.detections(name, channel.span) if row.family]
         fitting = (f for f in found if all((f.band, f.grid) == (other.band, other.grid) for other in own))
-        new = with_names([family.named("") for family in fitting if _is_new(family, explained_ns)][:room], known)
+        new = self.planner.name([family.named("") for family in fitting if _is_new(family, explained_ns)][:room], known)
         if new:
             store.add_families(new, channel.span.start_ns - self.planner.settings.epoch_ns)
         for family in new:

@@ -1,11 +1,13 @@
 """Provisional scans: detecting in the newest seconds of data, long before their epoch is complete."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from faintwave.catalog.detection import Detection
+from faintwave.catalog.onsets import Onsets
 from faintwave.catalog.results import ProgressMark
 from faintwave.detectors.subspace import SubspaceDetector
+from faintwave.scans import summaries
 from faintwave.scans.channel_scan import ChannelScan
 from faintwave.scans.scan import Scan, covered
 from faintwave.times import SECOND, Span
@@ -27,6 +29,11 @@ class ProvisionalDetections:
     rows: list[Detection]
     span: Span
     """The detections whose onsets lie in this span had enough data after them to be decided."""
+    seen: Span | None = None
+    """All that was scanned. The fields below are for the network stage, and cover this."""
+    usable: list[Span] = field(default_factory=list)
+    onsets: Onsets | None = None
+    close_groups: list[list[str]] = field(default_factory=list)
 
 
 def with_fixed_thresholds(scan: ChannelScan, source: DataSource, past: Span) -> ChannelScan | None:
@@ -56,19 +63,20 @@ def scan_provisionally(scan: Scan, source: DataSource, new: Span) -> Provisional
         settled = Span(new.start_ns - _OVERLAP_NS - _lookahead_ns(scan), new.end_ns - _lookahead_ns(scan))
         seen = Span(settled.start_ns - has_trigger * _TRIGGER_PAST_NS, new.end_ns)
         epoch_data = scan.preprocess(_read(scan, source, seen), seen)
-        return ProvisionalDetections(
-            [row for _, row in scan.events(epoch_data, scan.search(epoch_data))]
-            if any(epoch_data.filtered_epochs)
-            else [],
-            settled,
-        )
+        if not any(epoch_data.filtered_epochs):
+            return ProvisionalDetections([], settled)
+        rows = [row for _, row in scan.events(epoch_data, scan.search(epoch_data))]
+        usable = [condition.span for condition in summaries.usable_conditions(epoch_data.trace, seen)]
+        return ProvisionalDetections(rows, settled, seen, usable, scan.onsets(epoch_data, rows))
     seen = Span(new.start_ns - _ARRAY_OVERLAP_NS, new.end_ns - _RIVAL_NS)
     raw_traces = _read(scan, source, seen)
     if not covered(raw_traces, seen):
         return ProvisionalDetections([], seen)
     result = scan.scan(raw_traces, seen, ProgressMark(seen.start_ns, seen, frozenset()))
     rows = [*result.detections, *(result.array.provisional_events if result.array else ())]
-    return ProvisionalDetections(rows, Span(seen.start_ns - scan.margin_ns, seen.end_ns))
+    return ProvisionalDetections(
+        rows, Span(seen.start_ns - scan.margin_ns, seen.end_ns), seen, close_groups=result.close_groups or []
+    )
 
 
 def _read(scan: Scan, source: DataSource, span: Span) -> Mapping[str, Sequence[RawTrace]]:

@@ -20,6 +20,7 @@ from faintwave.io.inventory import read_inventory
 from faintwave.jobs import run_folder
 from faintwave.jobs.detect_job import DetectJob
 from faintwave.live.active_scans import ActiveScans
+from faintwave.live.live_events import LiveEvents
 from faintwave.live.live_learner import LiveLearner
 from faintwave.live.live_scan import LiveScan
 from faintwave.live.packet_buffer import PacketBuffer
@@ -31,7 +32,8 @@ from faintwave.live.webhook import Webhook
 from faintwave.notices import LOGGER, Notices
 from faintwave.parallel.workers import Workers
 from faintwave.planning.planner import Planner
-from faintwave.store.announcements import Announcements
+from faintwave.scans.array_scan import ArrayScan
+from faintwave.store.announcements import EVENTS, Announcements
 from faintwave.store.run_database import FILE_NAME
 from faintwave.store.run_store import RunStore
 from faintwave.times import SECOND, Span, format_duration, format_time
@@ -70,6 +72,8 @@ class Watch:
         self._active = ActiveScans(self._job, self._buffer, self._progress, store)
         self._learner = LiveLearner(planner, self._buffer) if planner.strategy.learns and not given else None
         self._webhook: Webhook | None = None
+        self._live_events: LiveEvents | None = None
+        self._has_final_scans = False
         self._report_at, self._wants_report, self._exits = 0.0, False, ExitStack()
 
     def run(self, stop: threading.Event) -> RunStore | None:
@@ -106,8 +110,39 @@ class Watch:
             except Exception as error:  # The epoch's final scan comes later, and reports what still fails then.
                 LOGGER.debug("A provisional scan failed: %s", error, exc_info=True)
                 continue
-            if found and found.rows:
-                self._announce(live_scan, found.span, found.rows, is_final=False)
+            if found and (events := self._events_for(live_scan)):
+                events.note(live_scan.name, found)
+            elif found and found.rows:
+                self._announce(live_scan.name, found.span, found.rows, is_final=False)
+        try:
+            confirmed = self._live_events and self._live_events.provisional(live_scans, self._on_time())
+        except Exception as error:  # As for a scan.
+            LOGGER.debug("Confirming the newest events failed: %s", error, exc_info=True)
+            return
+        if confirmed:
+            self._announce(EVENTS, *confirmed, is_final=False)
+
+    def _events_for(self, live_scan: LiveScan) -> LiveEvents | None:
+        """The network stage, if this scan's detections go through it and are not announced as they are."""
+        if isinstance(live_scan.scan, ArrayScan) or not self._job.planner.confirms_events:
+            return None
+        self._live_events = self._live_events or LiveEvents(self._job.planner, self._store)
+        return self._live_events
+
+    def _on_time(self) -> list[LiveScan]:
+        """The scans that events wait for: all but the arrays, and those whose data lag by more than `watch.wait_s`."""
+        own = [live_scan for live_scan in self._active.live_scans if self._events_for(live_scan)]
+        channels = [channel for live_scan in own for channel in live_scan.scan.channels]
+        reached_ns = self._progress.reached_ns(channels, round(self._settings.watch.wait_s * SECOND)) if own else 0
+        return [live_scan for live_scan in own if self._reached_ns(live_scan) >= reached_ns]
+
+    def _confirm_and_announce(self, is_final: bool) -> None:
+        """Confirm the events of what has been scanned into the run, and announce any news of the finished epochs."""
+        on_time = self._on_time()
+        if self._live_events:
+            self._live_events.confirm_stored(self._active.live_scans)
+            for epoch, events in self._live_events.finished(on_time):
+                self._announce(EVENTS, epoch, events, is_final)
 
     def _do_chores(self, reporter: Reporter, is_behind: bool, stop: threading.Event) -> bool:
         """Do the less urgent work for a moment, or all of it while catching up. Returns whether all is done."""
@@ -124,6 +159,9 @@ class Watch:
         for live_scan in live_scans:
             if epochs := live_scan.whole_epochs(self._reached_ns(live_scan), time.monotonic()):
                 yield partial(self._scan_and_announce, live_scan, epochs, is_final=True)
+        if self._has_final_scans:
+            self._has_final_scans = False
+            yield partial(self._confirm_and_announce, is_final=True)
         for live_scan in () if is_behind else live_scans:
             if live_scan.needs_calibration(self._reached_ns(live_scan)):
                 yield partial(self._calibrate, live_scan)
@@ -162,13 +200,16 @@ class Watch:
         """Scan the epochs, announce the detections that are new, and mark the epochs as not pending."""
         self._scan(live_scan, epochs)
         for epoch in epochs:
-            rows = list(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
-            self._announce(live_scan, epoch, rows, is_final)
+            if self._events_for(live_scan):
+                self._has_final_scans = True
+            else:
+                rows = list(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
+                self._announce(live_scan.name, epoch, rows, is_final)
             live_scan.settle(epoch, self._reached_ns(live_scan))
 
-    def _announce(self, live_scan: LiveScan, span: Span, rows: Sequence[Detection], is_final: bool) -> None:
+    def _announce(self, scan: str, span: Span, rows: Sequence[Detection], is_final: bool) -> None:
         to_post = bool(self._settings.watch.webhook)
-        Announcements(self._store).add(live_scan.name, rows, span.within(self._settings.span), is_final, to_post)
+        Announcements(self._store).add(scan, rows, span.within(self._settings.span), is_final, to_post)
         self._deliver_announcements()
 
     def _deliver_announcements(self) -> None:
@@ -196,6 +237,7 @@ class Watch:
     def _refresh_report(self, reporter: Reporter) -> None:
         """Store the latencies, deliver announcements, drop old packets, and start a report if one may start."""
         self._wants_report = False
+        self._confirm_and_announce(is_final=True)
         self._note_latencies()
         self._deliver_announcements()
         self._active.prune()
@@ -215,6 +257,7 @@ class Watch:
             self._learn(self._active.alone if has_ended and self._learner else ())
             for live_scan in self._active.live_scans:
                 self._scan_and_announce(live_scan, live_scan.open_epochs(), is_final=has_ended)
+            self._confirm_and_announce(is_final=has_ended)
             self._note_latencies()
             self._deliver_announcements()
             self._active.prune()

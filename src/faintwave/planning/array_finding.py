@@ -35,10 +35,10 @@ def required_groups(channels: Sequence[Channel], preset: str | None, notices: No
 
     Raises InputError if there are none.
     """
-    with_inventory, unlocated = [c for c in channels if c.coordinates], [c.id for c in channels if not c.coordinates]
-    groups = _close_groups(with_inventory, preset)
-    if sum(map(len, groups)) < len(with_inventory):
-        groups = _linked(with_inventory, preset, _WIDEST_STEP_M)
+    placed, unlocated = [c for c in channels if c.coordinates], [c.id for c in channels if not c.coordinates]
+    groups = _close_groups(placed, preset)
+    if sum(map(len, groups)) < len(placed):
+        groups = _linked(placed, preset, _WIDEST_STEP_M)
     if not groups and unlocated and len(channels) >= 3:
         raise InputError(f"There are no coordinates for {listed(unlocated)}. {_GIVE_COORDINATES}")
     if not groups:
@@ -49,7 +49,7 @@ def required_groups(channels: Sequence[Channel], preset: str | None, notices: No
         )
     if unlocated:
         notices.warn(f"Left out {listed(unlocated)}, for lack of coordinates. Add them to the inventory.")
-    if apart := [c.id for c in with_inventory if not any(c in group for group in groups)]:
+    if apart := [c.id for c in placed if not any(c in group for group in groups)]:
         notices.warn(f"Left out {listed(apart)}, for lack of two like channels nearby.")
     return groups
 

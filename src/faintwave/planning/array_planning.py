@@ -101,12 +101,12 @@ def _scan(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> Arr
 def _resumed(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> ArrayScan:
     """The scan for an array plan that the run has stored. Raises InputError if an element has moved."""
     present = [channel for channel in channels if channel.id in plan.elements]
-    if with_inventory := [channel for channel in present if channel.coordinates]:
-        before = np.array([plan.positions_m[plan.elements.index(channel.id)] for channel in with_inventory])
-        moved_m = np.linalg.norm(positions_of(with_inventory) - before + before.mean(axis=0), axis=1)
+    if placed := [channel for channel in present if channel.coordinates]:
+        before = np.array([plan.positions_m[plan.elements.index(channel.id)] for channel in placed])
+        moved_m = np.linalg.norm(positions_of(placed) - before + before.mean(axis=0), axis=1)
         if moved_m.max() > _MOVED_M:
             raise InputError(
-                f"The run has other coordinates for {with_inventory[int(np.argmax(moved_m))].id}. "
+                f"The run has other coordinates for {placed[int(np.argmax(moved_m))].id}. "
                 "Choose another folder with -o, or give the inventory that it was made with."
             )
     return _scan(planner, plan, present)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from faintwave.errors import InputError
-from faintwave.families.family import Family
+from faintwave.families.family import Family, described
 from faintwave.learning.assignment import assign, with_names
 from faintwave.learning.joint_learning import JointLearner, by_kind
 from faintwave.notices import listed
@@ -31,10 +31,10 @@ class Plans:
 
 
 def learn_families(planner: Planner, channels: Sequence[Channel]) -> list[Family]:
-    """Learn the families of all the channels: across channels where that applies, else for each on its own."""
+    """The families of all the channels: those that span several, if any are asked for, and each other channel's own."""
     families, rest = _learn_jointly(planner, channels)
-    planner.for_each(rest, lambda channel: families.extend(planner.learn(channel, families)), bool(families))
-    return families
+    learned = planner.for_each(rest, planner.learn, bool(families))
+    return families + planner.name([family for own in learned for family in own], families)
 
 
 def given_plans(planner: Planner, channels: Sequence[Channel], given: Sequence[Family]) -> Plans:
@@ -70,7 +70,7 @@ def learned_plans(
 
     A run keeps its families. A channel that had none is tried again when it has new data.
     """
-    families, relearned = earlier.families() if earlier else [], list[str]()
+    families = earlier.families() if earlier else []
     learners = channels if planner.strategy.learns and not planner.is_live else []
     if any(len(family.channels) > 1 for family in families):
         learners = []
@@ -78,17 +78,27 @@ def learned_plans(
         families, learners = _learn_jointly(planner, channels)
     scans = _joint_scans(planner, channels, families)
 
+    new: list[Family] = []
+
+    def learn(channel: Channel) -> Channel:
+        is_known = any(family.channels == (channel.id,) for family in families)
+        if not is_known and channel in learners and has_new_data(channel):
+            new.extend(planner.learn_if_possible(channel))
+        return channel
+
     def plan(channel: Channel) -> ChannelScan:
-        own = [family for family in families if family.channels == (channel.id,)]
-        if not own and channel in learners and has_new_data(channel):
-            own = planner.learn_if_possible(channel, families)
-            families.extend(own)
-            relearned.extend([channel.id] if own else [])
-        return planner.plan([channel], own, has_detector=False)
+        return planner.plan([channel], [f for f in families if f.channels == (channel.id,)], has_detector=False)
 
     if not planner.strategy.uses_triggers(has_detector=False):
         channels = [c for c in channels if c in learners or any(family.channels == (c.id,) for family in families)]
-    return Plans(scans + planner.for_each(channels, plan, has_arrays or bool(scans)), families, relearned)
+    has_others = has_arrays or bool(scans)
+    channels = planner.for_each(channels, learn, has_others)
+    new = planner.name(new, families)
+    families += new
+    for line in described(new):
+        planner.notices.explain(f"{line}.")
+    relearned = list(dict.fromkeys(family.channels[0] for family in new))
+    return Plans(scans + planner.for_each(channels, plan, has_others), families, relearned)
 
 
 def joint_groups(

@@ -31,13 +31,17 @@ class Site:
 
 
 def plan_network(
-    scans: Sequence[ChannelScan], arrays: Sequence[str], settings: Settings, earlier: RunDatabase | None
+    scans: Sequence[ChannelScan],
+    arrays: Sequence[str],
+    settings: Settings,
+    earlier: RunDatabase | None,
+    stacks_sources: bool,
 ) -> tuple[dict[str, str], list[StackScan]]:
     """The association rules as metadata for the run database, and a stack scan for each suitable named source.
 
     The rules include the sites that earlier calls stored in the run.
     """
-    sites = _sites_from(earlier.meta("sites") if earlier else "")
+    sites = sites_from(earlier.meta("sites") if earlier else "")
     for scan in scans:
         places = [channel.coordinates for channel in scan.channels if channel.coordinates]
         known = sites.get(scan.info.name)
@@ -46,7 +50,7 @@ def plan_network(
     for source in settings.sources if options.enabled else ():
         if vent := _vent(source, sites, settings):
             members = [scan for scan in scans if len(scan.names) == 1 and scan.names[0] in vent.travel_ns]
-            if options.stack and len({station_of(scan.names[0]) for scan in members}) > 1:
+            if stacks_sources and len({station_of(scan.names[0]) for scan in members}) > 1:
                 stacks.append(StackScan(source.name, members, vent, settings.rule.per_day))
             first_ns = min(vent.travel_ns.values())
             vents[source.name] = Vent(vent.travel_ns | {StackScan.key(source.name): first_ns}, vent.slack_ns)
@@ -63,7 +67,8 @@ def plan_network(
     }, stacks
 
 
-def _sites_from(text: str) -> dict[str, Site]:
+def sites_from(text: str) -> dict[str, Site]:
+    """The sites that a run keeps as JSON, by the name of their scan."""
     return {
         name: Site(
             site["kind"], [(Projected if "east_m" in place else Coordinates)(**place) for place in site["places"]]
@@ -93,23 +98,19 @@ def _vent(source: NamedSource, sites: Mapping[str, Site], settings: Settings) ->
     Paths are straight, at one velocity for each kind of sensor. None if the source has no position, or fewer than two
     sites have one.
     """
-    with_inventory = {name: site for name, site in sites.items() if site.places}
-    if source.place is None or len(with_inventory) < 2:
+    placed = {name: site for name, site in sites.items() if site.places}
+    if source.place is None or len(placed) < 2:
         return None
     distances_m = {
-        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in with_inventory.items()
+        name: min(_distances_m(site.places, [source.place]), default=math.nan) for name, site in placed.items()
     }
     if all(map(math.isnan, distances_m.values())):
         wanted = "lat and lon" if source.lat is None else "east_m and north_m"
         raise InputError(f"The stations have {wanted}, so give the source {source.name!r} those.")
     velocities = {"infrasound": source.sound_m_s, "seismic": source.seismic_m_s}
-    travel_s = {
-        name: metres / velocities[with_inventory[name].kind] for name, metres in distances_m.items() if metres >= 0
-    }
+    travel_s = {name: metres / velocities[placed[name].kind] for name, metres in distances_m.items() if metres >= 0}
     first_s = min(travel_s.values())
     travel_s = {name: seconds for name, seconds in travel_s.items() if seconds - first_s <= _LONGEST_S}
-    uncertainties_s = (
-        _SLACK_SHARE[with_inventory[name].kind] * (seconds - first_s) for name, seconds in travel_s.items()
-    )
+    uncertainties_s = (_SLACK_SHARE[placed[name].kind] * (seconds - first_s) for name, seconds in travel_s.items())
     slack_s = settings.association.slack_s or _LEAST_SLACK_S + max(uncertainties_s)
     return Vent({name: round(seconds * SECOND) for name, seconds in travel_s.items()}, round(slack_s * SECOND))

@@ -13,7 +13,7 @@ from faintwave.errors import FaintwaveError, InputError, ServiceError
 from faintwave.families.family import Family
 from faintwave.io.inventory import with_inventory
 from faintwave.io.picks import UserPick, read_picks
-from faintwave.learning.assignment import with_names
+from faintwave.learning.assignment import with_names, with_source_names
 from faintwave.learning.channel_learning import ChannelLearner, TooFewEventsError
 from faintwave.notices import Notices, counted, listed
 from faintwave.parallel.workers import Workers
@@ -40,6 +40,8 @@ class Planner:
     """The paths or URLs of the data. Empty for data in memory."""
     is_live: bool = False
     """Whether more data will come, and families are learned as they do."""
+    lists_detections: bool = False
+    """Whether the run was begun without the network stage, and so goes on without it."""
     _too_few_causes: dict[str, str] = field(default_factory=dict)
 
     def channels(self) -> list[Channel]:
@@ -77,38 +79,41 @@ class Planner:
         """The methods and threshold rules that the settings stand for."""
         return choose_strategy(self.settings)
 
+    @property
+    def confirms_events(self) -> bool:
+        """Whether the network stage decides which of this run's detections are events."""
+        return self.strategy.confirms_events and not self.lists_detections
+
     def preprocessing(self, channel: Channel, families: Sequence[Family] = ()) -> Preprocessing:
         """The band, rate and cleaning for a channel, which are those of its families if it has any."""
         return choose_preprocessing(channel, self.settings, self.strategy.named, families, self.notices)
 
-    def learn(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
-        """Learn a channel's families from picks or triggers, and give them names that `known` does not have."""
+    def learn(self, channel: Channel) -> list[Family]:
+        """A channel's families, which have no names unless the picks gave them some."""
         learner = ChannelLearner(
             self.source, channel, self.preprocessing(channel), self.settings, self.workers, self.notices
         )
-        return with_names(learner.from_picks(self.picks) if self.picks else learner.from_triggers(), known)
+        return learner.from_picks(self.picks) if self.picks else learner.from_triggers()
 
-    def learn_if_possible(self, channel: Channel, known: Sequence[Family]) -> list[Family]:
-        """Learn a channel's families, or return none if it has too few events and triggers can scan it alone.
+    def name(self, new: Sequence[Family], known: Sequence[Family]) -> list[Family]:
+        """New families with names. Where events are confirmed, one source has one name on all its channels."""
+        return (with_source_names if self.confirms_events else with_names)(new, known)
 
-        With picks, or a method that needs families, too few events are an error.
-        """
+    def learn_if_possible(self, channel: Channel) -> list[Family]:
+        """A channel's families without names. If it has too few events and a trigger can scan it, there are none."""
         try:
-            families = self.learn(channel, known)
+            return self.learn(channel)
         except TooFewEventsError as error:
             if self.picks or not self.strategy.uses_triggers(has_detector=False):
                 raise
             if self.strategy.family_method:
                 self._too_few_causes[channel.id] = error.cause
             return []
-        for family in families:
-            self.notices.explain(f"{family}.")
-        return families
 
     def learn_or_none(self, channel: Channel) -> list[Family]:
         """Learn a channel's families, or return an empty list if its data or the settings do not allow it."""
         try:
-            return self.learn(channel, [])
+            return self.learn(channel)
         except InputError:
             return []
 
@@ -155,18 +160,17 @@ class Planner:
         window, method_preprocessing = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
         if not self.is_live:
             method_preprocessing.check_length(channel, window)
-        return ChannelScan(names, channels, preprocessing, searches, channel.span.within(settings.span))
+        finds_onsets = self.confirms_events and len(names) == 1 and self.strategy.uses_triggers(has_detector)
+        return ChannelScan(names, channels, preprocessing, searches, channel.span.within(settings.span), finds_onsets)
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
         """Tell the user the preset, band and methods of the scans, once for all the channels that share them."""
         if len(self._too_few_causes) > _MOST_CAUSES:
             few = listed(list(self._too_few_causes), 3)
-            self.notices.explain(
-                f"{few} have too few like events to learn from. Their triggers are kept, with no family."
-            )
+            self.notices.explain(f"{few} have too few like events to learn from. Their events have no family.")
         else:
             for cause in self._too_few_causes.values():
-                self.notices.explain(f"{cause}. Its triggers are kept, with no family.")
+                self.notices.explain(f"{cause}. Its events have no family.")
         by_choice: dict[str, list[str]] = {}
         for scan in scans:
             by_choice.setdefault(self._describe(scan), []).append(short_name(scan.names))

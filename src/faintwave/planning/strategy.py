@@ -36,6 +36,8 @@ class Strategy:
     requires_arrays: bool = False
     """Whether channels that form no array are left out."""
     requires_families: bool = False
+    confirms_events: bool = False
+    """Whether the network stage decides which detections are events. If not, the catalog lists them all."""
     threshold_note: str | None = None
     """What the user is told about a fixed threshold."""
 
@@ -79,6 +81,7 @@ def _auto(settings: Settings) -> Strategy:
         learns=True,
         keeps_triggers=settings.keep_triggers is not False,
         keeps_triggers_with_detector=bool(settings.keep_triggers),
+        confirms_events=settings.association.enabled and settings.by_rate and not settings.published,
         wideband_triggers=() if settings.band else ("empirical",),
         threshold_note=note,
     )

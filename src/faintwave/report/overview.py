@@ -4,7 +4,7 @@ from itertools import islice
 
 from matplotlib.figure import Figure
 
-from faintwave.catalog.detection import COLUMNS, STORED_FIELDS, to_row
+from faintwave.catalog.event import COLUMNS, EVENT_FIELDS, to_columns
 from faintwave.errors import InputError
 from faintwave.notices import listed
 from faintwave.report.figures import style
@@ -39,9 +39,9 @@ def draw_overview(figure: Figure, run: RunDatabase, channel: str | None = None) 
 
 def notebook_html(run: RunDatabase, in_words: str) -> str:
     """The HTML that a notebook shows for a catalog: the summary `in_words`, an overview figure and the first rows."""
-    first = [to_row(event) for event in islice(run.events(), _FIRST_ROWS)]
+    first = [to_columns(event) for event in islice(run.events(), _FIRST_ROWS)]
     used = [i for i in range(len(COLUMNS)) if any(row[i] for row in first)]
-    table = HtmlTable([COLUMNS[i] for i in used], [[cell(STORED_FIELDS[i], row[i]) for i in used] for row in first])
+    table = HtmlTable([COLUMNS[i] for i in used], [[cell(EVENT_FIELDS[i], row[i]) for i in used] for row in first])
     has_picture = run.span() and run.meta("command") != "separate"
     picture = style.picture(lambda figure: draw_overview(figure, run)) if has_picture else None
     return render("notebook.html", lines=in_words.splitlines(), table=table, picture=picture)

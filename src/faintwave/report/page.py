@@ -4,18 +4,21 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
+from faintwave.catalog.event import OWN_NOISE
 from faintwave.config.writing import to_toml
 from faintwave.report import page_data, summary
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
+from faintwave.report.figures.slides_figure import draw_slides
 from faintwave.report.sections import channel_section, family_sections, fitting
 from faintwave.report.separation_view import headline, hot_table, separation_section
 from faintwave.report.templates import write_page
 from faintwave.store.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
+from faintwave.store.event_summary import confirmed_by
 from faintwave.store.run_database import RunDatabase
 from faintwave.store.stored_settings import settings_of
-from faintwave.times import SECOND, Span
+from faintwave.times import DAY, SECOND, Span
 
 _MOST_BINS = 9000  # Enough for a year in bins of one hour.
 _MOST_CHANNELS, _MOST_FAMILIES = 6, 12
@@ -28,7 +31,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
     rows, span = summary.channel_rows(run, detection_counts), run.span()
     coloured = summary.coloured_families(run, detection_counts, style.MOST_COLOURS)
     bins = Bins.round(span or Span(0, SECOND), _MOST_BINS)
-    digest = CatalogDigest.of(run.events(), sum(each.count for each in detection_counts), bins, coloured)
+    digest = CatalogDigest.of(run.events(), run.most_events(), bins, coloured)
     arrays, is_separated = {plan.scan_name: plan for plan in run.arrays()}, run.meta("command") == "separate"
     asked_per_day = settings.rule.per_day if settings.by_rate else None
     busiest = sorted((row for row in rows if row.usable_ns and not is_separated), key=lambda row: -row.event_count)
@@ -37,16 +40,25 @@ def write_report(run: RunDatabase, path: Path) -> None:
     if is_separated:
         notes += [*baseline_note(run, settings), *separation_notes(run)]
     notes += [n for row in rows if not row.usable_ns for n in channel_notes(run, row.info.name, row.name)]
+    confirms, slides = run.confirmation() is not None and len(arrays) < len(rows), run.slides()
+    usable_days = sum(part.duration_ns for part in run.usable_spans()) / DAY
     write_page(
         "page.html",
         path,
         span=span,
         rows=rows,
+        confirms=confirms,
+        confirmed_by=confirmed_by(digest.by_evidence),
+        lone_count=digest.by_evidence[OWN_NOISE],
+        set_aside=run.unconfirmed_count(),
+        slides=style.picture(lambda figure: draw_slides(figure, digest.coincidences, slides)) if slides.days else None,
         digest=digest,
         strongest=max(digest.rows, key=strength, default=None),
         busiest=summary.busiest_bin(digest, bins),
         swatches=[(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
-        expected_false=summary.expected_false(rows, None if is_separated else asked_per_day),
+        expected_false=settings.rule.per_day * usable_days
+        if confirms
+        else summary.expected_false(rows, None if is_separated else asked_per_day),
         sure_days=round(1 / SURE_PER_DAY),
         usable_share=summary.usable_share(rows, span),
         latency=summary.Latency.of(run),
@@ -61,7 +73,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
         channels=fitting(channels, _MOST_CHANNELS, _CHANNEL_BYTES),
         channel_count=len(busiest),
         families=fitting(family_sections(run, families, detection_counts, coloured), _MOST_FAMILIES, _FAMILY_BYTES),
-        family_count=len(families),
+        family_count=len({family.name for family in families}),
         is_joined=digest.total < sum(each.count for each in detection_counts),
         timeline=span and page_data.timeline_data(run, span, bins, digest, rows, coloured),
         events=page_data.event_data(run, digest.rows, coloured),

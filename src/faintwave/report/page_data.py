@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.detection import Detection
+from faintwave.catalog.event import Event
 from faintwave.catalog.results import USABLE
 from faintwave.report.event_digest import CatalogDigest, by_priority
 from faintwave.report.figures import style
@@ -26,10 +26,10 @@ _WAVEFORM_OVERHEAD_BYTES = 40  # The JSON that each waveform needs besides its s
 _MOST_CHANNELS_IN_A_ROW = 12
 _MILLISECOND, _MICROSECOND = 10**6, 10**3
 _NO_DATA, _MASKED, _PARTLY, _WHOLLY = range(4)  # States of availability, in the order of timeline.js's colours.
-_TEXTS = ("method", "family", "unit", "source")
+_TEXTS = ("method", "family", "unit", "source", "evidence")
 _NUMBERS = (
-    "statistic", "threshold", "false_alarms_per_day", "snr_db", "amplitude", "frequency_hz", "back_azimuth_deg",
-    "apparent_velocity_m_s",
+    "stations", "statistic", "threshold", "false_alarms_per_day", "snr_db", "amplitude", "frequency_hz",
+    "back_azimuth_deg", "apparent_velocity_m_s",
 )  # fmt: skip
 
 
@@ -64,7 +64,7 @@ def _availability(run: RunDatabase, channel: str, bins: Bins) -> str:
     return _base64(states.astype(np.uint8).tobytes())
 
 
-def event_data(run: RunDatabase, rows: Sequence[Detection], coloured: Sequence[str]) -> dict[str, Any]:
+def event_data(run: RunDatabase, rows: Sequence[Event], coloured: Sequence[str]) -> dict[str, Any]:
     """The data of the table of events, column by column, with as many waveforms as fit in `WAVEFORM_BYTES`.
 
     A text is stored as its index in `texts`, and an event's channels as a list of such indices.
@@ -81,6 +81,7 @@ def event_data(run: RunDatabase, rows: Sequence[Detection], coloured: Sequence[s
         "channel": [[text_index(name) for name in row.channels[:_MOST_CHANNELS_IN_A_ROW]] for row in rows],
         "channel_count": [len(row.channels) for row in rows],
         "array": [text_index(arrays.get(row.channels)) for row in rows],
+        "flags": [text_index(" ".join(row.flags) or None) for row in rows],
         **{name: [text_index(getattr(row, name)) for row in rows] for name in _TEXTS},
         **{name: [each[name] for each in objects] for name in _NUMBERS},
     }

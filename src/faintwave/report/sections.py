@@ -77,7 +77,7 @@ def channel_section(
     if spectra := Spectrogram.of(run, info.name, row.span):
         section.add(
             lambda figure: draw_spectrogram(figure, spectra, info.band, info.rate_hz, columns, coloured),
-            f"Spectrogram of {subject}, with a tick for each event. Dotted lines bound the band that was searched.",
+            f"Spectrogram of {subject}, with a tick for each detection. Dotted lines bound the band that was searched.",
         )
     if not plan:
         _add_workings(section, run, info.name, columns, coloured, asked)
@@ -90,17 +90,17 @@ def _add_workings(
     """Add the figures that show how a channel's events were detected: timeline, close-up, noise model, thresholds."""
     section.add(
         lambda figure: draw_timeline(figure, columns, coloured),
-        "The waveform, with a tick for each event. Below it, the statistics of the busiest detectors against their "
-        "thresholds (dashed), with a dot where an event is credited to that detector. Last, the rate for each hour of "
-        "usable data.",
+        "The waveform, with a tick for each detection. Below it, the statistics of the busiest detectors against "
+        "their thresholds (dashed), with a dot where one is credited to that detector. Last, the rate for each "
+        "hour of usable data.",
         is_working=bool(section.figures),
     )
     if excerpt := run.excerpt(channel):
         detections = list(run.detections(channel, next(each.span for each in excerpt if each.name == WAVEFORM)))
         section.add(
             lambda figure: draw_close_up(figure, excerpt, detections, columns, coloured),
-            "The stretch with the most events. Each is shaded from its onset to its end. Below it are each method's "
-            "stages and its statistic.",
+            "The span with the most detections. Each is shaded from its onset to its end. Below it are each "
+            "method's stages and its statistic.",
             is_working=True,
         )
     if curves := curves_of(excerpt):
@@ -144,25 +144,20 @@ def _add_array(section: Section, run: RunDatabase, plan: ArrayPlan, columns: Col
 def family_sections(
     run: RunDatabase, families: Sequence[Family], detection_counts: Sequence[DetectionCount], coloured: Sequence[str]
 ) -> Iterator[Section]:
-    """Yield a section for each family, starting with the one that has the most events."""
-    counts = [_counts_by_scan(family, families, detection_counts) for family in families]
-    for family, by_scan in sorted(zip(families, counts, strict=True), key=lambda pair: -pair[1].total()):
-        yield _family_section(run, family, by_scan, style.colour(family.name, coloured))
-
-
-def _counts_by_scan(
-    family: Family, families: Sequence[Family], detection_counts: Sequence[DetectionCount]
-) -> Counter[str]:
-    """Number of a family's detections in each scan.
-
-    Picks may give families of one name to several channels, so the scans of its namesakes are left out.
-    """
-    elsewhere = {join_ids(f.channels) for f in families if f.name == family.name and f.channels != family.channels}
-    return Counter({t.scan: t.count for t in detection_counts if t.family == family.name and t.scan not in elsewhere})
+    """Yield a section for each family, the busiest first. One on several channels is shown on its best."""
+    by_name = {family.name: Counter[str]() for family in families}
+    for each in detection_counts:
+        if each.family in by_name:
+            by_name[each.family][each.scan] += each.count
+    for name, by_scan in sorted(by_name.items(), key=lambda item: -max(item[1].values(), default=0)):
+        family = max((f for f in families if f.name == name), key=lambda f: by_scan[join_ids(f.channels)])
+        yield _family_section(run, family, by_scan, style.colour(name, coloured))
 
 
 def _family_section(run: RunDatabase, family: Family, by_scan: Counter[str], colour: str) -> Section:
-    section = Section(f"{family.name}: {counted(by_scan.total(), 'event')}", colour)
+    most = counted(max(by_scan.values(), default=0), "event")
+    where = f" on the best of its {len(by_scan)} channels" if len(by_scan) > 1 else ""
+    section = Section(f"{family.name}: {most}{where}", colour)
     if by_scan:
         ((scan, _),) = by_scan.most_common(1)
         members = Members.of(run, family, scan)

@@ -4,18 +4,20 @@ The work is the same wherever and whenever it is done.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from faintwave.catalog.association import one_for_each_event
 from faintwave.catalog.detection import Detection
+from faintwave.catalog.onsets import Onsets
 from faintwave.catalog.previews import Snippet
 from faintwave.catalog.results import EpochResult, ProgressMark, ScanInfo, ThresholdInForce, series_name
 from faintwave.detectors.base import Detector
 from faintwave.detectors.calibrated import DetectorOutput, Searcher
 from faintwave.detectors.filtered_epoch import FilteredEpoch
 from faintwave.scans import summaries
+from faintwave.scans.channel_onsets import find_onsets
 from faintwave.scans.detections import detection_of
 from faintwave.scans.preprocessing import PreprocessedTrace, Preprocessing
 from faintwave.scans.previews import previews, snippet, strongest
@@ -45,6 +47,8 @@ class MultichannelEpoch:
 
     preprocessed: Sequence[PreprocessedTrace]
     filtered_epochs: Sequence[FilteredEpoch | None]
+    wideband: dict[Preprocessing, FilteredEpoch | None] = field(default_factory=dict)
+    """The one channel in any other band that a detector has asked for."""
 
     @property
     def trace(self) -> GriddedTrace:
@@ -73,6 +77,8 @@ class ChannelScan:
     searches: Sequence[Search]
     whole: Span
     """The span of all the data that are to be scanned."""
+    finds_onsets: bool = False
+    """Whether it also gives the channel's onsets, for the network stage."""
 
     @property
     def detectors(self) -> list[Detector]:
@@ -107,14 +113,28 @@ class ChannelScan:
             if search.preprocessing == self.preprocessing:
                 findings += search.searcher.search(epoch_data.filtered_epochs, len(self.detectors))
                 continue
-            (preprocessed,), (noise,) = epoch_data.preprocessed, search.named_noises
-            filtered_epoch = search.preprocessing.filtered_epoch(
-                search.preprocessing.regrid(preprocessed.joined_traces, []), noise
-            )
-            if filtered_epoch:
+            if filtered_epoch := self._in_band_of(search, epoch_data):
                 own = search.searcher.search([filtered_epoch], len(self.detectors))
                 findings += [_regridded(found, filtered_epoch.trace, epoch_data.trace) for found in own]
         return findings
+
+    def onsets(self, epoch_data: MultichannelEpoch, detections: Sequence[Detection]) -> Onsets | None:
+        """The channel's onsets in the band of its trigger, if the network stage wants them."""
+        main = epoch_data.filtered_epochs[0]
+        if not self.finds_onsets or main is None:
+            return None
+        wide, matches = self._in_band_of(self.searches[-1], epoch_data), [row for row in detections if row.family]
+        return find_onsets(wide or main, main, self.channels[0], matches, self.preprocessing.preset.time_scale)
+
+    def _in_band_of(self, search: Search, epoch_data: MultichannelEpoch) -> FilteredEpoch | None:
+        """The scan's one channel, preprocessed as a search wants it."""
+        own = search.preprocessing
+        if own == self.preprocessing:
+            return epoch_data.filtered_epochs[0]
+        if own not in epoch_data.wideband:
+            (preprocessed,), (noise,) = epoch_data.preprocessed, search.named_noises
+            epoch_data.wideband[own] = own.filtered_epoch(own.regrid(preprocessed.joined_traces, []), noise)
+        return epoch_data.wideband[own]
 
     def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
         """The detections whose onsets lie in the mark's span, with thresholds and summaries for the report.
@@ -130,7 +150,8 @@ class ChannelScan:
         if not usable:
             return EpochResult(name, mark, coverage, conditions)
         trace, findings = epoch_data.trace, self.search(epoch_data)
-        found = [(onset, row) for onset, row in self.events(epoch_data, findings) if row.time_ns in span]
+        with_margins = self.events(epoch_data, findings)
+        found = [(onset, row) for onset, row in with_margins if row.time_ns in span]
         onsets, rows = [onset for onset, _ in found], [row for _, row in found]
         first = next(
             preprocessed
@@ -155,10 +176,11 @@ class ChannelScan:
             previews=previews(
                 trace, first.unfiltered, span, self.whole, [self.snippet(r, epoch_data) for r in strongest(rows)]
             ),
+            onsets=self.onsets(epoch_data, [row for _, row in with_margins]),
         )
 
     def events(self, epoch_data: MultichannelEpoch, findings: Sequence[DetectorOutput]) -> list[tuple[int, Detection]]:
-        """One catalog row for each event that was detected, with its onset's index in `epoch_data.trace`."""
+        """One detection for each event that was detected, with its onset's index in `epoch_data.trace`."""
         trace, by_id = epoch_data.trace, {channel.id: channel for channel in self.channels}
         sensors = [by_id.get(name) or Channel(name, (), (), None) for name in self.names]
         return [

@@ -1,17 +1,22 @@
 """The queue of detections that a live run prints and posts to its webhook. Each event is announced once."""
 
 import json
+import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from faintwave.catalog.detection import Detection, to_row
+from faintwave.catalog.event import Event, with_ids
 from faintwave.store import schema
 from faintwave.store.csv_file import as_object
+from faintwave.store.event_rows import add_event
 from faintwave.store.run_store import RunStore
 from faintwave.times import HOUR, SECOND, Span
 from faintwave.waveforms.geometry import turn_deg
 
 # Two detections whose onsets, or back azimuths, are this close may be the same event.
+EVENTS = "events"
+"""In place of a scan's name, for the events that the network stage confirms."""
 _SAME_ONSET_NS, _SAME_DEG = SECOND, 15.0
 
 
@@ -38,14 +43,23 @@ class Announcements:
                 (rows[i].end_ns, announced[j][0]) for i, j in repeats.items() if rows[i].back_azimuth_deg is not None
             ]
             database.executemany("UPDATE announcements SET end_ns = max(end_ns, ?) WHERE id = ?", new_ends)
-            in_catalog = _repeats(rows, list(self.store.detections(scan, replace(near, start_ns=near.start_ns - HOUR))))
+            before = replace(near, start_ns=near.start_ns - HOUR)
+            held = self.store.events(near) if scan == EVENTS else self.store.detections(scan, before)
+            in_catalog = _repeats(rows, [row for row in held if scan != EVENTS or row.back_azimuth_deg is None])
             for i, row in enumerate(rows):
                 if i not in repeats and row.time_ns in span:
                     ((number,),) = database.execute("SELECT coalesce(max(id), 0) + 1 FROM announcements")
-                    line = json.dumps({**as_object(row), "id": number, "provisional": not is_final})
+                    line = json.dumps({**as_object(_as_event(row)), "id": number, "provisional": not is_final})
                     entry = number, scan, row.time_ns, row.end_ns, row.back_azimuth_deg, line, True, to_post
                     schema.insert(database, "announcements", [entry])
-                    schema.insert(database, "detections", [] if i in in_catalog else [(*to_row(row), scan, None)])
+                    if i not in in_catalog:
+                        self._add_to_catalog(database, scan, row)
+
+    def _add_to_catalog(self, database: sqlite3.Connection, scan: str, row: Detection) -> None:
+        if isinstance(row, Event) and (rules := self.store.confirmation()):
+            add_event(database, row, row.time_ns // rules.epoch_ns * rules.epoch_ns)
+        else:
+            schema.insert(database, "detections", [(*to_row(row), scan, None)])
 
     def to_print(self) -> list[tuple[int, str]]:
         """The id and JSON line of each announcement that is yet to be printed, oldest first."""
@@ -102,3 +116,7 @@ def _may_be_same_event(row: Detection, other: Detection) -> bool:
     return (
         row.method == other.method and abs(float(turn_deg(row.back_azimuth_deg, other.back_azimuth_deg))) <= _SAME_DEG
     )
+
+
+def _as_event(row: Detection) -> Event:
+    return row if isinstance(row, Event) else next(with_ids([Event.of(row)]))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from faintwave.catalog.detection import COLUMNS, STORED_FIELDS, Detection, to_row
+from faintwave.catalog.event import COLUMNS, EVENT_FIELDS, PICK_FIELDS, Event, pick_rows, to_columns
 from faintwave.catalog.results import BeamRow, FpsdmaRow
 from faintwave.files import write_table
 from faintwave.separation.alert import HotPeriod
@@ -23,9 +23,15 @@ _FORMATS = {
 _BEAM_FIELDS = ("time_ns", "fisher", "snr", "back_azimuth_deg", "apparent_velocity_m_s", "rank", "on_line")
 
 
-def write_csv(detections: Iterable[Detection], path: Path) -> None:
-    """Write detections as a table with the columns of `detections.csv`."""
-    write_table(path, COLUMNS, (list(map(cell, STORED_FIELDS, to_row(detection))) for detection in detections))
+def write_csv(events: Iterable[Event], path: Path) -> None:
+    """Write events in the form of `detections.csv`."""
+    write_table(path, COLUMNS, (list(map(cell, EVENT_FIELDS, to_columns(event))) for event in events))
+
+
+def write_picks(events: Iterable[Event], path: Path) -> None:
+    """Write the events' picks in the form of `picks.csv`."""
+    rows = (list(map(cell, PICK_FIELDS, row)) for event in events for row in pick_rows(event))
+    write_table(path, [name.removesuffix("_ns") for name in PICK_FIELDS], rows)
 
 
 def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str], path: Path) -> None:
@@ -61,9 +67,9 @@ def write_hot_periods(periods: Iterable[HotPeriod], path: Path) -> None:
     write_table(path, ["start", "end", "band", "epochs", "hits", "expected", "p_value"], rows)
 
 
-def as_object(detection: Detection) -> dict[str, str | float | None]:
+def as_object(event: Event) -> dict[str, str | float | None]:
     """A detection as a JSON object, with the columns of `detections.csv` and its numbers rounded as they are there."""
-    values = zip(STORED_FIELDS, to_row(detection), strict=True)
+    values = zip(EVENT_FIELDS, to_columns(event), strict=True)
     plain = (
         v if v is None or isinstance(v, str) else cell(n, v) if n.endswith("_ns") else _number(n, v) for n, v in values
     )
@@ -71,7 +77,7 @@ def as_object(detection: Detection) -> dict[str, str | float | None]:
 
 
 def _number(name: str, value: float) -> float | None:
-    return float(cell(name, value)) if math.isfinite(value) else None
+    return value if name == "stations" else float(cell(name, value)) if math.isfinite(value) else None
 
 
 def cell(name: str, value: str | float | None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, islice
 from pathlib import Path
 
-from faintwave.catalog.detection import Detection
+from faintwave.catalog.event import Event
 from faintwave.errors import InputError
 from faintwave.files import replacing
 from faintwave.io.writing import append_miniseed, seed_id
@@ -25,13 +25,13 @@ _QUAKEML = b"""<?xml version="1.0" encoding="utf-8"?>
 _SNIPPET_RECORD_BYTES = 512
 
 
-def write_json_lines(events: Iterable[Detection], path: Path) -> None:
+def write_json_lines(events: Iterable[Event], path: Path) -> None:
     """Write the events as JSON lines: one object an event, with the columns of `detections.csv`."""
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(json.dumps(as_object(event)) + "\n" for event in events)
 
 
-def write_quakeml(events: Iterator[Detection], path: Path) -> None:
+def write_quakeml(events: Iterator[Event], path: Path) -> None:
     """Write the events as one QuakeML document, a batch at a time.
 
     ObsPy writes whole catalogs only, so each batch's events are cut out of a document of its own.
@@ -46,7 +46,7 @@ def write_quakeml(events: Iterator[Detection], path: Path) -> None:
 
 
 def write_snippets(
-    events: Iterable[Detection], source: DataSource, channels: Sequence[str], before_ns: int, after_ns: int, path: Path
+    events: Iterable[Event], source: DataSource, channels: Sequence[str], before_ns: int, after_ns: int, path: Path
 ) -> None:
     """Write the events' raw waveforms to one miniSEED file, as a trace for each event and channel."""
     written, lacking, names = 0, 0, _seed_ids(channels)

@@ -1,9 +1,10 @@
 """Selecting a catalog's events by time, channel, family and false-alarm rate."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from faintwave.catalog.detection import Detection, members_of
+from faintwave.catalog.event import Event
 from faintwave.errors import InputError
 from faintwave.notices import LOGGER, counted, listed
 from faintwave.store.run_database import RunDatabase
@@ -21,8 +22,10 @@ class Filter:
     """The names of the families to keep, with `NO_FAMILY` for the events that have none. Empty keeps all."""
     most_per_day: float | None = None
     """The highest false-alarm rate to keep, per day."""
+    unconfirmed: bool = False
+    """Whether the detections that made no event are given too."""
 
-    def apply(self, run: RunDatabase) -> Iterator[Detection]:
+    def apply(self, run: RunDatabase) -> Iterator[Event]:
         """The run's events that pass the filter, in order of time.
 
         A family or a channel that the run does not know is refused at once, since it is most likely misspelt.
@@ -39,11 +42,14 @@ class Filter:
             raise InputError(f"No channel matches '{','.join(self.selection.patterns)}'. The run has {listed(names)}.")
         return self._events(run)
 
-    def _events(self, run: RunDatabase) -> Iterator[Detection]:
+    def _events(self, run: RunDatabase) -> Iterator[Event]:
         unrated, takes_all = 0, self.selection.patterns == ("*",)
-        for event in run.events():
+        events = run.events()
+        for event in (
+            heapq.merge(events, run.unconfirmed(), key=lambda row: row.time_ns) if self.unconfirmed else events
+        ):
             in_families = not self.families or (event.family or NO_FAMILY) in self.families
-            in_families = in_families or any(row.family in self.families for row in members_of(event))
+            in_families = in_families or any(pick.family in self.families for pick in event.picks)
             if not in_families or event.time_ns not in self.selection.span:
                 continue
             if takes_all or any(map(self.selection.has, event.channels)):

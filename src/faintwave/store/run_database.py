@@ -1,9 +1,11 @@
 """Reading the run database, `run.sqlite`."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -11,6 +13,8 @@ import numpy as np
 
 from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog.detection import STORED_FIELDS, Detection, from_row
+from faintwave.catalog.event import BEAM, UNCONFIRMED, Event, with_ids
+from faintwave.catalog.evidence import STRENGTHS, Evidence, SlideCounts
 from faintwave.catalog.network import Network
 from faintwave.catalog.previews import Snippet, Strip
 from faintwave.catalog.results import (
@@ -28,12 +32,17 @@ from faintwave.families import detector_file
 from faintwave.families.family import Family
 from faintwave.notices import Notice
 from faintwave.separation.alert import HotPeriod
-from faintwave.store import schema
+from faintwave.store import event_rows, evidence_rows, schema
+from faintwave.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.store.preview_rows import snippet_from, strips_from
-from faintwave.times import ALL_TIME, Span, merge_spans
+from faintwave.times import ALL_TIME, DAY, SECOND, Span, merge_spans
 from faintwave.waveforms.channels import join_ids, short_name, split_ids
 
 FILE_NAME = "run.sqlite"
+_OF_AN_ARRAY = "scan IN (SELECT channel FROM arrays)"
+_UNCONFIRMED = f"""NOT {_OF_AN_ARRAY}
+    AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = detections.time_ns AND scan = detections.scan)"""
+_SNIPPET_BEFORE_NS, _SNIPPET_AFTER_NS = 3 * SECOND, 6 * SECOND
 _ARRAY = "SELECT array FROM arrays WHERE channel = ?"
 _array_plan = lru_cache(maxsize=32)(ArrayPlan.from_json)
 
@@ -163,13 +172,72 @@ class RunDatabase:
             ORDER BY time_ns, channel, family, back_azimuth_deg"""
         return (from_row(row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
 
-    def events(self) -> Iterator[Detection]:
-        """The catalog in order of time, with each event's detections on several channels joined into one."""
-        query = (
-            f"SELECT scan, {', '.join(STORED_FIELDS)} FROM detections ORDER BY time_ns, scan, family, back_azimuth_deg"
+    def confirmation(self) -> ConfirmationRules | None:
+        """The rules of the network stage, or None if the run lists its detections."""
+        return ConfirmationRules.from_json(self.meta(META_KEY))
+
+    def events(self, span: Span = ALL_TIME) -> Iterator[Event]:
+        """The catalog in order of time: the confirmed events, or else all detections, joined across channels."""
+        joining, rules = Network.from_json(self.meta("network")), self.confirmation()
+        if rules is None:
+            return with_ids(event for event in joining.events(self._scan_detections("1")) if event.time_ns in span)
+        arrays = self._array_events(rules, span) if joining.apart else iter(())
+        confirmed = (event for event in self._confirmed(rules, span) if event.stations >= joining.min_stations)
+        return with_ids(heapq.merge(confirmed, arrays, key=attrgetter("time_ns")))
+
+    def unconfirmed(self) -> Iterator[Event]:
+        """The detections that are part of no event, in order of time. Each is flagged, and has no id."""
+        found = self._scan_detections(_UNCONFIRMED) if self.confirmation() else iter(())
+        return (Event.of(row, flags=(UNCONFIRMED,)) for _, row in found)
+
+    def unconfirmed_count(self) -> int:
+        """How many detections are part of no event."""
+        return (
+            int(next(self._rows(f"SELECT count(*) FROM detections WHERE {_UNCONFIRMED}"))[0])
+            if self.confirmation()
+            else 0
         )
-        found = ((scan, from_row(row)) for scan, *row in self._rows(query))
-        return Network.from_json(self.meta("network")).events(found)
+
+    def most_events(self) -> int:
+        """A bound on the number of events that is quick to get. It is at least 1."""
+        query = "SELECT count(*) FROM detections"
+        if self.confirmation():
+            query = f"SELECT count(*) + (SELECT count(*) FROM events) FROM detections WHERE {_OF_AN_ARRAY}"
+        return max(1, int(next(self._rows(query))[0]))
+
+    def evidence(self, core: Span, epoch_ns: int, scans: Sequence[str]) -> Evidence:
+        """What these scans found in a span and its margins."""
+        with schema.translating_errors(self.path):
+            return evidence_rows.read_evidence(self._database, core, epoch_ns, scans)
+
+    def pending_epochs(self, epoch_ns: int) -> list[Span]:
+        """The epochs whose evidence has changed since their events were confirmed."""
+        return [Span(ns, ns + epoch_ns) for (ns,) in self._rows("SELECT epoch_ns FROM pending ORDER BY 1")]
+
+    def slides(self) -> SlideCounts:
+        """The time slides of the whole run, scaled to last as long as the network worked."""
+        counts, total_ns = np.zeros(len(STRENGTHS)), 0
+        for network_ns, days, raw in (
+            self._rows("SELECT network_ns, days, counts FROM slides") if self.confirmation() else ()
+        ):
+            counts, total_ns = counts + np.frombuffer(raw, "<u4") * (network_ns / DAY / days), total_ns + network_ns
+        return SlideCounts(counts, total_ns / DAY)
+
+    def _confirmed(self, rules: ConfirmationRules, span: Span) -> Iterator[Event]:
+        with schema.translating_errors(self.path):
+            yield from event_rows.read_events(self._database, rules.epoch_ns, span.start_ns, span.end_ns)
+
+    def _array_events(self, rules: ConfirmationRules, span: Span) -> Iterator[Event]:
+        """An array confirms its own events. Beside other arrays or channels, it has only its share of the rate."""
+        for _, row in self._scan_detections(_OF_AN_ARRAY, span):
+            per_day = (row.false_alarms_per_day or 0) * rules.part_count
+            if rules.part_count == 1 or per_day <= rules.per_day:
+                yield Event.of(replace(row, false_alarms_per_day=per_day), evidence=BEAM)
+
+    def _scan_detections(self, condition: str, span: Span = ALL_TIME) -> Iterator[tuple[str, Detection]]:
+        query = f"""SELECT scan, {", ".join(STORED_FIELDS)} FROM detections
+            WHERE time_ns >= ? AND time_ns < ? AND {condition} ORDER BY time_ns, scan, family, back_azimuth_deg"""
+        return ((scan, from_row(row)) for scan, *row in self._rows(query, span.start_ns, span.end_ns))
 
     def usable_spans(self) -> list[Span]:
         """The time spans in which any channel or array had usable data."""
@@ -226,12 +294,13 @@ class RunDatabase:
         return (time_ns for (time_ns,) in self._rows(query, scan, family))
 
     def snippet(self, time_ns: int, channels: Sequence[str]) -> Snippet | None:
-        """The stored waveform of the detection with this onset, or None.
-
-        If several have that onset, one on these channels is preferred.
-        """
-        query = "SELECT * FROM snippets WHERE time_ns = ?1 ORDER BY scan = ?2 DESC, instr(?2, scan) = 0, scan LIMIT 1"
-        rows = list(self._rows(query, time_ns, join_ids(channels)))
+        """The stored waveform of the detection with this onset, or else of the nearest on these channels."""
+        query = """SELECT * FROM snippets WHERE time_ns BETWEEN ?3 AND ?4 AND (time_ns = ?1 OR instr(?2, channel))
+            ORDER BY abs(time_ns - ?1), scan = ?2 DESC, instr(?2, scan) = 0, scan LIMIT 1"""
+        near_ns = (
+            (time_ns - _SNIPPET_BEFORE_NS, time_ns + _SNIPPET_AFTER_NS) if self.meta(META_KEY) else (time_ns, time_ns)
+        )
+        rows = list(self._rows(query, time_ns, join_ids(channels), *near_ns))
         return snippet_from(rows[0]) if rows else None
 
     def widest_step_ns(self, scan: str, kind: Literal["spectra", "drum"]) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog.detection import STORED_FIELDS, to_row
+from faintwave.catalog.evidence import ConfirmedEpoch
 from faintwave.catalog.network import Network
 from faintwave.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
 from faintwave.families import detector_file
@@ -17,7 +18,7 @@ from faintwave.families.family import Family
 from faintwave.notices import Notice
 from faintwave.separation.alert import HotPeriod
 from faintwave.signal.filters import Band
-from faintwave.store import array_rows, schema
+from faintwave.store import array_rows, event_rows, evidence_rows, schema
 from faintwave.store.preview_rows import replace_previews
 from faintwave.store.run_database import RunDatabase
 from faintwave.times import SECOND, Span
@@ -78,6 +79,7 @@ class RunStore(RunDatabase):
             rows = [(notice.text.encode(errors="replace").decode(), notice.is_warning) for notice in notices]
             database.executemany("INSERT OR IGNORE INTO notices VALUES (?, ?)", rows)
             arrays = {plan.scan_name: (number, plan) for number, plan in enumerate(self.arrays(), 1)}
+            rules = self.confirmation()
             for result in results:
                 for span in result.coverage:
                     self._clear(result, span)
@@ -88,8 +90,21 @@ class RunStore(RunDatabase):
                 if result.array:
                     array_rows.replace_rows(database, *arrays[result.scan], result.array, result.coverage)
                     self._set_conditions(result, result.array.element_conditions)
+                elif rules and result.coverage:
+                    evidence_rows.replace_evidence(database, result, rules.epoch_ns)
                 if result.separated:
                     self._add_separated(result, result.separated)
+
+    def commit_events(self, epochs: Iterable[ConfirmedEpoch]) -> None:
+        """Save the events that the network stage confirmed in these epochs."""
+        with self.transaction() as database:
+            for epoch in epochs:
+                event_rows.replace_events(database, epoch)
+
+    def confirm_all_again(self) -> None:
+        """Note that the events of every epoch may change, as they do with new coordinates."""
+        with self.transaction() as database:
+            database.execute("REPLACE INTO pending SELECT DISTINCT epoch_ns FROM progress")
 
     def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
         """Replace the hot periods, and make the catalog afresh from the transients within them.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from faintwave.errors import FaintwaveError, InputError
 
-VERSION = 2
+VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"fwav")
 _WAIT_S = 30.0
 
@@ -95,7 +95,32 @@ CREATE INDEX announcements_by_time ON announcements (scan, end_ns);
 CREATE INDEX announcements_to_print ON announcements (id) WHERE to_print;
 CREATE INDEX announcements_to_post ON announcements (to_post, id) WHERE to_post;
 """
-_STEPS = (_FORMAT_1, _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;")
+# Only a run whose `meta` has the key "confirmation" uses these. One that was begun in an earlier format never does.
+_NEW_IN_3 = f"""
+CREATE TABLE onsets (
+    epoch_ns INTEGER NOT NULL, channel TEXT NOT NULL, unit TEXT NOT NULL, columns BLOB NOT NULL,
+    PRIMARY KEY (epoch_ns, channel)
+);
+CREATE TABLE close_groups (epoch_ns INTEGER NOT NULL, scan TEXT NOT NULL, channels TEXT NOT NULL);
+CREATE INDEX close_groups_by_time ON close_groups (epoch_ns);
+CREATE TABLE pending (epoch_ns INTEGER PRIMARY KEY);
+CREATE TABLE events (
+    {_DETECTION}, flags TEXT NOT NULL, evidence TEXT NOT NULL, epoch_ns INTEGER NOT NULL, id INTEGER PRIMARY KEY
+);
+CREATE INDEX events_by_time ON events (time_ns);
+CREATE INDEX events_by_epoch ON events (epoch_ns);
+CREATE TABLE picks (
+    event INTEGER NOT NULL, channel TEXT NOT NULL, phase TEXT NOT NULL, time_ns INTEGER NOT NULL, amplitude REAL,
+    unit TEXT, snr_db REAL, family TEXT, PRIMARY KEY (event, channel)
+) WITHOUT ROWID;
+CREATE TABLE members (
+    time_ns INTEGER NOT NULL, scan TEXT NOT NULL, epoch_ns INTEGER NOT NULL, PRIMARY KEY (time_ns, scan, epoch_ns)
+) WITHOUT ROWID;
+CREATE TABLE slides (
+    epoch_ns INTEGER PRIMARY KEY, network_ns INTEGER NOT NULL, days REAL NOT NULL, counts BLOB NOT NULL
+);
+"""
+_STEPS = (_FORMAT_1, _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;", _NEW_IN_3)
 """The migrations. The script at index i takes a database from format i to format i + 1."""
 
 

@@ -1,0 +1,96 @@
+"""An event, which is one row of `detections.csv`, and its picks, which are rows of `picks.csv`."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+from faintwave.catalog.detection import FIELDS, STORED_FIELDS, Detection, to_row
+from faintwave.detectors.presets import preset_for
+from faintwave.times import SECOND, to_datetime
+from faintwave.waveforms.channels import station_of
+
+COINCIDENCE, COHERENCE, FAMILY, OWN_NOISE, BEAM = "coincidence", "coherence", "family", "own noise", "beam"
+"""What can confirm an event."""
+ONE_STATION, PERIODIC, UNCONFIRMED = "one_station", "periodic", "unconfirmed"
+"""The words of the column `flags`."""
+EVENT_FIELDS = (*STORED_FIELDS, "event_id", "stations", "flags")
+COLUMNS = tuple(name.removesuffix("_ns") for name in EVENT_FIELDS)
+"""The header of `detections.csv`."""
+PICK_FIELDS = ("event_id", "channel", "phase", "time_ns", "uncertainty_s", "residual_s", "amplitude", "unit", "snr_db")
+_ID_STEP_NS = SECOND // 10
+_values = attrgetter(*FIELDS)
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    """An event's first arrival on one channel. Its phase is P, or I for infrasound."""
+
+    channel: str
+    phase: str
+    time_ns: int
+    amplitude: float | None = None
+    unit: str | None = None
+    snr_db: float | None = None
+    family: str | None = None
+    """The family that matched on this channel, if any did."""
+
+
+@dataclass(frozen=True, slots=True)
+class Event(Detection):
+    """Something that happened. It has its first arrival's time, and the statistic of the evidence for it."""
+
+    event_id: str = ""
+    flags: tuple[str, ...] = ()
+    evidence: str | None = None
+    """What confirmed it. None in a run that lists its detections."""
+    picks: tuple[Pick, ...] = ()
+
+    @classmethod
+    def of(cls, detection: Detection, **more: Any) -> "Event":
+        """The event that is this one detection, with a pick on each of its channels."""
+        return cls(*_values(detection), **{"picks": picks_of(detection), **more})
+
+    @property
+    def stations(self) -> int:
+        """How many stations saw it."""
+        return len({station_of(channel) for channel in self.channels})
+
+
+def picks_of(detection: Detection) -> tuple[Pick, ...]:
+    """A pick at the detection's onset on each of its channels. Only one on a single channel has a size of its own."""
+    sizes = (detection.amplitude, detection.unit, detection.snr_db) if len(detection.channels) == 1 else (None,) * 3
+    return tuple(
+        Pick(channel, phase_on(channel), detection.time_ns, *sizes, detection.family) for channel in detection.channels
+    )
+
+
+def phase_on(channel: str) -> str:
+    """The name of a first arrival on a channel, by its code."""
+    return "I" if preset_for(channel).name == "infrasound" else "P"
+
+
+def with_ids(events: Iterable[Event]) -> Iterator[Event]:
+    """Give events that are in order of time their ids: the time to a tenth of a second, and a count if it is shared.
+
+    >>> events = [Event(ns, 0, (), "", None, 0, 0) for ns in (1_260_000_000, 1_270_000_000)]
+    >>> [event.event_id for event in with_ids(events)]
+    ['19700101T000001.2', '19700101T000001.2-2']
+    """
+    last, count = None, 0
+    for event in events:
+        tenths = event.time_ns // _ID_STEP_NS
+        last, count = tenths, count + 1 if tenths == last else 1
+        name = f"{to_datetime(tenths // 10 * SECOND):%Y%m%dT%H%M%S}.{tenths % 10}" + (f"-{count}" if count > 1 else "")
+        yield Event(*_values(event), name, event.flags, event.evidence, event.picks)  # type: ignore[call-arg]
+
+
+def to_columns(event: Event) -> tuple[Any, ...]:
+    """An event's values as they are written, in the order of `EVENT_FIELDS`."""
+    return *to_row(event), event.event_id or None, event.stations, " ".join(event.flags) or None
+
+
+def pick_rows(event: Event) -> Iterator[tuple[Any, ...]]:
+    """The values of an event's picks, in the order of `PICK_FIELDS`. Nothing is located yet, so two are empty."""
+    for pick in event.picks:
+        yield event.event_id, pick.channel, pick.phase, pick.time_ns, None, None, pick.amplitude, pick.unit, pick.snr_db

@@ -1,0 +1,67 @@
+"""The tuning constants of the network stage, each with its reason. docs/events.md describes the method.
+
+Times are for bands that reach 5 Hz or more. In a lower band they grow as the presets' durations do.
+"""
+
+# The onset function.
+TICK_S = 0.1
+"""Its step. First arrivals are timed to this, unless a detector times them better."""
+SHARP_TICKS, EMERGENT_TICKS = (8, 20, 8), (50, 200, 40)
+"""The window after an instant, that before it, and the reach within which a peak is the highest. The first suits a
+P wave or an explosion, also in another's coda. The second suits a rockfall or a distant earthquake."""
+BAND_WEIGHT_POWER = 0.25
+"""A band counts with this power of its width. A wider one scatters less, but a volcano's events may be narrow."""
+FLOOR_QUANTILE = 0.3
+"""The power before an instant never counts for less than this quantile of the epoch, so that a lull makes no onset."""
+SECONDS_AN_ONSET = 4.0, 30.0
+"""One sharp and one emergent onset are kept for so many seconds of data. Weaker ones say next to nothing."""
+HOLD_DROP, END_RATIO = 3.0, 1.5
+"""An arrival holds until its power has fallen by the first ratio, and ends within the second of what came before."""
+
+# Coincidence.
+PRIOR_CHANCE = 0.3
+"""An onset scores log(1 + this / p), where p is the chance of one so high in its window. Common ones add little."""
+SPREADS_S = {"seismic": (0.6, 1.2, 2.5), "infrasound": (0.6, 2.5, 10.0)}
+"""Without coordinates, arrivals are sought within so much either side of one time."""
+SPEEDS_M_S = {"seismic": (3500.0, 7000.0), "infrasound": (320.0, 350.0)}
+"""The range of mean speeds along a path. The S waves of a weak event fit the slow end."""
+LINK_M = {"seismic": 100_000.0, "infrasound": 20_000.0}
+"""Stations further than this from all of a network are not its neighbours."""
+MOVEOUTS, LEARNED_MOVEOUTS = 64, 48
+"""The most that one search tries. More made no difference on three real networks."""
+TIMING_ERROR_S, LEARNED_TOLERANCE_S = 0.3, 0.5
+"""Added to the spacing of computed moveouts, and the whole tolerance of those that earlier events gave."""
+LARGE_NETWORK, NEIGHBOURHOOD = 16, 8
+"""With more stations than the first, groups of the second are searched too, since far stations only add noise."""
+SLIDE_DAYS, MOST_SLIDES, FIRST_SLIDES = 1.5, 400, 4
+"""An epoch is slid until it gives so many days. A few slides come first, and suffice if nothing comes near passing."""
+NEAR_PASSING = 8.0
+"""That is, within this factor of the rate asked."""
+ANCHOR_RANK, TAIL_SLOPE = 30, 0.9
+"""Rates are counted in the slides down to the peak of this rank, which is known to a fifth. Beyond it they fall as
+the exact law of one moveout does, to this power: moveouts share fewer of their peaks the stronger those are."""
+LIKELY_FALSE_SHARE, LIKELY_ROUNDS, FEWEST_LIKELY = 0.03, 3, 3
+"""In a swarm, coincidences of which chance explains so small a share are taken out of the noise, in so many rounds."""
+
+# One event, one row.
+S_MINUS_P, MOST_LEAD_S = 0.75, 2.0
+"""S follows P by this share of P's travel time, which to the first station is taken as the spread, up to the most."""
+NEW_EVENT_RISE = 3.0
+"""An onset that rises by e to this, and more than the event before it did, is a new event even within that one."""
+LONG_EVENT_S, SWELL_RISE = 30.0, 1.5
+"""Within an event that lasts so long, an onset that rises by less than e to this is a swell, as a rockfall has many."""
+LEAST_APART_S = 2.0
+"""Two events that begin closer than this are one."""
+CLEAR_SCORE, CLEAR_SHARE = 1.3, 0.4
+"""An onset may set the first arrival if chance gives it once in ten, and it has this share of the event's rise."""
+
+# Close microphones.
+CLOSE_M, CLOSE_CORRELATION = 300.0, 0.1
+"""Microphones are close within this distance. Without coordinates, if their noise swells and fades together so much."""
+COHERENCE_WINDOW_S, COHERENCE_LEAD_S = 2.0, 0.4
+"""The window in which their waveforms are compared, and how much of it comes before the onset."""
+COHERENCE_SLIDES = 4000
+"""So many sets of windows from different times give the background."""
+
+# The rate that was asked for is shared among the kinds of evidence at work in an epoch, by these weights.
+SHARES = {"coincidence": 4.0, "coherence": 2.0, "family": 1.0, "own noise": 1.0}

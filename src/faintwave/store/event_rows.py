@@ -1,0 +1,81 @@
+"""Writing an epoch's confirmed events, and reading those of the whole run."""
+
+import sqlite3
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple
+from itertools import groupby
+from statistics import median
+
+from faintwave.catalog.detection import STORED_FIELDS, from_row, to_row
+from faintwave.catalog.event import Event, Pick
+from faintwave.catalog.evidence import MARGIN_NS, OVERLAP_NS, ConfirmedEpoch
+from faintwave.store.schema import insert
+from faintwave.times import SECOND
+from faintwave.waveforms.channels import station_of
+
+_SAME_PICK_NS = SECOND
+
+
+def replace_events(database: sqlite3.Connection, confirmed: ConfirmedEpoch) -> None:
+    """Put an epoch's events in place of those that it had, and mark it as done."""
+    start_ns, near = confirmed.epoch.start_ns, confirmed.epoch.padded(MARGIN_NS)
+    database.execute("DELETE FROM picks WHERE event IN (SELECT id FROM events WHERE epoch_ns = ?)", (start_ns,))
+    for table in ("events", "slides", "pending"):
+        database.execute(f"DELETE FROM {table} WHERE epoch_ns = ?", (start_ns,))
+    query = "DELETE FROM members WHERE time_ns >= ? AND time_ns < ? AND epoch_ns = ?"
+    database.execute(query, (near.start_ns, near.end_ns, start_ns))
+    for event in confirmed.events:
+        add_event(database, event, start_ns)
+    insert(database, "members", [(*member, start_ns) for member in confirmed.members])
+    if slides := confirmed.slides:
+        insert(
+            database, "slides", [(start_ns, confirmed.network_ns, slides.days, slides.counts.astype("<u4").tobytes())]
+        )
+
+
+def add_event(database: sqlite3.Connection, event: Event, epoch_start_ns: int) -> None:
+    """Add an event with its picks. It stays until that epoch's events are replaced."""
+    insert(database, "events", [(*to_row(event), " ".join(event.flags), event.evidence, epoch_start_ns, None)])
+    ((number,),) = database.execute("SELECT last_insert_rowid()")
+    insert(database, "picks", [(number, *astuple(pick)) for pick in event.picks])
+
+
+def read_events(database: sqlite3.Connection, epoch_ns: int, start_ns: int, end_ns: int) -> Iterator[Event]:
+    """The confirmed events that begin in a span, in order of time, each once."""
+    count, reach_ns = len(STORED_FIELDS), 3 * OVERLAP_NS
+    query = f"""SELECT id, epoch_ns, flags, evidence, {", ".join(f"events.{name}" for name in STORED_FIELDS)}, picks.*
+        FROM events JOIN picks ON event = id WHERE events.time_ns >= ? AND events.time_ns < ?
+        ORDER BY events.time_ns, epoch_ns, events.channel, id, picks.channel"""
+    bounds = max(start_ns - reach_ns, -(2**63)), min(end_ns + reach_ns, 2**63 - 1)
+
+    def stored() -> Iterator[tuple[int, Event]]:
+        for (_, epoch_start_ns, flags, evidence, *values), rows in groupby(
+            database.execute(query, bounds), lambda row: row[: 4 + count]
+        ):
+            picks = tuple(Pick(*row[5 + count :]) for row in rows)
+            yield epoch_start_ns, Event.of(from_row(values), flags=tuple(flags.split()), evidence=evidence, picks=picks)
+
+    return (event for event in _once(stored(), epoch_ns) if start_ns <= event.time_ns < end_ns)
+
+
+def _once(events: Iterable[tuple[int, Event]], epoch_ns: int) -> Iterator[Event]:
+    """Near a seam two epochs may give one event. That of the epoch in which it lies is kept, or else the first."""
+    waiting = deque[tuple[int, Event]]()
+    for start_ns, event in events:
+        while waiting and event.time_ns - waiting[0][1].time_ns > 2 * OVERLAP_NS:
+            yield waiting.popleft()[1]
+        twin = next((pair for pair in reversed(waiting) if pair[0] != start_ns and _are_one(pair[1], event)), None)
+        if twin and (0 <= twin[1].time_ns - twin[0] < epoch_ns or not 0 <= event.time_ns - start_ns < epoch_ns):
+            continue
+        if twin:
+            waiting.remove(twin)
+        waiting.append((start_ns, event))
+    yield from (event for _, event in waiting)
+
+
+def _are_one(one: Event, other: Event) -> bool:
+    """Whether they begin together, or share an arrival."""
+    times_ns = {station_of(pick.channel): pick.time_ns for pick in one.picks}
+    apart_ns = [abs(pick.time_ns - times_ns[s]) for pick in other.picks if (s := station_of(pick.channel)) in times_ns]
+    return bool(apart_ns) and (other.time_ns - one.time_ns < _SAME_PICK_NS or median(apart_ns) < _SAME_PICK_NS)
