@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pymseed
 
-from benchmarks.archives import CODES, write_archive
-from benchmarks.commands import Command
-from benchmarks.timing import best_time, print_table
+from benchmarks.support.archives import CODES, write_archive
+from benchmarks.support.commands import Command
+from benchmarks.support.timing import best_time, print_table
 
 
 def decode(path):

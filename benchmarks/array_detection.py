@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from faintwave.simulation import backgrounds
 from faintwave.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
 from faintwave.simulation.scenarios import simulate

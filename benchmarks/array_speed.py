@@ -15,7 +15,7 @@ import obspy
 from obspy.signal.array_analysis import array_processing
 
 import faintwave
-from benchmarks.timing import best_time, print_table
+from benchmarks.support.timing import best_time, print_table
 from faintwave.beamforming.search import Beamformer
 from faintwave.beamforming.steering import Steering
 from faintwave.beamforming.windows import Windows

@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from testbed.arma_records import RECORDS, counts
 
 PRINTED = {

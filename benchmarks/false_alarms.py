@@ -3,7 +3,7 @@
 import logging
 
 import faintwave
-from benchmarks.timing import best_time, print_table
+from benchmarks.support.timing import best_time, print_table
 from testbed import noises
 
 RATES_PER_HOUR = (1, 10)

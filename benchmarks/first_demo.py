@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -5,8 +5,8 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from benchmarks.archives import samples_of, write_day
-from benchmarks.commands import Command
+from benchmarks.support.archives import samples_of, write_day
+from benchmarks.support.commands import Command
 from faintwave.times import DAY, SECOND
 
 DAYS, EVENTS, CHANNELS = 365, 1_000_000, 6

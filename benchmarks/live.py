@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import obspy
 
-from benchmarks.archives import RATE_HZ, START_NS, samples_of, write_day
-from benchmarks.commands import Command
-from benchmarks.timing import print_table
+from benchmarks.support.archives import RATE_HZ, START_NS, samples_of, write_day
+from benchmarks.support.commands import Command
+from benchmarks.support.timing import print_table
 from faintwave.dates import parse_time
 from faintwave.families import detector_file
 from faintwave.times import SECOND, format_time

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from faintwave.api.jobs import planner_for, run_separate
 from faintwave.config.reading import load_settings
 from faintwave.evaluation.scoring import score

@@ -4,7 +4,7 @@ import numpy as np
 import obspy
 
 import faintwave
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from faintwave.evaluation.ladder import level_for
 from testbed.alpine import events, learned_without
 

@@ -3,7 +3,7 @@
 The default subspace detector whitens the noise, so the other methods are given both as they come and whitened too.
 """
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from testbed import noises
 from testbed.injected_explosions import HOURS, METHODS, half_levels_db
 

@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.timing import best_time, print_table
+from benchmarks.support.timing import best_time, print_table
 from faintwave.separation.components import separate
 from faintwave.separation.demixing import Demixer
 from testbed.mixtures import FRAME, mixture, ratios_db, swelling, volcanic

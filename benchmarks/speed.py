@@ -21,7 +21,7 @@ import obspy
 from obspy.signal.cross_correlation import correlate_template
 
 import faintwave
-from benchmarks.timing import best_time, print_table
+from benchmarks.support.timing import best_time, print_table
 from faintwave.signal.arrays import orthonormal_rows
 from faintwave.signal.projection import projected_fraction
 from testbed.noises import DATA
@@ -45,7 +45,7 @@ def faintwave_s(onsets):
 
 
 def eqcorrscan_s(python, onsets):
-    script = Path(__file__).with_name("eqcorrscan_peer.py")
+    script = Path(__file__).parent / "support" / "eqcorrscan_peer.py"
     return float(subprocess.check_output([python, script, DAY, *map(str, onsets)], text=True).split()[-1])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from testbed.strombolian_hour import Hour
 
 SEEDS = range(5)

@@ -3,7 +3,7 @@
 import obspy
 
 import faintwave
-from benchmarks.timing import best_time, print_table
+from benchmarks.support.timing import best_time, print_table
 from testbed.noises import DATA
 from testbed.plain_vineda import plain_vineda
 

@@ -6,7 +6,7 @@ import numpy as np
 import obspy
 from obspy.signal.trigger import classic_sta_lta, recursive_sta_lta, trigger_onset
 
-from benchmarks.timing import print_table
+from benchmarks.support.timing import print_table
 from faintwave.evaluation.scoring import score
 from faintwave.io.picks import read_picks
 from testbed.noises import DATA

@@ -49,16 +49,20 @@ def seconds(table):
 
 
 def slid(stream, seed):
-    """The recording with each sensor's samples rotated in time by an amount of its own, so that no event coincides."""
-    stream = stream.copy().merge(1, fill_value="interpolate")
+    """The recording with each sensor's samples rotated within its time with data, so that no event coincides."""
+    stream = stream.copy().merge(1)
     sensors = sorted({trace.id.rsplit(".", 1)[0] for trace in stream})
     rng = np.random.default_rng(seed)
     shares = (rng.permutation(len(sensors)) + rng.uniform(0.1, 0.9, len(sensors))) / len(sensors)
     for trace in stream:
-        # The seam is left as a gap of a few seconds, since a step there would be an onset.
-        samples = trace.data.astype(float)
-        samples[-round(3 * trace.stats.sampling_rate) :] = np.nan
-        trace.data = np.roll(samples, round(shares[sensors.index(trace.id.rsplit(".", 1)[0])] * len(samples)))
+        samples = np.ma.filled(trace.data.astype(float), np.nan)
+        has_data = np.isfinite(samples)
+        # Each seam is left as a gap of a second, since a step there would be an onset.
+        for end in np.flatnonzero(has_data & ~np.append(has_data[1:], False)):
+            samples[max(0, end - round(trace.stats.sampling_rate)) : end + 1] = np.nan
+        share = shares[sensors.index(trace.id.rsplit(".", 1)[0])]
+        samples[has_data] = np.roll(samples[has_data], round(share * has_data.sum()))
+        trace.data = samples
     return stream
 
 

@@ -57,3 +57,19 @@ def test_events_too_weak_to_trigger_join_the_family_in_the_second_pass():
     values += synthetic.samples(onsets_s=weak_s, size=90) - synthetic.samples(onsets_s=[])
     (family,) = families_of(faintwave.learn(synthetic.trace(values)))
     assert family.event_count >= len(synthetic.ONSETS_S) - 2
+
+
+def test_bursts_of_either_polarity_are_no_family():
+    for signs, is_family in (([1] * 12, True), ([1] * 12 + [-1] * 12, False)):
+        group, rows = group_of([sign * synthetic.pulse(TIMES_S) for sign in signs], noise=0.1), np.arange(12)
+        similarity = clustering.similarities(group, LENGTH, SIZES.slack)
+        assert (
+            clustering.keeps_its_polarity(group, similarity, rows, group.take(rows), LENGTH, SIZES.slack) == is_family
+        )
+
+
+def test_a_family_begins_with_an_onset_and_not_in_a_coda_or_before_its_event():
+    shape = np.random.default_rng(0).standard_normal(len(TIMES_S))
+    waveforms = (shape * (TIMES_S > 0), shape * np.exp(-TIMES_S / 2), shape * (TIMES_S > 3))
+    found = [alignment.begins_with_an_onset(group_of([waveform] * 8), 200, SIZES.slack) for waveform in waveforms]
+    assert found == [True, False, False]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.event import Pick
+from faintwave.catalog.event import COINCIDENCE, Pick
 from faintwave.catalog.network import ScanDetection
 from faintwave.network import tuning
 
@@ -66,9 +66,13 @@ class EventCandidate:
     def explains(self, later: "EventCandidate") -> bool:
         """Whether a later candidate is only this one's S wave, its growth or a swell in its coda."""
         shared = {i: arrival for i, arrival in later.seen.items() if i in self.arrivals}
+        is_close, kinds = later.time_s - self.time_s < tuning.LEAST_APART_S, (self.evidence, later.evidence)
+        is_minor = later.evidence != COINCIDENCE and len(later.seen) <= tuning.MINOR_SHARE * len(self.seen)
+        if shared and ((is_close and COINCIDENCE in kinds) or (is_minor and later.time_s < self.end_s)):
+            return True
         if not shared or any(self.has_rival(scan, row) for scan, row in later.detections):
             return False
-        if later.time_s - self.time_s < tuning.LEAST_APART_S:
+        if is_close:
             return True
         is_long = self.end_s - self.time_s >= tuning.LONG_EVENT_S
         is_swell = later.is_emergent or (is_long and later.rise < tuning.SWELL_RISE and not later.matches)
@@ -104,7 +108,7 @@ def one_for_each_event(candidates: Sequence[EventCandidate]) -> list[EventCandid
             earlier.arrivals = {i: replace(a, is_clear=False) for i, a in earlier.arrivals.items()} | candidate.arrivals
         else:
             earlier.arrivals = candidate.arrivals | earlier.arrivals
-        if candidate.per_day < earlier.per_day:
+        if (candidate.evidence != COINCIDENCE, candidate.per_day) < (earlier.evidence != COINCIDENCE, earlier.per_day):
             earlier.evidence, earlier.per_day, earlier.method = candidate.evidence, candidate.per_day, candidate.method
             earlier.statistic, earlier.threshold = candidate.statistic, candidate.threshold
     return kept

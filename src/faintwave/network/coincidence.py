@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from faintwave.catalog.event import COINCIDENCE
 from faintwave.catalog.evidence import STRENGTHS
@@ -54,6 +55,7 @@ class CoincidenceSearch:
         self._rng = np.random.default_rng(clock.span.start_ns % 2**63)
         self._stacks = self._rank()
         self.events: list[EventCandidate] = []
+        self._sure: list[EventCandidate] = []
         self.background = self._slide(tuning.FIRST_SLIDES)
 
     @property
@@ -69,7 +71,7 @@ class CoincidenceSearch:
             return []
         self.background = self._slide()
         self._search(with_emergent=False)
-        if self.events:
+        if len(self._sure) >= tuning.SWARM_EVENTS:
             self._moveouts += self._learned_moveouts()
             self._stacks = self._rank()
             self.background = self._slide()
@@ -128,17 +130,19 @@ class CoincidenceSearch:
         return bool(times_s)
 
     def _likely(self, peaks: Sequence[_Peak]) -> list[_Peak]:
-        """The peaks that a swarm explains: with the events so far, they are many times what the slides give."""
+        """The peaks that a swarm explains, since there are many times more of them than the slides give."""
         distinct: list[_Peak] = []
         days, count = self._days, 0
         for peak in peaks:
             by_chance = self.background.per_day(peak.strength) * days
-            if by_chance > tuning.LIKELY_FALSE_SHARE * (len(self.events) + len(peaks)):
+            if by_chance > tuning.SWARM_FALSE_SHARE * (len(self._sure) + len(peaks)):
                 break
             if all(abs(peak.time_s - other.time_s) > _PEAK_REACH_S for other in distinct):
                 distinct.append(peak)
-                total = len(self.events) + len(distinct)
-                if total >= tuning.FEWEST_LIKELY and by_chance <= tuning.LIKELY_FALSE_SHARE * total:
+                total = len(self._sure) + len(distinct)
+                is_likely = total >= tuning.FEWEST_LIKELY and by_chance <= tuning.LIKELY_FALSE_SHARE * total
+                is_swarm = by_chance <= tuning.SWARM_FALSE_SHARE * len(distinct)
+                if is_likely or (is_swarm and special.gammainc(len(distinct), by_chance) < tuning.SWARM_CHANCE):
                     count = len(distinct)
         return distinct[:count]
 
@@ -174,6 +178,8 @@ class CoincidenceSearch:
             first_s = min(float(stack.witnesses[i].times_s[onset]) for i, onset in onsets.items())
         rows = np.array([stack.witnesses[i].rows[onset] for i, onset in onsets.items()])
         rise, longest_hold_s = float(np.median(rows["rise"])), 2 * float(np.median(rows["hold_s"]))
+        # At a loose rate many events are chance. To take those out of the noise would promote more, without end.
+        is_sure = per_day * self._days <= tuning.LIKELY_FALSE_SHARE * (1 + len(self._sure))
         arrivals = {}
         for i, witness in enumerate(stack.witnesses):
             time_s = float(witness.times_s[onsets[i]]) if i in onsets else max(first_s, expected_s[i] + late_s)
@@ -191,17 +197,19 @@ class CoincidenceSearch:
                     scores[i][onsets[i]] >= tuning.CLEAR_SCORE * SCORE_UNIT
                     and row["rise"] >= tuning.CLEAR_SHARE * rise,
                 )
-            _claim(witness, arrival, rise, moveouts.is_emergent)
+            _claim(witness, arrival, rise, moveouts.is_emergent, is_sure)
             arrivals[moveouts.members[i]] = arrival
         method, threshold = STACK if moveouts.source else NETWORK, self.background.threshold(self._per_day)
-        return EventCandidate(
+        event = EventCandidate(
             COINCIDENCE, per_day, method, peak.strength, threshold, arrivals, rise, moveouts.is_emergent
         )
+        self._sure += [event] * is_sure
+        return event
 
     def _learned_moveouts(self) -> list[Moveouts]:
         """The moveouts of the surest events, which weaker ones from the same places will have too."""
         by_members: dict[tuple[int, ...], list[list[float]]] = {}
-        for event in sorted(self.events, key=lambda event: event.per_day):
+        for event in sorted(self._sure, key=lambda event: event.per_day):
             if len(event.seen) >= max(3, _LEARNED_SHARE * len(event.arrivals)):
                 by_members.setdefault(tuple(event.arrivals), []).append([a.time_s for a in event.arrivals.values()])
         times_s = {key: np.array(rows[: tuning.LEARNED_MOVEOUTS]) for key, rows in by_members.items() if len(rows) > 1}
@@ -227,13 +235,15 @@ def _p_before(witness: Witness, onset: int, scores: np.typing.NDArray[np.uint16]
     return int(earlier[np.argmax(witness.heights[earlier])])
 
 
-def _claim(witness: Witness, arrival: Arrival, rise: float, is_emergent: bool) -> None:
-    """Take an arrival's onsets and its time out of the search, but for an onset that is a much larger event's."""
+def _claim(witness: Witness, arrival: Arrival, rise: float, is_emergent: bool, is_sure: bool) -> None:
+    """Take an arrival's onsets out of the search, but for a much larger event's. If it is sure, out of the noise too."""
     after_s, are_emergent = witness.times_s - arrival.time_s, witness.rows["is_emergent"]
     before_s = np.where(are_emergent, 6.0, 2.0 if is_emergent else 0.7)
     is_new = (witness.rows["rise"] >= max(tuning.NEW_EVENT_RISE, rise)) & (after_s >= 1) & ~are_emergent
-    witness.is_free &= (after_s <= -before_s) | (witness.times_s >= arrival.claim_end_s) | is_new
-    witness.is_noise &= witness.is_free
-    if np.count_nonzero(witness.is_open) > _LEAST_OPEN_TICKS:
-        first, stop = (max(0, int(time_s / tuning.TICK_S)) for time_s in (arrival.time_s, arrival.claim_end_s))
-        witness.is_open[first:stop] = False
+    is_outside = (after_s <= -before_s) | (witness.times_s >= arrival.claim_end_s) | is_new
+    witness.is_free &= is_outside
+    if is_sure:
+        witness.is_noise &= is_outside
+        if np.count_nonzero(witness.is_open) > _LEAST_OPEN_TICKS:
+            first, stop = (max(0, int(time_s / tuning.TICK_S)) for time_s in (arrival.time_s, arrival.claim_end_s))
+            witness.is_open[first:stop] = False

@@ -31,6 +31,7 @@ from faintwave.times import DAY, Span
 
 _WORTH_A_SHARE = 0.1  # Of the time with data. A moment alone at the edge of a gap takes no share of the rate.
 _LEAST_TOGETHER_TICKS = 100
+_MANY_PICKS, _LONE_LEAD_S = 5, 1.5
 _SAME_ARRIVAL_S = 1.0  # Within this of the network's pick, a detector's time replaces it.
 
 
@@ -113,40 +114,26 @@ def _factors(
 
 def _finished(candidate: EventCandidate, review: DetectionReview) -> Event:
     """A candidate as a row of the catalog: with a pick for each channel, and the size at the clearest."""
-    clock, rows = review.clock, [row for _, row in candidate.detections]
+    matches, seen = candidate.matches, candidate.seen
+    family = Counter(row.family for row in matches).most_common(1)[0][0] if matches else None
     picks = _picks(candidate, review)
-    first_ns = {
-        i: min(p.time_ns for p in picks if review.witness_of[p.channel] == i)
-        for i in {review.witness_of[p.channel] for p in picks}
-    }
-    seen = candidate.seen
-    votes = Counter(row.family for row in candidate.matches)
-    family = votes.most_common(1)[0][0] if votes else None
-    clear = [i for i in first_ns if i in seen and seen[i].is_clear] or [i for i in first_ns if i in seen]
-    # A sure match times a weak first arrival better than an onset does.
-    matched = [
-        pick.time_ns
-        for pick in picks
-        if family and pick.family == family and review.witness_of[pick.channel] not in clear
-    ]
-    time_ns = min(first_ns[i] for i in clear)
-    time_ns = min(
-        [time_ns, *(ns for ns in matched if ns >= clock.time_ns(clock.seconds(time_ns) - tuning.MOST_LEAD_S))]
-    )
-    sizes = [(row.snr_db, row.amplitude, row.unit, row.frequency_hz) for row in rows if row.snr_db is not None]
+    time_ns = _first_arrival_ns(candidate, picks, family, review)
+    picks = [pick for pick in picks if pick.time_ns >= time_ns]
+    sizes = [(r.snr_db, r.amplitude, r.unit, r.frequency_hz) for _, r in candidate.detections if r.snr_db is not None]
     sizes = sizes or [
         (a.pick.snr_db or 0, a.pick.amplitude, a.pick.unit, a.frequency_hz) for a in seen.values() if a.pick
     ]
     snr_db, amplitude, unit, frequency_hz = max(sizes, key=lambda size: size[0], default=(None,) * 4)
+    end_ns = review.clock.time_ns(max(candidate.end_s, review.clock.seconds(time_ns) + 1))
     event = Event(
         time_ns=time_ns,
-        end_ns=max([clock.time_ns(max(candidate.end_s, candidate.time_s + 1)), *(m.end_ns for m in candidate.matches)]),
+        end_ns=max(row.end_ns for row in matches) if candidate.evidence == FAMILY else end_ns,
         channels=tuple(pick.channel for pick in picks),
         method=candidate.method,
         family=family,
         statistic=candidate.statistic,
         threshold=candidate.threshold,
-        false_alarms_per_day=max(candidate.per_day, 1e-300),
+        false_alarms_per_day=max(min([candidate.per_day, *map(review.per_day, matches)]), 1e-300),
         snr_db=snr_db,
         amplitude=amplitude,
         unit=unit,
@@ -157,6 +144,25 @@ def _finished(candidate: EventCandidate, review: DetectionReview) -> Event:
     )
     flags = [ONE_STATION] * (event.stations == 1) + [PERIODIC] * (family in review.plan.periodic)
     return replace(event, flags=tuple(flags))
+
+
+def _first_arrival_ns(
+    candidate: EventCandidate, picks: Sequence[Pick], family: str | None, review: DetectionReview
+) -> int:
+    """The earliest clear pick, unless it stands alone before many others and is not the loudest of them."""
+    clock, seen = review.clock, candidate.seen
+    clear = {i for i, arrival in seen.items() if arrival.is_clear}
+    firsts: dict[int, Pick] = {}
+    for pick in sorted(picks, key=lambda pick: pick.time_ns):
+        firsts.setdefault(review.witness_of[pick.channel], pick)
+    trusted = [pick for i, pick in firsts.items() if i in clear] or list(firsts.values())
+    if len(trusted) >= _MANY_PICKS:
+        is_apart = clock.seconds(trusted[1].time_ns) - clock.seconds(trusted[0].time_ns) > _LONE_LEAD_S
+        trusted = trusted[is_apart and trusted[0] is not max(trusted, key=lambda pick: pick.snr_db or 0) :]
+    # A match to the event's family times a weak first arrival that no onset shows.
+    earliest_ns = clock.time_ns(clock.seconds(trusted[0].time_ns) - tuning.MOST_LEAD_S)
+    matched = [pick.time_ns for pick in picks if family and pick.family == family and pick.time_ns >= earliest_ns]
+    return min([trusted[0].time_ns, *matched])
 
 
 def _picks(candidate: EventCandidate, review: DetectionReview) -> list[Pick]:

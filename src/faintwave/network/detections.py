@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from faintwave.catalog.detection import Detection
-from faintwave.catalog.event import COHERENCE, FAMILY, OWN_NOISE
+from faintwave.catalog.event import COHERENCE, COINCIDENCE, FAMILY, OWN_NOISE
 from faintwave.catalog.evidence import Evidence
 from faintwave.catalog.network import ScanDetection
 from faintwave.network import tuning
@@ -18,10 +18,12 @@ from faintwave.network.coincidence import s_wave_end
 from faintwave.network.plan import NetworkPlan
 from faintwave.network.witnesses import StageClock, Witness
 from faintwave.signal.arrays import BoolArray
+from faintwave.times import DAY, SECOND
 
 _EARLY_S, _EARLY_MATCH_S = 1.5, 3.0  # How long before the network's pick a trigger, or a template, may begin.
 _LATE_MATCH_S = 3.0  # A template may also begin at the S wave, where P is too weak to trigger.
 _SAME_ONSET_S = {False: 1.5, True: 5.0}  # From a trigger to its sharp or emergent onset.
+_LEAST_PAIR_NS, _LEAST_TRANSIENTS_PER_DAY = SECOND // 2, 48.0
 _LONGEST_EVENT_S = 200.0
 _FAMILY_SPREAD_S = {"seismic": 10.0, "infrasound": 30.0}  # Of one family's matches on different stations.
 
@@ -78,17 +80,35 @@ class DetectionReview:
     def standing_alone(self, detections: Sequence[ScanDetection]) -> Iterator[EventCandidate]:
         """The events among detections that are part of no coincidence."""
         detections = sorted([*detections, *self._hidden(detections)], key=lambda pair: pair[1].time_ns)
-        rates = {(scan, row.time_ns): self._per_day(row) for scan, row in detections}
+        rates = {(scan, row.time_ns): self.per_day(row) for scan, row in detections}
         eligible = [(s, row) for s, row in detections if row.family or rates[s, row.time_ns] <= self.plan.per_day]
-        for group, source in self._groups(eligible):
+        groups = self._groups(eligible)
+        unpaired = Counter(own[0] for group, _ in groups if len(own := list(self._by_witness(group))) == 1)
+        for group, source in groups:
             per_day, best = min(((rates[scan, row.time_ns], row) for scan, row in group), key=lambda pair: pair[0])
             kind = FAMILY if best.family else COHERENCE if best.method == COHERENCE else OWN_NOISE
-            by_witness = {self._witnesses_of(row)[0]: row for _, row in reversed(group)}
+            by_witness = self._by_witness(group)
             if kind == FAMILY:
                 per_day *= self._chance_of_second(best, list(by_witness.values()))
-            is_pair_member = kind == OWN_NOISE and not self._at(self.is_alone, best)
-            if per_day <= self.plan.per_day and not (is_pair_member and len(by_witness) < 2):
+            elif kind == OWN_NOISE and not self._at(self.is_alone, best):
+                per_day = max(per_day, self._pairs_per_day(by_witness, unpaired))
+            if per_day <= self.plan.per_day:
                 yield self._candidate(kind, per_day, best, group, source)
+
+    def _by_witness(self, group: Sequence[ScanDetection]) -> dict[int, Detection]:
+        """Each witness's first detection."""
+        return {self._witnesses_of(row)[0]: row for _, row in reversed(group)}
+
+    def _pairs_per_day(self, by_witness: Mapping[int, Detection], unpaired: Counter[int]) -> float:
+        """How often clear transients come so close together by chance, from how many the witnesses have alone."""
+        if len(by_witness) < 2:
+            return np.inf
+        (one, first), (other, second) = sorted(by_witness.items(), key=lambda item: item[1].time_ns)[:2]
+        window_days = 2 * max(second.time_ns - first.time_ns, _LEAST_PAIR_NS) / DAY
+        days = self.clock.days(int(np.count_nonzero(self.witnesses[one].working * self.witnesses[other].working)) + 1)
+        # Where a station has shown none alone, it is taken to have one in half an hour.
+        rates = [max(unpaired[i] / days, _LEAST_TRANSIENTS_PER_DAY) for i in (one, other)]
+        return rates[0] * rates[1] * window_days * self.factors[COINCIDENCE]
 
     def _hidden(self, detections: Sequence[ScanDetection]) -> Iterator[ScanDetection]:
         """A trigger that noise set off may last through an event. It is given again at each clear onset within it."""
@@ -120,7 +140,7 @@ class DetectionReview:
         is_near = apart_s <= _FAMILY_SPREAD_S[self.witnesses[self._witnesses_of(later[0][1])[0]].kind]
         return is_near and bool(families[0] & families[1]) and not dict(earlier).keys() & dict(later).keys()
 
-    def _per_day(self, row: Detection) -> float:
+    def per_day(self, row: Detection) -> float:
         """How often the catalog would have a false event, if all as sure as this detection counted."""
         own = row.false_alarms_per_day or 0.0
         if row.family:

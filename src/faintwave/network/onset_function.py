@@ -5,7 +5,7 @@ positive. An event that is weak in the whole band may be clear in one octave, so
 square.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,13 @@ from faintwave.network import tuning
 from faintwave.signal.arrays import BoolArray, FloatArray, IntArray, typical_size
 from faintwave.signal.compiled import kernel
 from faintwave.signal.filters import Band
+from faintwave.signal.lanes import LANES, add_product, load, spread, store
 from faintwave.signal.peaks import window_peaks
 from faintwave.times import SECOND
 from faintwave.waveforms.traces import Grid, GriddedTrace
 
-_LANES = 8  # The most bands. They are filtered side by side, in one vector.
+_MOST_BANDS = 8
+_EMERGENT_STRIDE = 5  # Ticks. The long windows change slowly, so their function is computed this seldom.
 _LONGEST_TICKS = 1500  # Of an arrival. It must fit into an epoch's margin.
 _SMOOTHING_TICKS = 10
 _DEEPEST_LULL = 0.3
@@ -33,6 +35,7 @@ class BandPowers:
     first: int
     powers: FloatArray
     weights: FloatArray
+    _windows: dict[bool, tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, trace: GriddedTrace, band: Band, time_scale: float) -> "BandPowers":
@@ -41,9 +44,10 @@ class BandPowers:
         first = ticks.index(trace.time_ns(0))
         count = max(0, trace.time_ns(len(trace.samples)) // ticks.period_ns - first)
         edges = -(-(first + np.arange(count + 1)) * ticks.period_ns // trace.grid.period_ns) - trace.first
-        corners = np.geomspace(*band, 1 + int(np.clip(round(np.log2(band[1] / band[0])), 1, _LANES)))
+        corners = np.geomspace(*band, 1 + int(np.clip(round(np.log2(band[1] / band[0])), 1, _MOST_BANDS)))
         samples = np.clip(trace.samples / typical_size(trace.samples), -1e12, 1e12).astype(np.float32)
-        powers = _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz))[: len(corners) - 1]
+        sums = _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz))
+        powers = np.ascontiguousarray(sums[:, : len(corners) - 1].T) / np.diff(edges)
         smooth = _means(powers, _SMOOTHING_TICKS, _SMOOTHING_TICKS)[:, ::_SMOOTHING_TICKS]
         smooth = smooth[:, np.isfinite(smooth[0])]
         floors = np.quantile(smooth, tuning.FLOOR_QUANTILE, axis=1) if smooth.size else np.ones(len(powers))
@@ -66,19 +70,20 @@ class BandPowers:
 
     def peaks(self, is_emergent: bool, backwards: bool = False) -> tuple[IntArray, FloatArray]:
         """The ticks and heights of the onset function's higher peaks. Backwards in time, it finds falls in power."""
-        after, before, reach = tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS
-        powers = np.ascontiguousarray(self.powers[:, ::-1]) if backwards else self.powers
-        # Stations often lose data together. A short window before a sharp onset would scatter, and so coincide.
-        rises = _rises(
-            _means(powers, after, after),
-            _means(powers, before, before // 3 if is_emergent else before),
-            after,
-            self.weights,
-        )
-        ticks = window_peaks(rises, 0.0, reach)
+        short, long, reach = tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS
+        if is_emergent not in self._windows:
+            # Stations often lose data together. A part-filled window before a sharp onset would scatter on all.
+            self._windows[is_emergent] = (
+                _means(self.powers, short, short),
+                _means(self.powers, long, long // 3 if is_emergent else long),
+            )
+        stride = _EMERGENT_STRIDE if is_emergent else 1
+        first, ends = -self.first % stride, (-1, long - 1) if backwards else (short - 1, -1)
+        rises = _rises(*self._windows[is_emergent], *ends, np.arange(first, len(self.total), stride), self.weights)
+        places = window_peaks(rises, 0.0, reach // stride)
         most = 1 + round(self.has_data.sum() * tuning.TICK_S / tuning.SECONDS_AN_ONSET[is_emergent])
-        ticks = np.sort(ticks[np.argsort(-rises[ticks], kind="stable")[:most]])
-        return (len(rises) - ticks if backwards else ticks), rises[ticks]
+        places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])
+        return first + stride * places, rises[places]
 
     def timed(self, ticks: IntArray, is_emergent: bool) -> IntArray:
         """The peaks, moved to where the power steps up. A short pulse fills the window after many instants alike."""
@@ -97,43 +102,48 @@ class BandPowers:
 
 
 def _sections(corners: FloatArray) -> FloatArray:
-    """The gain and denominator of two-pole Butterworth band-passes, by section, coefficient and band.
+    """The coefficients of two-pole Butterworth band-passes, by section, coefficient and band.
 
-    The corners are in cycles a sample.
+    They are the gain, its negative, and the negatives of the denominator's two. The corners are in cycles a sample.
     """
     warped = np.tan(np.pi * np.minimum(corners, 0.49))
     low, high = warped[:-1], warped[1:]
     half = (high - low) / 2 * np.exp(0.75j * np.pi)
     analog = half + np.array([[1], [-1]]) * np.sqrt(half**2 - low * high)
-    poles = (1 + analog) / (1 - analog)
-    sections = np.zeros((2, 3, _LANES), np.float32)
-    sections[:, :, : len(low)] = np.stack(((high - low) / abs(1 - analog) ** 2, -2 * poles.real, abs(poles) ** 2), 1)
+    poles, gains = (1 + analog) / (1 - analog), (high - low) / abs(1 - analog) ** 2
+    sections = np.zeros((2, 4, LANES), np.float32)
+    sections[:, :, : len(low)] = np.stack((gains, -gains, 2 * poles.real, -(abs(poles) ** 2)), 1)
     return sections
 
 
 @kernel
 def _filter_bank(samples: FloatArray, edges: IntArray, sections: FloatArray) -> FloatArray:
-    """The mean square of each band's output between each two edges. The filters start afresh after a hole."""
-    powers = np.empty((_LANES, len(edges) - 1))
-    work = np.zeros((11, _LANES), np.float32)  # Six coefficients, four states and the sum.
-    work[:3], work[3:6] = sections[0], sections[1]
+    """The energy of each band's output between each two edges. The bands run side by side, in one vector."""
+    energies, zero = np.empty((len(edges) - 1, LANES), np.float32), spread(np.float32(0))
+    flat, out = sections.ravel(), energies.ravel()
+    a_gain, a_minus, a_first, a_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES), load(flat, 3 * LANES)
+    flat = flat[4 * LANES :]
+    b_gain, b_minus, b_first, b_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES), load(flat, 3 * LANES)
+    a_near = a_far = b_near = b_far = zero
     for tick in range(len(edges) - 1):
-        work[10] = 0
-        for i in range(edges[tick], edges[tick + 1]):
-            value = samples[i]
-            for lane in range(_LANES):
-                fed = work[0, lane] * value
-                middle = fed + work[6, lane]
-                work[6, lane], work[7, lane] = work[7, lane] - work[1, lane] * middle, -fed - work[2, lane] * middle
-                fed = work[3, lane] * middle
-                out = fed + work[8, lane]
-                work[8, lane], work[9, lane] = work[9, lane] - work[4, lane] * out, -fed - work[5, lane] * out
-                work[10, lane] += out * out
-        for lane in range(_LANES):
-            powers[lane, tick] = work[10, lane] / (edges[tick + 1] - edges[tick])
-        if np.isnan(work[10, 0]):
-            work[6:10] = 0
-    return powers
+        total = zero
+        for sample in samples[edges[tick] : edges[tick + 1]]:
+            value = spread(sample)
+            middle = add_product(a_near, a_gain, value)
+            a_near, a_far = (
+                add_product(a_far, a_first, middle),
+                add_product(add_product(zero, a_minus, value), a_second, middle),
+            )
+            result = add_product(b_near, b_gain, middle)
+            b_near, b_far = (
+                add_product(b_far, b_first, result),
+                add_product(add_product(zero, b_minus, middle), b_second, result),
+            )
+            total = add_product(total, result, result)
+        store(out, tick * LANES, total)
+        if np.isnan(out[tick * LANES]):  # The filters start afresh after a hole.
+            a_near = a_far = b_near = b_far = zero
+    return energies
 
 
 @kernel
@@ -161,17 +171,20 @@ def _means(rows: FloatArray, length: int, least: int) -> FloatArray:
 
 
 @kernel
-def _rises(after: FloatArray, before: FloatArray, length: int, weights: FloatArray) -> FloatArray:
-    """The onset function, from the means of the windows that end at each tick."""
-    rises = np.full(after.shape[1], np.nan, np.float32)
-    for tick in range(1, after.shape[1] - length + 1):
-        if not np.isnan(after[0, tick + length - 1] + before[0, tick - 1]):
+def _rises(
+    short: FloatArray, long: FloatArray, short_end: int, long_end: int, ticks: IntArray, weights: FloatArray
+) -> FloatArray:
+    """The onset function at these ticks, from the means of two windows that end so many ticks after each."""
+    rises = np.full(len(ticks), np.nan, np.float32)
+    for place, tick in enumerate(ticks):
+        i, j = tick + short_end, tick + long_end
+        if min(i, j) >= 0 and max(i, j) < short.shape[1] and not np.isnan(short[0, i] + long[0, j]):
             total = 0.0
-            for band in range(len(after)):
-                ratio = after[band, tick + length - 1] / max(1.0, before[band, tick - 1])
+            for band in range(len(short)):
+                ratio = short[band, i] / max(1.0, long[band, j])
                 if ratio > 1:
                     total += weights[band] * np.log(np.float32(ratio)) ** 2
-            rises[tick] = np.sqrt(total)
+            rises[place] = np.sqrt(total)
     return rises
 
 

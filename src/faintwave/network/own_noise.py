@@ -12,6 +12,7 @@ from faintwave.signal.arrays import FloatArray, IntArray
 
 _TAIL_SHARE, _FEWEST_IN_TAIL, _NARROWEST = 0.15, 12, 0.1
 _MOST_TRIED = 200
+_CLEAR_RISE, _LOPSIDED = 2.0, 0.7  # The noise's highest falls follow rises that are no higher, so they stay in.
 _EVENT_RATE_LOG = 0.0  # An onset that the noise gives under once a day is an event, and its fall is not noise.
 
 
@@ -47,8 +48,9 @@ def own_log_rates(
 ) -> FloatArray:
     """For each onset, the logarithm of how often a day the noise rises as much. `ends` are those of the arrivals.
 
-    The highest onset is judged without its own falls. If it is an event they stay out, and the next is judged. A short
-    record has few falls, so a tail of fewer than `enough` is drawn towards that of steady noise.
+    The falls of onsets that rise much faster than they fall are left out, so that a swarm does not hide itself.
+    Then the highest onset is judged without its own falls. If it is an event they stay out, and the next is judged. A
+    short record has few falls, so a tail of fewer than `enough` is drawn towards that of steady noise.
     """
 
     def tail(kept: FloatArray) -> ExponentialTail:
@@ -61,6 +63,9 @@ def own_log_rates(
         )
 
     is_noise = np.ones(len(falls), bool)
+    for i in np.flatnonzero(rises > _CLEAR_RISE).tolist():
+        own = slice(*np.searchsorted(fall_ticks, [ticks[i], ends[i] + 1]))
+        is_noise[own] &= rises[i] < falls[own].max(initial=0) + _LOPSIDED
     for i in np.argsort(-rises)[:_MOST_TRIED].tolist():
         others = is_noise & ((fall_ticks < ticks[i]) | (fall_ticks > ends[i]))
         if tail(falls[others]).log_per_day(rises[i]) > _EVENT_RATE_LOG:

@@ -82,12 +82,14 @@ def slide(stacks: Sequence[OnsetStack], shifts: FloatArray, clock: StageClock, d
 
 @kernel
 def _rotate(scores: Scores, places: IntArray, shifts: IntArray, out: Scores) -> None:
+    """Put the scores, rotated by each shift, at these places of a row of `out`."""
+    twice = np.concatenate((scores, scores))
+    starts = np.concatenate((np.zeros(1, np.int64), np.flatnonzero(np.diff(places) > 1) + 1, np.full(1, len(places))))
     for row, shift in enumerate(shifts):
-        rest = len(scores) - shift
-        for i in range(rest):
-            out[row, places[i]] = scores[i + shift]
-        for i in range(shift):
-            out[row, places[rest + i]] = scores[i]
+        for run in range(len(starts) - 1 if len(places) else 0):
+            source, target = twice[shift + starts[run] : shift + starts[run + 1]], out[row, places[starts[run]] :]
+            for i in range(len(source)):
+                target[i] = source[i]
 
 
 @kernel

@@ -40,8 +40,12 @@ NEAR_PASSING = 8.0
 ANCHOR_RANK, TAIL_SLOPE = 30, 0.9
 """Rates are counted in the slides down to the peak of this rank, which is known to a fifth. Beyond it they fall as
 the exact law of one moveout does, to this power: moveouts share fewer of their peaks the stronger those are."""
+SWARM_EVENTS = 4
+"""With so many events in an epoch, their moveouts are tried again, and the slides are made anew without them."""
 LIKELY_FALSE_SHARE, LIKELY_ROUNDS, FEWEST_LIKELY = 0.03, 3, 3
 """In a swarm, coincidences of which chance explains so small a share are taken out of the noise, in so many rounds."""
+SWARM_FALSE_SHARE, SWARM_CHANCE = 0.25, 1e-7
+"""Or so large a share, if so many are this unlikely. Events of one size outrank each other, so none passes alone."""
 
 # One event, one row.
 S_MINUS_P, MOST_LEAD_S = 0.75, 2.0
@@ -50,6 +54,8 @@ NEW_EVENT_RISE = 3.0
 """An onset that rises by e to this, and more than the event before it did, is a new event even within that one."""
 LONG_EVENT_S, SWELL_RISE = 30.0, 1.5
 """Within an event that lasts so long, an onset that rises by less than e to this is a swell, as a rockfall has many."""
+MINOR_SHARE = 1 / 3
+"""A match in an event's coda, on no more than this share of its stations, is a later phase of that event."""
 LEAST_APART_S = 2.0
 """Two events that begin closer than this are one."""
 CLEAR_SCORE, CLEAR_SHARE = 1.3, 0.4

@@ -74,7 +74,7 @@ class Witness:
     is_free: BoolArray = field(init=False)
     """The onsets that no event has claimed."""
     is_noise: BoolArray = field(init=False)
-    """Those of them that others are ranked against, and that are slid."""
+    """Those that others are ranked against, and that are slid: all but those of sure and likely events."""
     is_open: BoolArray = field(init=False)
     """The ticks with data that no event has claimed."""
 

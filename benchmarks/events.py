@@ -1,0 +1,71 @@
+"""The default catalog on the real recordings, with no settings but coordinates: rows, events found, and doubles."""
+
+import logging
+
+import numpy as np
+import obspy
+
+import faintwave
+from benchmarks.support.timing import print_table
+from faintwave.evaluation.scoring import score
+from faintwave.io.picks import read_picks
+from testbed import networks
+from testbed.networks import DIKE, FOURNAISE, ST_HELENS, seconds
+from testbed.noises import DATA
+
+SEEDS = range(4)
+
+
+def row(name, table, found=""):
+    return name, len(table), found, table.family.nunique(), (table.stations == 1).sum()
+
+
+def against_reference(name, network, **settings):
+    table = network.detect(**settings).to_pandas()
+    counts = network.counts(seconds(table))
+    return row(name, table, f"{(counts > 0).sum()} of {len(counts)}, {(counts > 1).sum()} doubled")
+
+
+def recording_rows():
+    yield against_reference("`fournaise-day`", FOURNAISE)
+    yield against_reference("`msh-swarm`", ST_HELENS)
+    yield against_reference("`dike-swarm`", DIKE)
+    yield against_reference("`dike-swarm`, no coordinates", DIKE, inventory=None)
+    paths = sorted((DATA / "alpine-repeaters").glob("2013*"))
+    table = faintwave.detect(paths).to_pandas()
+    onsets_s = np.array([obspy.read(path, headonly=True)[0].stats.starttime.timestamp + 42 for path in paths])
+    counts = (abs(seconds(table)[:, None] - onsets_s) < 3).sum(axis=0)
+    yield row("`alpine-repeaters`", table, f"{(counts > 0).sum()} of 14, {(counts > 1).sum()} doubled")
+    yield row("`montserrat`, SEISAN file", faintwave.detect(DATA / "montserrat" / "2001*").to_pandas())
+    table = faintwave.detect(DATA / "redoubt-swarm").to_pandas()
+    members_s = seconds(table[table.family.notna()])
+    yield row("`redoubt-swarm`", table, f"{len(members_s)} in the family, {(np.diff(members_s) < 3).sum()} doubled")
+    table = faintwave.detect(DATA / "ncedc-picks" / "windows.mseed").to_pandas()
+    truth_ns = [pick.time_ns for pick in read_picks(DATA / "ncedc-picks" / "picks.csv")]
+    found = score(table.time.astype("int64").tolist(), truth_ns, 10**9).true_positives
+    yield row("`ncedc-picks`", table, f"{found} of {len(truth_ns)}")
+    yield row("`kurokami-wind`", faintwave.detect(DATA / "kurokami-wind").to_pandas())
+
+
+def wind_rows():
+    for seed in SEEDS:
+        wind = networks.wind(seed)
+        together, alone = faintwave.detect(wind).to_pandas(), [faintwave.detect(one).to_pandas() for one in wind]
+        varied, times_s = networks.with_pulses(wind, 22, vary=True, seed=seed)
+        on_three = networks.share_found(faintwave.detect(varied).to_pandas(), times_s)
+        alike, times_s = networks.with_pulses(wind, 26, vary=False, seed=seed)
+        on_one = [networks.share_found(faintwave.detect(one).to_pandas(), times_s) for one in alike]
+        families = sum(table.family.nunique() for table in (together, *alone))
+        counts = ", ".join(str(len(table)) for table in alone)
+        yield seed, len(together), counts, families, f"{on_three:.0%}", ", ".join(f"{share:.0%}" for share in on_one)
+
+
+def main():
+    logging.disable(logging.WARNING)
+    print_table(["Recording", "Rows", "Of the reference", "Families", "Rows on one station"], recording_rows())
+    header = ["Slide", "Rows on three", "On each alone", "Families", "Varied pulses, on three", "Like pulses, on each"]
+    print_table(header, wind_rows())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Timing, generated archives and peers, for the benchmarks alone."""

@@ -1,0 +1,38 @@
+"""The default catalog on real networks and in real wind. benchmarks/events.py has the longer recordings."""
+
+import numpy as np
+import pytest
+
+import faintwave
+from testbed import networks
+from testbed.networks import DIKE, FOURNAISE, seconds
+
+pytestmark = pytest.mark.usefixtures("real_data")
+
+
+def test_a_quiet_day_at_fournaise():
+    table = FOURNAISE.detect().to_pandas()
+    assert (FOURNAISE.counts(seconds(table)) == 1).sum() >= 11
+    assert len(table) <= 80
+    assert (table.stations[table.family.isna()] > 1).all()
+
+
+def test_the_dike_swarm():
+    counts = DIKE.counts(seconds(DIKE.detect().to_pandas()))
+    assert (counts > 0).sum() >= 25
+    assert (counts > 1).sum() <= 5
+
+
+def test_an_emergent_event_that_fills_its_file_is_one_row(real_data):
+    assert len(faintwave.detect(real_data / "montserrat" / "2001*")) == 1
+
+
+def test_wind_makes_no_family_and_next_to_no_events_and_pulses_in_it_are_found():
+    wind = networks.wind()
+    tables = [faintwave.detect(data).to_pandas() for data in (wind, wind[0])]
+    assert np.less_equal([len(table) for table in tables], [2, 7]).all()
+    assert all(table.family.isna().all() for table in tables)
+    varied, times_s = networks.with_pulses(wind, 22, vary=True)
+    assert networks.share_found(faintwave.detect(varied).to_pandas(), times_s) >= 0.6
+    alike, times_s = networks.with_pulses(wind, 26, vary=False)
+    assert networks.share_found(faintwave.detect(alike[0]).to_pandas(), times_s) >= 0.7
