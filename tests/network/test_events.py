@@ -33,11 +33,12 @@ def test_each_earthquake_is_one_row_at_its_p_wave_and_local_bursts_are_none(tmp_
 
 
 def test_events_too_weak_for_any_station_are_found():
-    stream = network(ORIGINS_S, 1.1, count=6)
-    assert len(detect(stream, association={"enabled": False})) <= 3
+    origins_s = np.arange(100, 3500, 230)
+    stream = network(origins_s, 3, count=6, duration_s=3600, band=(2, 10))
+    on_the_best_channel = detect(stream, association={"enabled": False}).channel.value_counts().max()
     found_s = origins(detect(stream))
-    assert len(found_s) >= 4
-    assert abs(found_s[:, None] - ORIGINS_S).min(axis=1).max() < 1.5
+    assert len(found_s) >= max(12, 2 * on_the_best_channel)
+    assert abs(found_s[:, None] - origins_s).min(axis=1).max() < 1.5
 
 
 def test_the_components_of_a_station_are_one_witness():
@@ -77,6 +78,7 @@ def test_the_rate_holds_among_local_bursts_while_stations_come_and_go():
     table = detect(stream, false_alarms="8/hour")
     assert 48 / 2 < len(table) < 48 * 1.5
     assert table.false_alarms_per_day.max() <= 8 * 24
+    assert table.family.isna().all()  # Among so many knocks a few are alike by chance.
 
 
 def test_events_and_ids_depend_on_no_chunk_worker_or_resume(tmp_path):

@@ -29,7 +29,7 @@ Preset = Annotated[str | None, _option("--preset", "NAME", "infrasound or seismi
 Band = Annotated[tuple[float, float] | None, _option("--band", "LOW HIGH", "The band in Hz. By default, the preset's.")]
 FalseAlarms = Annotated[
     str | None,
-    _option("--false-alarms", "RATE", "False alarms accepted on each channel, as in 2/hour. By default 1/day."),
+    _option("--false-alarms", "RATE", "False alarms accepted, as in 2/hour. By default 1/day."),
 ]
 Threshold = Annotated[float | None, _option("--threshold", "X", "A fixed threshold, in place of --false-alarms.")]
 Percentile = Annotated[

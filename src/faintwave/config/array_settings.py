@@ -48,13 +48,13 @@ class ArraySettings(Options):
 
 
 class AssociationSettings(Options):
-    """Joining the detections of one event on several channels into one row."""
+    """Making one row of each event from the detections on all channels."""
 
     enabled: bool = True
-    """If not, each channel's detections stay rows of their own."""
+    """If not, nothing is confirmed or joined, and each channel's detections are rows of their own."""
     window_s: Annotated[float, Field(gt=0, le=600)] | None = unset(example=5.0)
-    """How far apart two onsets of one event may be. By default 2 s, plus what a slow wave takes between the two
-    stations if they have coordinates."""
+    """How far apart two onsets of one event may be. By default "auto" tries the moveouts that one source could give.
+    A named method allows 2 s, plus what a slow wave takes between the two stations if they have coordinates."""
     slack_s: Annotated[float, Field(ge=0.01, le=10)] | None = unset(example=0.5)
     """How far an onset may be from what a named source's travel time gives. By default 0.4 s, and more on a wide
     network."""

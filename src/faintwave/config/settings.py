@@ -133,7 +133,8 @@ class Settings(Methods):
     band: Annotated[tuple[Corner, Corner], AfterValidator(_checked_band)] | None = unset(example=[1.0, 10.0])
     """The low and high corner in Hz. By default, the preset's."""
     false_alarms: Annotated[str, BeforeValidator(_checked_rate)] | None = unset(example="1/day")
-    """How often noise alone may give a detection on each channel, as in "2/hour". By default "1/day"."""
+    """How often noise alone may give an event in the whole catalog, as in "2/hour". By default "1/day". With a named
+    method it holds for each channel."""
     threshold: Positive | None = unset(example=0.5)
     """A fixed threshold on the statistic, in place of a false-alarm rate."""
     percentile: Annotated[float, Field(ge=50, lt=100)] | None = unset(example=99.9)
@@ -146,9 +147,9 @@ class Settings(Methods):
     inventory: Path | None = unset(example="stations.xml")
     """StationXML, or a CSV with the columns id, lat and lon, or id, east_m and north_m."""
     keep_triggers: bool | None = unset(example=True)
-    """Whether "auto" also reports triggers that fit no family. By default it does, unless it is given a detector."""
+    """Whether "auto" also seeks events that fit no family. By default it does, unless it is given a detector."""
     trigger: Annotated[str, _one_of("stalta", "vineda", "empirical")] | None = unset(example="vineda")
-    """The method that gives "auto" those triggers. By default "vineda" for infrasound and "empirical" for seismic
+    """The method that gives "auto" its triggers. By default "vineda" for infrasound and "empirical" for seismic
     data. The published form and the percentile rule take "stalta"."""
     dates: Annotated[DateOrder, BeforeValidator(lambda value: str(value).lower())] | None = unset(example="day-first")
     """How to read a date such as 03/04/2019 in tables and times: "day-first", "month-first" or "year-first". By

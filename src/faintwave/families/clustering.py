@@ -1,7 +1,7 @@
 """Grouping triggers by cross-correlation."""
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 from scipy.cluster import hierarchy
 
 from faintwave.families import alignment, tuning
@@ -36,18 +36,24 @@ def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
 def beats_chance(group: CutoutGroup, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
     """Whether the cutouts in `rows` are more alike than unrelated signals with their spectra would be.
 
-    Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag.
+    Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag. Knocks are so short
+    that among hundreds a few do, so a group too small for `keeps_its_polarity` to tell is judged by its envelopes too.
     """
-    spectra = np.abs(fft.fft(group.take(rows).unit_windows(length), 2 * length)) ** 2
-    variance = _pairs(spectra @ spectra.T, np.arange(len(rows))) / (2 * length**2)
-    dimension = 1 + 1 / np.maximum(variance, 1 / length)  # Equation 20.
-    lags = 1 + dimension * 2 * slack / length
-    chance = lags / 2 * special.betaincc(0.5, (dimension - 1) / 2, _pairs(similarity, rows) ** 2)
-    typical = max(float(np.median(chance)), np.finfo(float).tiny)
+    windows, each = group.take(rows).unit_windows(length), np.arange(len(rows))
+    spectra = np.abs(fft.fft(windows, 2 * length)) ** 2
+    variance = np.maximum(_pairs(spectra @ spectra.T, each) / (2 * length**2), 1 / length)
+    lags = 1 + (1 + 1 / variance) * 2 * slack / length
+    envelopes = ndimage.uniform_filter1d(windows**2, slack // 2 + 1)
+    is_small = len(rows) < np.log2(len(group) / tuning.CHANCE_FAMILIES)
+    concentration = np.maximum(1, is_small * length * _pairs(envelopes @ envelopes.T, each))
+
+    def typical_chance(variance: FloatArray) -> float:
+        chances = lags / 2 * special.betaincc(0.5, 0.5 / variance, _pairs(similarity, rows) ** 2)  # Equation 20.
+        return max(float(np.median(chances)), np.finfo(float).tiny)
+
     log_choices = -np.log(len(group) + 1) - special.betaln(len(group) - len(rows) + 1, len(rows) + 1)
-    return typical < tuning.CHANCE_PAIR and bool(
-        log_choices + (len(rows) - 1) * np.log(typical) < np.log(tuning.CHANCE_FAMILIES)
-    )
+    log_families = log_choices + (len(rows) - 1) * np.log(typical_chance(variance * concentration))
+    return typical_chance(variance) < tuning.CHANCE_PAIR and bool(log_families < np.log(tuning.CHANCE_FAMILIES))
 
 
 def keeps_its_polarity(

@@ -236,7 +236,7 @@ def _p_before(witness: Witness, onset: int, scores: np.typing.NDArray[np.uint16]
 
 
 def _claim(witness: Witness, arrival: Arrival, rise: float, is_emergent: bool, is_sure: bool) -> None:
-    """Take an arrival's onsets out of the search, but for a much larger event's. If it is sure, out of the noise too."""
+    """Take an arrival's onsets, but for a much larger event's, out of the search, and if sure out of the noise."""
     after_s, are_emergent = witness.times_s - arrival.time_s, witness.rows["is_emergent"]
     before_s = np.where(are_emergent, 6.0, 2.0 if is_emergent else 0.7)
     is_new = (witness.rows["rise"] >= max(tuning.NEW_EVENT_RISE, rise)) & (after_s >= 1) & ~are_emergent
