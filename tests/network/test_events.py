@@ -139,3 +139,13 @@ def test_one_source_is_one_family_and_a_calibration_pulse_is_flagged():
         ("F1", 3, ""): 24,
         ("F2", 1, "one_station periodic"): 12,
     }
+
+
+def test_a_wave_that_shakes_seismometers_and_microphones_alike_is_one_event():
+    table = detect(network(ORIGINS_S, count=3, codes=("HHZ", "HDF")))
+    np.testing.assert_allclose(origins(table), ORIGINS_S, atol=0.2)
+    assert set(table.channel.str.count(";")) == {5}
+
+
+def test_clear_events_on_three_stations_pass_a_rate_that_ranks_cannot_reach():
+    np.testing.assert_allclose(origins(detect(network(ORIGINS_S, count=3), false_alarms="1/year")), ORIGINS_S, atol=0.2)

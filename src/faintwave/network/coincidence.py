@@ -56,6 +56,7 @@ class CoincidenceSearch:
         self._stacks = self._rank()
         self.events: list[EventCandidate] = []
         self._sure: list[EventCandidate] = []
+        self._summed: list[tuple[EventCandidate, Moveouts, dict[int, int]]] = []
         self.background = self._slide(tuning.FIRST_SLIDES)
 
     @property
@@ -77,7 +78,18 @@ class CoincidenceSearch:
             self.background = self._slide()
             self._search(with_emergent=False)
         self._search(with_emergent=True)
+        self._rate_again()
         return self.events
+
+    def _rate_again(self) -> None:
+        """Rate the events by the last ranks. The first were judged while the others still counted as noise."""
+        stacks = {stack.moveouts: stack for stack in self._stacks}
+        for event, moveouts, onsets in self._summed:
+            stack = stacks[moveouts]
+            strength = float(stack.strength_of(np.sum([stack.scores[i][k] for i, k in onsets.items()])))
+            if (per_day := self.background.per_day(strength)) < event.per_day:
+                event.per_day, event.statistic = per_day, strength
+                event.threshold = self.background.threshold(self._per_day)
 
     def _search(self, with_emergent: bool) -> None:
         likely_rounds = 0
@@ -168,7 +180,7 @@ class CoincidenceSearch:
         onsets = {i: onset for i, onset in onsets.items() if stack.witnesses[i].is_free[onset]}
         if len(onsets) < 2:
             return None
-        weights = {i: float(stack.scores[i][onset]) for i, onset in onsets.items()}
+        summed, weights = onsets, {i: float(stack.scores[i][onset]) for i, onset in onsets.items()}
         scores = {i: onset_scores(stack.witnesses[i], moveouts.is_emergent, _PICK_WINDOW_S) for i in onsets}
         times_s = [float(stack.witnesses[i].times_s[onset]) for i, onset in onsets.items()]
         late_s = float(np.median([time_s - expected_s[i] for i, time_s in zip(onsets, times_s, strict=True)]))
@@ -204,6 +216,7 @@ class CoincidenceSearch:
             COINCIDENCE, per_day, method, peak.strength, threshold, arrivals, rise, moveouts.is_emergent
         )
         self._sure += [event] * is_sure
+        self._summed.append((event, moveouts, summed))
         return event
 
     def _learned_moveouts(self) -> list[Moveouts]:

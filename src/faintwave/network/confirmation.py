@@ -54,7 +54,7 @@ def confirm_events(evidence: Evidence, plan: NetworkPlan, epoch: Span) -> Confir
     ]
     factors = _factors(evidence, plan, witnesses, is_alone, bool(moveouts))
     search = CoincidenceSearch(witnesses, moveouts, clock, plan.per_day / factors[COINCIDENCE]) if moveouts else None
-    is_too_short = search is None or search.least_per_day * factors[COINCIDENCE] > plan.per_day
+    is_too_short = search is None or tuning.NEAR_PASSING * search.least_per_day * factors[COINCIDENCE] > plan.per_day
     events = one_for_each_event(search.run()) if search else []
     for event in events:
         event.per_day *= factors[COINCIDENCE]

@@ -91,7 +91,7 @@ class DetectionReview:
             if kind == FAMILY:
                 per_day *= self._chance_of_second(best, list(by_witness.values()))
             elif kind == OWN_NOISE and not self._at(self.is_alone, best):
-                per_day = max(per_day, self._pairs_per_day(by_witness, unpaired))
+                per_day = max(per_day, self._together_per_day(by_witness, unpaired))
             if per_day <= self.plan.per_day:
                 yield self._candidate(kind, per_day, best, group, source)
 
@@ -99,16 +99,17 @@ class DetectionReview:
         """Each witness's first detection."""
         return {self._witnesses_of(row)[0]: row for _, row in reversed(group)}
 
-    def _pairs_per_day(self, by_witness: Mapping[int, Detection], unpaired: Counter[int]) -> float:
+    def _together_per_day(self, by_witness: Mapping[int, Detection], unpaired: Counter[int]) -> float:
         """How often clear transients come so close together by chance, from how many the witnesses have alone."""
-        if len(by_witness) < 2:
-            return np.inf
-        (one, first), (other, second) = sorted(by_witness.items(), key=lambda item: item[1].time_ns)[:2]
-        window_days = 2 * max(second.time_ns - first.time_ns, _LEAST_PAIR_NS) / DAY
-        days = self.clock.days(int(np.count_nonzero(self.witnesses[one].working * self.witnesses[other].working)) + 1)
-        # Where a station has shown none alone, it is taken to have one in half an hour.
-        rates = [max(unpaired[i] / days, _LEAST_TRANSIENTS_PER_DAY) for i in (one, other)]
-        return rates[0] * rates[1] * window_days * self.factors[COINCIDENCE]
+        (one, first), *later = sorted(by_witness.items(), key=lambda item: item[1].time_ns)
+
+        def alone_per_day(i: int) -> float:
+            """Where a station has shown none alone, it is taken to have one in half an hour."""
+            days = self.clock.days(int(np.count_nonzero(self.witnesses[i].working)) + 1)
+            return max(unpaired[i] / days, _LEAST_TRANSIENTS_PER_DAY)
+
+        chances = [alone_per_day(i) * 2 * max(row.time_ns - first.time_ns, _LEAST_PAIR_NS) / DAY for i, row in later]
+        return alone_per_day(one) * float(np.prod(chances)) * self.factors[COINCIDENCE] if later else np.inf
 
     def _hidden(self, detections: Sequence[ScanDetection]) -> Iterator[ScanDetection]:
         """A trigger that noise set off may last through an event. It is given again at each clear onset within it."""

@@ -1,4 +1,4 @@
-"""Named sources: which events fit their travel times, and joining an explosion's ground wave and air wave."""
+"""Which named source an event fits, and joining what seismometers and microphones saw of one event."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,11 @@ from faintwave.network.candidate import EventCandidate
 from faintwave.network.plan import NetworkPlan
 from faintwave.network.witnesses import StageClock, Witness
 from faintwave.times import SECOND
+from faintwave.waveforms.channels import station_of
 
 _FITTING_SHARE = 2 / 3  # Of an event's arrivals.
 _LONGEST_AIR_S = 60.0
+_SAME_WAVE_S = 1.0
 
 
 def with_sources(
@@ -51,6 +53,7 @@ def with_sources(
     for event in events:
         recent = [earlier for earlier in kept[-40:] if event.time_s - earlier.time_s <= _LONGEST_AIR_S]
         ground = next((e for e in recent for name, vent in vents.items() if is_air_wave(e, event, name, vent)), None)
+        ground = ground or next((e for e in recent if _is_same_wave(e, event, witnesses)), None)
         if ground:
             ground.arrivals, ground.per_day = (
                 event.arrivals | ground.arrivals | {i: a for i, a in event.seen.items() if i not in ground.seen},
@@ -65,3 +68,15 @@ def with_sources(
         )
         event.source = name if best <= 1 else event.source
     return kept
+
+
+def _is_same_wave(one: EventCandidate, other: EventCandidate, witnesses: Sequence[Witness]) -> bool:
+    """Whether both come at once where a station has a seismometer and a microphone. Either wave shakes both."""
+    apart_s = [
+        abs(first.time_s - second.time_s)
+        for i, first in one.seen.items()
+        for j, second in other.seen.items()
+        if witnesses[i].kind != witnesses[j].kind
+        and station_of(witnesses[i].channels[0]) == station_of(witnesses[j].channels[0])
+    ]
+    return bool(apart_s) and float(np.median(apart_s)) <= _SAME_WAVE_S
