@@ -17,10 +17,11 @@ from testbed.networks import DIKE, FOURNAISE, ST_HELENS, seconds, slid
 NETWORKS = (
     ("`fournaise-day`", FOURNAISE, 3, (2, 3)),
     ("`msh-swarm`", ST_HELENS, 3, (3, 4, 5, 6)),
-    ("`dike-swarm`", DIKE, 10, (4, 6, 8, 10)),
+    ("`dike-swarm`", DIKE, 3, (6, 8, 10)),
 )
-BANDS, WINDOWS_S = ((1, 12), (3, 20), (8, 30)), ((0.3, 5), (1, 10), (3, 30))
+BANDS, WINDOWS_S = ((1, 12), (2, 10), (3, 20), (8, 30)), ((0.1, 2), (0.3, 5), (1, 10), (3, 30))
 THRESHOLDS = (1.7, 2, 2.5, 3, 4, 5, 7)
+ENDINGS = ((0.4, 1), (0.9, 0.5))  # The share of the threshold at which a trigger ends, and the seconds added to it.
 
 
 def ratios(stream, band, windows_s):
@@ -30,13 +31,21 @@ def ratios(stream, band, windows_s):
         trace.data = np.ma.masked_invalid(trace.data.astype(float))
     stream = stream.split().detrend().filter("bandpass", freqmin=band[0], freqmax=band[1])
     stream.traces = [trace for trace in stream if len(trace) > windows_s[1] * trace.stats.sampling_rate]
-    return stream.trigger("recstalta", sta=windows_s[0], lta=windows_s[1])
+    for trace in stream.trigger("recstalta", sta=windows_s[0], lta=windows_s[1]):
+        step = round(
+            trace.stats.sampling_rate / 10
+        )  # The highest of each tenth of a second, to search the grid faster.
+        trace.data = np.maximum.reduceat(trace.data, np.arange(0, len(trace), step))
+        trace.stats.sampling_rate /= step
+    return stream
 
 
-def trigger_times_s(functions, on, stations):
+def trigger_times_s(functions, on, stations, ending):
     return [
         found["time"].timestamp
-        for found in coincidence_trigger(None, on, 1.1, functions, stations, trigger_off_extension=1)
+        for found in coincidence_trigger(
+            None, on, max(1.1, ending[0] * on), functions, stations, trigger_off_extension=ending[1]
+        )
     ]
 
 
@@ -45,11 +54,11 @@ def best_of_obspy(network, recorded, slides, station_counts, most_false):
     best = (0, 0, 0)
     for band, windows_s in product(BANDS, WINDOWS_S):
         functions, *others = (ratios(stream, band, windows_s) for stream in (recorded, *slides))
-        for stations in station_counts:
+        for setting in product(station_counts, ENDINGS):
             for on in THRESHOLDS[::-1]:
-                if (false := sum(len(trigger_times_s(each, on, stations)) for each in others)) > most_false:
+                if (false := sum(len(trigger_times_s(each, on, *setting)) for each in others)) > most_false:
                     break
-                times_s = trigger_times_s(functions, on, stations)
+                times_s = trigger_times_s(functions, on, *setting)
                 best = max(best, (int((network.counts(times_s) > 0).sum()), len(times_s), false))
     return best
 

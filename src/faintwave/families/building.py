@@ -55,8 +55,11 @@ class FamilyBuilder:
     def _sizes(self) -> TemplateSizes:
         return template_sizes(self.setup, self.settings)
 
-    def from_triggers(self, cutouts: Sequence[Cutout]) -> list[Family]:
-        """Cluster the triggers by cross-correlation, and return the families among them, largest first."""
+    def from_triggers(self, cutouts: Sequence[Cutout], is_final: bool = True) -> list[Family]:
+        """Cluster the triggers by cross-correlation, and return the families among them, largest first.
+
+        Families that are not final only search for more members, so small and doubtful ones are kept.
+        """
         if len(cutouts) < self.settings.min_events:
             return []
         length, slack = self._comparison_length(cutouts), self._sizes.slack
@@ -65,7 +68,7 @@ class FamilyBuilder:
         groups = []
         for rows in clustering.clusters(similarity, self.settings.similarity):
             if len(rows) >= self.settings.min_events and clustering.beats_chance(
-                everything, similarity, rows, length, slack
+                everything, similarity, rows, length, slack, is_final
             ):
                 group = alignment.align(everything.take(rows), "correlation", length, slack)
                 is_repeat = self.setup.published or clustering.keeps_its_polarity(

@@ -33,18 +33,21 @@ def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
     return np.asarray(matrix[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)])
 
 
-def beats_chance(group: CutoutGroup, similarity: FloatArray, rows: IntArray, length: int, slack: int) -> bool:
+def beats_chance(
+    group: CutoutGroup, similarity: FloatArray, rows: IntArray, length: int, slack: int, is_final: bool = True
+) -> bool:
     """Whether the cutouts in `rows` are more alike than unrelated signals with their spectra would be.
 
     Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag. Knocks are so short
     that among hundreds a few do, so a group too small for `keeps_its_polarity` to tell is judged by its envelopes too.
+    That waits until the grouping is final, since a real family grows once it has searched the data.
     """
     windows, each = group.take(rows).unit_windows(length), np.arange(len(rows))
     spectra = np.abs(fft.fft(windows, 2 * length)) ** 2
     variance = np.maximum(_pairs(spectra @ spectra.T, each) / (2 * length**2), 1 / length)
     lags = 1 + (1 + 1 / variance) * 2 * slack / length
     envelopes = ndimage.uniform_filter1d(windows**2, slack // 2 + 1)
-    is_small = len(rows) < np.log2(len(group) / tuning.CHANCE_FAMILIES)
+    is_small = is_final and len(rows) < np.log2(len(group) / tuning.CHANCE_FAMILIES)
     concentration = np.maximum(1, is_small * length * _pairs(envelopes @ envelopes.T, each))
 
     def typical_chance(variance: FloatArray) -> float:

@@ -63,15 +63,16 @@ class ChannelLearner:
         (detector,) = self._settings.stalta.model_copy(update={"whiten": self._whitens}).build(self._setup)
         self._preprocessing.check_length(self._channel, detector.window)
         trigger = self._searchers([detector], min(tuning.MOST_FALSE_TRIGGERS_PER_DAY, tuning.FALSE_TRIGGERS / days))
-        families, trigger_count = self._group(epochs, trigger)
+        triggered = self._cut(epochs, trigger)
+        families = self._group(triggered, is_final=False)
+        if families and not self._settings.published:
+            subspaces = tuple(family.named(f"{number}").subspace for number, family in enumerate(families))
+            matchers = self._settings.subspace.build(replace(self._setup, subspaces=subspaces))
+            found = self._cut(epochs, self._searchers(matchers, min(1.0, tuning.FALSE_MATCHES / days)) + trigger)
+            families = self._group(found, is_final=True) or self._group(triggered, is_final=True)
         if not families:
-            raise self._too_few_error(trigger_count)
-        if self._settings.published:
-            return families
-        subspaces = tuple(family.named(f"{number}").subspace for number, family in enumerate(families))
-        matchers = self._settings.subspace.build(replace(self._setup, subspaces=subspaces))
-        per_day = min(1.0, tuning.FALSE_MATCHES / days)
-        return self._group(epochs, self._searchers(matchers, per_day) + trigger)[0] or families
+            raise self._too_few_error(len(triggered.cutouts))
+        return families
 
     def from_picks(self, picks: Sequence[UserPick]) -> list[Family]:
         """A family for each family name among the picks, and an unnamed one for the rest, largest first."""
@@ -111,11 +112,11 @@ class ChannelLearner:
             detectors, ThresholdRule(per_day), self._preprocessing.band, self._preprocessing.grid, self._workers.map
         )
 
-    def _group(self, epochs: Sequence[Span], searchers: Sequence[Searcher]) -> tuple[list[Family], int]:
-        """The families among what the detectors find, and how many events were compared."""
-        cut_events = self._cutter.events(epochs, self._settings.span, searchers, self._settings.learn.max_triggers)
-        families = self._builder(cut_events).from_triggers(cut_events.cutouts) if cut_events.cutouts else []
-        return families, len(cut_events.cutouts)
+    def _cut(self, epochs: Sequence[Span], searchers: Sequence[Searcher]) -> CutEvents:
+        return self._cutter.events(epochs, self._settings.span, searchers, self._settings.learn.max_triggers)
+
+    def _group(self, cut_events: CutEvents, is_final: bool) -> list[Family]:
+        return self._builder(cut_events).from_triggers(cut_events.cutouts, is_final) if cut_events.cutouts else []
 
     def _builder(self, cut_events: CutEvents) -> FamilyBuilder:
         assert cut_events.noise is not None
