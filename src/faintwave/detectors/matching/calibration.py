@@ -26,11 +26,14 @@ class Activity:
     surprises: FloatArray
     """At each sample, the surprise of the best peak of any family nearby. In a swarm even a poor one is clear."""
     has_swarm: bool
+    has_certain_events: bool
+    """Whether several matches are beyond doubt. Then the family is active, though loud events set off its decoys."""
 
     @classmethod
     def of(cls, statistics: Sequence[MatchStatistic]) -> "Activity":
         """Find the peaks and swarms in the statistics of all families."""
         best, swarm = np.full(len(statistics[0].values), -np.inf, np.float32), np.zeros(len(statistics[0].values), bool)
+        certain = 0
         for statistic in statistics:
             peaks, length = (
                 statistic.peaks(statistic.values, statistic.level(LEAST_SURPRISE)),
@@ -40,22 +43,22 @@ class Activity:
             for start, surprise in zip(peaks.tolist(), surprises.tolist(), strict=True):
                 near = best[max(0, start - length) : start + length]
                 np.maximum(near, surprise, out=near)
+            certain += int(np.sum(surprises > tuning.CERTAIN_PEAK))
             clear, reach = peaks[surprises > tuning.CLEAR_PEAK].tolist(), tuning.SWARM_LENGTHS * length
             for first, last in zip(clear, clear[tuning.SWARM_EVENTS - 1 :], strict=False):
                 swarm[max(0, first - reach // 4) : last + reach // 4] |= last - first < reach
         np.maximum(best, tuning.CLEAR_PEAK + 1, out=best, where=swarm & (best > -np.inf))
-        return cls(best, bool(swarm.any()))
+        return cls(best, bool(swarm.any()), certain >= tuning.SWARM_EVENTS)
 
 
 def fit_decoy_tail(statistic: MatchStatistic, activity: Activity) -> TailFit:
     """Fit the tail of the decoys' peaks, without those that a real event of any family explains."""
-    for most_alike in (
-        (tuning.SWARM_DECOY_LIKENESS, tuning.DECOY_LIKENESS) if activity.has_swarm else (tuning.DECOY_LIKENESS,)
-    ):
+    may_be_busy = activity.has_swarm or activity.has_certain_events
+    for most_alike in (tuning.SWARM_DECOY_LIKENESS, tuning.DECOY_LIKENESS)[0 if may_be_busy else 1 :]:
         starts, surprises = _decoy_peaks(statistic, most_alike)
         families = activity.surprises[starts]
         explained = families > np.clip(surprises + tuning.WINNING_MARGIN, tuning.CLEAR_PEAK, tuning.CERTAIN_PEAK)
-        if _beats_decoys(statistic, starts, surprises, families):
+        if activity.has_certain_events or _beats_decoys(statistic, starts, surprises, families):
             explained = families > np.minimum(tuning.CLEAR_PEAK, surprises)
             break
     searched = sum(stop - start for start, stop, _ in statistic.projector.runs)
