@@ -11,7 +11,7 @@ from faintwave.signal.projection import projected_energy
 from faintwave.thresholds.decoys import TailFit
 from faintwave.thresholds.noise_power import DegreesOfFreedom, NoisePowerDistribution
 from testbed import noises
-from testbed.injected_explosions import METHODS, half_levels_db
+from testbed.injected_explosions import METHODS, half_levels_db, with_events
 from tests import synthetic
 
 
@@ -29,7 +29,7 @@ def test_energies_on_several_channels(seed, channels, dimension, length):
 
 
 @pytest.mark.parametrize("spread", [0, 0.3, 1])
-def test_the_texture_knows_its_own_tail(spread):
+def test_the_noise_power_distribution_knows_its_own_tail(spread):
     rng, count = np.random.default_rng(0), 400_000
     scales = rng.lognormal(0, spread, count)
     inside, outside = scales * rng.chisquare(4, count), scales * rng.chisquare(20, count)
@@ -100,3 +100,16 @@ def test_the_rules_for_swarms_find_more_of_a_dense_weak_one(pulse_family, monkey
     found = len(faintwave.detect(swarm, detector=pulse_family))
     monkeypatch.setattr(tuning, constant, off)
     assert len(onsets_s) >= found > len(faintwave.detect(swarm, detector=pulse_family)) + 5
+
+
+def test_decoys_with_too_few_peaks_lower_the_threshold():
+    rng, start = np.random.default_rng(1), -np.log(1440)
+    mild = [TailFit.among(start + rng.exponential(1, rng.poisson(48)), 0.1).surprise(24) for _ in range(100)]
+    assert np.median(mild) == pytest.approx(start + np.log(480 / 24), abs=0.3)
+
+
+def test_loud_events_too_far_apart_for_a_swarm_do_not_lift_their_own_threshold():
+    stream, onsets_s, levels_db = with_events(noises.simulated(noises.tremor, 1, seed=1))
+    table = faintwave.detect(stream, detector=noises.detectors("strombolian"), method="correlation").to_pandas()
+    found_s = (table.time.astype("int64").to_numpy() - stream[0].stats.starttime.ns) / 1e9
+    assert np.mean(abs(onsets_s[levels_db >= 24, None] - found_s).min(axis=1, initial=9) < 0.6) > 0.9
