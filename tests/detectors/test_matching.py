@@ -87,7 +87,7 @@ def pulse_family():
 
 
 def test_weak_repeats_do_not_hide_behind_their_own_decoys(pulse_family, monkeypatch):
-    weak = synthetic.trace(synthetic.samples(size=55, seed=3))
+    weak = synthetic.trace(synthetic.samples(size=45, seed=3))  # Too weak for any match to be beyond doubt.
     found = len(faintwave.detect(weak, detector=pulse_family))
     monkeypatch.setattr(calibration, "_beats_decoys", lambda *_: False)
     assert found > len(faintwave.detect(weak, detector=pulse_family)) + 5
