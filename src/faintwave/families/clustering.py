@@ -46,9 +46,10 @@ def beats_chance(
     spectra = np.abs(fft.fft(windows, 2 * length)) ** 2
     variance = np.maximum(_pairs(spectra @ spectra.T, each) / (2 * length**2), 1 / length)
     lags = 1 + (1 + 1 / variance) * 2 * slack / length
-    envelopes = ndimage.uniform_filter1d(windows**2, slack // 2 + 1)
-    is_small = is_final and len(rows) < np.log2(len(group) / tuning.CHANCE_FAMILIES)
-    concentration = np.maximum(1, is_small * length * _pairs(envelopes @ envelopes.T, each))
+    concentration = np.ones(len(variance))
+    if is_final and len(rows) < np.log2(len(group) / tuning.CHANCE_FAMILIES):
+        envelopes = ndimage.uniform_filter1d(windows**2, slack // 2 + 1)
+        concentration = np.maximum(1, length * _pairs(envelopes @ envelopes.T, each))
 
     def typical_chance(variance: FloatArray) -> float:
         chances = lags / 2 * special.betaincc(0.5, 0.5 / variance, _pairs(similarity, rows) ** 2)  # Equation 20.

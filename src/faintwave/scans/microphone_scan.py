@@ -94,17 +94,18 @@ class MicrophoneScan:
         ticks, rises = mean.peaks(is_emergent=False)
         ticks = mean.timed(ticks, is_emergent=False)
         steady = steady_noise_tail(self.preprocessing.band, grid, scale).log_per_day(rises)
-        if not (steady <= np.log(self.per_day)).any():
+        stands_out = steady <= np.log(self.per_day)
+        if not stands_out.any():
             return
         times_ns, durations_s = mean.times_ns(ticks), mean.lengths_s(ticks, is_emergent=False)[1]
         starts = (
             times_ns // grid.period_ns - heard[group[0]].trace.first - grid.samples_in(tuning.COHERENCE_LEAD_S * scale)
         )
         places = starts[:, None] + np.arange(grid.samples_in(tuning.COHERENCE_WINDOW_S * scale))
-        windows = np.array([self._whitened(channel, group, heard).take(places, mode="clip") for channel in group])
+        windows = np.array([samples.take(places, mode="clip") for samples in _whitened([heard[c] for c in group])])
         is_whole, days = np.isfinite(windows).all(axis=2), mean.has_data.sum() * mean.grid.period_ns / DAY
         most_lag = grid.samples_in((self.aperture_m or tuning.CLOSE_M) / _SOUND_M_S) + 1
-        for present in np.unique(is_whole[:, steady <= np.log(self.per_day)], axis=1).T:
+        for present in np.unique(is_whole[:, stands_out], axis=1).T:
             own = np.flatnonzero(is_whole[present].all(axis=0))
             if present.sum() < 2 or len(own) < _FEWEST_ONSETS:
                 continue
@@ -117,14 +118,6 @@ class MicrophoneScan:
                 span = Span(time_ns, time_ns + round(max(scale, durations_s[own[j]]) * SECOND))
                 figures = float(test.correlations[j]), test.threshold(self.per_day), float(rates[j])
                 yield self._detection(span, channels, heard, figures)
-
-    @staticmethod
-    def _whitened(channel: Channel, group: Sequence[Channel], heard: Mapping[Channel, FilteredEpoch]) -> FloatArray:
-        """All get the first one's filter, so that a wave keeps one shape."""
-        own = heard[channel]
-        return whiten(
-            own.trace.samples / own.noise.rms, heard[group[0]].noise.whitening(own.band, own.trace.grid.rate_hz)
-        )
 
     def _detection(
         self,
@@ -150,3 +143,10 @@ class MicrophoneScan:
         return Detection(
             span.start_ns, span.end_ns, ids, COHERENCE, None, *figures, size.snr_db, amplitude, unit, size.frequency_hz
         )
+
+
+def _whitened(epochs: Sequence[FilteredEpoch]) -> Iterator[FloatArray]:
+    """Each microphone's samples behind the first one's whitening filter, so that a wave keeps one shape."""
+    taps = epochs[0].noise.whitening(epochs[0].band, epochs[0].trace.grid.rate_hz)
+    for own in epochs:
+        yield whiten(own.trace.samples / own.noise.rms, taps)
