@@ -118,3 +118,12 @@ def test_a_run_records_each_version_that_wrote_to_it(tmp_path, monkeypatch):
     faintwave.detect(day(1), tmp_path, method="stalta")
     assert RunDatabase.of_run(tmp_path).meta("faintwave_version") == faintwave.__version__
     assert f"Made with faintwave {faintwave.__version__} and 99.0" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_tables_that_processes_write_in_parts_are_those_that_one_writes(tmp_path, monkeypatch):
+    days = [synthetic.trace(synthetic.counts(seed=day)[:20_000], offset_s=day * 86400) for day in range(5)]
+    run = faintwave.detect(days, tmp_path / "one", method="stalta", workers=2)._run
+    monkeypatch.setattr(catalog_tables, "_MOST_FOR_ONE_PROCESS", 3)
+    assert len(catalog_tables.update_tables(run, tmp_path / "many")) == 25
+    for name in ("detections.csv", "picks.csv"):
+        assert (tmp_path / "many" / name).read_text() == (tmp_path / "one" / name).read_text()

@@ -7,6 +7,7 @@ import numpy as np
 import obspy
 import pandas
 import pytest
+from obspy.core.event import Event, Origin
 from obspy.geodetics import gps2dist_azimuth
 
 import faintwave
@@ -174,3 +175,23 @@ def test_a_live_event_is_announced_with_its_place_and_size(volcano, tmp_path):
     assert pairs.provisional.all()
     assert pairs.miss_km.median() < 1
     assert (pairs.magnitude - pairs.true_magnitude).abs().median() < 0.2
+
+
+def test_a_station_with_a_wrong_sign_is_named(volcano):
+    stations = volcano.simulation.stations.copy()
+    stations.loc[4, "lat"] *= -1
+    notes = faintwave.detect(volcano.stream.slice(endtime=START + 90), inventory=stations, method="stalta").notes
+    assert any(re.search(r"puts XX.S4 \d{4,} km from the other stations", note) for note in notes)
+
+
+def test_origin_times_are_scored_against_origin_times(volcano):
+    truth = obspy.Catalog([Event(origins=[Origin(time=START + at_s)]) for at_s in volcano.sources.at_s])
+    assert faintwave.score(volcano.catalog, truth, tolerance=0.2, origins=True).true_positives >= 30
+    assert faintwave.score(volcano.catalog, truth, tolerance=0.2).true_positives == 0
+
+
+def test_a_catalog_in_memory_takes_coordinates_afterwards(volcano):
+    catalog = faintwave.detect(volcano.stream.slice(endtime=START + 330))
+    assert catalog.to_pandas().lat.isna().all()
+    located = faintwave.locate(catalog, inventory=volcano.simulation.stations).to_pandas()
+    assert matched(located, volcano.sources).miss_km.median() < 0.5

@@ -4,9 +4,13 @@ import json
 import re
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib import image
 
 import faintwave
+from faintwave.report.figures.bins import Bins
+from faintwave.times import Span
 from tests import synthetic
 
 
@@ -67,3 +71,11 @@ def test_files_cut_around_events_are_judged_by_what_they_hold(tmp_path):
     assert "4 short records" in page
     assert float(re.search(r">([\d.e-]+)% usable", page)[1]) > 95
     assert "estimated" not in page
+
+
+@given(st.lists(st.tuples(st.integers(-30, 130), st.integers(0, 60)), max_size=6))
+def test_the_time_that_spans_cover_in_each_bin_is_that_of_a_plain_count(pairs):
+    expected = [
+        sum(start <= t < start + n for start, n in pairs for t in range(ns, ns + 10)) for ns in range(0, 100, 10)
+    ]
+    assert Bins(0, 10, 10).covered_ns(Span(start, start + n) for start, n in pairs).tolist() == expected

@@ -154,3 +154,10 @@ def test_park_gives_its_weak_line(real_data):
     strongest = events.loc[events.snr_db.idxmax()]
     assert (strongest.method, strongest.back_azimuth_deg) == ("hough", pytest.approx(280, abs=3))
     assert strongest.end_s - strongest.start_s > 850
+
+
+def test_coordinates_in_km_on_the_traces_serve_as_for_obspy():
+    stream = waves((200, 60, 40, 1.5), positions=SMALL_M)
+    for trace, (east_m, north_m) in zip(stream, SMALL_M, strict=True):
+        trace.stats.coordinates = {"x": east_m / 1000, "y": north_m / 1000}
+    assert faintwave.detect(stream).to_pandas().back_azimuth_deg.tolist() == pytest.approx([40], abs=2)

@@ -1,5 +1,6 @@
 import numpy as np
 import obspy
+from scipy.signal import resample_poly
 
 from faintwave.waveforms.glitches import mend_glitches
 from faintwave.waveforms.joining import Clock, JoinedTrace
@@ -25,3 +26,11 @@ def test_sharp_real_arrivals_are_left_alone(real_data):
     stream = obspy.read(real_data / "alpine-repeaters" / "2013*").select(station="GCSZ")
     assert len(stream) == 42
     assert not any(mended(trace.data)[0] for trace in stream)
+
+
+def test_the_crest_of_a_short_pulse_is_no_dropout():
+    for seed in range(40):
+        samples, fine = np.random.default_rng(seed).standard_normal(3000), np.zeros(3000)
+        fine[1000 + seed % 10 :][:100] = 30 * np.sin(np.pi * np.arange(100) / 100)
+        samples[900:1200] += resample_poly(fine, 1, 10)
+        assert not mended(samples)[0]

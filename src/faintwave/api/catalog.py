@@ -10,6 +10,7 @@ from faintwave.api.detectors import Detectors
 from faintwave.errors import InputError
 from faintwave.notices import counted, listed
 from faintwave.store.catalog_tables import index_of
+from faintwave.store.condition_notes import array_notes, channel_notes
 from faintwave.store.conversions import to_data_frame, to_frame, to_pick_frame
 from faintwave.store.csv_file import BEAM_FIELDS
 from faintwave.store.event_summary import event_summary
@@ -127,7 +128,10 @@ class Catalog:
     @property
     def notes(self) -> list[str]:
         """What faintwave chose for this run and why, and its warnings."""
-        return ["Warning: " * notice.is_warning + notice.text for notice in self._run.notices()]
+        run, notices = self._run, self._run.notices()
+        notices += [note for info in run.scans() for note in channel_notes(run, info.name, run.name_of(info.name))]
+        notices += [note for plan in run.arrays() for note in array_notes(run, plan)]
+        return ["Warning: " * notice.is_warning + notice.text for notice in notices]
 
     def write_report(self, path: PathLike | None = None) -> None:
         """Write the HTML report to a file. With no path, bring the report and tables in its run folder up to date."""

@@ -105,7 +105,8 @@ def detect(
     progress
         Whether to show a progress bar. By default, only in a notebook.
     **settings
-        Any other key of the config file. A section is a dict, as in ``stalta={"long_s": 20}``.
+        Any other key of the config file. A section is a dict, as in ``stalta={"long_s": 20}``. Named sources are
+        a list of dicts, as in ``sources=[{"name": "Summit", "lat": 37.75, "lon": 14.99}]``.
 
     Examples
     --------

@@ -28,7 +28,7 @@ _SUFFIXES = {
     "csv": (".csv",), "quakeml": (".xml", ".qml", ".quakeml"), "jsonl": (".jsonl", ".ndjson"),
     "mseed": (".mseed", ".miniseed", ".ms"), "pha": (".pha",), "dtcc": (".cc",), "sta": (".sta",),
 }  # fmt: skip
-_OTHER_NAMES = {"hypodd": "pha", "dt.cc": "dtcc"}
+_OTHER_NAMES = {"hypodd": "pha", "dt.cc": "dtcc", "phase.dat": "pha", "station.dat": "sta"}
 _FILTERS = ("start", "end", "channels", "family", "false_alarms", "unconfirmed")
 _OWN_FILES = (FILE_NAME, "live.sqlite", *run_folder.DERIVED)
 
@@ -81,7 +81,7 @@ def export(
 
 def format_of(name: str | None, path: Path) -> str:
     """The format with this name, or else the one that the file's suffix stands for."""
-    name = _OTHER_NAMES.get((name or "").lower(), name)
+    name = _OTHER_NAMES.get((name or path.name).lower(), name)
     by_suffix = next((each for each, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes), None)
     if (name or by_suffix or "").lower() not in _SUFFIXES:
         cause = f"There is no format {name!r}" if name else f"The name {path.name} does not tell the format"

@@ -53,7 +53,8 @@ def learn(
     dimension
         The number of basis vectors, or the rule that chooses it: "probability" (the default), "energy" or "increment".
     multichannel
-        Build each family over all channels together. By default it is so if the picks name no channel.
+        Make each family one detector that spans all channels, and not one for each channel. That is the default for
+        picks that name no channel, and for `templates`.
     align
         How events are lined up: "correlation" (the default), "maximum", "minimum", or "picks" to leave them.
     band, noise, preset, channels, start, end, workers, config, rate, progress, **settings

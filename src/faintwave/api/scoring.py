@@ -75,6 +75,7 @@ def score(
     reference: "Catalog | PicksLike",
     *,
     tolerance: float = 1.0,
+    origins: bool = False,
     quality: int | None = None,
     start: "TimeLike | None" = None,
     end: "TimeLike | None" = None,
@@ -92,8 +93,9 @@ def score(
     reference
         The true events: a DataFrame with a ``time`` column, an ObsPy Catalog, a list of times, a file, or a `Catalog`.
     tolerance
-        How far apart two times of one event may be, in seconds. A catalog's time is the first arrival, so allow for
-        the travel time if the reference has origin times.
+        How far apart two times of one event may be, in seconds.
+    origins
+        Compare origin times, where events have them, and not first arrivals. Use it if the reference has origin times.
     quality
         Count only reference events of this grade or better, from 1 (the best) to 3.
     start, end
@@ -113,11 +115,13 @@ def score(
     >>> result.true_positives, result.false_positives, result.false_negatives
     (1, 1, 1)
     """
-    chosen = settings_from(locals(), "catalog", "reference", "tolerance", "quality", "bin")
+    chosen = settings_from(locals(), "catalog", "reference", "tolerance", "origins", "quality", "bin")
     found = catalog._run if isinstance(catalog, Catalog) else picks_of(catalog, "catalog", chosen.dates)
     if isinstance(found, Path) and (found.is_dir() or found.name == FILE_NAME):
         found = RunDatabase.of_run(found)
-    scored = score_catalog(found, picks_of(reference, "reference", chosen.dates), tolerance, quality, chosen, bin)
+    scored = score_catalog(
+        found, picks_of(reference, "reference", chosen.dates), tolerance, quality, chosen, bin, origins
+    )
     for name, picks in (("missed.csv", scored.missed), ("extra.csv", scored.extra)):
         if folder := path_of(output):
             rows = ([cell("time_ns", pick.time_ns), cell("channel", join_ids(pick.channels))] for pick in picks)

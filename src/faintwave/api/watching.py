@@ -73,7 +73,8 @@ def watch(
     output
         The run folder. Started again on the same one, it goes on where it was. By default a temporary one is used.
     on_event
-        A function to call with each event and each update of one, as a dict of the catalog's columns.
+        A function to call with each event and each update of one, as a dict of the catalog's columns. An exception in
+        it ends the run.
     stop
         A flag that another thread, or `on_event`, can set to end the run.
     replay

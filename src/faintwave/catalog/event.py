@@ -19,7 +19,8 @@ COINCIDENCE, COHERENCE, FAMILY, OWN_NOISE, BEAM = "coincidence", "coherence", "f
 ONE_STATION, PERIODIC, UNCONFIRMED = "one_station", "periodic", "unconfirmed"
 CLIPPED, OUTSIDE_NETWORK, FEW_PICKS = "clipped", "outside_network", "few_picks"
 FAMILY_PLACE, ASSUMED_DISTANCE = "family_place", "assumed_distance"
-"""The words of the column `flags`."""
+DUPLICATE = "duplicate"
+"""The words of the column `flags`. The catalog leaves out a duplicate, so only a live line can have that word."""
 EVENT_FIELDS = (*STORED_FIELDS, "event_id", "stations", "flags", *Origin._fields, *Size._fields)
 COLUMNS = tuple(name.removesuffix("_ns") for name in EVENT_FIELDS)
 """The header of `detections.csv`."""

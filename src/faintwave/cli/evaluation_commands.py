@@ -16,6 +16,7 @@ def score(
     catalog: Annotated[Path, typer.Argument(metavar="RUN_OR_CSV", help="A run folder, or a table with a time column.")],
     reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="True onsets, as CSV or QuakeML.")],
     tolerance: flags.Tolerance = 1.0,
+    origins: Annotated[bool, typer.Option("--origins", help="Compare origin times, and not first arrivals.")] = False,
     quality: flags.Quality = None,
     start: flags.Start = None,
     end: flags.End = None,

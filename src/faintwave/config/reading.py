@@ -124,6 +124,8 @@ def _key(details: ErrorDetails) -> str:
 
 def _explain(key: str, details: ErrorDetails) -> str:
     """A validation error as a message for the user."""
+    if key == "templates":
+        return "Waveforms that you cut go to learn(templates=...), whose result is then the detector."
     if details["type"] == "extra_forbidden":
         known = [*flattened(Settings()), *(f"sources.{name}" for name in NamedSource.model_fields)]
         same_name = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]

@@ -49,21 +49,25 @@ def score_catalog(
     quality: int | None,
     settings: Settings,
     bin_s: float | None,
+    origins: bool,
 ) -> ScoredCatalog:
     """Score a catalog, which is a run or a table of picks, against a file of reference picks.
 
     A run is scored over the time in which it had usable data. A table is taken to cover the span in the settings, or
-    else the time of all the events.
+    else the time of all the events. With `origins`, an event that is located is taken at its origin time.
     """
-    truth, span, notices = read_picks(reference, settings.dialect, may_be_empty=True), settings.span, Notices()
+    truth, span, notices = read_picks(reference, settings.dialect, True, origins), settings.span, Notices()
     if bin_s is not None and not bin_s > 0:
         raise InputError("--bin is in seconds, above 0.")
     if isinstance(run := catalog, RunDatabase):
-        found = [UserPick(row.time_ns, row.channels, row.family) for row in run.events()]
+        found = [
+            UserPick((origins and row.origin.origin_time_ns) or row.time_ns, row.channels, row.family)
+            for row in run.events()
+        ]
         spans = [part.within(span) for part in run.usable_spans() if part.overlaps(span)]
         truth = on_channels(truth, run.scanned_channels(), notices)
     else:
-        found = read_picks(run, settings.dialect, may_be_empty=True)
+        found = read_picks(run, settings.dialect, True, origins)
         names = sorted({name for pick in found for name in pick.channels})
         if names and all(name.count(".") == 3 and not has_wildcard(name) for name in names):
             on_channels(truth, names, Notices(logs=False))  # A table does not say which other channels were scanned.

@@ -7,6 +7,8 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import pairwise
 
+import numpy as np
+
 from faintwave.errors import InputError
 from faintwave.files import Dialect, UserFile
 from faintwave.io.inventory_files import InventoryEntry, read_inventory
@@ -16,7 +18,7 @@ from faintwave.waveforms.channels import Channel, is_pressure, station_of
 from faintwave.waveforms.geometry import Place, Projected, offset_m
 from faintwave.waveforms.selection import plain_id
 
-_MOVED_M = 2.0
+_MOVED_M, _STRAY_KM = 2.0, 150.0
 _Entries = Mapping[str, Sequence[InventoryEntry]]
 
 
@@ -51,7 +53,23 @@ def with_inventory(
             f"{listed(list(dict.fromkeys(entry.name for entry in entries)), 3)}, and the data hold "
             f"{listed([channel.id for channel in channels], 3)}. Correct its ids or dates."
         )
+    _warn_of_stray(found, path, notices)
     return found
+
+
+def _warn_of_stray(channels: Sequence[Channel], path: UserFile, notices: Notices) -> None:
+    """Warn of a station that lies very far from a network, as a wrong sign or a swapped column would put it."""
+    places = {station_of(channel.id): channel.coordinates for channel in channels if channel.coordinates}
+    if len(places) > 3:
+        offsets_m = np.array([offset_m(place, next(iter(places.values()))) for place in places.values()])
+        distances_km = np.hypot(*(offsets_m - np.median(offsets_m, axis=0)).T) / 1000
+        next_km, furthest_km = np.sort(distances_km)[-2:]
+        if furthest_km > max(_STRAY_KM, 10 * next_km):
+            station = list(places)[int(np.argmax(distances_km))]
+            notices.warn(
+                f"{path} puts {station} {furthest_km:.0f} km from the other stations, "
+                "so it helps to confirm and locate nothing. Check its coordinates and their signs."
+            )
 
 
 def _in_force(entries: Sequence[InventoryEntry], span: Span) -> list[InventoryEntry]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from faintwave.errors import InputError
 from faintwave.waveforms.channels import channel_id
 from faintwave.waveforms.data_source import UnreadTrace
-from faintwave.waveforms.geometry import Coordinates
+from faintwave.waveforms.geometry import Coordinates, Place, Projected
 
 ARRAY_CHANNEL = ".DATA.."
 _SAC_UNITS = {6: "nm", 7: "nm/s", 8: "nm/s**2"}  # By the header IDEP.
@@ -66,10 +66,13 @@ def _checksum(samples: NDArray[Any], start_ns: int, rate_hz: float) -> int:
     return zlib.crc32(np.ascontiguousarray(samples).data, zlib.crc32(f"{start_ns} {rate_hz}".encode()))
 
 
-def _coordinates(stats: Any) -> Coordinates | None:
+def _coordinates(stats: Any) -> Place | None:
     for group, latitude, longitude, height in _PLACE_HEADERS:
         header = stats.get(group, {})
         if latitude in header and longitude in header and abs(header[latitude]) <= 90:
             elevation_m = None if header.get(height) is None else float(header[height])
             return Coordinates(float(header[latitude]), float(header[longitude]), elevation_m)
+    header = stats.get("coordinates", {})
+    if "x" in header and "y" in header:  # In km, as ObsPy's array_processing takes them.
+        return Projected(*(1000 * float(header.get(name) or 0) for name in ("x", "y", "elevation")))
     return None

@@ -54,18 +54,23 @@ class UserPick:
         return not self.channels or any(matches(channel, glob) for channel in channels for glob in self.channels)
 
 
-def read_picks(path: UserFile, dialect: Dialect = PLAIN, may_be_empty: bool = False) -> list[UserPick]:
-    """The first arrivals in a table or an event file. Later phases, and what is rejected or false, are left out."""
+def read_picks(
+    path: UserFile, dialect: Dialect = PLAIN, may_be_empty: bool = False, origins: bool = False
+) -> list[UserPick]:
+    """The first arrivals in a table or an event file. Later phases, and what is rejected or false, are left out.
+
+    With `origins`, an event file gives each event's origin time in place of its picks.
+    """
     text = read_text(path, "picks file", dialect)
     if text.lstrip().startswith("<"):
-        picks = _from_xml(text, path)
+        picks = _from_xml(text, path, origins)
     else:
         try:
             picks = _from_table(re.sub(r"(?m)^PUBLIC_ID .*", "", text), path, dialect)  # NonLinLoc's name of an event.
         except InputError:
             if not (events := next(filter(None, (_events(text.encode(), name) for name in _EVENT_FORMATS)), None)):
                 raise
-            picks = _of_events(events, path)
+            picks = _of_events(events, path, origins)
     if not picks and not (may_be_empty and text.strip()):
         raise InputError(f"{path} holds no picks. Give a CSV with a 'time' column and a row for each event.")
     return picks
@@ -183,11 +188,11 @@ def _quality(row: Row) -> int | None:
     return int(grade) if grade in (1, 2, 3) else None
 
 
-def _from_xml(text: str, path: UserFile) -> list[UserPick]:
+def _from_xml(text: str, path: UserFile, origins: bool) -> list[UserPick]:
     events = _events(xml_bytes(text), "SCML" if "<seiscomp" in text[:2000] else "QUAKEML")
     if events is None:
         raise InputError(f"{path} is not valid QuakeML. Give QuakeML, or a CSV with a 'time' column.")
-    return _of_events(events, path)
+    return _of_events(events, path, origins)
 
 
 def _events(raw: bytes, format_name: str) -> Any:
@@ -201,11 +206,12 @@ def _events(raw: bytes, format_name: str) -> Any:
     return None
 
 
-def _of_events(events: Any, path: UserFile) -> list[UserPick]:
-    """Each event's earliest pick on each channel, or its origin time if it has no picks."""
+def _of_events(events: Any, path: UserFile, origins: bool) -> list[UserPick]:
+    """Each event's earliest pick on each channel, or its origin time if it has no picks or `origins` is set."""
     picks, left_out = [], 0
     for place, event in enumerate(events, 1):
-        stated = event.picks or [next(filter(None, [event.preferred_origin(), *event.origins]), None)]
+        origin = next(filter(None, [event.preferred_origin(), *event.origins]), None)
+        stated: list[Any] = event.picks if event.picks and not (origins and origin) else [origin]
         if any(item is None or item.time is None for item in stated):
             raise InputError(f"{path}: event {place} has a missing or unreadable time. Write times in ISO 8601.")
         timed = [item for item in stated if not {item.evaluation_status, event.event_type} & {*_REJECTED}]

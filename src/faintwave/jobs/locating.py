@@ -10,6 +10,7 @@ from faintwave.catalog.evidence import MARGIN_NS
 from faintwave.catalog.readings import Readings, family_code
 from faintwave.catalog.solution import EventKey, Solution, key_of
 from faintwave.jobs.location_samples import Recalibration, around
+from faintwave.location import duplicates
 from faintwave.location.array_crossing import array_centres, cross_arrays, reach_ns
 from faintwave.location.locator import Locator
 from faintwave.location.placement import Placement
@@ -98,5 +99,7 @@ def _parts(store: RunStore, whole: Span) -> Iterator[tuple[Span, Span | None]]:
 
 
 def _solved(locator: Locator, task: _Task) -> tuple[Span, Mapping[EventKey, Solution]]:
-    own = [event for event in task.events if event.time_ns in task.span]
-    return task.span, locator.solve(own, ReadingPool(task.readings, locator.setup, task.events), task.placed)
+    """The solutions of a span's events. Their nearest neighbours are solved too, since one may be a duplicate."""
+    near = [event for event in task.events if event.time_ns in task.span.padded(duplicates.REACH_NS)]
+    found = locator.solve(near, ReadingPool(task.readings, locator.setup, task.events), task.placed)
+    return task.span, {key: solution for key, solution in found.items() if key[0] in task.span}

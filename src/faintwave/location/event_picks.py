@@ -52,6 +52,10 @@ class EventPicker:
 
     def _timed(self, coarse: Pick) -> Pick:
         near = self.pool.on(coarse.channel, coarse.time_ns - OWN_PICK_NS, coarse.time_ns + OWN_PICK_NS, only_best=True)
+        if not near and coarse.family and len(self.event.channels) > 1:
+            # A family of several channels has one time for all, and its stack has an onset on each.
+            later = self.pool.on(coarse.channel, coarse.time_ns, self.event.end_ns)
+            near = [row for row in later if self.family_names.get(row.family) == coarse.family][:1]
         if not near:
             return replace(coarse, uncertainty_s=tuning.COARSE_UNCERTAINTY_S)
         reading, setup = min(near, key=lambda row: abs(row.time_ns - coarse.time_ns)), self.pool.setup

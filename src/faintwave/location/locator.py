@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from faintwave.catalog.event import FEW_PICKS, Event
+from faintwave.catalog.event import DUPLICATE, FEW_PICKS, Event
 from faintwave.catalog.solution import EventKey, Solution, key_of
 from faintwave.location.calibration import Calibration, FamilyFit
+from faintwave.location.duplicates import duplicates
 from faintwave.location.event_picks import EventPicker
 from faintwave.location.magnitudes import Sizer
 from faintwave.location.medium import Medium
@@ -34,15 +35,17 @@ class Locator:
         self, events: Sequence[Event], pool: ReadingPool, placed: Mapping[EventKey, Placement]
     ) -> dict[EventKey, Solution]:
         """The events' solutions. `placed` has the placements that are known: of arrays' events, or from `place`."""
-        sizer, found = Sizer(self.setup, self.calibration.sizes), {}
+        sizer, found, placements = Sizer(self.setup, self.calibration.sizes), {}, {}
         for event in events:
             key, family = key_of(event), self.calibration.families.get(event.family or "", FamilyFit())
             placement = self._or_with_family(event, placed.get(key) or self.place(event, pool), family, pool)
-            source = self._source_at(placement)
+            source, placements[key] = self._source_at(placement), placement
             if not placement.point and event.source in self.setup.sources and self._is_sound(event):
                 placement = placement._replace(point=self._named_point(event))
             solution = sizer.solution(placement, channel_peaks(event, placement, pool), family.peak_ratios)
             found[key] = solution._replace(source=source)
+        for key in duplicates(events, placements):
+            found[key] = found[key]._replace(flags=(*found[key].flags, DUPLICATE))
         return found
 
     def place(self, event: Event, pool: ReadingPool) -> Placement:

@@ -1,6 +1,7 @@
 """An event's origin from the arrival times on a local network, or from the place of its family."""
 
 from dataclasses import replace
+from statistics import median_low
 
 import numpy as np
 
@@ -49,17 +50,28 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
 
 
 def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tables: TravelTimes) -> Placement | None:
-    """The event at its family's place, with the origin time that its first arrivals give."""
-    setup, picks = picker.pool.setup, picker.without_origin()
-    travel_s = [_travel_s(pick, family.point, medium, tables, setup) for pick in picks]
-    times_ns = [
-        pick.time_ns - round(seconds * SECOND)
-        for pick, seconds in zip(picks, travel_s, strict=True)
-        if seconds is not None and pick.phase != "S"
+    """The event at its family's place, with the origin time that its first arrivals give.
+
+    Returns None if most of its clear arrivals neither match the family nor fit that origin. In a swarm, one station's
+    match can lie within a larger event from elsewhere.
+    """
+    setup, picks, event = picker.pool.setup, picker.without_origin(), picker.event
+    timed = [
+        (pick, pick.time_ns - round(seconds * SECOND))
+        for pick in picks
+        if pick.phase != "S" and (seconds := _travel_s(pick, family.point, medium, tables, setup)) is not None
     ]
-    if not times_ns:
+    matched_ns = [own_ns for pick, own_ns in timed if pick.family == event.family]
+    if not timed:
         return None
-    time_ns = sorted(times_ns)[(len(times_ns) - 1) // 2]
+    time_ns = median_low(matched_ns or [own_ns for _, own_ns in timed])
+    fits = [
+        pick.family == event.family or abs(own_ns - time_ns) <= tuning.FAMILY_MISFIT_S * SECOND
+        for pick, own_ns in timed
+        if pick.family or (pick.snr_db or 0) >= tuning.CLEAR_PICK_DB
+    ]
+    if 2 * sum(fits) < len(fits) or time_ns > event.time_ns + tuning.LATEST_ORIGIN_S * SECOND:
+        return None
     origin = family.point.origin(time_ns, family.horizontal_error_km, family.depth_error_km)
     placement = Placement((), origin, family.point, medium.kind, (FAMILY_PLACE,))
     return placement._replace(picks=tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks))

@@ -50,6 +50,10 @@ SAMPLE_EVENTS, FITTED_EVENTS, TRIAL_EVENTS = 200, 60, 14
 """Of the run's first well-recorded events, the clearest are fitted, and the very clearest try each starting speed."""
 FAMILY_EVENTS = 32
 """A family's place and size come from its first so many members."""
+FAMILY_MISFIT_S, CLEAR_PICK_DB = 0.5, 10.0
+"""An arrival speaks against a member's taking its family's place if it misses by more than this, and is so clear."""
+LATEST_ORIGIN_S = 1.5
+"""A match belongs to a later event if the origin that it gives comes so long after this one began."""
 LATE_S, LATE_SPREADS = 0.2, 3.5
 """A station is named as late or early if its delay passes this, and so many times the spread of the others'."""
 LONGEST_DELAY_S = 5.0

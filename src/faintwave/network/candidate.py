@@ -76,7 +76,7 @@ class EventCandidate:
             return True
         is_long = self.end_s - self.time_s >= tuning.LONG_EVENT_S
         is_swell = later.is_emergent or (is_long and later.rise < tuning.SWELL_RISE and not later.matches)
-        if is_swell and later.time_s < self.end_s:
+        if (is_swell and later.time_s < self.end_s) or self._has_in_its_coda(later):
             return True
         claimed = sum(
             arrival.weight
@@ -85,6 +85,16 @@ class EventCandidate:
         )
         is_much_larger = later.rise >= max(tuning.NEW_EVENT_RISE, self.rise)
         return 2 * claimed > sum(arrival.weight for arrival in later.seen.values()) and not is_much_larger
+
+    def _has_in_its_coda(self, later: "EventCandidate") -> bool:
+        """Whether a later coincidence is faint, and comes while this event's waves still cross the network.
+
+        A coda stirs all stations at once, which the time slides cannot show. So it gives more such than chance would.
+        """
+        is_faint = later.rise < min(tuning.SWELL_RISE, tuning.CODA_RISE_SHARE * self.rise)
+        end_s = max(self.end_s, *(arrival.claim_end_s for arrival in self.arrivals.values()))
+        is_unsure = later.evidence == COINCIDENCE and later.statistic < tuning.CODA_STRENGTH and not later.matches
+        return is_faint and is_unsure and later.time_s < end_s
 
     def has_rival(self, scan: str, row: Detection) -> bool:
         """Whether a match must be another event, since this one has a match from its scan already.

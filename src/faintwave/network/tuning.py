@@ -54,6 +54,8 @@ NEW_EVENT_RISE = 3.0
 """An onset that rises by e to this, and more than the event before it did, is a new event even within that one."""
 LONG_EVENT_S, SWELL_RISE = 30.0, 1.5
 """Within an event that lasts so long, an onset that rises by less than e to this is a swell, as a rockfall has many."""
+CODA_RISE_SHARE, CODA_STRENGTH = 0.5, 12.0
+"""In an event's coda, a coincidence with less than this share of its rise needs this strength, or a family."""
 MINOR_SHARE = 1 / 3
 """A match in an event's coda, on no more than this share of its stations, is a later phase of that event."""
 LEAST_APART_S = 2.0

@@ -15,7 +15,7 @@ import numpy as np
 
 from faintwave.beamforming.plan import ArrayPlan
 from faintwave.catalog.detection import STORED_FIELDS, Detection, from_row
-from faintwave.catalog.event import BEAM, ID_STEP_NS, UNCONFIRMED, Event, with_ids
+from faintwave.catalog.event import BEAM, DUPLICATE, ID_STEP_NS, UNCONFIRMED, Event, with_ids
 from faintwave.catalog.evidence import STRENGTHS, Evidence, SlideCounts
 from faintwave.catalog.network import Network
 from faintwave.catalog.previews import Snippet, Strip
@@ -184,12 +184,15 @@ class RunDatabase:
         return (from_row(row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
 
     def binned_detections(
-        self, scan: str, start_ns: int, step_ns: int
+        self, scan: str, steps_ns: tuple[int, int]
     ) -> Iterator[tuple[str, str | None, int, int, float]]:
-        """A scan's detections by method, family and time bin: these three, a count, and the highest statistic."""
-        query = """SELECT method, family, (time_ns - ?) / ?, count(*), max(statistic) FROM detections WHERE scan = ?
-            GROUP BY 3, 1, 2"""
-        return self._rows(query, start_ns, step_ns, scan)
+        """A scan's detections in groups that have one method and family, and lie in one time bin of each length.
+
+        A group is given by those two, one of its times, its count and its highest statistic. Bins count from 1970.
+        """
+        query = """SELECT method, family, time_ns, count(*), max(statistic) FROM detections WHERE scan = ?1
+            GROUP BY time_ns / ?2 - (time_ns % ?2 < 0), time_ns / ?3 - (time_ns % ?3 < 0), 1, 2"""
+        return self._rows(query, scan, *steps_ns)
 
     def confirmation(self) -> ConfirmationRules | None:
         """The rules of the network stage, or None if the run lists its detections."""
@@ -200,7 +203,8 @@ class RunDatabase:
         # An id counts the events of its tenth of a second, so the earlier ones of those are read too.
         wider = Span(max(span.start_ns // ID_STEP_NS * ID_STEP_NS, ALL_TIME.start_ns), span.end_ns)
         events = self._with_solutions(self._events(wider, _network(self.meta("network"))), wider)
-        return dropwhile(lambda event: event.time_ns < span.start_ns, with_ids(events))
+        distinct = (event for event in with_ids(events) if DUPLICATE not in event.flags)
+        return dropwhile(lambda event: event.time_ns < span.start_ns, distinct)
 
     def events_as_found(self, span: Span) -> Iterator[Event]:
         """The events before they are located, in order of time, on however few stations. They have no ids."""

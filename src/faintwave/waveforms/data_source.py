@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from faintwave.notices import Notices, listed
 from faintwave.times import SECOND, Span, brief_time
 from faintwave.waveforms.channels import Channel, Extent, describe
-from faintwave.waveforms.geometry import Coordinates
+from faintwave.waveforms.geometry import Place
 from faintwave.waveforms.joining import disagree
 from faintwave.waveforms.traces import RawTrace, span_of
 
@@ -35,7 +35,7 @@ class UnreadTrace:
     count: int
     checksum: int
     load: Callable[[], NDArray[Any]]
-    coordinates: Coordinates | None = None
+    coordinates: Place | None = None
     unit: str | None = None
     """That of its samples, if its header says that they are no counts."""
     origin: str = ""

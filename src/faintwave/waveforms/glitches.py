@@ -19,6 +19,7 @@ _SHARP = 3.0  # Least ratio of a glitch's first and last step to the largest ste
 _CODA = 2.0  # An arrival leaves a mean step of more than this many times that before it.
 _DRIFT = 0.3  # Fraction of its largest step by which the signal may drift within `_REST_S` after a glitch.
 _EDGE = 4  # The most samples that a dropout takes to begin or to end.
+_SHELF_STEP = 0.06  # Of its depth, the most that a dropout's floor moves in a sample. The crest of a pulse moves more.
 _LONGEST_S, _REST_S = 0.6, 0.1
 # At a lower rate than either of these, a real pulse may be as rough as a glitch of several samples.
 _FAST_HZ, _OVERSAMPLED = 80.0, 8  # The second is a multiple of the band's high corner.
@@ -118,7 +119,7 @@ def _dropout(samples: FloatArray, start: int, stop: int, rest: int) -> tuple[int
     )
     if len(shelf) < 3 or np.ptp(shelf) >= len(shelf) or depths.min() < -0.15 or not len(away):
         return None
-    is_flat = np.median(np.abs(np.diff(offsets[shelf]))) < _CODA * usual
+    is_flat = np.median(np.abs(np.diff(offsets[shelf]))) < min(_CODA * usual, _SHELF_STEP * abs(offsets).max())
     is_steep = (
         min(
             depths[shelf[0]] - depths[max(0, shelf[0] - 1)],

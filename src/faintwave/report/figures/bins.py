@@ -59,8 +59,10 @@ class Bins:
 
     def covered_ns(self, spans: Iterable[Span]) -> FloatArray:
         """Nanoseconds of each bin that the spans cover. Where spans overlap, each of them counts."""
-        total, edges_ns = np.zeros(self.count), self.edges_ns
-        for span in spans:
-            part = self.touching(span)
-            total[part] += np.diff(edges_ns[part.start : part.stop + 1].clip(span.start_ns, span.end_ns))
-        return total
+        ends_ns = np.array([(span.start_ns, span.end_ns) for span in spans], np.int64).reshape(-1, 2)
+        ends_ns = ends_ns.clip(self.start_ns, self.start_ns + self.step_ns * self.count) - self.start_ns
+        (indices, within_ns), size = np.divmod(ends_ns, self.step_ns), self.count + 1
+        # A span covers each bin from that of its start to that of its end, less and plus the parts of those two.
+        begun = np.cumsum(np.bincount(indices[:, 0], minlength=size) - np.bincount(indices[:, 1], minlength=size))
+        parts_ns = np.bincount(indices.ravel(), (within_ns * [-1, 1]).ravel(), size)
+        return np.asarray(begun * float(self.step_ns) + parts_ns)[:-1]

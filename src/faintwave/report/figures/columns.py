@@ -1,6 +1,5 @@
 """A channel's results over a whole run, reduced to as many time bins (columns) as a figure has room for."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby, islice
@@ -87,10 +86,9 @@ class Columns:
                 self.faulty[self.bins.touching(condition.span)] = True
 
     def _add_detections(self, run: RunDatabase, channel: str) -> None:
-        start_ns = min(self.bins.start_ns, self.rate_bins.start_ns)
-        step_ns = math.gcd(self.bins.step_ns, self.rate_bins.step_ns)  # No such bin straddles a bin of either kind.
-        for method, family, number, count, highest in run.binned_detections(channel, start_ns, step_ns):
-            name, time_ns = series_name(method, family), start_ns + number * step_ns
+        steps_ns = self.bins.step_ns, self.rate_bins.step_ns
+        for method, family, time_ns, count, highest in run.binned_detections(channel, steps_ns):
+            name = series_name(method, family)
             self.detectors[name], peaks, index = (method, family), self.peaks[name], self.bins.of(time_ns)
             peaks[index] = max(highest, peaks[index])  # max keeps its first argument if the second is NaN.
             self.counts[name][self.rate_bins.of(time_ns)] += count
