@@ -20,8 +20,9 @@ setup: .venv/.installed
 demo: setup
 	$(BIN)/faintwave demo
 
+# One process more than two cores can run, since the live tests mostly wait.
 test: setup .venv-fdsn/.installed
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .
