@@ -122,8 +122,9 @@ def infrasound_rows(folder):
 
 
 def infrasound_row(name, misses_km, errors_km):
-    sizes = (f"{km:.3g} km" for km in (np.median(misses_km), np.max(misses_km), np.nanmedian(errors_km)))
-    return name, f"{np.isfinite(misses_km).sum()} of {len(misses_km)}", *sizes, share(misses_km <= errors_km)
+    located_km = misses_km[np.isfinite(misses_km)]
+    sizes = (f"{km:.3g} km" for km in (np.median(misses_km), np.max(located_km), np.nanmedian(errors_km)))
+    return name, f"{len(located_km)} of {len(misses_km)}", *sizes, share(misses_km <= errors_km)
 
 
 def cost_row(folder):
