@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faintwave.signal.arrays import FloatArray, IntArray
 from faintwave.signal.compiled import inlined, kernel
@@ -164,9 +165,23 @@ def lagged_products(samples: FloatArray, count: int) -> FloatArray:
     size = max(1024, size_for(count * 16 // 5))
     hop, batches = size // 16 * 11, aligned_empty(3, size * LANES)
     _add_cross_spectra(np.ascontiguousarray(samples, np.float32), hop, twiddles(size), *batches)
-    spectrum = np.empty(size, complex)
-    spectrum[frequency_numbers(size)] = batches[2].reshape(size, 2, HALF).sum(axis=2, dtype=float).view(complex)[:, 0]
-    return np.fft.ifft(spectrum).real[: size - hop + 1]
+    return np.fft.irfft(_real_spectrum(batches[2], frequency_numbers(size)))[: size - hop + 1]
+
+
+@kernel
+def _real_spectrum(batch: FloatArray, frequencies: IntArray) -> NDArray[np.complexfloating]:
+    """The spectrum of the real part of the sum of a batch's lanes, from 0 to the Nyquist frequency."""
+    size = len(frequencies)
+    spectrum = np.empty(size, np.complex128)
+    for k in range(size):
+        real = imaginary = 0.0
+        for lane in range(HALF):
+            real += batch[np.uint64(k * LANES + lane)]
+            imaginary += batch[np.uint64(k * LANES + HALF + lane)]
+        spectrum[frequencies[k]] = complex(real, imaginary)
+    for k in range(size // 2 + 1):
+        spectrum[k] = (spectrum[k] + spectrum[-k].conjugate()) / 2
+    return spectrum[: size // 2 + 1]
 
 
 @kernel

@@ -6,6 +6,7 @@ sample. `starts` gives, for each channel of the basis, its row among the samples
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -218,13 +219,31 @@ def cell_energies(samples: FloatArray, basis: FloatArray, starts: IntArray, cell
         for row in range(dimension):
             early = late = spread(0)
             for channel in range(channels):
-                for j in range(length):
-                    tap, place = spread(basis[row, channel, j]), channel * (length + CELL) + j
-                    early = add_product(early, tap, load(near, place))
-                    late = add_product(late, tap, load(near, place + LANES))
+                own_early, own_late = _cell_correlations(near[channel], basis[row, channel])
+                early, late = add(early, own_early), add(late, own_late)
             store(out, at, add_product(load(out, at), early, early))
             store(out, at + LANES, add_product(load(out, at + LANES), late, late))
     return out
+
+
+@inlined
+def _cell_correlations(samples: FloatArray, taps: FloatArray) -> Any:
+    """The correlations at a cell's lags, as two vectors.
+
+    Taps that lie `LANES` apart are taken together. They share loads, and their sums do not wait for each other.
+    """
+    a = b = c = d = spread(0)
+    grouped = len(taps) // CELL * CELL
+    for first in range(0, grouped, CELL):
+        for j in range(first, first + LANES):
+            tap, other = spread(taps[np.uint64(j)]), spread(taps[np.uint64(j + LANES)])
+            shared = load(samples, j + LANES)
+            a, b = add_product(a, tap, load(samples, j)), add_product(b, tap, shared)
+            c, d = add_product(c, other, shared), add_product(d, other, load(samples, j + CELL))
+    for j in range(grouped, len(taps)):
+        tap = spread(taps[np.uint64(j)])
+        a, b = add_product(a, tap, load(samples, j)), add_product(b, tap, load(samples, j + LANES))
+    return add(a, c), add(b, d)
 
 
 @inlined
