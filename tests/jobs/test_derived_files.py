@@ -82,8 +82,11 @@ def test_lines_are_those_of_the_csv_module(values):
 
 def test_the_share_of_a_fork_that_dies_is_done_all_the_same():
     parent = os.getpid()
-    assert in_forks([lambda n=n: n * n for n in range(5)], 3) == [0, 1, 4, 9, 16]
-    assert in_forks([lambda: 1, lambda: 2 if os.getpid() == parent else os._exit(1)], 2) == [1, 2]
+    with in_forks([lambda n=n: n * n for n in range(300)], 3) as results:
+        assert results() == [n * n for n in range(300)]
+    with in_forks([lambda: 1, lambda: 2 if os.getpid() == parent else os._exit(1)], 2) as results:
+        os.waitid(os.P_PGID, 0, os.WEXITED | os.WNOWAIT)  # The fork has taken both tasks, and has died.
+        assert results() == [1, 2]
 
 
 def test_scans_that_share_channels_preprocess_them_once(monkeypatch):

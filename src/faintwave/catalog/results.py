@@ -1,10 +1,7 @@
 """The results of scanning one epoch, in the form in which they are handed to the run database."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
-
-import numpy as np
 
 from faintwave.catalog.detection import Detection
 from faintwave.catalog.event_part import EventPart
@@ -94,12 +91,13 @@ class Series:
         return Span(self.start_ns, self.start_ns + len(self.values) * self.step_ns)
 
 
-def joined_series(parts: Sequence[Series]) -> tuple[IntArray, IntArray, FloatArray]:
-    """The time, the step and the value of each sample of several series, one after the other."""
-    lengths = [len(part.values) for part in parts]
-    steps_ns, starts_ns = (np.repeat(ns, lengths) for ns in zip(*((p.step_ns, p.start_ns) for p in parts), strict=True))
-    places = np.arange(sum(lengths)) - np.repeat(np.cumsum([0, *lengths[:-1]]), lengths)
-    return starts_ns + steps_ns * places, steps_ns, np.concatenate([part.values for part in parts])
+class JoinedSeries(NamedTuple):
+    """Many epochs' series of one name, one after the other, with the time and the step of each value."""
+
+    name: str
+    times_ns: IntArray
+    steps_ns: IntArray
+    values: FloatArray
 
 
 def series_name(method: str, family: str | None) -> str:

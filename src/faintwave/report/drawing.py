@@ -1,7 +1,8 @@
 """Drawing the report's sections of figures: only those that have changed, and on several cores."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -45,20 +46,28 @@ class SectionRecipe(NamedTuple):
     make: Callable[[], Section]
 
 
-def draw_sections(recipes: Sequence[SectionRecipe], cache: Cache, workers: int) -> list[DrawnSection]:
-    """The sections, from the cache where they have not changed."""
+@contextmanager
+def drawing_sections(
+    recipes: Sequence[SectionRecipe], cache: Cache, workers: int
+) -> Iterator[Callable[[], list[DrawnSection]]]:
+    """Begin to draw the sections that the cache lacks on other cores, and give a function that returns them all."""
     cached = [cache.get(recipe.name, recipe.key) if recipe.key else None for recipe in recipes]
     sections = {number: recipe.make() for number, recipe in enumerate(recipes) if not cached[number]}
     tasks = [partial(style.picture, draw) for section in sections.values() for draw, _, _ in section.figures]
-    pictures = iter(in_forks(tasks, min(workers, _MOST_PROCESSES)))
-    for number, section in sections.items():
-        drawn = DrawnSection(section.title, section.colour, [], [])
-        for _, caption, is_working in section.figures:
-            (drawn.workings if is_working else drawn.figures).append((next(pictures), caption))
-        cached[number] = raw = json.dumps(drawn).encode()
-        if recipes[number].key:
-            cache.keep(recipes[number].name, recipes[number].key, raw)
-    return [DrawnSection(*json.loads(raw or "")) for raw in cached]
+
+    def finish() -> list[DrawnSection]:
+        pictures = iter(all_pictures())
+        for number, section in sections.items():
+            drawn = DrawnSection(section.title, section.colour, [], [])
+            for _, caption, is_working in section.figures:
+                (drawn.workings if is_working else drawn.figures).append((next(pictures), caption))
+            cached[number] = raw = json.dumps(drawn).encode()
+            if recipes[number].key:
+                cache.keep(recipes[number].name, recipes[number].key, raw)
+        return [DrawnSection(*json.loads(raw or "")) for raw in cached]
+
+    with in_forks(tasks, min(workers, _MOST_PROCESSES)) as all_pictures:
+        yield finish
 
 
 def fitting(sections: Sequence[DrawnSection], most_bytes: int) -> list[DrawnSection]:

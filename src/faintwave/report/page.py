@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from faintwave.catalog.event import OWN_NOISE
 from faintwave.config.writing import to_toml
+from faintwave.families.family import Family
 from faintwave.notices import listed
 from faintwave.parallel.workers import cores
 from faintwave.report import page_data, summary
-from faintwave.report.drawing import SectionRecipe, draw_sections, fitting
+from faintwave.report.drawing import SectionRecipe, drawing_sections, fitting
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
 from faintwave.report.family_data import family_data
 from faintwave.report.figures import style
@@ -34,10 +36,8 @@ _CHANNEL_BYTES, _FAMILY_BYTES = 4_500_000, 4_000_000  # With the scripts and the
 def write_report(run: RunDatabase, path: Path) -> None:
     """Write the HTML report of a run to `path`, using only the run database."""
     detection_counts, families, settings = run.detection_counts(), run.families(), settings_of(run)
-    rows, span = summary.channel_rows(run, detection_counts), run.span()
+    rows = summary.channel_rows(run, detection_counts)
     coloured = summary.coloured_families(run, detection_counts, style.MOST_COLOURS)
-    bins = Bins.round(span or Span(0, SECOND), _MOST_BINS)
-    digest = CatalogDigest.of(run, bins, coloured)
     arrays, is_separated = {plan.scan_name: plan for plan in run.arrays()}, run.meta("command") == "separate"
     asked_per_day = settings.rule.per_day if settings.by_rate else None
     busiest = sorted((row for row in rows if row.usable_ns and not is_separated), key=lambda row: -row.event_count)
@@ -47,33 +47,18 @@ def write_report(run: RunDatabase, path: Path) -> None:
     shown = len(recipes)
     recipes += islice(family_recipes(run, families, detection_counts, coloured), _MOST_FAMILIES)
     recipes += [SectionRecipe("separation", None, lambda: separation_section(run))] * is_separated
-    sections = draw_sections(recipes, Cache(path.parent), settings.workers or cores())
+    with drawing_sections(recipes, Cache(path.parent), settings.workers or cores()) as all_sections:
+        of_catalog = _catalog_values(run, rows, families, coloured, None if is_separated else asked_per_day)
+        sections = all_sections()
     notes = [note for plan in arrays.values() for note in array_notes(run, plan)]
     if is_separated:
         notes += [*baseline_note(run, settings), *separation_notes(run)]
     notes += [n for row in rows if not row.usable_ns for n in channel_notes(run, row.info.name, row.name)]
-    confirms, slides = run.confirmation() is not None and len(arrays) < len(rows), run.slides()
-    usable_days = sum(part.duration_ns for part in run.usable_spans()) / DAY
     write_page(
         "page.html",
         path,
-        span=span,
+        **of_catalog,
         rows=rows,
-        confirms=confirms,
-        confirmed_by=confirmed_by(digest.by_evidence),
-        lone_count=digest.by_evidence[OWN_NOISE],
-        set_aside=run.unconfirmed_count(),
-        slides=style.picture(lambda figure: draw_slides(figure, digest.coincidences, slides)) if slides.days else None,
-        digest=digest,
-        strongest=max(digest.rows, key=strength, default=None),
-        busiest=summary.busiest_bin(digest, bins),
-        swatches=[(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
-        expected_false=settings.rule.per_day * usable_days
-        if confirms
-        else summary.expected_false(rows, None if is_separated else asked_per_day),
-        sure_days=round(1 / SURE_PER_DAY),
-        cuts=(cuts := summary.Cuts.of(run, span)),
-        usable_share=summary.usable_share(rows, span, cuts),
         latency=summary.Latency.of(run),
         asked=asked_per_day,
         rule=settings.rule,
@@ -87,14 +72,45 @@ def write_report(run: RunDatabase, path: Path) -> None:
         channel_count=len(busiest),
         families=fitting(sections[shown:], _FAMILY_BYTES),
         family_count=len({family.name for family in families}),
-        is_joined=digest.total < sum(each.count for each in detection_counts),
-        timeline=span and page_data.timeline_data(run, span, bins, digest, rows, coloured, cuts.are_short),
-        events=page_data.event_data(run, digest.index, digest.rows, coloured)
-        | {"families": family_data(digest.index, digest.rows, families, span, coloured) if span and families else None},
-        location_lines=location_summary(run, digest.index),
+        is_joined=of_catalog["digest"].total < sum(each.count for each in detection_counts),
         config=to_toml(settings),
         version=listed(run.versions(), 20),
     )
+
+
+def _catalog_values(
+    run: RunDatabase,
+    rows: Sequence[summary.ChannelRow],
+    families: Sequence[Family],
+    coloured: Sequence[str],
+    asked_per_day: float | None,
+) -> dict[str, Any]:
+    """The template's values that come from the catalog: the summary, the timeline and the table of events."""
+    span, usable, slides = run.span(), run.usable_spans(), run.slides()
+    bins, cuts = Bins.round(span or Span(0, SECOND), _MOST_BINS), summary.Cuts.of(usable, span)
+    digest, confirms = CatalogDigest.of(run, bins, coloured), bool(run.confirmation()) and len(run.arrays()) < len(rows)
+    of_families = family_data(digest.index, digest.rows, families, span, coloured) if span and families else None
+    return {
+        "span": span,
+        "confirms": confirms,
+        "confirmed_by": confirmed_by(digest.by_evidence),
+        "lone_count": digest.by_evidence[OWN_NOISE],
+        "set_aside": run.unconfirmed_count(),
+        "slides": style.picture(lambda f: draw_slides(f, digest.coincidences, slides)) if slides.days else None,
+        "digest": digest,
+        "strongest": max(digest.rows, key=strength, default=None),
+        "busiest": summary.busiest_bin(digest, bins),
+        "swatches": [(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
+        "expected_false": settings_of(run).rule.per_day * sum(part.duration_ns for part in usable) / DAY
+        if confirms
+        else summary.expected_false(rows, asked_per_day),
+        "sure_days": round(1 / SURE_PER_DAY),
+        "cuts": cuts,
+        "usable_share": summary.usable_share(rows, span, cuts),
+        "timeline": span and page_data.timeline_data(run, span, usable, bins, digest, rows, coloured, cuts.are_short),
+        "events": page_data.event_data(run, digest.index, digest.rows, coloured) | {"families": of_families},
+        "location_lines": location_summary(run, digest.index),
+    }
 
 
 def _has_triggers(run: RunDatabase, rows: Sequence[summary.ChannelRow]) -> bool:

@@ -41,6 +41,7 @@ _NUMBERS = (
 def timeline_data(
     run: RunDatabase,
     span: Span,
+    usable: Sequence[Span],
     bins: Bins,
     digest: CatalogDigest,
     rows: Sequence[ChannelRow],
@@ -58,7 +59,7 @@ def timeline_data(
         "view_ms": [span.start_ns / _MILLISECOND, span.end_ns / _MILLISECOND],
         "start_ms": bins.start_ns // _MILLISECOND,
         "steps_ms": [step_ns // _MILLISECOND for step_ns in ROUND_STEPS_NS if step_ns >= bins.step_ns],
-        "usable_ms": np.rint(bins.covered_ns(run.usable_spans()) / _MILLISECOND).astype(int).tolist(),
+        "usable_ms": np.rint(bins.covered_ns(usable) / _MILLISECOND).astype(int).tolist(),
         "series": [
             {"name": name, "colour": colour, "counts": counts.tolist()}
             for name, colour, counts in zip(names, colours, digest.counts, strict=True)
@@ -74,8 +75,9 @@ def timeline_data(
 
 def _availability(run: RunDatabase, channel: str, bins: Bins) -> str:
     """A channel's state in each bin (no data, masked, partly or wholly usable), as one byte a bin in base64."""
-    usable = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind == USABLE) / bins.step_ns
-    masked_ns = bins.covered_ns(c.span for c in run.conditions(channel) if c.kind != USABLE)
+    conditions = list(run.conditions(channel))
+    usable = bins.covered_ns(c.span for c in conditions if c.kind == USABLE) / bins.step_ns
+    masked_ns = bins.covered_ns(c.span for c in conditions if c.kind != USABLE)
     states = np.select([usable > 0.98, usable > 0, masked_ns > 0], [_WHOLLY, _PARTLY, _MASKED], _NO_DATA)
     return _base64(states.astype(np.uint8).tobytes())
 

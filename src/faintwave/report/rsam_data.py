@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.results import joined_series
+from faintwave.catalog.results import RSAM
 from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
 from faintwave.signal.arrays import FloatArray
 from faintwave.store.run_database import RunDatabase
@@ -18,13 +18,12 @@ _MILLISECOND = 10**6
 
 def mean_amplitudes(run: RunDatabase, scan: str, bins: Bins) -> FloatArray:
     """A scan's mean absolute amplitude in each bin, in counts. NaN where it has no data."""
-    parts = list(run.rsam(scan))
-    if not parts:
-        return np.full(bins.count, np.nan)
-    times_ns, steps_ns, values = joined_series(parts)
-    indices, weights = bins.of_each(times_ns + steps_ns // 2), steps_ns / SECOND * np.isfinite(values)
-    held = np.bincount(indices, weights, bins.count)
-    return np.asarray(np.bincount(indices, weights * np.nan_to_num(values), bins.count) / np.where(held, held, np.nan))
+    sums, held = np.zeros((2, bins.count))
+    for _, times_ns, steps_ns, values in run.overview(scan, RSAM):
+        indices, weights = bins.of_each(times_ns + steps_ns // 2), steps_ns / SECOND * np.isfinite(values)
+        sums += np.bincount(indices, weights * np.nan_to_num(values), bins.count)
+        held += np.bincount(indices, weights, bins.count)
+    return np.asarray(sums / np.where(held, held, np.nan))
 
 
 def shortest_bin_ns(run: RunDatabase, scans: Sequence[str]) -> int:

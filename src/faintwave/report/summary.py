@@ -115,9 +115,9 @@ class Cuts:
     """Whether they are records cut around events or triggers: each short, and far apart. Their gaps are no fault."""
 
     @classmethod
-    def of(cls, run: RunDatabase, span: Span | None) -> "Cuts":
+    def of(cls, usable: Sequence[Span], span: Span | None) -> "Cuts":
         """Count a run's stretches of data. `span` is the time from its first sample to its last."""
-        durations_ns = [part.duration_ns for part in merge_spans(run.usable_spans(), 10 * SECOND)]
+        durations_ns = [part.duration_ns for part in merge_spans(usable, 10 * SECOND)]
         is_sparse = span is not None and len(durations_ns) > 2 and sum(durations_ns) < span.duration_ns / 2
         return cls(len(durations_ns), sum(durations_ns), is_sparse and median(durations_ns) <= _LONGEST_CUT_NS)
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 
 META_KEY = "confirmation"
 
@@ -20,6 +21,7 @@ class ConfirmationRules:
         return json.dumps(asdict(self))
 
     @classmethod
+    @lru_cache(maxsize=4)
     def from_json(cls, text: str) -> "ConfirmationRules | None":
         """The rules that `to_json` wrote, or None for no text."""
         return cls(**json.loads(text)) if text else None

@@ -2,13 +2,18 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from faintwave.catalog.previews import HELICORDER_NS, Previews, Snippet, Strip
+from faintwave.catalog.results import JoinedSeries
 from faintwave.store.schema import insert
 from faintwave.times import Span
+
+_BATCH = 2000  # Rows of the overview that are held at a time.
 
 
 def replace_previews(
@@ -44,3 +49,17 @@ def strips_from(rows: Iterator[Any]) -> Iterator[Strip]:
     """The spectrograms or helicorder data that rows of the `strips` table hold."""
     for _, kind, start_ns, _, step_ns, width, raw in rows:
         yield Strip(start_ns, step_ns, np.frombuffer(raw, "<f2" if kind == "spectra" else "<f4").reshape(-1, width))
+
+
+def read_overview(database: sqlite3.Connection, scan: str, only: str | None) -> Iterator[JoinedSeries]:
+    """A scan's rows of the `overview` table, or `only` those of one name, joined a batch at a time."""
+    query = """SELECT name, start_ns, step_ns, samples FROM overview
+        WHERE channel = ? AND name = coalesce(?, name) ORDER BY start_ns, rowid"""
+    rows = database.execute(query, (scan, only))
+    while batch := sorted(rows.fetchmany(_BATCH), key=itemgetter(0)):
+        for name, own in groupby(batch, itemgetter(0)):
+            _, starts_ns, steps_ns, raws = zip(*own, strict=True)
+            values, counts = np.frombuffer(b"".join(raws), "<f4"), np.array(list(map(len, raws))) // 4
+            zeros_ns = starts_ns - (np.cumsum(counts) - counts) * steps_ns  # Where each row would put the first value.
+            each_ns = np.repeat(steps_ns, counts)
+            yield JoinedSeries(name, np.repeat(zeros_ns, counts) + each_ns * np.arange(len(values)), each_ns, values)

@@ -20,11 +20,11 @@ from faintwave.catalog.evidence import STRENGTHS, Evidence, SlideCounts
 from faintwave.catalog.network import Network
 from faintwave.catalog.previews import Snippet, Strip
 from faintwave.catalog.results import (
-    RSAM,
     USABLE,
     BeamRow,
     DataCondition,
     FpsdmaRow,
+    JoinedSeries,
     ProgressMark,
     ScanInfo,
     Series,
@@ -37,7 +37,7 @@ from faintwave.notices import Notice
 from faintwave.separation.alert import HotPeriod
 from faintwave.store import event_rows, evidence_rows, schema
 from faintwave.store.confirmation_rules import META_KEY, ConfirmationRules
-from faintwave.store.preview_rows import snippet_from, strips_from
+from faintwave.store.preview_rows import read_overview, snippet_from, strips_from
 from faintwave.store.solution_rows import with_solutions
 from faintwave.times import ALL_TIME, DAY, SECOND, Span, merge_spans
 from faintwave.waveforms.channels import join_ids, short_name, split_ids
@@ -303,7 +303,7 @@ class RunDatabase:
 
     def usable_spans(self) -> list[Span]:
         """The time spans in which any channel or array had usable data."""
-        query = "SELECT start_ns, end_ns FROM conditions WHERE kind = ?"
+        query = "SELECT DISTINCT start_ns, end_ns FROM conditions WHERE kind = ? ORDER BY 1"
         return merge_spans(Span(*row) for row in self._rows(query, USABLE))
 
     def detection_counts(self) -> list[DetectionCount]:
@@ -351,26 +351,28 @@ class RunDatabase:
         ((rate,),) = self._rows(query, channel)
         return None if rate is None else float(rate)
 
-    def overview(self, channel: str) -> Iterator[Series]:
-        """A scan's waveform and statistics in coarse time bins, in order of time."""
-        return self._series("overview", channel)
+    def overview(self, channel: str, only: str | None = None) -> Iterator[JoinedSeries]:
+        """A scan's waveform, RSAM and statistics in coarse time bins, or `only` one of them, many epochs at a time.
+
+        Epochs that were scanned before format 4 have no RSAM.
+        """
+        with schema.translating_errors(self.path):
+            yield from read_overview(self._database, channel, only)
 
     def widest_overview_step_ns(self, channel: str) -> int:
         """The longest time bin in a scan's overview, or 0 if it has none."""
         ((step_ns,),) = self._rows("SELECT max(step_ns) FROM overview WHERE channel = ?", channel)
         return int(step_ns or 0)
 
-    def rsam(self, channel: str) -> Iterator[Series]:
-        """A scan's mean absolute amplitude in coarse time bins. Epochs that were scanned before format 4 have none."""
-        return self._series("overview", channel, RSAM)
-
     def excerpt(self, channel: str) -> list[Series]:
         """The series of the one short span that a scan keeps at full resolution. Empty if it has none."""
-        return list(self._series("excerpts", channel))
+        query = "SELECT name, start_ns, step_ns, samples FROM excerpts WHERE channel = ? ORDER BY start_ns, rowid"
+        rows = self._rows(query, channel)
+        return [Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4")) for name, start_ns, step_ns, raw in rows]
 
     def onsets_ns(self, scan: str, family: str) -> Iterator[int]:
         """The onsets of a family's detections in one scan, in order of time."""
-        query = "SELECT time_ns FROM detections WHERE scan = ? AND family = ? ORDER BY time_ns"
+        query = "SELECT time_ns FROM detections WHERE scan = ? AND family = ? ORDER BY +time_ns"  # Not by the index.
         return (time_ns for (time_ns,) in self._rows(query, scan, family))
 
     def snippet(self, time_ns: int, channels: Sequence[str]) -> Snippet | None:
@@ -400,12 +402,6 @@ class RunDatabase:
     def strips(self, scan: str, kind: Literal["spectra", "drum"]) -> Iterator[Strip]:
         """A scan's spectrogram ("spectra") or helicorder data ("drum"), in order of time."""
         return strips_from(self._rows("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", scan, kind))
-
-    def _series(self, table: str, channel: str, only: str | None = None) -> Iterator[Series]:
-        query = f"""SELECT name, start_ns, step_ns, samples FROM {table}
-            WHERE channel = ? AND name = coalesce(?, name) ORDER BY start_ns, rowid"""
-        for name, start_ns, step_ns, raw in self._rows(query, channel, only):
-            yield Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4"))
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
         with schema.translating_errors(self.path):

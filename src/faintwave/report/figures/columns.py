@@ -2,12 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import groupby, islice
-from operator import attrgetter
+from itertools import groupby
 
 import numpy as np
 
-from faintwave.catalog.results import LOWEST, USABLE, Series, joined_series, series_name
+from faintwave.catalog.results import LOWEST, USABLE, JoinedSeries, series_name
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
 from faintwave.signal.arrays import BoolArray, FloatArray
@@ -16,7 +15,6 @@ from faintwave.times import SECOND, Span
 
 _MOST_COLUMNS = 1300
 _MOST_RATE_BINS = 60
-_BATCH = 5000  # Series that are held at a time.
 
 
 class Columns:
@@ -59,14 +57,11 @@ class Columns:
     def _empty(self) -> FloatArray:
         return np.full(self.bins.count, np.nan)
 
-    def _add_series(self, overview: Iterable[Series]) -> None:
-        rows = iter(overview)
-        while batch := sorted(islice(rows, _BATCH), key=attrgetter("name")):
-            for name, own in groupby(batch, attrgetter("name")):
-                times_ns, _, values = joined_series(list(own))
-                indices, extreme = self.bins.of_each(times_ns), np.fmin if name == LOWEST else np.fmax
-                if len(starts := np.flatnonzero(np.diff(indices, prepend=-1))):
-                    extreme.at(self.series[name], indices[starts], extreme.reduceat(values, starts))
+    def _add_series(self, overview: Iterable[JoinedSeries]) -> None:
+        for name, times_ns, _, values in overview:
+            indices, extreme = self.bins.of_each(times_ns), np.fmin if name == LOWEST else np.fmax
+            if len(starts := np.flatnonzero(np.diff(indices, prepend=-1))):
+                extreme.at(self.series[name], indices[starts], extreme.reduceat(values, starts))
 
     def _add_thresholds(self, run: RunDatabase, channel: str) -> None:
         for span, group in groupby(run.levels(channel), lambda level: level.span):
@@ -80,8 +75,9 @@ class Columns:
             self.uncalibrated_per_day[indices] = max(1e-6, sum(level.uncalibrated_per_day or 0 for level in levels))
 
     def _add_conditions(self, run: RunDatabase, channel: str) -> None:
-        self.usable_ns += self.rate_bins.covered_ns(c.span for c in run.conditions(channel) if c.kind == USABLE)
-        for condition in run.conditions(channel):
+        conditions = list(run.conditions(channel))
+        self.usable_ns += self.rate_bins.covered_ns(c.span for c in conditions if c.kind == USABLE)
+        for condition in conditions:
             if condition.kind != USABLE:
                 self.faulty[self.bins.touching(condition.span)] = True
 
