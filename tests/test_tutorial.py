@@ -55,6 +55,14 @@ def test_the_swarm_at_mount_st_helens_is_located_with_no_model(followed):
     assert np.mean(from_dome_km < located.horizontal_error_km + 0.5) > 0.95
 
 
+def test_weak_members_of_a_brittle_family_do_not_pass_for_long_period_events(followed):
+    """Measured as recorded, the index of this family falls from 0.8 at its largest members to -0.2 at its smallest."""
+    table = faintwave.Catalog.open(followed[0] / "run").to_pandas()
+    family = table[table.family == table.family.mode()[0]].sort_values("magnitude")
+    weak, strong = family.frequency_index[:30].median(), family.frequency_index[-15:].median()
+    assert (0.4 < strong < 0.9, abs(weak - strong) < 0.15, family.frequency_index.std() < 0.15) == (True,) * 3
+
+
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_the_example_goes_from_objects_to_a_scored_and_located_catalog_and_writes_no_file(followed, monkeypatch):
     monkeypatch.chdir(followed[0])

@@ -92,8 +92,8 @@ def test_a_located_run_of_format_4_keeps_its_origins_and_is_located_again_from_i
     assert_same_rows(tmp_path / "a.csv", before)
     table = stored.to_pandas()
     again = faintwave.locate(run).to_pandas()
-    assert (table.lat.count(), set(again.magnitude_type)) == (4, {"ML"})
-    assert (111 * (again.lat - table.lat).abs() < table.horizontal_error_km).sum() == 4
+    assert (table.lat.count(), set(again.magnitude_type)) == (5, {"ML"})
+    assert (111 * (again.lat - table.lat).abs() < table.horizontal_error_km).sum() == 5
     assert (again.magnitude - table.magnitude).abs().max() < 0.1
 
 

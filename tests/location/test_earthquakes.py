@@ -11,7 +11,7 @@ from obspy.core.event import Event, Origin
 from obspy.geodetics import gps2dist_azimuth
 
 import faintwave
-from testbed.earthquakes import START, WOOD_ANDERSON, Volcano, matched, ml_of
+from testbed.earthquakes import GEOPHONE, START, WOOD_ANDERSON, Volcano, matched, ml_of, through
 from testbed.seedlink_server import Server, records_of
 from tests.network import simulated
 from tests.watching import wait_for, watching
@@ -46,6 +46,18 @@ def test_magnitudes_hold_from_the_noise_up(volcano):
     pairs = matched(volcano.catalog.to_pandas(), volcano.sources)
     assert set(pairs.magnitude_type) == {"ML"}
     np.testing.assert_allclose(pairs.magnitude, pairs.true_magnitude, atol=0.2)
+
+
+def test_the_frequency_index_of_a_family_does_not_fall_with_its_members_size(volcano):
+    family = volcano.sources[24:]
+    clean, indices = volcano.simulation.record(family[:1].assign(at_s=5, magnitude=2), noise_m_s=0), []
+    for trace in clean:
+        spectrum = abs(np.fft.rfft(through(trace.data, GEOPHONE["poles"], [-0.1, -0.1])))
+        hz = np.fft.rfftfreq(len(trace), 0.01)
+        indices.append(np.log10(spectrum[(hz >= 5) & (hz <= 10)].mean() / spectrum[(hz >= 1) & (hz <= 2.5)].mean()))
+    pairs = matched(volcano.catalog.to_pandas(), family)
+    assert pairs.true_magnitude.min() < 0
+    np.testing.assert_allclose(pairs.frequency_index, np.median(indices), atol=0.15)
 
 
 def test_ml_is_what_obspy_gives(volcano):

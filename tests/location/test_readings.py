@@ -62,6 +62,13 @@ def test_the_frequency_index_parts_long_period_from_brittle_events():
     assert flat["frequency_index"] == pytest.approx(0, abs=0.02)
 
 
+@pytest.mark.parametrize("step", [1, 5])
+def test_the_bands_of_the_index_are_set_against_the_noise_before_the_onset(step):
+    noises = np.random.default_rng(step).standard_normal((100, 3000))
+    rows = np.array([measured(noise * np.where(AFTER_S < -0.5, 1, step)) for noise in noises])
+    assert (np.median(rows["low_snr"]), np.median(rows["high_snr"])) == pytest.approx((step, step), rel=0.1)
+
+
 @given(st.integers(0, 10**6), st.floats(1.5, 10))
 def test_clipping_is_told_from_a_large_wave(seed, frequency_hz):
     rng = np.random.default_rng(seed)

@@ -30,6 +30,9 @@ class Reading(NamedTuple):
     frequency_hz: float
     frequency_index: float
     """Of the counts, with no correction for the response."""
+    low_snr: float
+    """The amplitude in the index's low band, over that before the onset."""
+    high_snr: float
     is_clipped: bool
     family: int
     """The `family_code` of the stack from which the onset is carried over. If it is not, this and the rest are zero."""
@@ -38,7 +41,7 @@ class Reading(NamedTuple):
     """The peak of the stack, scaled to fit this event: as `wood_anderson`, or for infrasound as `amplitude`."""
 
 
-_TYPES = "<i8", "<f2", "<f2", "<f2", "<f4", "<f4", "<f4", "<f2", "<f2", "?", "<u4", "<f2", "<f4"
+_TYPES = "<i8", "<f2", "<f2", "<f2", "<f4", "<f4", "<f4", "<f2", "<f2", "<f2", "<f2", "?", "<u4", "<f2", "<f4"
 READING = np.dtype(list(zip(Reading._fields, _TYPES, strict=True)))
 ReadingRows = NDArray[Any]
 """A structured array of `READING`, in order of time."""

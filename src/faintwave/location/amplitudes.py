@@ -43,7 +43,10 @@ def measure(
         own["frequency_hz"] = np.where(own["family"], own["frequency_hz"], np.clip(turns * rate_hz, 0.1, 6e4))
         scales = scales * (abs(response.at(own["frequency_hz"]) / response.at(5.0)) if response else 1)
         own["wood_anderson"], own["noise"] = np.minimum(scales * np.array([peaks, noises]), 3e38)
-        own["frequency_index"] = _frequency_indices(steps[:, lead - edge // 2 :], rate_hz)
+        before, onset = edge // 2, lead - edge // 2
+        bands = _band_amplitudes(steps[:, onset : onset + round(_SPECTRUM_S * rate_hz)], rate_hz)
+        own["frequency_index"] = np.log10(bands[1] / bands[0])
+        own["low_snr"], own["high_snr"] = np.minimum(bands / _band_amplitudes(steps[:, before:onset], rate_hz), 6e4)
     rows["is_clipped"] = _are_clipped(samples, starts, stops)
 
 
@@ -59,20 +62,23 @@ def _wood_anderson_filter(size: int, rate_hz: float, response: Response | None) 
     return np.append(0, fade * _WOOD_ANDERSON.at(frequencies_hz) / sensor / differencing).astype(np.complex64)
 
 
-def _frequency_indices(steps: FloatArray, rate_hz: float) -> FloatArray:
-    """log10 of the mean spectral amplitude in the high band over that in the low one. NaN at too low a rate."""
-    size = max(2, round(_SPECTRUM_S * rate_hz))
+def _band_amplitudes(steps: FloatArray, rate_hz: float) -> FloatArray:
+    """Each window's mean spectral amplitude in the low band and in the high one, as two rows. NaN at too low a rate.
+
+    Steady noise gives the same in windows of any length.
+    """
+    if 0.4 * rate_hz < HIGH_BAND_HZ[0]:
+        return np.full((2, len(steps)), np.nan)
+    length, size = steps.shape[1], round(_SPECTRUM_S * rate_hz)
     frequencies_hz = fft.rfftfreq(size, 1 / rate_hz)[1:]
     bands = [
-        (frequencies_hz >= low) & (frequencies_hz <= min(high, 0.4 * rate_hz))
+        (frequencies_hz >= low) & (frequencies_hz <= max(low + 1 / _SPECTRUM_S, min(high, 0.4 * rate_hz)))
         for low, high in (LOW_BAND_HZ, HIGH_BAND_HZ)
     ]
-    if not bands[1].any():
-        return np.full(len(steps), np.nan)
-    taper = np.interp(np.arange(size) / size, (0, 0.08, 0.8, 1), (0, 1, 1, 0)).astype(np.float32)
-    spectra = abs(fft.rfft(steps[:, :size] * taper))[:, 1:] / np.sin(np.pi * frequencies_hz / rate_hz)
-    low, high = (spectra[:, band].mean(axis=1) + 1e-30 for band in bands)
-    return np.asarray(np.log10(high / low))
+    taper = np.interp(np.arange(length) / length, (0, 0.08, 0.8, 1), (0, 1, 1, 0)).astype(np.float32)
+    spectra = abs(fft.rfft(steps * (taper / np.linalg.norm(taper)), size))[:, 1:]
+    spectra = spectra / np.sin(np.pi * frequencies_hz / rate_hz)
+    return np.array([spectra[:, band].mean(axis=1) + 1e-30 for band in bands])
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from faintwave.catalog.event import FEW_PICKS, Event
 from faintwave.location import tuning
 from faintwave.location.calibration import FamilyFit, FamilyPlace, SizeFit
 from faintwave.location.candidates import gather
+from faintwave.location.frequency_index import channel_indices, family_indices
 from faintwave.location.magnitudes import Sizer
 from faintwave.location.medium import Medium
 from faintwave.location.medium_fit import fit_medium
@@ -53,14 +54,23 @@ def medium_of(kind: str, sample: Iterable[tuple[Event, ReadingPool]], setup: Loc
 
 
 def size_fit(kind: str, sample: Sequence[MeasuredEvent], setup: LocationSetup) -> SizeFit:
-    """The usual place of events, and the channels' terms by median polish of their magnitudes."""
+    """The usual place of events, and the channels' terms for magnitudes and for frequency indices."""
     points = [each.placement.point for each in sample if each.placement.point]
     fit = SizeFit(SourcePoint.middle_of(points) if points else None)
     sizer = Sizer(setup, {kind: fit})
-    events = [
+    magnitudes = [
         {size.peak.channel: size.magnitude for size in sizes if size.peak.is_clear and not size.peak.is_clipped}
         for sizes in (sizer.channel_sizes(kind, each.placement.point, each.peaks, {}) for each in sample)
     ]
+    indices = [
+        {name: value for name, value, side in channel_indices(each.peaks) if not side and setup.kinds[name] == kind}
+        for each in sample
+    ]
+    return SizeFit(fit.usual_point, _channel_terms(magnitudes), _channel_terms(indices))
+
+
+def _channel_terms(events: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """By how much each channel's values lie above the network's, by median polish of each event's values."""
     events = [each for each in events if len(each) > 1]
     terms = dict.fromkeys(sorted({channel for each in events for channel in each}), 0.0)
     for _ in range(_POLISHES if terms else 0):
@@ -68,17 +78,18 @@ def size_fit(kind: str, sample: Sequence[MeasuredEvent], setup: LocationSetup) -
         pairs = list(zip(events, levels, strict=True))
         terms = {name: median(each[name] - level for each, level in pairs if name in each) for name in terms}
     middle = median(terms.values() or [0.0])
-    return SizeFit(fit.usual_point, {name: round(term - middle, 3) for name, term in terms.items()})
+    return {name: round(term - middle, 3) for name, term in terms.items()}
 
 
 def family_fit(members: Sequence[MeasuredEvent]) -> FamilyFit:
-    """A family's place, and the ratios of its loud members' peaks to those of its stacks."""
+    """A family's place, the ratios of its loud members' peaks to those of its stacks, and its frequency indices."""
     ratios: dict[str, list[float]] = {}
     for peak in (peak for member in members for peak in member.peaks):
         if peak.stack and peak.is_loud and not peak.is_clipped:
             ratios.setdefault(peak.stack, []).append(peak.recorded / peak.fitted)
     known = {stack: round(median(own), 3) for stack, own in sorted(ratios.items()) if len(own) >= _FEWEST_RATIOS}
-    return FamilyFit(_family_place([member.placement for member in members if member.placement.point]), known)
+    place = _family_place([member.placement for member in members if member.placement.point])
+    return FamilyFit(place, known, family_indices(member.peaks for member in members))
 
 
 def _family_place(located: Sequence[Placement]) -> FamilyPlace | None:

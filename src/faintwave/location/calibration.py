@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -19,6 +20,15 @@ class FamilyPlace:
     kind: str
 
 
+class ChannelIndex(NamedTuple):
+    """What one channel says of an event's frequency index."""
+
+    channel: str
+    value: float
+    side: int
+    """0 if both bands stand over the noise. With only one, the index is above the value (1) or below it (-1)."""
+
+
 @dataclass(frozen=True)
 class FamilyFit:
     """What a family's first members say of the others."""
@@ -26,6 +36,8 @@ class FamilyFit:
     place: FamilyPlace | None = None
     peak_ratios: dict[str, float] = field(default_factory=dict)
     """A member's recorded peak over that of the fitted stack, by `stack_key`. A stack has only what all share."""
+    frequency_indices: list[ChannelIndex] = field(default_factory=list)
+    """Those of the clearest members."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,8 @@ class SizeFit:
     """The middle of the located events, from which one with no place is sized."""
     channel_terms: dict[str, float] = field(default_factory=dict)
     """By how much each channel's relative magnitudes lie above the network's."""
+    index_terms: dict[str, float] = field(default_factory=dict)
+    """The same for its frequency indices."""
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ class Locator:
             source, placements[key] = self._source_at(placement), placement
             if not placement.point and event.source in self.setup.sources and self._is_sound(event):
                 placement = placement._replace(point=self._named_point(event))
-            solution = sizer.solution(placement, channel_peaks(event, placement, pool), family.peak_ratios)
+            solution = sizer.solution(placement, channel_peaks(event, placement, pool), family)
             found[key] = solution._replace(source=source)
         for key in duplicates(events, placements):
             found[key] = found[key]._replace(flags=(*found[key].flags, DUPLICATE))

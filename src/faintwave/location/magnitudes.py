@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from statistics import fmean, median
 from typing import NamedTuple, TypeVar
 
 from faintwave.catalog.event import ASSUMED_DISTANCE, CLIPPED, Pick
 from faintwave.catalog.origin import ML, RELATIVE, Size
 from faintwave.catalog.solution import Solution
-from faintwave.location.calibration import SizeFit
+from faintwave.location.calibration import FamilyFit, SizeFit
+from faintwave.location.frequency_index import event_index
 from faintwave.location.peaks import ChannelPeak
 from faintwave.location.placement import Placement, SourcePoint
 from faintwave.location.settings import LocationSettings
@@ -57,12 +58,12 @@ class Sizer:
     setup: LocationSetup
     fits: Mapping[str, SizeFit]
 
-    def solution(self, placement: Placement, peaks: Sequence[ChannelPeak], ratios: Mapping[str, float]) -> Solution:
-        """The placement with the event's size. `ratios` are the `peak_ratios` of its family."""
+    def solution(self, placement: Placement, peaks: Sequence[ChannelPeak], family: FamilyFit) -> Solution:
+        """The placement with the event's size. For an event of no family, `family` is empty."""
         point, usual = placement.point, self.fits.get(SEISMIC, SizeFit()).usual_point
         if point and usual and placement.kind == SEISMIC and placement.origin.depth_km is None:
             point = point._replace(depth_km=usual.depth_km)
-        seismic, air = (self.channel_sizes(kind, point, peaks, ratios) for kind in (SEISMIC, INFRASOUND))
+        seismic, air = (self.channel_sizes(kind, point, peaks, family.peak_ratios) for kind in (SEISMIC, INFRASOUND))
         pressures = [each.magnitude for each in _soundest([each for each in air if each.is_absolute])]
         reduced_pa = 10 ** median(pressures) if pressures and placement.point else None
         absolute = [each for each in seismic if each.is_absolute]
@@ -78,7 +79,8 @@ class Sizer:
             corrected = each._replace(magnitude=each.magnitude - terms.get(each.peak.channel, 0.0))
             by_station.setdefault(self.setup.station(each.peak.channel), []).append(corrected)
         magnitude = median(fmean(each.magnitude for each in own) for own in by_station.values()) if used else None
-        size = Size(magnitude, (ML if absolute else RELATIVE) if used else None, _frequency_index(peaks), reduced_pa)
+        index = event_index(peaks, family.frequency_indices, self._index_terms)
+        size = Size(magnitude, (ML if absolute else RELATIVE) if used else None, index, reduced_pa)
         flags = (CLIPPED,) * any(peak.is_clipped for peak in peaks)
         flags += (ASSUMED_DISTANCE,) * bool(used and fit.usual_point and not placement.point)
         picks = self._with_magnitudes(placement.picks, by_station, bool(absolute))
@@ -102,6 +104,10 @@ class Sizer:
                 amplitude, magnitude = value if unit == "Pa" else None, math.log10(value * (distance_km or 1))
             found.append(ChannelSize(peak, magnitude, amplitude, distance_km is not None))
         return found
+
+    @cached_property
+    def _index_terms(self) -> dict[str, float]:
+        return {channel: term for fit in self.fits.values() for channel, term in fit.index_terms.items()}
 
     def _horizontals_first(self, sizes: Sequence[ChannelSize]) -> list[ChannelSize]:
         """ML is defined on the horizontals. A vertical stands in where a station has none, or if none is read."""
@@ -128,11 +134,6 @@ class Sizer:
 def _soundest(sizes: Sequence[ChannelSize]) -> list[ChannelSize]:
     """Those that are not clipped, and of those the ones that stand clear of the noise, as far as there are any."""
     return _preferring(_preferring(sizes, lambda each: not each.peak.is_clipped), lambda each: each.peak.is_clear)
-
-
-def _frequency_index(peaks: Sequence[ChannelPeak]) -> float | None:
-    known = _preferring([peak for peak in peaks if math.isfinite(peak.frequency_index)], lambda p: not p.is_clipped)
-    return median(peak.frequency_index for peak in _preferring(known, lambda p: p.is_loud)) if known else None
 
 
 def _preferring(items: Sequence[Item], is_better: Callable[[Item], bool]) -> list[Item]:

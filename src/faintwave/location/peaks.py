@@ -31,6 +31,8 @@ class ChannelPeak(NamedTuple):
     is_clipped: bool
     frequency_index: float
     """Corrected for the response, where that is known."""
+    band_snrs: tuple[float, float]
+    """The amplitudes in the index's low and high band, over the noise's."""
     stack: str | None
     """The `stack_key` of the stack that fits best, if any does."""
     fitted: float
@@ -44,7 +46,12 @@ class ChannelPeak(NamedTuple):
     @property
     def is_clear(self) -> bool:
         """Whether `size` is little raised by the noise."""
-        return self.stack is not None or self.recorded > _CLEAR * self.noise
+        return self.stack is not None or self.stands_out
+
+    @property
+    def stands_out(self) -> bool:
+        """Whether the recorded peak is little raised by the noise."""
+        return self.recorded > _CLEAR * self.noise
 
     def size(self, peak_ratios: Mapping[str, float]) -> float:
         """The peak without the noise: a weak member of a family is sized by its stack."""
@@ -87,9 +94,8 @@ def _peak(channel: str, readings: Sequence[Reading], pool: ReadingPool) -> Chann
     index = first.frequency_index - _tilt(pool.setup.channels[channel].response_at(first.time_ns))
     stack = stack_key(channel, best.family) if best.family and best.fitted > 0 else None
     is_clipped = any(row.is_clipped for row in readings)
-    return ChannelPeak(
-        channel, first.time_ns, recorded, noise, largest.frequency_hz, is_clipped, index, stack, best.fitted
-    )
+    measures = recorded, noise, largest.frequency_hz, is_clipped, index, (first.low_snr, first.high_snr)
+    return ChannelPeak(channel, first.time_ns, *measures, stack, best.fitted)
 
 
 @lru_cache(maxsize=4096)
