@@ -181,3 +181,29 @@ def test_what_the_server_has_lost_is_reported(version, is_ringserver):
     assert notice.text.startswith(
         f"XX.ONE..HDF lacks {format_duration(ONE[30].start_ns - ONE[9].end_ns)} from {brief_time(ONE[9].end_ns)}"
     )
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_packets_from_a_wrong_clock_do_not_end_the_request_for_what_a_connection_skipped(version):
+    """Another station's number starts the connection two minutes on."""
+    jumped = records_of(trace(counts(duration_s=8), offset_s=86400, name=NAMES[0]))
+    with Server(version, is_ringserver=True) as server:
+        server.publish([*ONE[:5], *jumped, *(record for record in RECORDS if record not in ONE[:5])])
+        number, other = next((n, r) for n, r in server.ring if r.code == "HHZ" and r.start_ns > (START + 120).ns)
+        held = [Channel(NAMES[0], (100.0,), (Span(START.ns, ONE[9].end_ns),), None)]
+        held += [Channel(name, (100.0,), (Span(START.ns, (START + 200).ns),), None) for name in NAMES[1:]]
+        positions = {"XX_ONE": Position(5000, ONE[9].end_ns), "XX_TWO": Position(number, other.start_ns + 60 * SECOND)}
+        feed = SeedLinkFeed(server.address, Selection(), 0.4, notices := Notices())
+        threading.Timer(5, feed.close).start()
+        own = (packet for packet in feed.packets(positions, held) if packet.raw in raws(ONE[10:]))
+        assert raws(islice(own, len(ONE) - 10)) == raws(ONE[10:])
+    assert not notices.all()
+
+
+@SERVERS
+def test_packets_from_a_wrong_clock_do_not_end_a_past_window(version, is_ringserver):
+    whole, jumped = (records_of(trace(counts(duration_s=s), offset_s=at)) for s, at in ((600, 0), (8, 86400)))
+    with Server(version, is_ringserver=is_ringserver) as server:
+        server.publish([*whole[:10], *jumped, *whole[10:]])
+        packets = received(server, selection=Selection(span=Span(START.ns, START.ns + 200 * SECOND)))
+    assert set(raws(packets)) >= {record.raw for record in whole if record.start_ns < (START + 200).ns}

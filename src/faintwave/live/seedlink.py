@@ -5,9 +5,10 @@ ringserver starts all stations of a connection at one place. Servers say nothing
 connection every channel is checked by its samples' times, and what is missing is asked for by time.
 """
 
+import math
 import threading
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import pymseed
 from seedlink_client import SeedLinkError, SeedLinkTimeout
@@ -139,9 +140,7 @@ class SeedLinkFeed:
         if gap and asks:
             start_ns = min(gap.start_ns, self._heard.resume_ns(channel))
         if asks and start_ns is not None and start_ns < packet.start_ns - SECOND / packet.rate_hz:
-            yield from self._fetched(
-                _codes_of_channels([channel]), Span(start_ns, packet.end_ns), self._stall_s, packet
-            )
+            yield from self._new(self._of_channel(channel, Span(start_ns, packet.start_ns), self._stall_s), warns=False)
         for lost in self._heard.lacking(channel, gap) if gap else ():
             self._notices.warn(
                 f"{channel} lacks {format_duration(lost.duration_ns)} from {brief_time(lost.start_ns)}, after a "
@@ -159,39 +158,57 @@ class SeedLinkFeed:
         if codes:
             start_ns = min([*map(self._heard.resume_ns, silent), *unknown.values()])
             # With an end, ringserver would stop as soon as the channels that it has met so far have passed that.
-            yield from self._fetched(codes, Span(start_ns, ALL_TIME.end_ns), _QUIET_S)
+            yield from self._new(self._fetched(codes, Span(start_ns, ALL_TIME.end_ns), _QUIET_S))
 
     def _rest_of_window(self) -> Iterator[Packet]:
         """Yield what the end of a past window has cut off. It ends once the channels met so far have passed it."""
         window, server = self._selection.span.padded(_MARGIN_NS), self._server
         for station in set(server.stations(self._stall_s)) - {_station_of(name) for name in self._heard}:
             if start_ns := self._start_of(station):
-                yield from self._fetched({station: server.codes_of(station)}, Span(start_ns, window.end_ns), _QUIET_S)
+                codes = {station: server.codes_of(station)}
+                yield from self._new(self._fetched(codes, Span(start_ns, window.end_ns), _QUIET_S))
         named = [".".join(codes) for codes in self._selection.codes if not any(map(has_wildcard, codes))]
         for name in dict.fromkeys([*self._heard, *named]):
             start_ns = self._heard.resume_ns(name) if name in set(self._heard) else self._start_of(_station_of(name))
             if start_ns and start_ns < window.end_ns:
-                yield from self._fetched(_codes_of_channels([name]), Span(start_ns, window.end_ns), _QUIET_S)
+                yield from self._new(
+                    self._of_channel(name, Span(start_ns, window.end_ns), min(_QUIET_S, self._stall_s))
+                )
         if not server.lists_stations:
             self._notices.warn(
                 f"{server.host} lists no stations, so one whose data came late may be missing. Name them in --channels."
             )
 
-    def _fetched(
-        self, codes: Mapping[str, Sequence[Codes]], window: Span, quiet_s: float, until: Packet | None = None
-    ) -> Iterator[Packet]:
-        """Yield the new packets of a request by time, up to the present or to a packet that has come already."""
-        now_ns, checked = self.now_ns(), set[str]()
+    def _fetched(self, codes: Mapping[str, Sequence[Codes]], window: Span, quiet_s: float) -> Iterator[Packet]:
+        """Yield the packets of a request by time, up to the present."""
+        now_ns = self.now_ns()
         for packet in self._server.fetch(codes, window, self._stall_s, min(quiet_s, self._stall_s)):
-            if until and (packet.channel, packet.start_ns) == (until.channel, until.start_ns):
+            yield packet
+            if now_ns <= packet.end_ns < self.now_ns() + SECOND:
                 return
+
+    def _of_channel(self, channel: str, span: Span, quiet_s: float) -> Iterator[Packet]:
+        """Yield a channel's packets until one reaches the end of a span, or only later ones have come for `quiet_s`.
+
+        The request has no end, since ringserver would stop at the first packet that a wrong clock has dated past it.
+        """
+        codes, later_since = _codes_of_channels([channel]), math.inf
+        for packet in self._server.fetch(codes, Span(span.start_ns, ALL_TIME.end_ns), self._stall_s, quiet_s):
+            if packet.start_ns != span.end_ns and packet.start_ns < self._selection.span.end_ns + _MARGIN_NS:
+                yield packet
+            later_since = min(later_since, time.monotonic()) if packet.start_ns > span.end_ns else math.inf
+            if packet.start_ns <= span.end_ns < packet.end_ns or time.monotonic() > later_since + quiet_s:
+                return
+
+    def _new(self, packets: Iterable[Packet], warns: bool = True) -> Iterator[Packet]:
+        """Yield those that have not come before. With `warns`, each channel's first is checked for a loss before it."""
+        checked = set[str]()
+        for packet in packets:
             if self._is_plausible(packet) and not self._heard.holds(packet):
-                if not until and packet.channel not in checked:
+                if warns and packet.channel not in checked:
                     checked.add(packet.channel)
                     yield from self._before(packet, asks=False)
                 yield self._noted(packet)
-            if not until and now_ns <= packet.end_ns < self.now_ns() + SECOND:
-                return
 
     def _noted(self, packet: Packet) -> Packet:
         self._heard.add(packet)
