@@ -11,7 +11,7 @@ import obspy
 import pytest
 
 import faintwave
-from faintwave.live import active_scans
+from faintwave.live import active_scans, seedlink
 from testbed.seedlink_server import Server, records_of
 from testbed.soak import soak
 from tests.synthetic import ONSETS_S, START, counts, trace
@@ -57,6 +57,14 @@ def test_a_detector_waits_for_its_own_channel_unless_that_is_not_selected(tmp_pa
         with watching(server.address, tmp_path / "b", detector=detector, start=START, channels="MORE") as lent:
             wait_for(lambda: len(lent) == 8)
     assert set(faintwave.Catalog.open(tmp_path / "a").to_pandas().channel) == {"XX.TEST..HDF"}
+
+
+def test_a_detector_whose_own_channel_stays_away_scans_the_others(tmp_path, detector, monkeypatch):
+    monkeypatch.setattr(seedlink, "_AWAITED_S", 2.0)
+    with Server(4) as server, watching(server.address, tmp_path, detector=detector, start=START) as lines:
+        server.publish(records_of(trace(counts(seed=1)[:30_000], name="XX.MORE..HDF")))
+        wait_for(lambda: len(lines) == 8)
+    assert set(faintwave.Catalog.open(tmp_path).to_pandas().channel) == {"XX.MORE..HDF"}
 
 
 def test_state_of_health_channels_alone_do_not_end_the_run(tmp_path, monkeypatch, caplog):

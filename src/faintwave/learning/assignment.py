@@ -28,8 +28,8 @@ def assign(
             chosen[channel] = alike[0]
     if not chosen and len(learned_on) == 1 and may_come(learned_on[0]):
         raise InputError(
-            f"The detector is of {learned_on[0]}, which has not come. To use it on {listed(channels)} instead, "
-            "name only such channels in --channels."
+            f"The detector is of {learned_on[0]}, which has not come. If it stays away, the detector is used on "
+            f"{listed(channels)} instead. To choose, name the channels in --channels."
         )
     if not chosen and len(learned_on) == 1:
         chosen = dict.fromkeys(channels, learned_on[0])

@@ -1,5 +1,6 @@
 """The scans of a live run, which change as channels appear and families are learned."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from faintwave.waveforms.selection import check_channel_count
 _LEAST_NS, _FOR_NEIGHBOURS_NS, _FOR_AN_ARRAY_NS = 20 * SECOND, 60 * SECOND, 300 * SECOND
 # Wall-clock seconds: without a new channel before planning, and of failed planning before that is an error.
 _CALM_S, _PATIENCE_S = 1.0, 60.0
+_RETRY_S = 2.0  # While nothing can be scanned, planning is tried this often, with or without new data.
 
 
 @dataclass
@@ -42,6 +44,7 @@ class ActiveScans:
     _needs_ns: dict[str, int] = field(default_factory=dict)
     _planning_error: tuple[InputError, float] | None = None
     """The last error from planning, and the monotonic time in seconds at which planning began to fail."""
+    _retry_at: float = math.inf
 
     def take(self, packets: Sequence[Packet], origin: str) -> None:
         """Buffer packets, and tell the stream progress, and each scan that uses their channels, of the new ones.
@@ -67,6 +70,7 @@ class ActiveScans:
         """
         waiting = [name for name in self.progress if name not in self._planned]
         is_ready = any(self.progress.age_ns(name) >= self._needs_ns.get(name, _LEAST_NS) for name in waiting)
+        is_ready |= not self._planned and time.monotonic() > self._retry_at
         if (is_last and waiting) or (is_ready and time.monotonic() - self.progress.changed_at >= _CALM_S):
             check_channel_count(len(self.progress))
             try:
@@ -74,6 +78,7 @@ class ActiveScans:
                 self._planning_error = None
             except InputError as error:
                 self._needs_ns |= {name: 2 * self.progress.age_ns(name) + _LEAST_NS for name in waiting}
+                self._retry_at = time.monotonic() + _RETRY_S
                 if self._planning_error is None:
                     LOGGER.warning("%s Waiting for more data.", error)
                 self._planning_error = error, self._planning_error[1] if self._planning_error else time.monotonic()

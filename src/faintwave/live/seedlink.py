@@ -25,6 +25,7 @@ _STALL_S, _LONGEST_STALL_S = 15.0, 240.0  # The silence that counts as a lost co
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.5, 30.0  # Before connecting again. The wait doubles with each failure.
 _QUIET_S = 3.0  # The silence that ends a request for data which may not exist. The stream waits meanwhile.
 _RELIST_S = 300.0  # How often a server of version 3, which may not take wildcards, is asked for new stations.
+_AWAITED_S = 60.0  # From the first packet, how long a channel that has not come is still expected.
 _MARGIN_NS = 180 * SECOND  # The extra data that are asked for on each side of a time window.
 _EARLY_NS = 15 * SECOND  # A position within so long of the window's start is still early in it.
 _AHEAD_NS = 600 * SECOND  # A packet that is dated further ahead of this computer's clock is warned of.
@@ -40,6 +41,7 @@ class SeedLinkFeed:
         self.known: Mapping[str, Channel] = {}
         self._selection, self._notices, self._asked_stall_s = selection, notices, stall_s
         self._heard, self._positions = HeardSpans(()), dict[str, Position]()
+        self._first_packet_at = math.inf
         self._since_ns: int | None = None
         """From when a channel that is not yet known is wanted: --start, or else when the stream first broke off."""
 
@@ -48,8 +50,9 @@ class SeedLinkFeed:
         return time.time_ns()
 
     def may_offer(self, channel: str) -> bool:
-        """Whether the channel is selected. A server may get any station at any time."""
-        return self._selection.has(channel)
+        """Whether the channel is selected, and the stream is so young that any station may still be on its way."""
+        is_young = time.monotonic() < self._first_packet_at + _AWAITED_S and not self._closed.is_set()
+        return is_young and self._selection.has(channel)
 
     def close(self) -> None:
         """Make `packets` stop, at the next packet or timeout."""
@@ -212,6 +215,7 @@ class SeedLinkFeed:
 
     def _noted(self, packet: Packet) -> Packet:
         self._heard.add(packet)
+        self._first_packet_at = min(self._first_packet_at, time.monotonic())
         if packet.position:
             self._positions[packet.station] = packet.position
         self._allow_silence((packet.end_ns - packet.start_ns) / SECOND * 3)
