@@ -161,31 +161,32 @@ class SeedLinkFeed:
         if codes:
             start_ns = min([*map(self._heard.resume_ns, silent), *unknown.values()])
             # With an end, ringserver would stop as soon as the channels that it has met so far have passed that.
-            yield from self._new(self._fetched(codes, Span(start_ns, ALL_TIME.end_ns), _QUIET_S))
+            yield from self._new(self._fetched(codes, Span(start_ns, ALL_TIME.end_ns)))
 
     def _rest_of_window(self) -> Iterator[Packet]:
         """Yield what the end of a past window has cut off. It ends once the channels met so far have passed it."""
         window, server = self._selection.span.padded(_MARGIN_NS), self._server
         for station in set(server.stations(self._stall_s)) - {_station_of(name) for name in self._heard}:
             if start_ns := self._start_of(station):
-                codes = {station: server.codes_of(station)}
-                yield from self._new(self._fetched(codes, Span(start_ns, window.end_ns), _QUIET_S))
+                yield from self._new(self._fetched({station: server.codes_of(station)}, Span(start_ns, window.end_ns)))
         named = [".".join(codes) for codes in self._selection.codes if not any(map(has_wildcard, codes))]
         for name in dict.fromkeys([*self._heard, *named]):
             start_ns = self._heard.resume_ns(name) if name in set(self._heard) else self._start_of(_station_of(name))
             if start_ns and start_ns < window.end_ns:
-                yield from self._new(
-                    self._of_channel(name, Span(start_ns, window.end_ns), min(_QUIET_S, self._stall_s))
-                )
+                yield from self._new(self._of_channel(name, Span(start_ns, window.end_ns), self._quiet_s))
         if not server.lists_stations:
             self._notices.warn(
                 f"{server.host} lists no stations, so one whose data came late may be missing. Name them in --channels."
             )
 
-    def _fetched(self, codes: Mapping[str, Sequence[Codes]], window: Span, quiet_s: float) -> Iterator[Packet]:
+    @property
+    def _quiet_s(self) -> float:
+        return min(_QUIET_S, self._stall_s)
+
+    def _fetched(self, codes: Mapping[str, Sequence[Codes]], window: Span) -> Iterator[Packet]:
         """Yield the packets of a request by time, up to the present."""
         now_ns = self.now_ns()
-        for packet in self._server.fetch(codes, window, self._stall_s, min(quiet_s, self._stall_s)):
+        for packet in self._server.fetch(codes, window, self._stall_s, self._quiet_s):
             yield packet
             if now_ns <= packet.end_ns < self.now_ns() + SECOND:
                 return
