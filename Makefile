@@ -39,7 +39,7 @@ pictures: setup
 	MPLBACKEND=agg PYTHONPATH=. $(BIN)/python docs/scripts/draw_pictures.py
 
 PAPERS := strombolian empirical_table triggers array_detection separation monitor
-OTHERS := events locations network_rate coincidence_peer network_speed speed false_alarms sensitivity multichannel trigger_speed array_speed archive live soak large_report first_demo
+OTHERS := events locations network_rate swarm_rate coincidence_peer network_speed speed false_alarms sensitivity multichannel trigger_speed array_speed archive live soak large_report first_demo
 
 papers: setup
 	$(BIN)/pytest --quiet tests/thresholds/test_paper.py tests/simulation tests/detectors/test_vineda.py tests/evaluation

@@ -62,7 +62,7 @@ def slide(stacks: Sequence[OnsetStack], shifts: FloatArray, clock: StageClock, d
         (len(shifts), 2 + _CELLS_APART + int(clock.tick_count * tuning.TICK_S / _CELL_S)), -np.inf, np.float32
     )
     for stack in stacks:
-        open_bins = [bins for bins in stack.open_bins if len(bins)]
+        open_bins = [bins for bins in stack.layers[0].bins if len(bins)]
         if len(open_bins) < 2:
             continue
         first, stop = min(int(bins[0]) for bins in open_bins), max(int(bins[-1]) for bins in open_bins) + 1
@@ -71,8 +71,9 @@ def slide(stacks: Sequence[OnsetStack], shifts: FloatArray, clock: StageClock, d
         for done in range(0, len(shifts), batch):
             own = shifts[done : done + batch, stack.moveouts.members]
             slid = np.zeros((len(stack.witnesses), len(own), length), np.uint16)
-            for i, bins in enumerate(stack.open_bins):
-                _rotate(stack.noise[i, bins], bins - first, (own[:, i] * len(bins)).astype(np.int64), slid[i])
+            for scores, layer_bins in stack.layers:
+                for i, bins in enumerate(layer_bins):
+                    _rotate(scores[i, : len(bins)], bins - first, (own[:, i] * len(bins)).astype(np.int64), slid[i])
             sums = stack.best_sums(slid.reshape(len(slid), -1))
             cell_of = ((first + np.arange(stop - first)) * stack.step_s / _CELL_S).astype(np.int64)
             _keep_best(sums, length, stack.strengths, cell_of, cells[done : done + batch])
@@ -89,7 +90,7 @@ def _rotate(scores: Scores, places: IntArray, shifts: IntArray, out: Scores) -> 
         for run in range(len(starts) - 1 if len(places) else 0):
             source, target = twice[shift + starts[run] : shift + starts[run + 1]], out[row, places[starts[run]] :]
             for i in range(len(source)):
-                target[i] = source[i]
+                target[i] = max(target[i], source[i])
 
 
 @kernel

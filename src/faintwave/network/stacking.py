@@ -6,6 +6,7 @@ more than the highest rank can, which is too little for an event: no station can
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,13 @@ _SHARED_PEAKS_POWER = 0.7  # So many moveouts count as this power of so many ind
 _BLOCK = 2048
 
 
+class Layer(NamedTuple):
+    """The scores of one kind of noise onset, with each witness's bins in which that kind can come set end to end."""
+
+    scores: Scores
+    bins: list[IntArray]
+
+
 class OnsetStack:
     """One set of moveouts, with the scores of its witnesses' onsets as they now rank, in bins of time.
 
@@ -38,17 +46,21 @@ class OnsetStack:
         self.step_s = ticks * tuning.TICK_S
         self.reach = round(moveouts.tolerance_s / self.step_s)
         self.delays = np.rint(moveouts.delays_s / self.step_s).astype(np.int64)
-        self.open_bins = [np.flatnonzero(witness.is_open[::ticks]) for witness in self.witnesses]
         shape = len(self.witnesses), -(-clock.tick_count // ticks) + int(self.delays.max())
         self.free: Scores = np.zeros(shape, np.uint16)
         """For each witness and bin, the best score among the unclaimed onsets within the tolerance."""
-        self.noise: Scores = np.zeros(shape, np.uint16)
-        """The same among the onsets that count as noise."""
+        self.layers = [Layer(np.zeros(shape, np.uint16), []) for _ in ("clear", "faint")]
+        """The same among the onsets that count as noise. A clear one can come at any time, but a faint one cannot."""
         self.scores = [onset_scores(w, moveouts.is_emergent, self.window_s) for w in self.witnesses]
         self._bins = [(witness.times_s / self.step_s + 1e-6).astype(np.int64) for witness in self.witnesses]
         for i, witness in enumerate(self.witnesses):
             _spread(self._bins[i], self.scores[i] * witness.is_free, self.reach, self.free[i])
-            _spread(self._bins[i], self.scores[i] * witness.is_noise, self.reach, self.noise[i])
+            of_events = witness.is_clear & ~witness.is_noise & moveouts.is_emergent
+            kinds = (witness.is_clear, of_events), (~witness.is_clear, witness.is_clear)
+            for layer, (is_own, casts) in zip(self.layers, kinds, strict=True):
+                layer.bins.append(np.flatnonzero(witness.live_ticks(moveouts.is_emergent, casts)[::ticks]))
+                scores = self.scores[i] * (witness.is_noise & is_own)
+                _spread_within(self._bins[i], scores, self.reach, layer.bins[i], layer.scores[i])
 
     @property
     def window_s(self) -> float:
@@ -59,8 +71,12 @@ class OnsetStack:
     def strengths(self) -> FloatArray:
         """The strength of each possible sum. Over all slides, the law of a sum is the convolution of the witnesses'."""
         law = np.ones(1)
-        for scores, bins in zip(self.noise, self.open_bins, strict=True):
-            law = np.convolve(law, np.bincount(scores[bins]) / len(bins)) if len(bins) else law
+        for i, scores in enumerate(self.scores):
+            at_most = np.ones(int(scores.max(initial=0)) + 1)
+            for layer in (layer for layer in self.layers if len(layer.bins[i])):
+                counts = np.bincount(layer.scores[i, : len(layer.bins[i])], minlength=len(at_most))
+                at_most *= np.cumsum(counts) / counts.sum()
+            law = np.convolve(law, np.trim_zeros(np.diff(at_most, prepend=0), "b"))
         trials = len(self.delays) ** _SHARED_PEAKS_POWER / self._clock.days(self.window_s / tuning.TICK_S)
         return np.asarray(-np.log(np.maximum(np.cumsum(law[::-1])[::-1] * trials, 1e-300)))
 
@@ -85,11 +101,20 @@ class OnsetStack:
 
 def onset_scores(witness: Witness, is_emergent: bool, window_s: float) -> Scores:
     """The score of each of a witness's onsets in a window of this length. It is 0 for those of the other sharpness."""
+    is_live = witness.live_ticks(is_emergent, witness.is_clear)
     is_own = witness.rows["is_emergent"] == is_emergent
+    is_own &= witness.is_clear | is_live.take((witness.times_s / tuning.TICK_S).astype(int), mode="clip")
     noise = np.sort(witness.heights[is_own & witness.is_noise])
     ranks = np.maximum(1, len(noise) - np.searchsorted(noise, witness.heights) + ~witness.is_noise)
     chances = ranks * window_s / max(np.count_nonzero(witness.is_open) * tuning.TICK_S, window_s)
     return np.asarray(np.rint(SCORE_UNIT * np.log1p(tuning.PRIOR_CHANCE / chances)) * is_own, np.uint16)
+
+
+def _spread_within(bins: IntArray, scores: Scores, reach: int, kept_bins: IntArray, out: Scores) -> None:
+    """As `_spread`, on a time axis that has only the kept bins. Its ends are joined, so that no score loses width."""
+    places = np.searchsorted(kept_bins, bins)
+    for turn in (-len(kept_bins), 0, len(kept_bins)):
+        _spread(places + turn, scores, reach, out[: len(kept_bins)])
 
 
 @kernel

@@ -17,6 +17,9 @@ SECONDS_AN_ONSET = 4.0, 30.0
 """One sharp and one emergent onset are kept for so many seconds of data. Weaker ones say next to nothing."""
 HOLD_DROP, END_RATIO = 3.0, 1.5
 """An arrival holds until its power has fallen by the first ratio, and ends within the second of what came before."""
+CLEAR_RISES, SHADOWING_SHARE = (1.0, 0.5), 0.2
+"""Steady noise seldom gives a sharp, or an emergent, onset that rises by e to the first. Such an onset keeps noise from
+giving others, if it adds the second share to the power in the window before them."""
 
 # Coincidence.
 PRIOR_CHANCE = 0.3

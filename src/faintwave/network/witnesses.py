@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -71,6 +72,7 @@ class Witness:
     times_s: FloatArray
     heights: FloatArray
     """The root mean square of each onset's rise over the channels."""
+    time_scale: float
     is_free: BoolArray = field(init=False)
     """The onsets that no event has claimed."""
     is_noise: BoolArray = field(init=False)
@@ -81,6 +83,26 @@ class Witness:
     def __post_init__(self) -> None:
         self.is_free, self.is_noise = np.ones((2, len(self.rows)), bool)
         self.is_open = self.working > 0
+
+    @cached_property
+    def is_clear(self) -> BoolArray:
+        """The onsets that steady noise seldom gives."""
+        return np.asarray(self.rows["rise"] >= np.take(tuning.CLEAR_RISES, self.rows["is_emergent"]))
+
+    def live_ticks(self, is_emergent: bool, casts: BoolArray) -> BoolArray:
+        """The open ticks at which noise can give an onset, as they lie in the shadow of none of the onsets `casts`."""
+        after, before, reach = tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS
+        lengths = np.where(self.rows["is_emergent"], tuning.EMERGENT_TICKS[0], tuning.SHARP_TICKS[0])
+        excess = np.expm1(np.minimum(self.rows["rise"].astype(float), 30)) * lengths
+        casts = casts & (self.rows["is_emergent"] <= is_emergent) & (excess >= tuning.SHADOWING_SHARE * before)
+        starts = self.times_s[casts] / tuning.TICK_S
+        stops = starts + self.rows["duration_s"][casts] / self.time_scale / tuning.TICK_S + before
+        count = len(self.is_open)
+        began, ended = (
+            np.bincount(edges.clip(0, count).astype(int), minlength=count + 1)
+            for edges in (starts - after - reach, stops)
+        )
+        return np.asarray(self.is_open & (np.cumsum(began - ended)[:-1] == 0))
 
     def pick(self, onset: int) -> Pick:
         """An onset as a pick."""
@@ -154,6 +176,7 @@ def _witness(channels: list[str], is_group: bool, evidence: Evidence, plan: Netw
         channel_of=channel_of[kept],
         times_s=times_s[kept],
         heights=np.sqrt(squares[kept] / np.maximum(1, present)),
+        time_scale=clock.time_scale,
     )
 
 
