@@ -42,7 +42,7 @@ PAPERS := strombolian empirical_table triggers array_detection separation monito
 OTHERS := events locations network_rate swarm_rate coincidence_peer network_speed speed false_alarms sensitivity multichannel trigger_speed array_speed archive live soak large_report first_demo
 
 papers: setup
-	$(BIN)/pytest --quiet tests/thresholds/test_paper.py tests/simulation tests/detectors/test_vineda.py tests/evaluation
+	$(BIN)/pytest --quiet tests/methods/thresholds/test_paper.py tests/evaluation/simulation tests/methods/detectors/test_vineda.py tests/evaluation
 	for name in $(PAPERS); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 benchmarks: setup

@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.support.timing import print_table
-from faintwave.simulation import backgrounds
-from faintwave.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
-from faintwave.simulation.scenarios import simulate
+from faintwave.evaluation.simulation import backgrounds
+from faintwave.evaluation.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
+from faintwave.evaluation.simulation.scenarios import simulate
 from testbed.arrays import SMALL_M, run, stream_of, waves
 
 SEEDS = range(10)

@@ -16,12 +16,12 @@ from obspy.signal.array_analysis import array_processing
 
 import faintwave
 from benchmarks.support.timing import best_time, print_table
-from faintwave.beamforming.search import Beamformer
-from faintwave.beamforming.steering import Steering
-from faintwave.beamforming.windows import Windows
-from faintwave.signal.filters import pass_band
-from faintwave.simulation import plane_waves
-from faintwave.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
+from faintwave.base.signal.filters import pass_band
+from faintwave.evaluation.simulation import plane_waves
+from faintwave.evaluation.simulation.plane_waves import BAND, POSITIONS_M, RATE_HZ
+from faintwave.methods.beamforming.search import Beamformer
+from faintwave.methods.beamforming.steering import Steering
+from faintwave.methods.beamforming.windows import Windows
 
 DAY_S, PEER_S, WINDOW = 86400, 600, 512
 STEERING = Steering(POSITIONS_M - POSITIONS_M.mean(axis=0), WINDOW, 180, RATE_HZ / np.arange(250, 451, 5.0))

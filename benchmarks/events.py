@@ -7,8 +7,8 @@ import obspy
 
 import faintwave
 from benchmarks.support.timing import print_table
+from faintwave.data.metadata.picks import read_picks
 from faintwave.evaluation.scoring import score
-from faintwave.io.picks import read_picks
 from testbed import networks
 from testbed.networks import DIKE, FOURNAISE, ST_HELENS, seconds
 from testbed.noises import DATA

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.support.archives import samples_of, write_day
 from benchmarks.support.commands import Command
-from faintwave.times import DAY, SECOND
+from faintwave.base.times import DAY, SECOND
 
 DAYS, EVENTS, CHANNELS = 365, 1_000_000, 6
 _TIMES = ("time_ns", "start_ns", "end_ns", "last_ns", "epoch_ns", "event_ns", "origin_time_ns")

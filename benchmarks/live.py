@@ -16,9 +16,9 @@ import obspy
 from benchmarks.support.archives import RATE_HZ, START_NS, samples_of, write_day
 from benchmarks.support.commands import Command
 from benchmarks.support.timing import print_table
-from faintwave.dates import parse_time
-from faintwave.families import detector_file
-from faintwave.times import SECOND, format_time
+from faintwave.base.dates import parse_time
+from faintwave.base.times import SECOND, format_time
+from faintwave.methods.families import detector_file
 from testbed.seedlink_server import Server, records_of
 
 CHANNELS = [f"XX.S{number:03}.00.HHZ" for number in range(100)]

@@ -9,14 +9,14 @@ import pandas
 
 from benchmarks.support.timing import print_table
 from faintwave.api.jobs import planner_for, run_separate
-from faintwave.config.reading import load_settings
+from faintwave.base.progress import Progress
+from faintwave.base.times import DAY, HOUR
+from faintwave.data.io.writing import write_miniseed
+from faintwave.data.waveforms.traces import RawTrace
 from faintwave.evaluation.scoring import score
-from faintwave.io.writing import write_miniseed
-from faintwave.progress import Progress
-from faintwave.simulation import caldera
-from faintwave.simulation.recording import START_NS
-from faintwave.times import DAY, HOUR
-from faintwave.waveforms.traces import RawTrace
+from faintwave.evaluation.simulation import caldera
+from faintwave.evaluation.simulation.recording import START_NS
+from faintwave.run.config.reading import load_settings
 
 PERIODS = ("Baseline", "Ten more quiet days", "Swarm")
 

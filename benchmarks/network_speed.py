@@ -13,8 +13,8 @@ import obspy
 
 import faintwave
 from benchmarks.support.timing import print_table
-from faintwave.jobs import detect_job
-from faintwave.scans import channel_scan
+from faintwave.run.jobs import detect_job
+from faintwave.run.scans import channel_scan
 from testbed.networks import FOURNAISE, ST_HELENS
 
 HOURS, RATE_HZ, EVENTS = 2, 100, 12

@@ -10,8 +10,8 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.support.timing import best_time, print_table
-from faintwave.separation.components import separate
-from faintwave.separation.demixing import Demixer
+from faintwave.methods.separation.components import separate
+from faintwave.methods.separation.demixing import Demixer
 from testbed.mixtures import FRAME, mixture, ratios_db, swelling, volcanic
 
 SEEDS, MOST_ITERATIONS = range(3), 60

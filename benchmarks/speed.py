@@ -24,7 +24,7 @@ from obspy.signal.trigger import classic_sta_lta, trigger_onset
 
 import faintwave
 from benchmarks.support.timing import best_time, print_table
-from faintwave.detectors.matching.peak_rates import _PEAK_RATES
+from faintwave.methods.detectors.matching.peak_rates import _PEAK_RATES
 from testbed.banks import strongest_onsets, write_detector
 from testbed.noises import DATA
 

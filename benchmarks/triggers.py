@@ -7,8 +7,8 @@ import obspy
 from obspy.signal.trigger import classic_sta_lta, recursive_sta_lta, trigger_onset
 
 from benchmarks.support.timing import print_table
+from faintwave.data.metadata.picks import read_picks
 from faintwave.evaluation.scoring import score
-from faintwave.io.picks import read_picks
 from testbed.noises import DATA
 from testbed.roc import ONE_AND_TEN, SECOND, sensitivities, surest_first
 

@@ -2,7 +2,7 @@
 
 import faintwave
 from faintwave.evaluation.scoring import score
-from faintwave.simulation.scenarios import simulate
+from faintwave.evaluation.simulation.scenarios import simulate
 
 RECORDS, TOLERANCE_NS = 500, 1_250_000_000  # A quarter of the window.
 

@@ -5,8 +5,8 @@ import obspy
 import pandas
 
 import faintwave
-from faintwave.simulation import plane_waves
-from faintwave.simulation.recording import START_NS
+from faintwave.evaluation.simulation import plane_waves
+from faintwave.evaluation.simulation.recording import START_NS
 
 SMALL_M = plane_waves.POSITIONS_M[2:] / 5
 QUICK = {"calibration_windows": 1000}

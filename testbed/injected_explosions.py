@@ -5,7 +5,7 @@ import obspy
 
 import faintwave
 from faintwave.evaluation.ladder import level_for
-from faintwave.simulation.strombolian import VENTS
+from faintwave.evaluation.simulation.strombolian import VENTS
 from testbed import noises
 
 HOURS, APART_S = 8, 30

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 from scipy.optimize import linear_sum_assignment
 
-from faintwave.simulation import backgrounds, caldera
+from faintwave.evaluation.simulation import backgrounds, caldera
 
 RATE_HZ, FRAME = 100.0, 1024
 

@@ -8,8 +8,8 @@ import numpy as np
 import obspy
 
 import faintwave
-from faintwave.simulation import backgrounds
-from faintwave.simulation.scenarios import simulate
+from faintwave.evaluation.simulation import backgrounds
+from faintwave.evaluation.simulation.scenarios import simulate
 
 DATA = Path(os.environ.get("FAINTWAVE_DATA") or Path(__file__).parents[2] / "shared" / "data")
 RATE_HZ, BAND = 50.0, (1.0, 10.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 import faintwave
 from faintwave.evaluation.scoring import score
-from faintwave.simulation.scenarios import simulate
+from faintwave.evaluation.simulation.scenarios import simulate
 
 SECOND = 10**9
 

@@ -13,9 +13,9 @@ import obspy
 
 import faintwave
 from faintwave.api.watching import run_watch
-from faintwave.config.reading import load_settings
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import brief_time
+from faintwave.base.times import brief_time
+from faintwave.run.config.reading import load_settings
+from faintwave.run.store.run_database import RunDatabase
 from testbed.seedlink_server import Server, records_of
 
 START = obspy.UTCDateTime("2022-02-02T10:20:00")

@@ -2,7 +2,7 @@
 
 import faintwave
 from faintwave.evaluation.scoring import score
-from faintwave.simulation.scenarios import simulate
+from faintwave.evaluation.simulation.scenarios import simulate
 from testbed.roc import found_at
 
 TOLERANCE_NS = 500_000_000

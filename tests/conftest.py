@@ -34,7 +34,7 @@ def own_cache(tmp_path_factory):
 @pytest.fixture
 def no_report(monkeypatch):
     from faintwave.api import jobs
-    from faintwave.jobs import run_folder
+    from faintwave.run.jobs import run_folder
 
     monkeypatch.setattr(jobs, "write_files", run_folder.write_derived_files)
 

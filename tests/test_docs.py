@@ -16,7 +16,7 @@ from obspy.core import inventory as xml
 
 import faintwave
 from faintwave.cli.main import app
-from faintwave.config.reading import load_settings
+from faintwave.run.config.reading import load_settings
 from testbed.manual import blocks
 from tests.synthetic import ONSETS_S, START, counts, trace, write
 

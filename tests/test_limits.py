@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import faintwave
-from faintwave import limits
+from faintwave.base import limits
 from testbed import arrays
 from tests.synthetic import counts, trace
 

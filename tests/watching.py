@@ -10,7 +10,7 @@ import numpy as np
 import obspy
 
 from faintwave.api.watching import run_watch
-from faintwave.config.reading import load_settings
+from faintwave.run.config.reading import load_settings
 from tests.synthetic import START
 
 

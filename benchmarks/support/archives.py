@@ -6,8 +6,8 @@ import numpy as np
 import pymseed
 from scipy.signal import lfilter
 
-from faintwave.dates import parse_time
-from faintwave.times import DAY, to_datetime
+from faintwave.base.dates import parse_time
+from faintwave.base.times import DAY, to_datetime
 
 START_NS, RATE_HZ, CODES = parse_time("2024-01-01"), 100, ("HHE", "HHN", "HHZ")
 EVENTS_A_DAY, RECORD_BYTES = 96, 512

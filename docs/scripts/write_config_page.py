@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from faintwave.config.array_settings import NamedSource
-from faintwave.config.settings import Settings
-from faintwave.options import Options
+from faintwave.base.options import Options
+from faintwave.run.config.array_settings import NamedSource
+from faintwave.run.config.settings import Settings
 
 HEAD = """# The config file
 

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from faintwave.errors import FaintwaveError, InputError
+from faintwave.base.errors import FaintwaveError, InputError
 from faintwave.version import __version__
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from faintwave.api.separating import SeparationResult, separate
     from faintwave.api.simulating import SimulatedData, demo, simulate
     from faintwave.api.watching import watch
-    from faintwave.detectors.plugins import Method
+    from faintwave.methods.detectors.plugins import Method
 
 __all__ = [
     "Catalog",
@@ -62,7 +62,7 @@ _MODULES = {
     "api.separating": ("SeparationResult", "separate"),
     "api.simulating": ("SimulatedData", "demo", "simulate"),
     "api.watching": ("watch",),
-    "detectors.plugins": ("Method",),
+    "methods.detectors.plugins": ("Method",),
 }
 
 

@@ -8,7 +8,7 @@ from obspy.core import inventory as xml
 from obspy.io.quakeml.core import _validate
 
 import faintwave
-from faintwave.store import exports
+from faintwave.run.outputs import exports
 from tests.synthetic import ONSETS_S, START, counts, trace, write
 
 NAME = "<A & \x01B>"

@@ -10,7 +10,7 @@ import pytest
 from scipy import signal
 
 import faintwave
-from faintwave.detectors import plugins
+from faintwave.methods.detectors import plugins
 from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations, write
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "faintwave-kurtosis"

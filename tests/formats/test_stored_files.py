@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import faintwave
-from faintwave.store import schema
+from faintwave.run.store import schema
 from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations, write
 
 FORMATS = Path(__file__).parent

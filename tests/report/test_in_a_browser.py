@@ -7,7 +7,7 @@ import pandas
 import pytest
 
 import faintwave
-from faintwave.io.picks import read_picks
+from faintwave.data.metadata.picks import read_picks
 from faintwave.report import event_digest, page_data
 from tests import synthetic
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from matplotlib import image
 
 import faintwave
+from faintwave.base.times import Span
 from faintwave.report.figures.bins import Bins
-from faintwave.times import Span
 from tests import synthetic
 
 

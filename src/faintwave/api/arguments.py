@@ -6,11 +6,11 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from faintwave.config.reading import load_settings, merge
-from faintwave.config.settings import Settings
-from faintwave.dates import DateOrder
-from faintwave.files import UserFile
-from faintwave.io import objects
+from faintwave.base.dates import DateOrder
+from faintwave.base.files import UserFile
+from faintwave.data.metadata import objects
+from faintwave.run.config.reading import load_settings, merge
+from faintwave.run.config.settings import Settings
 
 if TYPE_CHECKING:
     import numpy as np

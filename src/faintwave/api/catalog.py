@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 from faintwave.api import exporting
 from faintwave.api.arguments import PathLike, Recordings, TimeLike
 from faintwave.api.detectors import Detectors
-from faintwave.errors import InputError
-from faintwave.notices import counted, listed
-from faintwave.store.catalog_tables import index_of
-from faintwave.store.condition_notes import array_notes, channel_notes
-from faintwave.store.conversions import to_data_frame, to_frame, to_pick_frame
-from faintwave.store.csv_file import BEAM_FIELDS
-from faintwave.store.event_summary import event_summary
-from faintwave.store.location_summary import location_summary
-from faintwave.store.quakeml import to_obspy_catalog
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import SECOND, Span
+from faintwave.base.errors import InputError
+from faintwave.base.notices import counted, listed
+from faintwave.base.times import SECOND, Span
+from faintwave.run.outputs.catalog_tables import index_of
+from faintwave.run.outputs.condition_notes import array_notes, channel_notes
+from faintwave.run.outputs.conversions import to_data_frame, to_frame, to_pick_frame
+from faintwave.run.outputs.csv_file import BEAM_FIELDS
+from faintwave.run.outputs.event_summary import event_summary
+from faintwave.run.outputs.location_summary import location_summary
+from faintwave.run.outputs.quakeml import to_obspy_catalog
+from faintwave.run.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
     import obspy

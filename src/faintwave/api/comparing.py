@@ -19,22 +19,22 @@ from faintwave.api.arguments import (
 from faintwave.api.detectors import Detectors, given_families
 from faintwave.api.jobs import planner_for
 from faintwave.api.progress_display import shown
-from faintwave.errors import InputError
+from faintwave.base.errors import InputError
+from faintwave.base.files import check_folder
+from faintwave.base.notices import listed
+from faintwave.data.metadata.picks import read_picks
 from faintwave.evaluation.catalog_scoring import CatalogScorer
 from faintwave.evaluation.comparison import USUAL_METHODS, compare_methods
 from faintwave.evaluation.references import on_channels, scorer_for
 from faintwave.evaluation.results import MethodResult
 from faintwave.evaluation.trials import run_trials
-from faintwave.files import check_folder
-from faintwave.io.picks import read_picks
-from faintwave.notices import listed
 from faintwave.report.comparison_page import comparison_sheet
 from faintwave.report.figures import style
 from faintwave.report.sensitivity_page import sensitivity_sheet
 from faintwave.report.sheet import Sheet, notebook_view
-from faintwave.store.conversions import to_data_frame
-from faintwave.store.csv_file import write_csv
-from faintwave.store.run_database import FILE_NAME
+from faintwave.run.outputs.conversions import to_data_frame
+from faintwave.run.outputs.csv_file import write_csv
+from faintwave.run.store.run_database import FILE_NAME
 
 if TYPE_CHECKING:
     import pandas

@@ -18,8 +18,8 @@ from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, given_families
 from faintwave.api.jobs import planner_for, run_detect
 from faintwave.api.progress_display import shown
-from faintwave.io import streams
-from faintwave.jobs.statistics import compute_statistics
+from faintwave.data.io import streams
+from faintwave.run.jobs.statistics import compute_statistics
 
 if TYPE_CHECKING:
     import obspy

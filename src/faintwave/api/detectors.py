@@ -8,17 +8,15 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from faintwave.api.arguments import (
-    PathLike,
-)
-from faintwave.config.settings import Settings
-from faintwave.errors import InputError
-from faintwave.families import detector_file
-from faintwave.families.family import Family, described
-from faintwave.io import streams
-from faintwave.learning.assignment import with_names
-from faintwave.notices import listed
-from faintwave.signal.arrays import FloatArray
+from faintwave.api.arguments import PathLike
+from faintwave.base.errors import InputError
+from faintwave.base.notices import listed
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.data.io import streams
+from faintwave.methods.families import detector_file
+from faintwave.methods.families.family import Family, described
+from faintwave.run.config.settings import Settings
+from faintwave.run.learning.assignment import with_names
 
 if TYPE_CHECKING:
     import obspy

@@ -5,22 +5,22 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from faintwave.catalog.event import Event
-from faintwave.config.reading import load_settings
-from faintwave.errors import InputError
-from faintwave.io.opening import addresses_of, open_data
-from faintwave.jobs import run_folder
-from faintwave.notices import Notices, listed
-from faintwave.store import exports
-from faintwave.store.csv_file import write_csv
-from faintwave.store.filters import Filter
-from faintwave.store.hypodd import HypoddWriter
-from faintwave.store.run_database import FILE_NAME, RunDatabase
-from faintwave.store.stored_settings import data_of, settings_of
-from faintwave.thresholds.rates import per_day
-from faintwave.times import DAY, SECOND, Span
-from faintwave.waveforms.data_source import DataSource
-from faintwave.waveforms.selection import Selection
+from faintwave.base.errors import InputError
+from faintwave.base.notices import Notices, listed
+from faintwave.base.times import DAY, SECOND, Span
+from faintwave.data.io.opening import addresses_of, open_data
+from faintwave.data.waveforms.data_source import DataSource
+from faintwave.data.waveforms.selection import Selection
+from faintwave.events.catalog.event import Event
+from faintwave.methods.thresholds.rates import per_day
+from faintwave.run.config.reading import load_settings
+from faintwave.run.jobs import run_folder
+from faintwave.run.outputs import exports
+from faintwave.run.outputs.csv_file import write_csv
+from faintwave.run.outputs.filters import Filter
+from faintwave.run.outputs.hypodd import HypoddWriter
+from faintwave.run.store.run_database import FILE_NAME, RunDatabase
+from faintwave.run.store.stored_settings import data_of, settings_of
 
 MARGIN_S = 5.0
 """The default length of waveform that a miniSEED export keeps before and after each event."""

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from faintwave.api.arguments import InventoryLike, PathLike, Recordings, TimeLike, settings_from
 from faintwave.api.progress_display import shown
-from faintwave.config.reading import starting_settings
-from faintwave.config.writing import to_toml
-from faintwave.io.inventory import with_inventory
-from faintwave.io.opening import open_data
-from faintwave.notices import Notices, counted, listed
-from faintwave.store.conversions import to_frame
-from faintwave.times import SECOND, Span, format_duration
-from faintwave.waveforms.bad_data import BadSpan
-from faintwave.waveforms.bad_data_search import find_bad_data
-from faintwave.waveforms.channels import Channel
+from faintwave.base.notices import Notices, counted, listed
+from faintwave.base.times import SECOND, Span, format_duration
+from faintwave.data.io.opening import open_data
+from faintwave.data.metadata.inventory import with_inventory
+from faintwave.data.waveforms.bad_data import BadSpan
+from faintwave.data.waveforms.bad_data_search import find_bad_data
+from faintwave.data.waveforms.channels import Channel
+from faintwave.run.config.reading import starting_settings
+from faintwave.run.config.writing import to_toml
+from faintwave.run.outputs.conversions import to_frame
 
 if TYPE_CHECKING:
     import pandas

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import families_of
-from faintwave.config.settings import Settings
-from faintwave.families.family import Family
-from faintwave.files import each_in_turn
-from faintwave.io.opening import addresses_of, open_data
-from faintwave.jobs import run_folder
-from faintwave.jobs.detect_job import DetectJob
-from faintwave.notices import Notices
-from faintwave.parallel.cluster import DaskCluster
-from faintwave.parallel.workers import Workers
-from faintwave.planning.planner import Planner
-from faintwave.progress import Progress
-from faintwave.store.cache import Cache, file_stamps
-from faintwave.store.locking import sole_writer
-from faintwave.store.run_database import RunDatabase
+from faintwave.base.files import each_in_turn
+from faintwave.base.notices import Notices
+from faintwave.base.parallel.cluster import DaskCluster
+from faintwave.base.parallel.workers import Workers
+from faintwave.base.progress import Progress
+from faintwave.data.io.opening import addresses_of, open_data
+from faintwave.methods.families.family import Family
+from faintwave.run.config.settings import Settings
+from faintwave.run.jobs import run_folder
+from faintwave.run.jobs.detect_job import DetectJob
+from faintwave.run.outputs.cache import Cache, file_stamps
+from faintwave.run.planning.planner import Planner
+from faintwave.run.store.locking import sole_writer
+from faintwave.run.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
-    from faintwave.jobs.separation_job import Components
+    from faintwave.run.jobs.separation_job import Components
 
 
 def planner_for(
@@ -61,7 +61,7 @@ def run_separate(planner: Planner, folder: Path | None) -> tuple[RunDatabase, "C
 
     With no folder the run is kept in memory, and any components that were asked for are returned with it.
     """
-    from faintwave.jobs.separation_job import SeparateJob
+    from faintwave.run.jobs.separation_job import SeparateJob
 
     job = SeparateJob(planner, folder)
     with sole_writer(folder):

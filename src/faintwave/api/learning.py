@@ -7,10 +7,10 @@ from faintwave.api.arguments import PathLike, PicksLike, Recordings, TimeLike, s
 from faintwave.api.detectors import Detectors
 from faintwave.api.jobs import planner_for
 from faintwave.api.progress_display import shown
-from faintwave.errors import InputError
-from faintwave.notices import Notices
-from faintwave.planning.channel_plans import learn_families
-from faintwave.planning.user_templates import families_from_templates
+from faintwave.base.errors import InputError
+from faintwave.base.notices import Notices
+from faintwave.run.planning.channel_plans import learn_families
+from faintwave.run.planning.user_templates import families_from_templates
 
 
 def learn(

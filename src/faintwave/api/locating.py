@@ -4,30 +4,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from faintwave.api.arguments import (
-    InventoryLike,
-    PathLike,
-    TableLike,
-    settings_from,
-)
+from faintwave.api.arguments import InventoryLike, PathLike, TableLike, settings_from
 from faintwave.api.catalog import Catalog
 from faintwave.api.jobs import write_files
 from faintwave.api.progress_display import shown
-from faintwave.config.settings import Settings
-from faintwave.errors import InputError
-from faintwave.file_options import stored_path
-from faintwave.io.inventory import with_inventory
-from faintwave.jobs import run_folder
-from faintwave.jobs.locating import locate_events, store_setup
-from faintwave.location.setup import LocationSetup
-from faintwave.notices import Notices
-from faintwave.parallel.workers import Workers
-from faintwave.planning.location_planning import known_setup, plan_location
-from faintwave.progress import Progress
-from faintwave.store.locking import sole_writer
-from faintwave.store.run_database import RunDatabase
-from faintwave.store.run_store import RunStore
-from faintwave.store.stored_settings import settings_of
+from faintwave.base.errors import InputError
+from faintwave.base.file_options import stored_path
+from faintwave.base.notices import Notices
+from faintwave.base.parallel.workers import Workers
+from faintwave.base.progress import Progress
+from faintwave.data.metadata.inventory import with_inventory
+from faintwave.events.location.setup import LocationSetup
+from faintwave.run.config.settings import Settings
+from faintwave.run.jobs import run_folder
+from faintwave.run.jobs.locating import locate_events, store_setup
+from faintwave.run.planning.location_planning import known_setup, plan_location
+from faintwave.run.store.locking import sole_writer
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.run_store import RunStore
+from faintwave.run.store.stored_settings import settings_of
 
 
 def locate(

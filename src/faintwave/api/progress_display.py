@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from faintwave.progress import Progress
+from faintwave.base.progress import Progress
 
 if TYPE_CHECKING:
     from rich import progress as bars

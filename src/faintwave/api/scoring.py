@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from faintwave.api.arguments import PathLike, PicksLike, TimeLike, path_of, picks_of, settings_from
 from faintwave.api.catalog import Catalog
+from faintwave.base.files import write_table
+from faintwave.data.metadata.picks import UserPick
+from faintwave.data.waveforms.channels import join_ids
 from faintwave.evaluation.catalog_scoring import ScoredCatalog
 from faintwave.evaluation.references import score_catalog
-from faintwave.files import write_table
-from faintwave.io.picks import UserPick
-from faintwave.store.conversions import to_frame
-from faintwave.store.csv_file import cell
-from faintwave.store.run_database import FILE_NAME, RunDatabase
-from faintwave.waveforms.channels import join_ids
+from faintwave.run.outputs.conversions import to_frame
+from faintwave.run.outputs.csv_file import cell
+from faintwave.run.store.run_database import FILE_NAME, RunDatabase
 
 if TYPE_CHECKING:
     import pandas

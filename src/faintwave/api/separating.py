@@ -7,15 +7,15 @@ from faintwave.api.arguments import InventoryLike, PathLike, Recordings, TimeLik
 from faintwave.api.catalog import Catalog
 from faintwave.api.jobs import planner_for, run_separate
 from faintwave.api.progress_display import shown
-from faintwave.errors import InputError
-from faintwave.io import streams
-from faintwave.jobs import component_files
-from faintwave.jobs.separation_job import Components
+from faintwave.base.errors import InputError
+from faintwave.data.io import streams
 from faintwave.report.figures import style
 from faintwave.report.separation_view import headline, hot_table, separation_drawings
 from faintwave.report.sheet import notebook_view
-from faintwave.store.conversions import to_frame
-from faintwave.store.run_database import RunDatabase
+from faintwave.run.jobs import component_files
+from faintwave.run.jobs.separation_job import Components
+from faintwave.run.outputs.conversions import to_frame
+from faintwave.run.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
     import obspy

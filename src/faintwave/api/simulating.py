@@ -8,19 +8,19 @@ from faintwave.api.catalog import Catalog
 from faintwave.api.jobs import planner_for, run_detect
 from faintwave.api.progress_display import shown
 from faintwave.api.scoring import ScoreResult
-from faintwave.config.settings import Settings
-from faintwave.errors import InputError
+from faintwave.base.errors import InputError
+from faintwave.base.notices import Notices, counted
+from faintwave.base.times import SECOND, format_duration
+from faintwave.data.io import streams
+from faintwave.data.metadata.picks import UserPick
+from faintwave.data.waveforms.channels import join_ids
 from faintwave.evaluation.catalog_scoring import CatalogScorer
-from faintwave.io import streams
-from faintwave.io.picks import UserPick
-from faintwave.notices import Notices, counted
-from faintwave.simulation import scenarios
-from faintwave.simulation.recording import START_NS, Simulation
-from faintwave.simulation.strombolian import CHANNEL
-from faintwave.store.conversions import to_frame
-from faintwave.store.run_database import FILE_NAME, RunDatabase
-from faintwave.times import SECOND, format_duration
-from faintwave.waveforms.channels import join_ids
+from faintwave.evaluation.simulation import scenarios
+from faintwave.evaluation.simulation.recording import START_NS, Simulation
+from faintwave.evaluation.simulation.strombolian import CHANNEL
+from faintwave.run.config.settings import Settings
+from faintwave.run.outputs.conversions import to_frame
+from faintwave.run.store.run_database import FILE_NAME, RunDatabase
 
 if TYPE_CHECKING:
     import obspy

@@ -10,30 +10,22 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from faintwave.api.arguments import (
-    InventoryLike,
-    PathLike,
-    Recordings,
-    TableLike,
-    TimeLike,
-    path_of,
-    settings_from,
-)
+from faintwave.api.arguments import InventoryLike, PathLike, Recordings, TableLike, TimeLike, path_of, settings_from
 from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, given_families
 from faintwave.api.jobs import write_files
-from faintwave.config.settings import Settings
-from faintwave.errors import InputError
-from faintwave.io.opening import addresses_of, open_data
-from faintwave.jobs import run_folder
-from faintwave.live.packets import Feed
-from faintwave.live.replay import ReplayFeed
-from faintwave.live.seedlink import SeedLinkFeed
-from faintwave.live.watch import Watch
-from faintwave.notices import LOGGER, Notices
-from faintwave.store.locking import sole_writer
-from faintwave.store.run_database import RunDatabase
-from faintwave.store.run_store import RunStore
+from faintwave.base.errors import InputError
+from faintwave.base.notices import LOGGER, Notices
+from faintwave.data.feeds.packets import Feed
+from faintwave.data.feeds.replay import ReplayFeed
+from faintwave.data.feeds.seedlink import SeedLinkFeed
+from faintwave.data.io.opening import addresses_of, open_data
+from faintwave.run.config.settings import Settings
+from faintwave.run.jobs import run_folder
+from faintwave.run.live.watch import Watch
+from faintwave.run.store.locking import sole_writer
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.run_store import RunStore
 
 
 def watch(

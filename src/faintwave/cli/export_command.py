@@ -42,7 +42,7 @@ def export(
 ) -> None:
     """Write a run's events, or some of them, as CSV, QuakeML, JSON lines, miniSEED snippets or hypoDD's input."""
     from faintwave.api.exporting import format_of
-    from faintwave.notices import counted
+    from faintwave.base.notices import counted
 
     count = faintwave.Catalog.open(run).export(output, format_name, **given(context, "run", "output", "format_name"))
     noun = "station" if format_of(format_name, output) == "sta" else "row" if unconfirmed else "event"

@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from faintwave.base.errors import FaintwaveError, InputError
+from faintwave.base.limits import OBJECTS_A_COLLECTION
 from faintwave.cli import (
     data_commands,
     evaluation_commands,
@@ -19,8 +21,6 @@ from faintwave.cli import (
     watch_command,
 )
 from faintwave.cli.terminal import printed_notices
-from faintwave.errors import FaintwaveError, InputError
-from faintwave.limits import OBJECTS_A_COLLECTION
 from faintwave.version import __version__
 
 _SIGNAL_EXIT_CODES = (128 + signal.SIGINT, 128 + signal.SIGTERM)

@@ -80,7 +80,7 @@ def learn(
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Find families of like events, and save their detectors."""
-    from faintwave.families.detector_file import check_destination
+    from faintwave.methods.families.detector_file import check_destination
 
     check_destination(output)
     options: dict[str, Any] = given(context, "data", "output", "templates") | {
@@ -164,9 +164,9 @@ def report(run: flags.MadeRun) -> None:
 
 def print_files(folder: Path) -> None:
     """Print the paths of the main output files that exist in a run folder."""
-    from faintwave.jobs.run_folder import BEAMS, FPSDMA, HOT_PERIODS, REPORT
-    from faintwave.notices import listed
-    from faintwave.store.catalog_tables import DETECTIONS
+    from faintwave.base.notices import listed
+    from faintwave.run.jobs.run_folder import BEAMS, FPSDMA, HOT_PERIODS, REPORT
+    from faintwave.run.outputs.catalog_tables import DETECTIONS
 
     paths = (folder / name for name in (DETECTIONS, BEAMS, FPSDMA, HOT_PERIODS, REPORT))
     print(f"Wrote {listed([str(path) for path in paths if path.exists()])}")

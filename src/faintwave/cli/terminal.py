@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from faintwave.notices import LOGGER
+from faintwave.base.notices import LOGGER
 
 
 class _NoticePrinter(logging.Handler):

@@ -44,8 +44,8 @@ def simulate(
     snr: Annotated[float | None, typer.Option(metavar="RATIO", help="The signal over the noise, in amplitude.")] = None,
 ) -> None:
     """Write a test scenario as miniSEED, with truth.csv."""
-    from faintwave.notices import counted, listed
-    from faintwave.simulation.recording import STATIONS, TRUTH
+    from faintwave.base.notices import counted, listed
+    from faintwave.evaluation.simulation.recording import STATIONS, TRUTH
 
     simulated = faintwave.simulate(scenario, seed=seed, hours=hours, snr=snr)
     files = listed([str(path) for path in simulated.write(output)], 2)

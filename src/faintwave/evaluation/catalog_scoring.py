@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.errors import InputError
+from faintwave.base.errors import InputError
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.base.times import HOUR, SECOND, Span, format_time
+from faintwave.data.metadata.picks import UserPick
 from faintwave.evaluation.scoring import Score, match
-from faintwave.io.picks import UserPick
-from faintwave.signal.arrays import FloatArray, IntArray
-from faintwave.times import HOUR, SECOND, Span, format_time
 
 
 @dataclass(frozen=True)

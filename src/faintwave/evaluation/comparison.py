@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from faintwave.config.reading import load_settings, merge
-from faintwave.config.settings import Settings
-from faintwave.errors import InputError
+from faintwave.base.errors import InputError
 from faintwave.evaluation.results import MethodResult
-from faintwave.families.family import Family
-from faintwave.jobs.detect_job import DetectJob
-from faintwave.planning.channel_plans import learn_families
-from faintwave.planning.planner import Planner
-from faintwave.planning.strategy import choose_strategy
+from faintwave.methods.families.family import Family
+from faintwave.run.config.reading import load_settings, merge
+from faintwave.run.config.settings import Settings
+from faintwave.run.jobs.detect_job import DetectJob
+from faintwave.run.planning.channel_plans import learn_families
+from faintwave.run.planning.planner import Planner
+from faintwave.run.planning.strategy import choose_strategy
 
 USUAL_METHODS = ("stalta", "vineda", "empirical", "correlation", "subspace")
 _LOOSE_PER_DAY = 1440.0

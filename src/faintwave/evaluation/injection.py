@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from faintwave.detectors.calibrated import DetectorOutput
-from faintwave.detectors.filtered_epoch import FilteredEpoch
+from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.base.signal.sliding import sliding_sum
+from faintwave.base.times import SECOND, Span
+from faintwave.data.waveforms.channels import in_units
 from faintwave.evaluation.results import InjectionTrials
-from faintwave.families.family import Family
-from faintwave.scans.channel_onsets import find_onsets
-from faintwave.scans.channel_scan import ChannelScan, MultichannelEpoch
-from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
-from faintwave.signal.sliding import sliding_sum
-from faintwave.times import SECOND, Span
-from faintwave.waveforms.channels import in_units
+from faintwave.methods.detectors.calibrated import DetectorOutput
+from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
+from faintwave.methods.families.family import Family
+from faintwave.run.scans.channel_onsets import find_onsets
+from faintwave.run.scans.channel_scan import ChannelScan, MultichannelEpoch
 
 RUNG_DB = 2  # The step between the levels at which events are injected.
 _COARSE_DB = np.arange(-24, 49, 6)  # The first levels to try, relative to the noise.

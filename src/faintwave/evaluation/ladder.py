@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from faintwave.signal.arrays import FloatArray
+from faintwave.base.signal.arrays import FloatArray
 
 
 def rising_curve(levels_db: ArrayLike, trials: ArrayLike, found: ArrayLike) -> tuple[FloatArray, FloatArray]:

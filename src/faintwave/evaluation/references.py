@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from faintwave.config.settings import Settings
-from faintwave.errors import InputError
+from faintwave.base.errors import InputError
+from faintwave.base.files import UserFile
+from faintwave.base.notices import Notices, counted, listed
+from faintwave.base.times import ALL_TIME, SECOND, Span
+from faintwave.data.metadata.picks import UserPick, read_picks
+from faintwave.data.waveforms.selection import has_wildcard
 from faintwave.evaluation.catalog_scoring import CatalogScorer, ScoredCatalog
-from faintwave.files import UserFile
-from faintwave.io.picks import UserPick, read_picks
-from faintwave.notices import Notices, counted, listed
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import ALL_TIME, SECOND, Span
-from faintwave.waveforms.selection import has_wildcard
+from faintwave.run.config.settings import Settings
+from faintwave.run.store.run_database import RunDatabase
 
 
 def on_channels(reference: Sequence[UserPick], names: Sequence[str], notices: Notices) -> list[UserPick]:

@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from faintwave.catalog.event import Event
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import HOUR, Span
+from faintwave.data.metadata.picks import UserPick
 from faintwave.evaluation.ladder import level_for, rising_curve
-from faintwave.io.picks import UserPick
-from faintwave.signal.arrays import FloatArray
-from faintwave.times import HOUR, Span
+from faintwave.events.catalog.event import Event
 
 
 @dataclass(frozen=True)

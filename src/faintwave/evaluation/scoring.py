@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from faintwave.signal.arrays import IntArray
+from faintwave.base.signal.arrays import IntArray
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from faintwave.errors import InputError
+from faintwave.base.errors import InputError
+from faintwave.base.times import Span, evenly
 from faintwave.evaluation.injection import inject_into_epoch
 from faintwave.evaluation.results import InjectionTrials
-from faintwave.families.family import Family
-from faintwave.learning.assignment import assign
-from faintwave.planning.channel_plans import joint_groups
-from faintwave.planning.epochs import epochs_of
-from faintwave.planning.planner import Planner
-from faintwave.scans.channel_scan import ChannelScan
-from faintwave.times import Span, evenly
+from faintwave.methods.families.family import Family
+from faintwave.run.learning.assignment import assign
+from faintwave.run.planning.channel_plans import joint_groups
+from faintwave.run.planning.epochs import epochs_of
+from faintwave.run.planning.planner import Planner
+from faintwave.run.scans.channel_scan import ChannelScan
 
 
 def run_trials(planner: Planner, given: Sequence[Family] | None, most_epochs: int) -> list[InjectionTrials]:

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.base.times import HOUR, format_duration
 from faintwave.evaluation.catalog_scoring import CatalogScorer
 from faintwave.evaluation.results import MethodResult
 from faintwave.report.figures import style
 from faintwave.report.sheet import Drawing, HtmlTable, Sheet
-from faintwave.signal.arrays import FloatArray, IntArray
-from faintwave.times import HOUR, format_duration
 
 _SCORE_COLUMNS = (
     "true_positives",

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from faintwave.parallel.forks import in_forks
+from faintwave.base.parallel.forks import in_forks
 from faintwave.report.figures import style
-from faintwave.store.cache import Cache
+from faintwave.run.outputs.cache import Cache
 
 _MOST_PROCESSES = 8
 

@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from faintwave.catalog.event import COINCIDENCE, Event
-from faintwave.catalog.evidence import STRENGTHS
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.base.times import Span
+from faintwave.events.catalog.event import COINCIDENCE, Event
+from faintwave.events.catalog.evidence import STRENGTHS
 from faintwave.report.figures.bins import Bins
-from faintwave.signal.arrays import FloatArray, IntArray
-from faintwave.store.catalog_index import CatalogIndex
-from faintwave.store.catalog_tables import index_of
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import Span
+from faintwave.run.outputs.catalog_index import CatalogIndex
+from faintwave.run.outputs.catalog_tables import index_of
+from faintwave.run.store.run_database import RunDatabase
 
 MOST_ROWS = 20_000
 SURE_PER_DAY = 0.01

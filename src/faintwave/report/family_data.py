@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from faintwave.catalog.event import Event
-from faintwave.families.family import Family
+from faintwave.base.signal.arrays import FloatArray, unit_rows
+from faintwave.base.times import SECOND, Span
+from faintwave.events.catalog.event import Event
+from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
-from faintwave.signal.arrays import FloatArray, unit_rows
-from faintwave.store.catalog_index import CatalogIndex
-from faintwave.times import SECOND, Span
+from faintwave.run.outputs.catalog_index import CatalogIndex
 
 MOST_FAMILIES, _MOST_BINS = 60, 400
 _MILLISECOND = 10**6

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.event import Event, Pick
-from faintwave.catalog.previews import Snippet
-from faintwave.location.candidates import offsets_km
-from faintwave.location.gutenberg_richter import BIN, magnitude_frequency
-from faintwave.location.placement import SourcePoint
-from faintwave.location.tuning import INFRASOUND, SEISMIC
+from faintwave.base.times import SECOND, Span
+from faintwave.data.waveforms.channels import station_of
+from faintwave.data.waveforms.geometry import Place
+from faintwave.events.catalog.event import Event, Pick
+from faintwave.events.catalog.previews import Snippet
+from faintwave.events.location.candidates import offsets_km
+from faintwave.events.location.placement import SourcePoint
+from faintwave.events.location.size.gutenberg_richter import BIN, magnitude_frequency
+from faintwave.events.location.tuning import INFRASOUND, SEISMIC
 from faintwave.report.event_digest import by_priority
-from faintwave.store.catalog_index import CatalogIndex
-from faintwave.store.run_database import RunDatabase
-from faintwave.store.stored_location import setup_of
-from faintwave.times import SECOND, Span
-from faintwave.waveforms.channels import station_of
-from faintwave.waveforms.geometry import Place
+from faintwave.run.outputs.catalog_index import CatalogIndex
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.stored_location import setup_of
 
 SECTION_BYTES = 3_000_000
 _OVERHEAD_BYTES = 50  # The JSON that each piece of waveform, and each pick, needs besides its samples.

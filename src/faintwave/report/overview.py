@@ -5,17 +5,17 @@ from itertools import islice
 
 from matplotlib.figure import Figure
 
-from faintwave.catalog.event import COLUMNS, EVENT_FIELDS, to_columns
-from faintwave.errors import InputError
-from faintwave.notices import counted, listed
+from faintwave.base.errors import InputError
+from faintwave.base.notices import counted, listed
+from faintwave.events.catalog.event import COLUMNS, EVENT_FIELDS, to_columns
 from faintwave.report.figures import style
 from faintwave.report.figures.array_timeline import BeamCloud, draw_array_timeline
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.sheet import HtmlTable, notebook_view
 from faintwave.report.summary import coloured_families
-from faintwave.store.csv_file import cell
-from faintwave.store.run_database import RunDatabase
+from faintwave.run.outputs.csv_file import cell
+from faintwave.run.store.run_database import RunDatabase
 
 _FIRST_ROWS = 5
 

@@ -5,11 +5,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from faintwave.catalog.event import OWN_NOISE
-from faintwave.config.writing import to_toml
-from faintwave.families.family import Family
-from faintwave.notices import listed
-from faintwave.parallel.workers import cores
+from faintwave.base.notices import listed
+from faintwave.base.parallel.workers import cores
+from faintwave.base.times import DAY, SECOND, Span
+from faintwave.events.catalog.event import OWN_NOISE
+from faintwave.methods.families.family import Family
 from faintwave.report import page_data, summary
 from faintwave.report.drawing import SectionRecipe, drawing_sections, fitting
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
@@ -20,13 +20,13 @@ from faintwave.report.figures.slides_figure import draw_slides
 from faintwave.report.sections import channel_recipe, family_recipes
 from faintwave.report.separation_view import headline, hot_table, separation_section
 from faintwave.report.templates import write_page
-from faintwave.store.cache import Cache
-from faintwave.store.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
-from faintwave.store.event_summary import confirmed_by
-from faintwave.store.location_summary import location_summary
-from faintwave.store.run_database import RunDatabase
-from faintwave.store.stored_settings import settings_of
-from faintwave.times import DAY, SECOND, Span
+from faintwave.run.config.writing import to_toml
+from faintwave.run.outputs.cache import Cache
+from faintwave.run.outputs.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
+from faintwave.run.outputs.event_summary import confirmed_by
+from faintwave.run.outputs.location_summary import location_summary
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.stored_settings import settings_of
 
 _MOST_BINS = 9000  # Enough for a year in bins of one hour.
 _MOST_CHANNELS, _MOST_FAMILIES = 6, 12

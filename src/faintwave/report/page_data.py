@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.event import Event
-from faintwave.catalog.previews import Snippet
-from faintwave.catalog.results import USABLE
+from faintwave.base.times import Span
+from faintwave.events.catalog.event import Event
+from faintwave.events.catalog.previews import Snippet
+from faintwave.events.catalog.results import USABLE
 from faintwave.report.event_digest import CatalogDigest, by_priority
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
 from faintwave.report.location_data import magnitude_data, map_data, section_data
 from faintwave.report.rsam_data import rsam_data
 from faintwave.report.summary import ChannelRow
-from faintwave.store.catalog_index import CatalogIndex
-from faintwave.store.csv_file import as_object
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import Span
+from faintwave.run.outputs.catalog_index import CatalogIndex
+from faintwave.run.outputs.csv_file import as_object
+from faintwave.run.store.run_database import RunDatabase
 
 WAVEFORM_BYTES, MOST_AVAILABILITY_ROWS = 5_500_000, 40
 _WAVEFORM_OVERHEAD_BYTES = 40  # The JSON that each waveform needs besides its samples.

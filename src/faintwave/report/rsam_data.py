@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from faintwave.catalog.results import RSAM
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import SECOND, Span
+from faintwave.data.waveforms.channels import is_horizontal, sensor_of, split_ids
+from faintwave.events.catalog.results import RSAM
 from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
-from faintwave.signal.arrays import FloatArray
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import SECOND, Span
-from faintwave.waveforms.channels import is_horizontal, sensor_of, split_ids
+from faintwave.run.store.run_database import RunDatabase
 
 MOST_LANES, _MOST_BINS, _SHORTEST_BIN_NS = 40, 800, 10 * SECOND
 _MILLISECOND = 10**6

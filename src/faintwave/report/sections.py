@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 
-from faintwave.beamforming.plan import ArrayPlan
-from faintwave.catalog.results import WAVEFORM
-from faintwave.families.detector_file import fingerprint
-from faintwave.families.family import Family
-from faintwave.notices import counted
+from faintwave.base.notices import counted
+from faintwave.data.waveforms.channels import join_ids, short_name, split_ids
+from faintwave.events.catalog.results import WAVEFORM
+from faintwave.methods.beamforming.plan import ArrayPlan
+from faintwave.methods.families.detector_file import fingerprint
+from faintwave.methods.families.family import Family
 from faintwave.report.drawing import Section, SectionRecipe
 from faintwave.report.figures import style
 from faintwave.report.figures.array_figures import draw_calibration, draw_geometry
@@ -22,8 +23,7 @@ from faintwave.report.figures.recording_figures import Helicorder, Spectrogram, 
 from faintwave.report.figures.stage_figures import curves_of, draw_noise_model, draw_thresholds
 from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.summary import ChannelRow
-from faintwave.store.run_database import DetectionCount, RunDatabase
-from faintwave.waveforms.channels import join_ids, short_name, split_ids
+from faintwave.run.store.run_database import DetectionCount, RunDatabase
 
 
 def channel_recipe(

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from faintwave.base.times import format_time
+from faintwave.data.waveforms.channels import short_name, split_ids
 from faintwave.evaluation.results import InjectionTrials
 from faintwave.report.figures import style
 from faintwave.report.sheet import HtmlTable, Sheet
-from faintwave.store.csv_file import cell
-from faintwave.times import format_time
-from faintwave.waveforms.channels import short_name, split_ids
+from faintwave.run.outputs.csv_file import cell
 
 _MOST_CHANNELS = 6
 _LEAD = (

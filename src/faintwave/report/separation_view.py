@@ -2,17 +2,17 @@
 
 from functools import partial
 
-from faintwave.catalog.results import BUSIEST, EXAMPLES
-from faintwave.dates import parse_time
-from faintwave.notices import counted
+from faintwave.base.dates import parse_time
+from faintwave.base.notices import counted
+from faintwave.base.times import Span, brief_time
+from faintwave.events.catalog.results import BUSIEST, EXAMPLES
 from faintwave.report.drawing import Section
 from faintwave.report.figures import separation_figures as figures
 from faintwave.report.sheet import Drawing, HtmlTable
-from faintwave.store.catalog_tables import index_of
-from faintwave.store.condition_notes import baseline_note
-from faintwave.store.run_database import RunDatabase
-from faintwave.store.stored_settings import settings_of
-from faintwave.times import Span, brief_time
+from faintwave.run.outputs.catalog_tables import index_of
+from faintwave.run.outputs.condition_notes import baseline_note
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.stored_settings import settings_of
 
 
 def hot_table(run: RunDatabase) -> HtmlTable:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from faintwave.files import write_table
-from faintwave.notices import Notice
+from faintwave.base.files import write_table
+from faintwave.base.notices import Notice
 from faintwave.report.figures import style
 from faintwave.report.templates import render, write_page
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from faintwave.catalog.results import USABLE, ScanInfo
-from faintwave.dates import parse_time
+from faintwave.base.dates import parse_time
+from faintwave.base.times import DAY, HOUR, SECOND, Span, merge_spans
+from faintwave.events.catalog.results import USABLE, ScanInfo
 from faintwave.report.event_digest import CatalogDigest
 from faintwave.report.figures.bins import Bins
-from faintwave.store.condition_notes import masked
-from faintwave.store.run_database import DetectionCount, RunDatabase
-from faintwave.times import DAY, HOUR, SECOND, Span, merge_spans
+from faintwave.run.outputs.condition_notes import masked
+from faintwave.run.store.run_database import DetectionCount, RunDatabase
 
 _LONGEST_CUT_NS = 1200 * SECOND
 

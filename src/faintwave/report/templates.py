@@ -7,9 +7,9 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from faintwave.files import replacing
-from faintwave.notices import counted, grouped, listed
-from faintwave.times import format_duration, format_time
+from faintwave.base.files import replacing
+from faintwave.base.notices import counted, grouped, listed
+from faintwave.base.times import format_duration, format_time
 
 _WEB = Path(__file__).with_name("web")
 

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from faintwave.beamforming.line_law import FITTED_K, FITTED_N, LineLaw, binomial
-from faintwave.beamforming.plan import ArrayPlan, LinePlan
-from faintwave.beamforming.steering import array_response
+from faintwave.methods.beamforming.line_law import FITTED_K, FITTED_N, LineLaw, binomial
+from faintwave.methods.beamforming.plan import ArrayPlan, LinePlan
+from faintwave.methods.beamforming.steering import array_response
 from faintwave.report.figures import style
 from faintwave.report.figures.array_timeline import KINDS, ROSE_BINS, BeamCloud
 

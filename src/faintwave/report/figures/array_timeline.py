@@ -8,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from faintwave.beamforming import health
-from faintwave.beamforming.plan import ArrayPlan
-from faintwave.catalog.detection import Detection
-from faintwave.catalog.results import BeamRow, DataCondition
+from faintwave.base.signal.arrays import FloatArray, true_runs
+from faintwave.base.times import Span
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.catalog.results import BeamRow, DataCondition
+from faintwave.methods.beamforming import health
+from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.report.figures import style
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import draw_waveform
-from faintwave.signal.arrays import FloatArray, true_runs
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import Span
+from faintwave.run.store.run_database import RunDatabase
 
 ROSE_BINS = 72
 KINDS = (("noise or weak", "#b5b5b5"), ("above the threshold", "#0072B2"), ("on a line", "#D55E00"))

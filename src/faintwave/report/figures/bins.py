@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faintwave.signal.arrays import FloatArray, IntArray
-from faintwave.times import DAY, HOUR, SECOND, Span
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.base.times import DAY, HOUR, SECOND, Span
 
 ROUND_STEPS_NS = (
     *(seconds * SECOND for seconds in (1, 5, 10, 30, 60, 300, 600, 1800)),

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from faintwave.catalog.detection import Detection
-from faintwave.catalog.results import STAGE, WAVEFORM, Series, series_name
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.catalog.results import STAGE, WAVEFORM, Series, series_name
 from faintwave.report.figures import style
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import MOST_STATISTICS, scale_statistic

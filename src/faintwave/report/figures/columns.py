@@ -6,12 +6,12 @@ from itertools import groupby
 
 import numpy as np
 
-from faintwave.catalog.results import LOWEST, USABLE, JoinedSeries, series_name
+from faintwave.base.signal.arrays import BoolArray, FloatArray
+from faintwave.base.times import SECOND, Span
+from faintwave.events.catalog.results import LOWEST, USABLE, JoinedSeries, series_name
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
-from faintwave.signal.arrays import BoolArray, FloatArray
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import SECOND, Span
+from faintwave.run.store.run_database import RunDatabase
 
 _MOST_COLUMNS = 1300
 _MOST_RATE_BINS = 60

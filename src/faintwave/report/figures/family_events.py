@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from faintwave.families.family import Family
+from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
+from faintwave.base.times import SECOND, evenly, to_datetime
+from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
-from faintwave.signal.arrays import FloatArray, IntArray, unit_rows
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import SECOND, evenly, to_datetime
+from faintwave.run.store.run_database import RunDatabase
 
 _MOST_SHOWN = 300
 

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from faintwave.families import dimension
-from faintwave.families.family import Family
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.signal.whitening import whiten_rows
+from faintwave.methods.families import dimension
+from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
-from faintwave.signal.arrays import FloatArray
-from faintwave.signal.whitening import whiten_rows
 
 _MOST_LINES, _MOST_DIMENSIONS, _MOST_VECTORS = 40, 15, 6
 

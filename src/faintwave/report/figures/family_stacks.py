@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from faintwave.families.family import Family
-from faintwave.notices import counted
+from faintwave.base.notices import counted
+from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
 
 _MOST_FAMILIES, _MOST_EVENTS = 12, 30

@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from faintwave.catalog.detection import Detection
-from faintwave.catalog.previews import Strip
+from faintwave.base.signal.arrays import FloatArray, typical_size
+from faintwave.base.times import SECOND, Span, format_duration, to_datetime
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.catalog.previews import Strip
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import draw_event_ticks
-from faintwave.signal.arrays import FloatArray, typical_size
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import SECOND, Span, format_duration, to_datetime
+from faintwave.run.store.run_database import RunDatabase
 
 _MOST_LINES, _MOST_COLUMNS = 24, 1200
 _MOST_SPECTRA = 900  # So that each has a pixel.

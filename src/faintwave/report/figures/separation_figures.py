@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from faintwave.catalog.results import CURVE, HIGHEST, LOWEST, Series
+from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.base.times import DAY, HOUR, SECOND, Span, brief_time
+from faintwave.events.catalog.results import CURVE, HIGHEST, LOWEST, Series
+from faintwave.methods.separation.alert import HotPeriod
 from faintwave.report.figures import style
-from faintwave.separation.alert import HotPeriod
-from faintwave.signal.arrays import BoolArray, FloatArray, IntArray
-from faintwave.store.run_database import RunDatabase
-from faintwave.times import DAY, HOUR, SECOND, Span, brief_time
+from faintwave.run.store.run_database import RunDatabase
 
 _COMPONENT_NAMES = [f"CIC{number}" for number in range(1, 9)]
 _HOT_COLOUR, _DAY_COLOUR = "#D55E00", "#E69F00"

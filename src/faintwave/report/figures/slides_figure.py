@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from faintwave.catalog.evidence import STRENGTHS, SlideCounts
+from faintwave.base.signal.arrays import IntArray
+from faintwave.events.catalog.evidence import STRENGTHS, SlideCounts
 from faintwave.report.figures import style
-from faintwave.signal.arrays import IntArray
 
 _LEAST_COUNT = 0.01
 

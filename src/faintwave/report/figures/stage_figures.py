@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from faintwave.catalog.results import CURVE, Series
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import SECOND
+from faintwave.events.catalog.results import CURVE, Series
 from faintwave.report.figures import style
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import shown_statistics
-from faintwave.signal.arrays import FloatArray
-from faintwave.times import SECOND
 
 
 def curves_of(excerpt: Sequence[Series]) -> dict[str, tuple[FloatArray, FloatArray]]:

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from faintwave.signal.arrays import FloatArray
-from faintwave.times import DAY
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import DAY
 
 # Okabe and Ito's palette, and two of Tol's colours. They survive the common kinds of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from faintwave.catalog.results import HIGHEST, LOWEST
+from faintwave.base.signal.arrays import true_runs
+from faintwave.base.times import HOUR, format_duration
+from faintwave.events.catalog.results import HIGHEST, LOWEST
 from faintwave.report.figures import style
 from faintwave.report.figures.columns import Columns
-from faintwave.signal.arrays import true_runs
-from faintwave.times import HOUR, format_duration
 
 MOST_STATISTICS = 4
 _LEAST_USABLE_SHARE = 0.1  # The part of a bin that must be usable. A rate from less data says little.

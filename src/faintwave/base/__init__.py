@@ -1,0 +1,1 @@
+"""What has no seismology in it: errors, limits, times, tables, signal processing and workers."""

@@ -1,0 +1,1 @@
+"""From a file or a server to masked samples."""

@@ -1,0 +1,1 @@
+"""Reading and writing waveforms: files, SDS archives and FDSN services."""

@@ -1,0 +1,1 @@
+"""From arrivals to a catalog. Nothing here knows SQL or files."""

@@ -1,0 +1,95 @@
+"""The moveouts to search: the delays from station to station that one source could give."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import SECOND
+from faintwave.data.waveforms.geometry import distances_m
+from faintwave.events.association import tuning
+from faintwave.events.association.plan import NetworkPlan
+from faintwave.events.association.witnesses import Witness, positions_of
+
+_TRIAL_SOURCES, _DISTANT_SHARE, _FINE_ENOUGH_S = 3000, 0.2, 0.15
+_EMERGENT_ERROR_S, _LEAST_EMERGENT_S = 2.0, 3.0  # An emergent onset is timed this poorly.
+
+
+@dataclass(frozen=True, eq=False)
+class Moveouts:
+    """Delays to try for some witnesses: a row for each moveout, whose least delay is 0."""
+
+    members: Sequence[int]
+    delays_s: FloatArray
+    tolerance_s: float
+    is_emergent: bool = False
+    source: str | None = None
+    """The named source that gives them, if one does."""
+
+
+def moveouts_for(witnesses: Sequence[Witness], groups: Sequence[Sequence[int]], plan: NetworkPlan) -> list[Moveouts]:
+    """All that are searched from the start: for each group of neighbours, and for each named source."""
+    found = [each for group in groups if len(group) > 1 for each in _of_group(witnesses, group, plan)]
+    for name, vent in plan.joining.vents.items() if plan.stacks_sources else ():
+        travel_ns = {
+            i: vent.travel_ns[w.channels[0]] for i, w in enumerate(witnesses) if w.channels[0] in vent.travel_ns
+        }
+        if len(travel_ns) > 1:
+            delays_s = np.array([list(travel_ns.values())]) / (SECOND * plan.time_scale)
+            tolerance_s = vent.slack_ns / (SECOND * plan.time_scale)
+            found.append(Moveouts(list(travel_ns), delays_s - delays_s.min(), tolerance_s, source=name))
+    return found
+
+
+def _of_group(witnesses: Sequence[Witness], group: Sequence[int], plan: NetworkPlan) -> Iterator[Moveouts]:
+    kind, positions = witnesses[group[0]].kind, positions_of([witnesses[i] for i in group])
+    at_once = np.zeros((1, len(group)))
+    if plan.window_s or positions is None:
+        spreads_s = [plan.window_s / 2 / plan.time_scale] if plan.window_s else tuning.SPREADS_S[kind]
+        yield from (Moveouts(group, at_once, spread_s) for spread_s in spreads_s)
+        yield Moveouts(group, at_once, max(spreads_s) + _EMERGENT_ERROR_S, is_emergent=True)
+        return
+    positions = (positions / plan.time_scale).round()
+    delays_s, tolerance_s = _from_geometry(tuple(map(tuple, positions.tolist())), kind, tuning.MOVEOUTS)
+    yield Moveouts(group, delays_s, tolerance_s)
+    spread_s = float(np.median(delays_s.max(axis=1)))
+    yield Moveouts(group, at_once, max(_LEAST_EMERGENT_S, spread_s / 2 + _EMERGENT_ERROR_S), is_emergent=True)
+    for near in _subnetworks(positions) if len(group) > tuning.LARGE_NETWORK else ():
+        own = _from_geometry(tuple(map(tuple, positions[near].tolist())), kind, tuning.MOVEOUTS // 4)
+        yield Moveouts([group[i] for i in near], *own)
+
+
+def _subnetworks(positions: FloatArray) -> Iterator[list[int]]:
+    """Overlapping groups of nearest stations, such that each station is in the inner half of one."""
+    is_covered = np.zeros(len(positions), bool)
+    for centre, nearest in enumerate(np.argsort(distances_m(positions), axis=1, kind="stable")):
+        if not is_covered[centre]:
+            is_covered[nearest[: tuning.NEIGHBOURHOOD // 2]] = True
+            yield sorted(nearest[: tuning.NEIGHBOURHOOD].tolist())
+
+
+@lru_cache(maxsize=1024)
+def _from_geometry(places: tuple[tuple[float, ...], ...], kind: str, most: int) -> tuple[FloatArray, float]:
+    """A few moveouts that stand for those of sources under the network and far from it, and the tolerance to use.
+
+    Trial sources have straight rays at speeds of their own. Each further moveout is one that those so far fit badly.
+    """
+    rng, positions, count = np.random.default_rng(0), np.array(places) - np.mean(places, axis=0), _TRIAL_SOURCES
+    aperture_m = max(float(distances_m(positions).max()), 500.0)
+    ranges_m = aperture_m * np.where(rng.random(count) < _DISTANT_SHARE, 10, 0.8 * np.sqrt(rng.random(count)))
+    sources = ranges_m * np.exp(2j * np.pi * rng.random(count))
+    depths_m = 0.6 * aperture_m * rng.random(count) ** 2 * (kind == "seismic")
+    paths_m = np.hypot(abs(sources[:, None] - positions @ [1, 1j]), depths_m[:, None])
+    delays_s = paths_m / rng.uniform(*tuning.SPEEDS_M_S[kind], count)[:, None]
+    delays_s -= delays_s.min(axis=1, keepdims=True)
+    centred, misfits_s = delays_s - delays_s.mean(axis=1, keepdims=True), np.full(count, np.inf)
+    chosen = [int(np.argmin(delays_s.max(axis=1)))]
+    while True:
+        errors_s = centred - centred[chosen[-1]]
+        # The worst station's error, but on a large network no more than twice the usual one.
+        misfits_s = np.minimum(misfits_s, np.minimum(abs(errors_s).max(axis=1), 2 * errors_s.std(axis=1)))
+        if len(chosen) == most or np.quantile(misfits_s, 0.9) < _FINE_ENOUGH_S:
+            return delays_s[chosen], float(np.median(misfits_s)) + tuning.TIMING_ERROR_S
+        chosen.append(int(np.argsort(misfits_s)[int(0.97 * count)]))

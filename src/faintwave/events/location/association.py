@@ -1,0 +1,119 @@
+"""Deciding which of an event's readings are its P and S waves, together with the source that gives them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.events.location import tuning
+from faintwave.events.location.candidates import Candidates
+from faintwave.events.location.phase_search import Problem, coarse_scores, linearised, refine, unit_cells
+from faintwave.events.location.velocities.medium import Medium
+from faintwave.events.location.velocities.travel_times import TravelTimes, travel_times
+
+_CELL_SHARE = 0.35  # The standard deviation of a difference of two distances within a cell, over its side.
+_LEAST_RADIUS_KM = 0.01
+_DEEPEST_KM = 90.0
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """A source, and the readings that it explains."""
+
+    candidates: Candidates
+    problem: Problem
+    score: float
+    source: FloatArray
+    """East, north and depth in km, and the origin time in seconds after the event's first arrival."""
+    chosen: IntArray
+    """For each station and phase, the index of its reading, or -1."""
+    rivals: tuple[FloatArray, ...] = ()
+    """Sources that explain other readings, or the same as other phases, nearly as well."""
+
+    @cached_property
+    def terms(self) -> FloatArray:
+        """What `linearised` gives at the source."""
+        return linearised(self.problem, self.source, self.chosen)
+
+    @property
+    def station_count(self) -> int:
+        """How many stations have a reading that is used."""
+        return int((self.chosen >= 0).any(axis=1).sum())
+
+    @property
+    def is_the_events(self) -> bool:
+        """Whether it explains the arrivals that confirmed the event, and not just those of a neighbour."""
+        own_count = ((self.chosen >= 0) & self.candidates.is_own[self.chosen]).any(axis=1).sum()
+        return bool(own_count >= tuning.OWN_SHARE * self.candidates.seen_count)
+
+    def travel_times_s(self, source_km: FloatArray) -> FloatArray:
+        """By station and phase, from any source."""
+        problem = self.problem
+        return travel_times(problem.slownesses, problem.top_km, problem.stations, source_km) * problem.factors
+
+
+def extent_of(stations_km: FloatArray) -> tuple[FloatArray, float]:
+    """The centre of some stations, east and north, and their radius."""
+    centre = (stations_km[:, :2].max(axis=0) + stations_km[:, :2].min(axis=0)) / 2
+    return centre, max(_LEAST_RADIUS_KM, float(np.hypot(*(stations_km[:, :2] - centre).T).max()))
+
+
+def associate(candidates: Candidates, medium: Medium, tables: TravelTimes) -> Association:
+    """The best source, from a coarse search in and far around the network whose best cells are refined."""
+    problem, is_flat = _problem(candidates, medium, tables), medium.kind == tuning.INFRASOUND
+    (centre, radius_km), units = extent_of(candidates.stations_km), unit_cells(is_flat)
+    cells = units * radius_km + [*centre, problem.shallowest_km, 0]
+    is_inside = cells[:, 2] <= problem.deepest_km
+    cells, ranges = cells[is_inside], np.linalg.norm(units[is_inside, :3], axis=1)
+    sides_km, across = cells[:, 3].copy(), np.array([centre[0] + radius_km, centre[1], radius_km / 2])
+    slowness = travel_times(problem.slownesses, problem.top_km, problem.stations, across)[0, 0] * problem.factors[0]
+    slowness /= np.linalg.norm(across - problem.stations[0, :3])
+    # From afar a cell's size changes little between stations, but as much as ever between P and S.
+    cells[:, 3] *= _CELL_SHARE * slowness * np.clip(1 / ranges, 0 if is_flat else 0.4, 1)
+    scores, origins_s = coarse_scores(problem, cells, candidates.anchors, 1 if is_flat else 2).T
+    order = np.argsort(-scores, kind="stable")
+    seeds = dict.fromkeys([*order[: tuning.SEEDS], *order[ranges[order] > 2][: tuning.SEEDS // 3]])
+    found = [refine(problem, np.append(cells[i, :3], origins_s[i]), sides_km[i], cells[i, 3]) for i in seeds]
+
+    def merit(score: float, source: FloatArray) -> float:
+        """The score, less what a source far from the network is rarer by."""
+        offset = source[:3] - [*centre, problem.shallowest_km]
+        return score - float(np.log1p(offset @ offset / radius_km**2))
+
+    merits = [merit(score, source) for score, source, _ in found]
+    score, source, chosen = found[int(np.argmax(merits))]
+    rivals = tuple(
+        other
+        for (_, other, own), each in zip(found, merits, strict=True)
+        if each > max(merits) - tuning.RIVAL_SCORE and (own != chosen).any()
+    )
+    return Association(candidates, problem, score, source, chosen, rivals)
+
+
+def associate_near(earlier: Association, medium: Medium, tables: TravelTimes) -> Association:
+    """The best source near one that was found in a slightly different medium."""
+    problem, radius_km = _problem(earlier.candidates, medium, tables), extent_of(earlier.candidates.stations_km)[1]
+    return Association(earlier.candidates, problem, *refine(problem, earlier.source, radius_km / 2, 4 * medium.scatter))
+
+
+def _problem(candidates: Candidates, medium: Medium, tables: TravelTimes) -> Problem:
+    depths_km = candidates.stations_km[:, 2]
+    delays_s = np.array([medium.delays_s.get(name, (0.0, 0.0)) for name in candidates.stations])
+    if medium.kind == tuning.INFRASOUND:  # A vent is seldom lower than all microphones, and often higher.
+        shallowest_km, deepest_km = depths_km.min() - np.ptp(depths_km), depths_km.max() + 1e-3
+    else:
+        shallowest_km, deepest_km = depths_km.min() - tuning.ABOVE_STATIONS_KM, _DEEPEST_KM
+    return Problem(
+        tables.slownesses,
+        tables.top_km,
+        medium.time_factors,
+        tables.with_levels(candidates.stations_km),
+        candidates.station_of,
+        candidates.times_s[:, None] - delays_s[candidates.station_of],
+        (medium.pick_factor * candidates.uncertainties_s) ** 2,
+        candidates.log_odds,
+        medium.scatter,
+        float(shallowest_km),
+        float(deepest_km),
+    )

@@ -1,0 +1,120 @@
+"""An event's origin from the arrival times on a local network, or from the place of its family."""
+
+from dataclasses import replace
+from statistics import median_low
+
+import numpy as np
+
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import SECOND
+from faintwave.data.waveforms.geometry import place_at
+from faintwave.events.catalog.event import FAMILY_PLACE, FEW_PICKS, OUTSIDE_NETWORK, Pick, azimuthal_gap_deg
+from faintwave.events.catalog.readings import Reading
+from faintwave.events.location import tuning
+from faintwave.events.location.association import Association, associate, extent_of
+from faintwave.events.location.calibration import FamilyPlace
+from faintwave.events.location.candidates import gather, offsets_km
+from faintwave.events.location.event_picks import EventPicker
+from faintwave.events.location.placement import Placement, SourcePoint, bearing_of
+from faintwave.events.location.posterior import hypocentre, pick_weights
+from faintwave.events.location.setup import LocationSetup
+from faintwave.events.location.velocities.medium import Medium
+from faintwave.events.location.velocities.travel_times import TravelTimes, travel_times
+
+_OUTSIDE_GAP_DEG = 180.0
+
+
+def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> Placement | None:
+    """The event's place by the stations of the medium's kind, or None if they cannot fix it."""
+    if not (candidates := gather(picker.event, medium.kind, picker.pool)):
+        return None
+    found = associate(candidates, medium, tables)
+    if found.station_count < 3 or len(found.terms) < medium.unknowns or not found.is_the_events:
+        return None
+    centre, aperture_km = hypocentre(found, medium), 2 * extent_of(candidates.stations_km)[1]
+    if not centre.horizontal_error_km <= aperture_km:
+        return None
+    east_km, north_km, depth_km = centre.place_km.tolist()
+    point = SourcePoint(place_at(candidates.frame, 1000 * east_km, 1000 * north_km), depth_km)
+    has_depth = medium.kind == tuning.SEISMIC and centre.depth_error_km <= aperture_km / 2
+    time_ns = candidates.time_ns + round(centre.origin_s * SECOND)
+    origin = point.origin(time_ns, centre.horizontal_error_km, centre.depth_error_km if has_depth else None)
+    used = _used_picks(picker, found, medium, centre.origin_s + found.travel_times_s(centre.place_km), point)
+    placement = Placement((), origin, point, medium.kind)
+    stations = {picker.pool.setup.station(pick.channel) for pick in used}
+    others = [pick for pick in picker.without_origin() if picker.pool.setup.station(pick.channel) not in stations]
+    picks = *used, *(_left_out(pick, placement, medium, tables, picker.pool.setup) for pick in others)
+    flags = (OUTSIDE_NETWORK,) * (azimuthal_gap_deg(used) > _OUTSIDE_GAP_DEG)
+    flags += (FEW_PICKS,) * (len(used) < medium.unknowns + tuning.CHECKED_PICKS)
+    return placement._replace(picks=picks, flags=flags)
+
+
+def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tables: TravelTimes) -> Placement | None:
+    """The event at its family's place, with the origin time that its first arrivals give.
+
+    Returns None if most of its clear arrivals neither match the family nor fit that origin. In a swarm, one station's
+    match can lie within a larger event from elsewhere.
+    """
+    setup, picks, event = picker.pool.setup, picker.without_origin(), picker.event
+    timed = [
+        (pick, pick.time_ns - round(seconds * SECOND))
+        for pick in picks
+        if pick.phase != "S" and (seconds := _travel_s(pick, family.point, medium, tables, setup)) is not None
+    ]
+    matched_ns = [own_ns for pick, own_ns in timed if pick.family == event.family]
+    if not timed:
+        return None
+    time_ns = median_low(matched_ns or [own_ns for _, own_ns in timed])
+    fits = [
+        pick.family == event.family or abs(own_ns - time_ns) <= tuning.FAMILY_MISFIT_S * SECOND
+        for pick, own_ns in timed
+        if pick.family or (pick.snr_db or 0) >= tuning.CLEAR_PICK_DB
+    ]
+    if 2 * sum(fits) < len(fits) or time_ns > event.time_ns + tuning.LATEST_ORIGIN_S * SECOND:
+        return None
+    origin = family.point.origin(time_ns, family.horizontal_error_km, family.depth_error_km)
+    placement = Placement((), origin, family.point, medium.kind, (FAMILY_PLACE,))
+    return placement._replace(picks=tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks))
+
+
+def _used_picks(
+    picker: EventPicker, found: Association, medium: Medium, expected_s: FloatArray, point: SourcePoint
+) -> list[Pick]:
+    candidates, picks = found.candidates, []
+    places = picker.pool.setup.places(medium.kind)
+    for (station, phase), weight in zip(np.argwhere(found.chosen >= 0), pick_weights(found.terms), strict=True):
+        index = found.chosen[station, phase]
+        name = "PS"[phase] if medium.kind == tuning.SEISMIC else "I"
+        pick = picker.pick(candidates.channels[index], name, Reading._make(candidates.rows[index].item()))
+        distance_km, azimuth_deg = bearing_of(places[candidates.stations[station]], point.place)
+        residual_s = float(found.problem.times_s[index, phase] - expected_s[station, phase])
+        picks.append(
+            replace(pick, residual_s=residual_s, weight=float(weight), distance_km=distance_km, azimuth_deg=azimuth_deg)
+        )
+    return picks
+
+
+def _left_out(pick: Pick, placement: Placement, medium: Medium, tables: TravelTimes, setup: LocationSetup) -> Pick:
+    """A pick that has no part in the origin, with its distance and, if it is of the medium's kind, its residual."""
+    point, station = placement.point, setup.place_of(pick.channel)
+    if not (point and station and point.distance_km(station)):
+        return replace(pick, weight=0.0)
+    travel_s, (distance_km, azimuth_deg) = (
+        _travel_s(pick, point, medium, tables, setup),
+        bearing_of(station, point.place),
+    )
+    after_s = (pick.time_ns - (placement.origin.origin_time_ns or 0)) / SECOND
+    residual_s = None if travel_s is None else after_s - travel_s
+    return replace(pick, residual_s=residual_s, weight=0.0, distance_km=distance_km, azimuth_deg=azimuth_deg)
+
+
+def _travel_s(
+    pick: Pick, point: SourcePoint, medium: Medium, tables: TravelTimes, setup: LocationSetup
+) -> float | None:
+    """The time that a pick's phase takes from a point, with its station's delay. None if the medium cannot tell."""
+    station, phase = setup.place_of(pick.channel), int(pick.phase == "S")
+    if setup.kinds.get(pick.channel) != medium.kind or not station or not point.distance_km(station):
+        return None
+    stations = tables.with_levels(np.array([offsets_km(station, point.place)]))
+    seconds = travel_times(tables.slownesses, tables.top_km, stations, np.array([0, 0, point.depth_km]))[0, phase]
+    return float(seconds * medium.time_factors[phase] + medium.delays_s.get(setup.station(pick.channel), (0, 0))[phase])

@@ -1,0 +1,1 @@
+"""How large: magnitudes, pressures, frequency indices and the b-value."""

@@ -1,0 +1,145 @@
+"""An event's size from its peaks: ML or a relative magnitude, the pressure at 1 km, and the frequency index."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from statistics import fmean, median
+from typing import NamedTuple, TypeVar
+
+from faintwave.data.waveforms.channels import in_units, is_horizontal
+from faintwave.data.waveforms.response import Response
+from faintwave.events.catalog.event import ASSUMED_DISTANCE, CLIPPED, Pick
+from faintwave.events.catalog.origin import ML, RELATIVE, Size
+from faintwave.events.catalog.solution import Solution
+from faintwave.events.location.calibration import FamilyFit, SizeFit
+from faintwave.events.location.placement import Placement, SourcePoint
+from faintwave.events.location.settings import LocationSettings
+from faintwave.events.location.setup import LocationSetup
+from faintwave.events.location.size.frequency_index import event_index
+from faintwave.events.location.size.peaks import ChannelPeak
+from faintwave.events.location.tuning import INFRASOUND, SEISMIC
+
+Item = TypeVar("Item")
+# With these, a relative magnitude is near ML for a common sensor on a volcano. They only set its constant.
+_NOMINAL_COUNTS_PER_M_S, _NOMINAL_KM = 1e9, 5.0
+
+
+class ChannelSize(NamedTuple):
+    """One channel's estimate of an event's size."""
+
+    peak: ChannelPeak
+    magnitude: float
+    """ML, or for infrasound log10 of the pressure at 1 km. Nominal values stand in for an unknown gain or distance."""
+    amplitude: float | None
+    """The Wood-Anderson peak in metres, or the pressure in Pa, if the sensor is known."""
+    has_distance: bool
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether neither the gain nor the distance is nominal."""
+        return self.amplitude is not None and self.has_distance
+
+
+def local_magnitude(wood_anderson_m: float, distance_km: float, law: LocationSettings) -> float:
+    """ML from a Wood-Anderson peak and a hypocentral distance. Hutton and Boore (1987), equation 6.
+
+    >>> local_magnitude(0.001, 100, LocationSettings()), round(local_magnitude(0.01, 17, LocationSettings()), 2)
+    (3.0, 2.99)
+    """
+    path = law.spreading * math.log10(distance_km / 100) + law.attenuation_per_km * (distance_km - 100)
+    return math.log10(1000 * wood_anderson_m) + path + law.ml_at_100_km
+
+
+@dataclass(frozen=True)
+class Sizer:
+    """Sizes the events of one run."""
+
+    setup: LocationSetup
+    fits: Mapping[str, SizeFit]
+
+    def solution(self, placement: Placement, peaks: Sequence[ChannelPeak], family: FamilyFit) -> Solution:
+        """The placement with the event's size. For an event of no family, `family` is empty."""
+        point, usual = placement.point, self.fits.get(SEISMIC, SizeFit()).usual_point
+        if point and usual and placement.kind == SEISMIC and placement.origin.depth_km is None:
+            point = point._replace(depth_km=usual.depth_km)
+        seismic, air = (self.channel_sizes(kind, point, peaks, family.peak_ratios) for kind in (SEISMIC, INFRASOUND))
+        pressures = [each.magnitude for each in _soundest([each for each in air if each.is_absolute])]
+        reduced_pa = 10 ** median(pressures) if pressures and placement.point else None
+        absolute = [each for each in seismic if each.is_absolute]
+        kind = SEISMIC if SEISMIC in self.setup.kinds.values() else INFRASOUND
+        fit = self.fits.get(kind, SizeFit())
+        if absolute:
+            used, terms = _soundest(self._horizontals_first(absolute)), {}
+        else:
+            own, terms = seismic if kind == SEISMIC else air, fit.channel_terms
+            used = _soundest(_preferring(own, lambda each: each.peak.channel in terms))
+        by_station: dict[str, list[ChannelSize]] = {}
+        for each in used:
+            corrected = each._replace(magnitude=each.magnitude - terms.get(each.peak.channel, 0.0))
+            by_station.setdefault(self.setup.station(each.peak.channel), []).append(corrected)
+        magnitude = median(fmean(each.magnitude for each in own) for own in by_station.values()) if used else None
+        index = event_index(peaks, family.frequency_indices, self._index_terms)
+        size = Size(magnitude, (ML if absolute else RELATIVE) if used else None, index, reduced_pa)
+        flags = (CLIPPED,) * any(peak.is_clipped for peak in peaks)
+        flags += (ASSUMED_DISTANCE,) * bool(used and fit.usual_point and not placement.point)
+        picks = self._with_magnitudes(placement.picks, by_station, bool(absolute))
+        return Solution(placement.origin, size, picks, placement.flags + flags)
+
+    def channel_sizes(
+        self, kind: str, point: SourcePoint | None, peaks: Sequence[ChannelPeak], ratios: Mapping[str, float]
+    ) -> list[ChannelSize]:
+        """What each channel of one kind says of the size of a source at a point, or else at the usual one."""
+        point, found = point or self.fits.get(kind, SizeFit()).usual_point, []
+        for peak in (peak for peak in peaks if self.setup.kinds[peak.channel] == kind):
+            channel, counts = self.setup.channels[peak.channel], peak.size(ratios)
+            distance_km = point.distance_km(self.setup.place_of(peak.channel)) if point else None
+            if kind == SEISMIC:
+                response = channel.response_at(peak.time_ns)
+                amplitude = counts / _gain(response, peak.frequency_hz) if response else None
+                metres = amplitude or counts / _NOMINAL_COUNTS_PER_M_S
+                magnitude = local_magnitude(metres, distance_km or _NOMINAL_KM, self.setup.options)
+            else:
+                value, unit = in_units(counts, [channel], peak.time_ns)
+                amplitude, magnitude = value if unit == "Pa" else None, math.log10(value * (distance_km or 1))
+            found.append(ChannelSize(peak, magnitude, amplitude, distance_km is not None))
+        return found
+
+    @cached_property
+    def _index_terms(self) -> dict[str, float]:
+        return {channel: term for fit in self.fits.values() for channel, term in fit.index_terms.items()}
+
+    def _horizontals_first(self, sizes: Sequence[ChannelSize]) -> list[ChannelSize]:
+        """ML is defined on the horizontals. A vertical stands in where a station has none, or if none is read."""
+        return _preferring(
+            sizes,
+            lambda each: (
+                is_horizontal(each.peak.channel)
+                or not any(map(is_horizontal, self.setup.components(each.peak.channel)))
+            ),
+        )
+
+    def _with_magnitudes(
+        self, picks: Sequence[Pick], by_station: Mapping[str, Sequence[ChannelSize]], is_ml: bool
+    ) -> tuple[Pick, ...]:
+        """The picks in order of station and time, where each station's last has that station's magnitude."""
+        picks = sorted(picks, key=lambda pick: (self.setup.station(pick.channel), pick.time_ns))
+        for station, index in {self.setup.station(pick.channel): i for i, pick in enumerate(picks)}.items():
+            if own := by_station.get(station):
+                metres = 10 ** fmean(math.log10(each.amplitude or 1) for each in own) if is_ml else None
+                picks[index] = replace(picks[index], wood_anderson_m=metres, magnitude=fmean(e.magnitude for e in own))
+        return tuple(picks)
+
+
+def _soundest(sizes: Sequence[ChannelSize]) -> list[ChannelSize]:
+    """Those that are not clipped, and of those the ones that stand clear of the noise, as far as there are any."""
+    return _preferring(_preferring(sizes, lambda each: not each.peak.is_clipped), lambda each: each.peak.is_clear)
+
+
+def _preferring(items: Sequence[Item], is_better: Callable[[Item], bool]) -> list[Item]:
+    return list(filter(is_better, items)) or list(items)
+
+
+@lru_cache(maxsize=1 << 14)
+def _gain(response: Response, frequency_hz: float) -> float:
+    return float(abs(response.at(frequency_hz)))

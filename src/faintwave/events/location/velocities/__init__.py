@@ -1,0 +1,1 @@
+"""Travel times, and fitting speeds and station delays to a run's own events."""

@@ -1,0 +1,217 @@
+"""The onset function: how much the power rises at each instant, combined over octave bands.
+
+For each band it is the logarithm of the mean power just after the instant over that just before it, where that is
+positive. An event that is weak in the whole band may be clear in one octave, so the bands are combined as a root mean
+square.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, typical_size
+from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.filters import Band
+from faintwave.base.signal.lanes import LANES, add_product, load, spread, store
+from faintwave.base.signal.peaks import window_peaks
+from faintwave.base.times import SECOND
+from faintwave.data.waveforms.traces import Grid, GriddedTrace
+from faintwave.events.onsets import tuning
+
+_MOST_BANDS = 8
+_EMERGENT_STRIDE = 5  # Ticks. The long windows change slowly, so their function is computed this seldom.
+_LONGEST_TICKS = 1500  # Of an arrival. It must fit into an epoch's margin.
+_SMOOTHING_TICKS = 10
+_DEEPEST_LULL = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class BandPowers:
+    """The power in each band and tick, over the band's noise floor. It is NaN where there are no data."""
+
+    grid: Grid
+    """The grid of the ticks."""
+    first: int
+    powers: FloatArray
+    weights: FloatArray
+    _windows: dict[bool, tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, trace: GriddedTrace, band: Band, time_scale: float) -> "BandPowers":
+        """The powers of a trace that has been filtered to the band. `time_scale` stretches the ticks."""
+        ticks = Grid(round(tuning.TICK_S * time_scale * SECOND))
+        first = ticks.index(trace.time_ns(0))
+        count = max(0, trace.time_ns(len(trace.samples)) // ticks.period_ns - first)
+        edges = -(-(first + np.arange(count + 1)) * ticks.period_ns // trace.grid.period_ns) - trace.first
+        corners = np.geomspace(*band, 1 + int(np.clip(round(np.log2(band[1] / band[0])), 1, _MOST_BANDS)))
+        samples = np.clip(trace.samples / typical_size(trace.samples), -1e12, 1e12).astype(np.float32)
+        sums = _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz))
+        powers = np.ascontiguousarray(sums[:, : len(corners) - 1].T) / np.diff(edges)
+        smooth = _means(powers, _SMOOTHING_TICKS, _SMOOTHING_TICKS)[:, ::_SMOOTHING_TICKS]
+        smooth = smooth[:, np.isfinite(smooth[0])]
+        floors = np.quantile(smooth, tuning.FLOOR_QUANTILE, axis=1) if smooth.size else np.ones(len(powers))
+        weights = np.diff(corners) ** tuning.BAND_WEIGHT_POWER
+        return cls(ticks, first, powers / np.maximum(floors, 1e-12)[:, None], weights / weights.sum())
+
+    @cached_property
+    def total(self) -> FloatArray:
+        """The weighted sum of the bands."""
+        return np.asarray(self.weights @ self.powers)
+
+    @property
+    def has_data(self) -> BoolArray:
+        """Which ticks have data."""
+        return np.isfinite(self.total)
+
+    def times_ns(self, ticks: IntArray) -> IntArray:
+        """The times at which these ticks begin."""
+        return (self.first + ticks) * self.grid.period_ns
+
+    def peaks(self, is_emergent: bool, backwards: bool = False) -> tuple[IntArray, FloatArray]:
+        """The ticks and heights of the onset function's higher peaks. Backwards in time, it finds falls in power."""
+        short, long, reach = tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS
+        if is_emergent not in self._windows:
+            # Stations often lose data together. A part-filled window before a sharp onset would scatter on all.
+            self._windows[is_emergent] = (
+                _means(self.powers, short, short),
+                _means(self.powers, long, long // 3 if is_emergent else long),
+            )
+        stride = _EMERGENT_STRIDE if is_emergent else 1
+        first, ends = -self.first % stride, (-1, long - 1) if backwards else (short - 1, -1)
+        rises = _rises(*self._windows[is_emergent], *ends, np.arange(first, len(self.total), stride), self.weights)
+        places = window_peaks(rises, 0.0, reach // stride)
+        most = 1 + round(self.has_data.sum() * tuning.TICK_S / tuning.SECONDS_AN_ONSET[is_emergent])
+        places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])
+        return first + stride * places, rises[places]
+
+    def timed(self, ticks: IntArray, is_emergent: bool) -> IntArray:
+        """The peaks, moved to where the power steps up. A short pulse fills the window after many instants alike."""
+        after = (tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS)[0]
+        return _steps(self.total, ticks, after)
+
+    def lengths_s(self, ticks: IntArray, is_emergent: bool) -> tuple[FloatArray, FloatArray]:
+        """For each onset, how long its power holds, and how long until it is nearly back where it was."""
+        before = (tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS)[1]
+        ahead = np.append(_means(self.total[None], _SMOOTHING_TICKS, 1)[0, _SMOOTHING_TICKS - 1 :], np.nan)
+        levels = _means(self.total[None], before, 1)[0, np.maximum(0, ticks - 1)]
+        # A lull would make any onset last long. But far under the floor is the calm before a very long event.
+        levels = np.where(levels < _DEEPEST_LULL, levels, np.fmax(1, levels))
+        holds, durations = _lengths(ahead, ticks, levels * tuning.END_RATIO, tuning.HOLD_DROP) / self.grid.rate_hz
+        return holds, durations
+
+
+def _sections(corners: FloatArray) -> FloatArray:
+    """The coefficients of two-pole Butterworth band-passes, by section, coefficient and band.
+
+    They are the gain, its negative, and the negatives of the denominator's two. The corners are in cycles a sample.
+    """
+    warped = np.tan(np.pi * np.minimum(corners, 0.49))
+    low, high = warped[:-1], warped[1:]
+    half = (high - low) / 2 * np.exp(0.75j * np.pi)
+    analog = half + np.array([[1], [-1]]) * np.sqrt(half**2 - low * high)
+    poles, gains = (1 + analog) / (1 - analog), (high - low) / abs(1 - analog) ** 2
+    sections = np.zeros((2, 4, LANES), np.float32)
+    sections[:, :, : len(low)] = np.stack((gains, -gains, 2 * poles.real, -(abs(poles) ** 2)), 1)
+    return sections
+
+
+@kernel
+def _filter_bank(samples: FloatArray, edges: IntArray, sections: FloatArray) -> FloatArray:
+    """The energy of each band's output between each two edges. The bands run side by side, in one vector."""
+    energies, zero = np.empty((len(edges) - 1, LANES), np.float32), spread(np.float32(0))
+    flat, out = sections.ravel(), energies.ravel()
+    a_gain, a_minus, a_first, a_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES), load(flat, 3 * LANES)
+    flat = flat[4 * LANES :]
+    b_gain, b_minus, b_first, b_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES), load(flat, 3 * LANES)
+    a_near = a_far = b_near = b_far = zero
+    for tick in range(len(edges) - 1):
+        total = zero
+        for sample in samples[edges[tick] : edges[tick + 1]]:
+            value = spread(sample)
+            middle = add_product(a_near, a_gain, value)
+            a_near, a_far = (
+                add_product(a_far, a_first, middle),
+                add_product(add_product(zero, a_minus, value), a_second, middle),
+            )
+            result = add_product(b_near, b_gain, middle)
+            b_near, b_far = (
+                add_product(b_far, b_first, result),
+                add_product(add_product(zero, b_minus, middle), b_second, result),
+            )
+            total = add_product(total, result, result)
+        store(out, tick * LANES, total)
+        if np.isnan(out[tick * LANES]):  # The filters start afresh after a hole.
+            a_near = a_far = b_near = b_far = zero
+    return energies
+
+
+@kernel
+def _means(rows: FloatArray, length: int, least: int) -> FloatArray:
+    """The mean of the known values in the window that ends at each tick, or NaN where fewer than `least` are.
+
+    Each window is a suffix of one block plus a prefix of the next, so nothing is subtracted.
+    """
+    count = rows.shape[1]
+    means, suffix, known = np.empty(rows.shape), np.zeros(length + 1), np.zeros(length + 1)
+    for row in range(len(rows)):
+        suffix[:], known[:] = 0, 0
+        for start in range(0, count, length):
+            stop, total, seen = min(count, start + length), 0.0, 0.0
+            for i in range(start, stop):
+                if not np.isnan(rows[row, i]):
+                    total, seen = total + rows[row, i], seen + 1
+                held = seen + known[i - start + 1]
+                means[row, i] = (total + suffix[i - start + 1]) / held if held >= least else np.nan
+            for i in range(stop - 1, start - 1, -1):
+                is_known = not np.isnan(rows[row, i])
+                suffix[i - start] = suffix[i - start + 1] + (rows[row, i] if is_known else 0.0)
+                known[i - start] = known[i - start + 1] + is_known
+    return means
+
+
+@kernel
+def _rises(
+    short: FloatArray, long: FloatArray, short_end: int, long_end: int, ticks: IntArray, weights: FloatArray
+) -> FloatArray:
+    """The onset function at these ticks, from the means of two windows that end so many ticks after each."""
+    rises = np.full(len(ticks), np.nan, np.float32)
+    for place, tick in enumerate(ticks):
+        i, j = tick + short_end, tick + long_end
+        if min(i, j) >= 0 and max(i, j) < short.shape[1] and not np.isnan(short[0, i] + long[0, j]):
+            total = 0.0
+            for band in range(len(short)):
+                ratio = short[band, i] / max(1.0, long[band, j])
+                if ratio > 1:
+                    total += weights[band] * np.log(np.float32(ratio)) ** 2
+            rises[place] = np.sqrt(total)
+    return rises
+
+
+@kernel
+def _steps(power: FloatArray, ticks: IntArray, after: int) -> IntArray:
+    """The most likely step up in power near each tick, by Akaike's criterion for a change of variance."""
+    steps = ticks.copy()
+    for i, tick in enumerate(ticks):
+        low, high, best = max(0, tick - 2 * after), min(len(power), tick + after), np.inf
+        for step in range(max(low + 2, tick - after), high):
+            early, late = power[low:step].mean(), power[step:high].mean()
+            criterion = (step - low) * np.log(early) + (high - step) * np.log(late)
+            if late > early and criterion < best:
+                steps[i], best = step, criterion
+    return steps
+
+
+@kernel
+def _lengths(power: FloatArray, ticks: IntArray, end_levels: FloatArray, drop: float) -> FloatArray:
+    """In ticks: a row of how long each arrival holds, and one of how long it lasts."""
+    lengths = np.zeros((2, len(ticks)))
+    for i, tick in enumerate(ticks):
+        stop, top, at = min(len(power), tick + _LONGEST_TICKS), 0.0, tick
+        while at < stop and power[at] * drop > top and (power[at] > end_levels[i] or at < tick + _SMOOTHING_TICKS):
+            top, at = max(top, power[at]), at + 1
+        lengths[0, i] = at - tick
+        while at < stop and power[at] > end_levels[i]:
+            at += 1
+        lengths[1, i] = at - tick
+    return lengths

@@ -1,0 +1,1 @@
+"""Timing and measuring an arrival while its samples are at hand."""

@@ -1,0 +1,1 @@
+"""The five papers: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The loop from recordings to a catalog, and what it stores."""

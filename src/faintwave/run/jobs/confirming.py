@@ -1,0 +1,32 @@
+"""Running the network stage on the epochs whose evidence has changed."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from faintwave.base.parallel.workers import Workers
+from faintwave.base.times import Span
+from faintwave.events.association.confirmation import confirm_events
+from faintwave.events.association.plan import NetworkPlan
+from faintwave.events.catalog.evidence import ConfirmedEpoch, Evidence
+from faintwave.run.store.run_store import RunStore
+
+_EPOCHS_A_COMMIT = 16
+
+
+def confirm_epochs(store: RunStore, plan: NetworkPlan, epochs: Sequence[Span], workers: Workers) -> None:
+    """Confirm the events of these epochs from what the run holds, and save them. No recording is read."""
+
+    def tasks() -> Iterator[tuple[Span, Evidence]]:
+        for epoch in epochs:
+            yield epoch, store.evidence(epoch, epoch.duration_ns, plan.scans)
+
+    results = workers.spread(partial(_confirmed, plan), tasks())
+    while batch := list(islice(results, _EPOCHS_A_COMMIT)):
+        store.commit_events(batch)
+
+
+def _confirmed(plan: NetworkPlan, task: tuple[Span, Evidence]) -> ConfirmedEpoch:
+    epoch, evidence = task
+    has_data = any(span.overlaps(epoch) for spans in evidence.usable.values() for span in spans)
+    return confirm_events(evidence, plan, epoch) if has_data else ConfirmedEpoch(epoch)

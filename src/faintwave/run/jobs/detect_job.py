@@ -1,0 +1,145 @@
+"""The job of `detect`: planning the scans, and running them into a run folder."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from faintwave.base.times import ALL_TIME
+from faintwave.data.waveforms.channels import Channel
+from faintwave.events.catalog.evidence import MARGIN_NS
+from faintwave.events.catalog.results import EpochResult
+from faintwave.methods.families.family import Family
+from faintwave.methods.families.sources import period_of
+from faintwave.run.jobs import run_folder
+from faintwave.run.jobs.chunks import changed, chunks
+from faintwave.run.jobs.confirming import confirm_epochs
+from faintwave.run.jobs.job import Job
+from faintwave.run.jobs.locating import locate_events, store_setup
+from faintwave.run.outputs.condition_notes import array_notes, channel_notes
+from faintwave.run.planning.array_planning import plan_arrays
+from faintwave.run.planning.channel_plans import given_plans, learned_plans
+from faintwave.run.planning.confirmation_planning import microphone_scans, network_plan
+from faintwave.run.planning.epochs import epochs_of
+from faintwave.run.planning.location_planning import known_setup, plan_location
+from faintwave.run.planning.network_planning import plan_network, sites_from
+from faintwave.run.scans.array_scan import ArrayScan
+from faintwave.run.scans.channel_scan import ChannelScan
+from faintwave.run.scans.scan import Scan
+from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
+from faintwave.run.store.run_store import RunStore
+
+_CONFIRM_EVERY_S = 30.0
+
+
+@dataclass
+class DetectJob(Job):
+    """The work of `detect`. `given` holds the families of a detector file, or is None if there is no such file."""
+
+    given: Sequence[Family] | None
+    may_come: Callable[[str], bool] = field(default=lambda _: False)
+    """Whether a channel that the data lack may yet come, as on a live stream."""
+    _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
+    _confirm_at: float = field(default=float("inf"), init=False)
+
+    def run(self) -> RunStore:
+        """Plan the scans, scan the data that the run has not seen, and return the run's store."""
+        planner, settings = self.planner, self.planner.settings
+        channels = planner.channels()
+        store, scans = self.plan(channels, run_folder.earlier_run(self.folder, settings, self.given, "detect"))
+        self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
+        try:
+            self.scan_all(scans, store, settings.epoch_ns)
+        except KeyboardInterrupt:
+            self._confirm(store, self._done_ns)
+            raise
+        planner.workers.progress.start("Confirming events")
+        self._confirm(store, ALL_TIME.end_ns)
+        planner.workers.progress.start("Locating events")
+        locate_events(store, settings.epoch_ns, planner.workers)
+        store.commit([], planner.notices.all())
+        _log_conditions(store, [scan.info.name for scan in scans if isinstance(scan, ArrayScan | ChannelScan)])
+        return store
+
+    def plan(self, channels: Sequence[Channel], store: RunStore | None) -> tuple[RunStore, list[Scan]]:
+        """Plan the channels' scans and save the plan. Returns the run's store, new if none is given, and the scans."""
+        planner, settings = self.planner, self.planner.settings
+        if store and store.has_results() and planner.confirms_events and not store.confirmation():
+            planner.lists_detections = True
+            planner.notices.explain(
+                "This run was begun by a version that lists every detection, and goes on so. "
+                "For confirmed events, start a new run in another folder."
+            )
+        setup = plan_location(known_setup(store), channels, settings)
+        arrays: list[ArrayScan] = []
+        if planner.strategy.beamforms and not self.given:
+            arrays, channels = plan_arrays(planner, channels, store)
+        plans = (
+            given_plans(planner, channels, self.given, self.may_come)
+            if self.given
+            else learned_plans(planner, channels, store, bool(arrays), lambda c: self._has_new_data(c, store))
+        )
+        planner.explain(plans.scans)
+        for family in plans.families:
+            if period_s := period_of(family):
+                planner.notices.warn(
+                    f"{family.name} repeats every {period_s:.4g} s, as exactly as a clock. "
+                    "It is likely a calibration pulse or a machine.",
+                    topic=("periodic", family.name),
+                )
+        array_keys = [plan.scan_name for plan in (*(store.arrays() if store else ()), *(scan.plan for scan in arrays))]
+        stacks_sources = settings.association.stack and not planner.confirms_events
+        meta, stacks = plan_network(plans.scans, array_keys, settings, store, stacks_sources)
+        meta |= run_folder.meta_of("detect", planner, bool(self.given), store, setup.options)
+        part_count = len(set(array_keys)) + bool(sites_from(meta["sites"]))
+        rules = ConfirmationRules(settings.epoch_ns, settings.rule.per_day, max(1, part_count))
+        meta[META_KEY] = rules.to_json() if planner.confirms_events else ""
+        if store and planner.confirms_events and _changes_events(store, meta):
+            store.confirm_all_again()
+        scans: list[Scan] = [*arrays, *plans.scans]
+        store = store or run_folder.new_run(self.folder)
+        relearned = [*plans.relearned, *(stack.info.name for stack in stacks if plans.relearned)]
+        store.begin(meta, plans.families, [scan.info for scan in scans], [scan.plan for scan in arrays], relearned)
+        store_setup(store, setup)
+        return store, [*scans, *stacks, *microphone_scans(plans.scans, settings)]
+
+    def write_extra_files(self, result: EpochResult) -> None:
+        """Write an array's best beam for the epoch as miniSEED, if it was asked for and the run has a folder."""
+        if self.folder:
+            run_folder.write_beam(result, self.folder)
+
+    def note_progress(self, store: RunStore, done_ns: int) -> None:
+        """Confirm events now and then, so that a long run has a catalog while it goes on."""
+        self._done_ns = done_ns
+        if time.monotonic() >= self._confirm_at:
+            self._confirm(store, done_ns)
+            self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
+
+    def _confirm(self, store: RunStore, done_ns: int) -> None:
+        """Run the network stage on the changed epochs that every scan has passed."""
+        settings = self.planner.settings
+        if epochs := [e for e in store.pending_epochs(settings.epoch_ns) if e.end_ns + MARGIN_NS <= done_ns]:
+            confirm_epochs(store, network_plan(store, settings), epochs, self.planner.workers)
+
+    def _has_new_data(self, channel: Channel, earlier: RunStore | None) -> bool:
+        if earlier is None or channel.id not in [info.name for info in earlier.scans()]:
+            return True
+        planner, scan = self.planner, self.planner.plan([channel], [], has_detector=False)
+        found = chunks([scan], [epochs_of([channel], planner.settings)], planner.source, earlier, planner.settings)
+        return any(changed(scan, chunk, planner.source) for chunk in found)
+
+
+def _log_conditions(store: RunStore, channels: Sequence[str]) -> None:
+    """Log the notes on data quality.
+
+    They are not stored: the report derives them from the run database, where they stay up to date.
+    """
+    notes = [note for channel in channels for note in channel_notes(store, channel, store.name_of(channel))]
+    notes += [note for plan in store.arrays() if plan.scan_name in channels for note in array_notes(store, plan)]
+    for note in notes:
+        note.log()
+
+
+def _changes_events(store: RunStore, meta: Mapping[str, str]) -> bool:
+    """Whether a new plan bears on the events so far: it moves a station that the run has, or shares the rate anew."""
+    before, now = sites_from(store.meta("sites")), sites_from(meta["sites"])
+    return store.meta(META_KEY) != meta[META_KEY] or any(now[name] != site for name, site in before.items())

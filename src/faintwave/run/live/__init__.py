@@ -1,0 +1,1 @@
+"""Scanning a stream as it comes, and announcing its events."""

@@ -1,0 +1,296 @@
+"""The main loop of `faintwave watch`, which detects events in a live stream.
+
+Each event is detected twice. A provisional scan, seconds after it, takes its thresholds from the half hour before. When
+its epoch is complete, the same scan that an archive gets replaces that detection.
+"""
+
+import json
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from faintwave.base.errors import InputError
+from faintwave.base.notices import LOGGER, Notices
+from faintwave.base.parallel.workers import Workers
+from faintwave.base.times import ALL_TIME, HOUR, SECOND, Span, format_duration, format_time
+from faintwave.data.feeds.packet_buffer import PacketBuffer
+from faintwave.data.feeds.packets import Feed
+from faintwave.data.feeds.receiving import Receiver
+from faintwave.data.metadata.inventory_files import read_inventory
+from faintwave.data.metadata.velocity_table import read_velocities
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.catalog.solution import EventKey, Solution
+from faintwave.methods.families.family import Family
+from faintwave.run.config.settings import Settings
+from faintwave.run.jobs import run_folder
+from faintwave.run.jobs.detect_job import DetectJob
+from faintwave.run.jobs.locating import locate_events
+from faintwave.run.live.active_scans import ActiveScans
+from faintwave.run.live.announcements import EVENTS, Announcements
+from faintwave.run.live.live_events import LiveEvents
+from faintwave.run.live.live_learner import LiveLearner
+from faintwave.run.live.live_scan import LiveScan
+from faintwave.run.live.reporting import Reporter
+from faintwave.run.live.stream_progress import StreamProgress
+from faintwave.run.live.webhook import Webhook
+from faintwave.run.planning.planner import Planner
+from faintwave.run.scans.array_scan import ArrayScan
+from faintwave.run.store.run_database import FILE_NAME
+from faintwave.run.store.run_store import RunStore
+
+_UPDATED_NS = 3 * HOUR  # For so long, an array's event is announced again when it is located.
+_CHORES_S = 0.3  # The time for other work between two rounds of provisional scans.
+
+
+class Watch:
+    """A live run: it buffers a feed's packets, scans them, announces detections and keeps the report up to date.
+
+    `given` holds the families of a detector file, if there is one. `say` is called with each detection's JSON line.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        settings: Settings,
+        given: Sequence[Family] | None,
+        folder: Path,
+        notices: Notices,
+        say: Callable[[str], None],
+        addresses: Sequence[str],
+    ) -> None:
+        if settings.learn.picks or settings.noise.span or settings.learn.multichannel:
+            raise InputError(
+                "A live run takes no picks, noise span or learning over several channels. "
+                "Use them with faintwave learn, and give its file with --detector."
+            )
+        if settings.inventory:
+            read_inventory(settings.inventory, settings.dialect)  # Refuse a bad inventory before any packet is read.
+        if settings.velocity_model:
+            read_velocities(settings.velocity_model, settings.dialect)
+        store = run_folder.earlier_run(folder, settings, given, "detect")
+        self._feed, self._settings, self._folder, self._say = feed, settings, folder, say
+        self._buffer = PacketBuffer(folder, feed.known, notices)
+        planner = Planner(self._buffer, settings, Workers(settings.workers), notices, addresses, is_live=True)
+        self._job, self._progress = (
+            DetectJob(planner, folder, given, feed.may_offer),
+            StreamProgress(self._buffer.channels(), notices),
+        )
+        self._active = ActiveScans(self._job, self._buffer, self._progress, store)
+        self._learner = LiveLearner(planner, self._buffer) if planner.strategy.learns and not given else None
+        self._webhook: Webhook | None = None
+        self._live_events: LiveEvents | None = None
+        self._has_final_scans = False
+        self._report_at, self._wants_report, self._exits = 0.0, False, ExitStack()
+
+    def run(self, stop: threading.Event) -> RunStore | None:
+        """Follow the feed until its data end or `stop` is set.
+
+        Returns the run database, or None if too few data came to make one.
+        """
+        with self._exits, closing(self._buffer), closing(Reporter(self._folder)) as reporter:
+            positions, held = self._buffer.positions(self._feed.origin), self._buffer.channels()
+            with closing(Receiver(self._feed, positions, held)) as receiver:
+                is_idle = True
+                while not (receiver.has_ended or stop.is_set()):
+                    self._receive(receiver, is_idle)
+                    self._active.admit(is_last=False)
+                    if not receiver.is_behind:
+                        self._scan_provisionally()
+                    is_idle = self._do_chores(reporter, receiver.is_behind, stop)
+                self._receive(receiver, waits=False)
+            self._finish(receiver.has_ended)
+        return self._active.store
+
+    def _receive(self, receiver: Receiver, waits: bool) -> None:
+        if packets := receiver.take(waits):
+            self._active.take(packets, self._feed.origin)
+
+    def _reached_ns(self, live_scan: LiveScan) -> int:
+        return self._progress.reached_ns(live_scan.scan.channels, round(self._settings.watch.wait_s * SECOND))
+
+    def _scan_provisionally(self) -> None:
+        live_scans = self._active.live_scans
+        for live_scan in live_scans:
+            try:
+                found = live_scan.scan_provisionally(self._buffer, self._reached_ns(live_scan), len(live_scans))
+            except Exception as error:  # The epoch's final scan comes later, and reports what still fails then.
+                LOGGER.debug("A provisional scan failed: %s", error, exc_info=True)
+                continue
+            if found and (events := self._events_for(live_scan)):
+                events.note(live_scan.name, found)
+            elif found and found.rows:
+                self._announce(live_scan.name, found.span, found.rows, is_final=False)
+        try:
+            if not (events := self._live_events) or not (confirmed := events.provisional(live_scans, self._on_time())):
+                return
+            span, rows = confirmed
+            solutions = events.locator.solve(rows, span)
+        except Exception as error:  # As for a scan.
+            LOGGER.debug("Confirming the newest events failed: %s", error, exc_info=True)
+            return
+        self._announce(EVENTS, span, rows, False, solutions)
+
+    def _events_for(self, live_scan: LiveScan) -> LiveEvents | None:
+        """The network stage, if this scan's detections go through it and are not announced as they are."""
+        if isinstance(live_scan.scan, ArrayScan) or not self._job.planner.confirms_events:
+            return None
+        self._live_events = self._live_events or LiveEvents(self._job.planner, self._store)
+        return self._live_events
+
+    def _on_time(self) -> list[LiveScan]:
+        """The scans that events wait for: all but the arrays, and those whose data lag by more than `watch.wait_s`."""
+        own = [live_scan for live_scan in self._active.live_scans if self._events_for(live_scan)]
+        channels = [channel for live_scan in own for channel in live_scan.scan.channels]
+        reached_ns = self._progress.reached_ns(channels, round(self._settings.watch.wait_s * SECOND)) if own else 0
+        return [live_scan for live_scan in own if self._reached_ns(live_scan) >= reached_ns]
+
+    def _confirm_and_announce(self, is_final: bool) -> None:
+        """Confirm and locate the events of what has been scanned into the run, and announce any news."""
+        on_time, store, epoch_ns = self._on_time(), self._store, self._settings.epoch_ns
+        if self._live_events:
+            self._live_events.confirm_stored(self._active.live_scans)
+        located = locate_events(store, epoch_ns, self._job.planner.workers)
+        for epoch, events in self._live_events.finished(on_time) if self._live_events else ():
+            self._announce(EVENTS, epoch, events, is_final)
+        # A later arrival at another array may locate an event whose epoch is long finished.
+        recent = Span(max(map(self._progress.newest_ns, self._progress), default=0) - _UPDATED_NS, ALL_TIME.end_ns)
+        for span in (span.within(recent) for span in located if span.overlaps(recent) and len(store.arrays()) > 1):
+            crossed = [event for event in store.events(span) if event.origin.is_known]
+            for plan in store.arrays():
+                rows = [event for event in crossed if event.channels == tuple(plan.elements)]
+                self._announce(plan.scan_name, span, rows, is_final)
+
+    def _do_chores(self, reporter: Reporter, is_behind: bool, stop: threading.Event) -> bool:
+        """Do the less urgent work for a moment, or all of it while catching up. Returns whether all is done."""
+        until = time.monotonic() + _CHORES_S
+        for chore in self._chores(reporter, is_behind):
+            chore()
+            if stop.is_set() or (time.monotonic() > until and not is_behind):
+                return False
+        return True
+
+    def _chores(self, reporter: Reporter, is_behind: bool) -> Iterator[Callable[[], None]]:
+        """The work that is due but can wait a moment, most urgent first: final scans, thresholds, learning, report."""
+        live_scans = self._active.live_scans
+        for live_scan in live_scans:
+            if epochs := live_scan.whole_epochs(self._reached_ns(live_scan), time.monotonic()):
+                yield partial(self._scan_and_announce, live_scan, epochs, is_final=True)
+        if self._has_final_scans:
+            self._has_final_scans = False
+            yield partial(self._confirm_and_announce, is_final=True)
+        for live_scan in () if is_behind else live_scans:
+            if live_scan.needs_calibration(self._reached_ns(live_scan)):
+                yield partial(self._calibrate, live_scan)
+        for name in self._active.alone if self._learner else ():
+            if self._learner and self._learner.is_due(
+                name, self._progress.newest_ns(name), self._progress.age_ns(name)
+            ):
+                yield partial(self._learn, [name])
+        if self._active.store and time.monotonic() >= self._report_at:
+            self._report_at, self._wants_report = time.monotonic() + self._settings.watch.report_s, True
+            for live_scan in self._active.live_scans:
+                live_scan.is_stale = True
+        for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.is_stale and not is_behind):
+            live_scan.is_stale = False
+            yield partial(self._scan, live_scan, live_scan.open_epochs())
+        if self._wants_report:
+            yield partial(self._refresh_report, reporter)
+
+    def _calibrate(self, live_scan: LiveScan) -> None:
+        try:
+            live_scan.calibrate(self._buffer, self._reached_ns(live_scan))
+        except Exception as error:  # The epoch's final scan comes later, and reports what still fails then.
+            LOGGER.debug("Setting the provisional thresholds failed: %s", error, exc_info=True)
+
+    def _scan(self, live_scan: LiveScan, epochs: Sequence[Span]) -> None:
+        """Scan the epochs into the run database. One whose oldest packets have been dropped is left as it was."""
+        horizon_ns = max(self._buffer.horizon_ns(channel.id) for channel in live_scan.scan.channels)
+        intact = [
+            e for e in epochs if e.start_ns - live_scan.margin_ns >= horizon_ns and e.overlaps(self._settings.span)
+        ]
+        self._job.scan([live_scan.scan], iter([intact]), self._store)
+        while self._job.failures:
+            LOGGER.warning("Could not scan %s.", self._job.failures.pop())
+
+    def _scan_and_announce(self, live_scan: LiveScan, epochs: Sequence[Span], is_final: bool) -> None:
+        """Scan the epochs, announce the detections that are new, and mark the epochs as not pending."""
+        self._scan(live_scan, epochs)
+        for epoch in epochs:
+            if self._events_for(live_scan):
+                self._has_final_scans = True
+            else:
+                rows = list(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
+                self._announce(live_scan.name, epoch, rows, is_final)
+            live_scan.settle(epoch, self._reached_ns(live_scan))
+
+    def _announce(
+        self,
+        scan: str,
+        span: Span,
+        rows: Sequence[Detection],
+        is_final: bool,
+        solutions: Mapping[EventKey, Solution] | None = None,
+    ) -> None:
+        announcements = Announcements(self._store, to_post=bool(self._settings.watch.webhook))
+        announcements.add(scan, rows, span.within(self._settings.span), is_final, solutions or {})
+        self._deliver_announcements()
+
+    def _deliver_announcements(self) -> None:
+        """Print the waiting announcements, and wake the webhook's thread to post them."""
+        announcements, url = Announcements(self._store), self._settings.watch.webhook
+        for number, line in announcements.to_print():
+            self._say(line)
+            announcements.printed(number)
+        if url and not self._webhook:
+            self._webhook = self._exits.enter_context(closing(Webhook(url, self._folder / FILE_NAME)))
+        if self._webhook:
+            self._webhook.wake()
+
+    def _learn(self, names: Sequence[str]) -> None:
+        """Look for new families on these channels, and plan the scans again if there are any."""
+        has_triggers, has_learned = self._job.planner.strategy.uses_triggers(has_detector=False), False
+        for name in names:
+            for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.name == name):
+                self._scan(live_scan, live_scan.open_epochs())  # The learner must see what is matched already.
+            if self._learner and self._learner.learn(name, self._store, self._progress.newest_ns(name), has_triggers):
+                has_learned = True
+        if has_learned:
+            self._active.plan()
+
+    def _refresh_report(self, reporter: Reporter) -> None:
+        """Store the latencies, deliver announcements, drop old packets, and start a report if one may start."""
+        self._wants_report = False
+        self._confirm_and_announce(is_final=True)
+        self._note_latencies()
+        self._store.commit([], self._job.planner.notices.all())
+        self._deliver_announcements()
+        self._active.prune()
+        if reporter.is_free():
+            reporter.start()
+
+    def _note_latencies(self) -> None:
+        now_ns = self._feed.now_ns() or max(map(self._progress.newest_ns, self._progress), default=0)
+        latencies_s = self._progress.latencies_s(now_ns)
+        LOGGER.info("Latency: %s.", ", ".join(f"{c} {format_duration(s * SECOND)}" for c, s in latencies_s.items()))
+        self._store.set_meta("latency", json.dumps({"at": format_time(now_ns), "seconds": latencies_s}))
+
+    def _finish(self, has_ended: bool) -> None:
+        """Scan what there is of the incomplete epochs. The next start scans them again, with what has come since."""
+        self._active.admit(is_last=has_ended or not self._job.planner.strategy.beamforms)
+        if self._active.store:
+            self._learn(self._active.alone if has_ended and self._learner else ())
+            for live_scan in self._active.live_scans:
+                self._scan_and_announce(live_scan, live_scan.open_epochs(), is_final=has_ended)
+            self._confirm_and_announce(is_final=has_ended)
+            self._note_latencies()
+            self._deliver_announcements()
+            self._active.prune()
+            self._store.commit([], self._job.planner.notices.all())
+
+    @property
+    def _store(self) -> RunStore:
+        assert self._active.store is not None
+        return self._active.store

@@ -1,0 +1,1 @@
+"""The tables, exports and summaries that are made from a run database."""

@@ -1,0 +1,62 @@
+"""An index of a catalog: the few values of each event that are counted and ranked, as arrays."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faintwave.events.catalog.event import Event
+
+_TEXTS = {"family": "family", "evidence": "evidence", "magnitude_type": "size.magnitude_type"}
+_NUMBERS = {name: name for name in ("snr_db", "statistic", "false_alarms_per_day")}
+_NUMBERS |= {"magnitude": "size.magnitude", "error_km": "origin.horizontal_error_km"}
+ENTRY = np.dtype([("time_ns", "<i8"), *((name, "<i4") for name in _TEXTS), *((name, "<f4") for name in _NUMBERS)])
+BATCH = 5000
+"""How many events are held at a time."""
+
+
+@dataclass
+class CatalogIndex:
+    """An `ENTRY` for each event, in order of time. An unknown number is NaN, and a text is its place in `texts`."""
+
+    texts: list[str | None] = field(default_factory=lambda: [None])
+    _parts: list[NDArray[Any]] = field(default_factory=lambda: [np.empty(0, ENTRY)])
+
+    def __len__(self) -> int:
+        return sum(map(len, self._parts))
+
+    @property
+    def entries(self) -> NDArray[Any]:
+        """The entries of all the events."""
+        if len(self._parts) > 1:
+            self._parts = [np.concatenate(self._parts)]
+        return self._parts[0]
+
+    def add(self, events: Sequence[Event]) -> None:
+        """Add events that come after all the others."""
+        part, places = np.empty(len(events), ENTRY), {text: place for place, text in enumerate(self.texts)}
+        with np.errstate(over="ignore"):
+            for name, attribute in {"time_ns": "time_ns", **_NUMBERS}.items():
+                part[name] = list(map(attrgetter(attribute), events))
+        for name, attribute in _TEXTS.items():
+            part[name] = [places.setdefault(text, len(places)) for text in map(attrgetter(attribute), events)]
+        self.texts = list(places)
+        self._parts.append(part)
+
+    def extend(self, later: "CatalogIndex") -> None:
+        """Add the entries of another index, whose events come after all of these."""
+        part, places = later.entries.copy(), {text: place for place, text in enumerate(self.texts)}
+        renumbered = np.array([places.setdefault(text, len(places)) for text in later.texts])
+        for name in _TEXTS:
+            part[name] = renumbered[part[name]]
+        self.texts = list(places)
+        self._parts.append(part)
+
+    def counts(self, name: Literal["family", "evidence", "magnitude_type"]) -> Counter[str | None]:
+        """How many events each family, kind of evidence or kind of magnitude has, in order of their first events."""
+        places, firsts, counts = np.unique(self.entries[name], return_index=True, return_counts=True)
+        return Counter({self.texts[places[i]]: int(counts[i]) for i in np.argsort(firsts)})

@@ -1,0 +1,61 @@
+"""Selecting a catalog's events by time, channel, family and false-alarm rate."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from faintwave.base.errors import InputError
+from faintwave.base.notices import LOGGER, counted, listed
+from faintwave.data.waveforms.selection import Selection
+from faintwave.events.catalog.event import Event
+from faintwave.run.store.run_database import RunDatabase
+
+NO_FAMILY = "none"
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which events to keep: those in the selection's time and channels, of these families, and significant enough."""
+
+    selection: Selection
+    families: Sequence[str] = ()
+    """The names of the families to keep, with `NO_FAMILY` for the events that have none. Empty keeps all."""
+    most_per_day: float | None = None
+    """The highest false-alarm rate to keep, per day."""
+    unconfirmed: bool = False
+    """Whether the detections that made no event are given too."""
+
+    def apply(self, run: RunDatabase) -> Iterator[Event]:
+        """The run's events that pass the filter, in order of time.
+
+        A family or a channel that the run does not know is refused at once, since it is most likely misspelt.
+        """
+        counts = run.detection_counts()
+        known = list(dict.fromkeys([*(f.name for f in run.families()), *(c.family for c in counts if c.family)]))
+        if unknown := [name for name in self.families if name not in (*known, NO_FAMILY)]:
+            raise InputError(
+                f"The run has no family {unknown[0]!r}. It has {listed(known, 12) or 'no families'}, "
+                f"and {NO_FAMILY!r} stands for the events with no family."
+            )
+        names = run.scanned_channels()
+        if names and not any(map(self.selection.has, names)):
+            raise InputError(f"No channel matches '{','.join(self.selection.patterns)}'. The run has {listed(names)}.")
+        return self._events(run)
+
+    def _events(self, run: RunDatabase) -> Iterator[Event]:
+        unrated, takes_all = 0, self.selection.patterns == ("*",)
+        events = run.events()
+        for event in (
+            heapq.merge(events, run.unconfirmed(), key=lambda row: row.time_ns) if self.unconfirmed else events
+        ):
+            in_families = not self.families or (event.family or NO_FAMILY) in self.families
+            in_families = in_families or any(pick.family in self.families for pick in event.picks)
+            if not in_families or event.time_ns not in self.selection.span:
+                continue
+            if takes_all or any(map(self.selection.has, event.channels)):
+                per_day = event.false_alarms_per_day
+                unrated += self.most_per_day is not None and per_day is None
+                if self.most_per_day is None or (per_day is not None and per_day <= self.most_per_day):
+                    yield event
+        if unrated:
+            LOGGER.warning("Left out %s whose method gives no false-alarm rate.", counted(unrated, "event"))

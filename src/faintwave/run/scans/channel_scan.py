@@ -1,0 +1,291 @@
+"""Scanning one epoch of a channel, or of the channels of a multichannel family.
+
+The work is the same wherever and whenever it is done.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from faintwave.base.times import SECOND, Span, brief_time
+from faintwave.data.waveforms.channels import Channel, join_ids
+from faintwave.data.waveforms.traces import GriddedTrace, RawTrace, common_range
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.catalog.onsets import NO_ONSETS, Onsets
+from faintwave.events.catalog.previews import Snippet
+from faintwave.events.catalog.readings import Readings
+from faintwave.events.catalog.results import EpochResult, ProgressMark, ScanInfo, ThresholdInForce
+from faintwave.methods.detectors.base import Detector
+from faintwave.methods.detectors.calibrated import DetectorOutput, Searcher
+from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
+from faintwave.methods.detectors.subspace import SubspaceDetector
+from faintwave.methods.thresholds.noise import Noise
+from faintwave.run.scans import summaries
+from faintwave.run.scans.best_detection import one_for_each_event
+from faintwave.run.scans.channel_onsets import find_onsets
+from faintwave.run.scans.channel_readings import ChannelReader
+from faintwave.run.scans.detections import detection_of
+from faintwave.run.scans.gain_steps import gain_step_at
+from faintwave.run.scans.preprocessing import PreprocessedTrace, Preprocessing
+from faintwave.run.scans.previews import around_readings, previews, snippet, strongest
+from faintwave.run.scans.scan import covered
+
+_STEP_NS = 5 * SECOND  # Onsets so near to a step in gain are its own.
+
+
+@dataclass(frozen=True)
+class Search:
+    """Detectors that are run together, with the preprocessing that they need."""
+
+    preprocessing: Preprocessing
+    searcher: Searcher
+    named_noises: Sequence[Noise | None]
+    """For each channel, the noise in the span that the user named, or None to estimate it in each epoch."""
+
+
+@dataclass(frozen=True, eq=False)
+class MultichannelEpoch:
+    """The preprocessed samples of each of a scan's channels, for one epoch with its margins.
+
+    A channel with too few samples to estimate its noise has None in `filtered_epochs`.
+    """
+
+    preprocessed: Sequence[PreprocessedTrace]
+    filtered_epochs: Sequence[FilteredEpoch | None]
+    wideband: dict[Preprocessing, FilteredEpoch | None] = field(default_factory=dict)
+    """The one channel in any other band that a detector has asked for."""
+
+    @property
+    def trace(self) -> GriddedTrace:
+        """One band-passed trace that spans all usable channels, on which detections are positioned.
+
+        Each sample comes from the first channel that has data at that time.
+        """
+        traces = [filtered_epoch.trace for filtered_epoch in self.filtered_epochs if filtered_epoch]
+        if len(traces) == 1:
+            return traces[0]
+        first, length = common_range(traces)
+        samples = np.full(length, np.nan)
+        for trace in traces:
+            np.copyto(samples, trace.cut(first, length), where=np.isnan(samples))
+        return GriddedTrace(traces[0].grid, first, samples)
+
+
+@dataclass(frozen=True)
+class ChannelScan:
+    """The scan of one channel, or of a multichannel family's channels, with triggers and templates."""
+
+    names: Sequence[str]
+    """The ids of the channels that the detectors take. `channels` holds those of them that are in the data."""
+    channels: Sequence[Channel]
+    preprocessing: Preprocessing
+    searches: Sequence[Search]
+    whole: Span
+    """The span of all the data that are to be scanned."""
+    finds_onsets: bool = False
+    """Whether it also gives the channel's onsets, for the network stage."""
+    takes_readings: bool = False
+    """Whether it also gives the readings from which events are located and sized."""
+
+    @property
+    def detectors(self) -> list[Detector]:
+        """The detectors of all the scan's searches."""
+        return [detector for search in self.searches for detector in search.searcher.detectors]
+
+    @property
+    def info(self) -> ScanInfo:
+        """The scan's name in the run database, its band and its sampling rate."""
+        return ScanInfo(join_ids(self.names), self.preprocessing.band, self.preprocessing.grid.rate_hz)
+
+    @property
+    def margin_ns(self) -> int:
+        """How much data the filters and detectors need on each side of an epoch."""
+        return max(s.preprocessing.margin_ns(max(d.context)) for s in self.searches for d in s.searcher.detectors)
+
+    def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> MultichannelEpoch:
+        """Clean, resample and filter each channel, and estimate its noise, for an epoch with its margins."""
+        padded = epoch.padded(self.margin_ns)
+        preprocessed = [self.preprocessing.apply(raw_traces.get(name, []), padded) for name in self.names]
+        noises = next(
+            (s.named_noises for s in self.searches if s.preprocessing == self.preprocessing), [None] * len(preprocessed)
+        )
+        return MultichannelEpoch(
+            preprocessed, [self.preprocessing.filtered_epoch(*pair) for pair in zip(preprocessed, noises, strict=True)]
+        )
+
+    def search(self, epoch_data: MultichannelEpoch) -> list[DetectorOutput]:
+        """Run every detector on the epoch. Sample positions in the outputs refer to `epoch_data.trace`."""
+        findings = []
+        for search in self.searches:
+            if search.preprocessing == self.preprocessing:
+                findings += search.searcher.search(epoch_data.filtered_epochs, len(self.detectors))
+                continue
+            if filtered_epoch := self._in_band_of(search, epoch_data):
+                own = search.searcher.search([filtered_epoch], len(self.detectors))
+                findings += [_regridded(found, filtered_epoch.trace, epoch_data.trace) for found in own]
+        return findings
+
+    def onsets(self, epoch_data: MultichannelEpoch, detections: Sequence[Detection]) -> Onsets | None:
+        """The channel's onsets in the band of its trigger, if the network stage wants them."""
+        main = epoch_data.filtered_epochs[0]
+        if not self.finds_onsets or main is None:
+            return None
+        wide, matches = (
+            self._in_band_of(self.searches[-1], epoch_data),
+            [Span(r.time_ns, r.end_ns) for r in detections if r.family],
+        )
+        return find_onsets(wide or main, main, self.channels[0], matches, self.preprocessing.preset.time_scale)
+
+    def readings(
+        self, epoch_data: MultichannelEpoch, detections: Sequence[Detection], onsets: Onsets | None, span: Span
+    ) -> Readings | None:
+        """Each channel's readings in a span, if they are wanted."""
+        if not self.takes_readings:
+            return None
+        subspaces = {d.subspace.name: d.subspace for d in self.detectors if isinstance(d, SubspaceDetector)}
+        found, rows = {}, (onsets or NO_ONSETS).rows
+        for channel in self.channels:
+            number = self.names.index(channel.id) if len(self.names) > 1 else 0
+            if main := epoch_data.filtered_epochs[number]:
+                wide, joined = (
+                    self._in_band_of(self.searches[-1], epoch_data),
+                    epoch_data.preprocessed[number].joined_traces,
+                )
+                wide = wide if len(self.names) == 1 else None
+                reader = ChannelReader(channel, self.preprocessing.preset, main, wide or main, joined)
+                own = [row for row in detections if channel.id in row.channels]
+                found[channel.id] = reader.readings(rows, own, subspaces, number, span)
+        return found
+
+    def _in_band_of(self, search: Search, epoch_data: MultichannelEpoch) -> FilteredEpoch | None:
+        """The scan's one channel, preprocessed as a search wants it."""
+        own = search.preprocessing
+        if own == self.preprocessing:
+            return epoch_data.filtered_epochs[0]
+        if own not in epoch_data.wideband:
+            (preprocessed,), (noise,) = epoch_data.preprocessed, search.named_noises
+            epoch_data.wideband[own] = own.filtered_epoch(own.regrid(preprocessed.joined_traces, []), noise)
+        return epoch_data.wideband[own]
+
+    def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:
+        """The detections whose onsets lie in the mark's span, with thresholds and summaries for the report.
+
+        The detectors run on the whole epoch and its margins.
+        """
+        name, span, epoch_data = self.info.name, mark.span, self.preprocess(raw_traces, epoch)
+        coverage = covered(raw_traces, span)
+        conditions = (
+            summaries.bad_data_conditions(epoch_data.preprocessed[0].bad_spans, span) if len(self.names) == 1 else []
+        )
+        usable = summaries.usable_conditions(epoch_data.trace, span) if any(epoch_data.filtered_epochs) else []
+        if not usable:
+            return EpochResult(name, mark, coverage, conditions)
+        trace, findings = epoch_data.trace, self.search(epoch_data)
+        with_margins = self.events(epoch_data, findings)
+        steps = self._gain_steps(epoch_data, [row for _, row in with_margins])
+        with_margins = [(onset, row) for onset, row in with_margins if row.time_ns not in steps]
+        found = [(onset, row) for onset, row in with_margins if row.time_ns in span]
+        onsets, rows = [onset for onset, _ in found], [row for _, row in found]
+        channel_onsets = self.onsets(epoch_data, all_rows := [row for _, row in with_margins])
+        for time_ns in steps if channel_onsets else ():
+            channel_onsets = channel_onsets and channel_onsets.replaced(
+                Span(time_ns, time_ns).padded(_STEP_NS), Onsets(NO_ONSETS.rows, channel_onsets.unit)
+            )
+        readings = self.readings(epoch_data, all_rows, channel_onsets, span)
+        snippets = [self.snippet(row, epoch_data) for row in strongest(rows)]
+        if readings and self.finds_onsets and self.channels[0].coordinates:
+            name, scale = self.names[0], self.preprocessing.preset.time_scale
+            snippets += around_readings(readings[name], snippets, epoch_data.trace, name, scale)
+        first = next(
+            preprocessed
+            for preprocessed, filtered_epoch in zip(epoch_data.preprocessed, epoch_data.filtered_epochs, strict=True)
+            if filtered_epoch
+        )
+        in_force, noise_rms = (
+            usable[0].span.hull(usable[-1].span),
+            next(s.noise.rms for s in epoch_data.filtered_epochs if s),
+        )
+        bin_ns = summaries.overview_bin_ns(self.whole.duration_ns)
+        return EpochResult(
+            name,
+            mark,
+            coverage,
+            conditions + usable,
+            rows,
+            [_threshold_in_force(found, in_force, noise_rms) for found in findings],
+            [*summaries.overview(trace, findings, span, bin_ns), summaries.rsam(trace, span, bin_ns)],
+            summaries.excerpt(trace, span, onsets, findings),
+            remarks=[found.statistic.remark for found in findings if found.statistic.remark]
+            + [
+                f"{name}: the level steps up {factor:.2g} times at {brief_time(ns)} and stays, at all frequencies. "
+                "That is taken for a change of gain, and for no event."
+                for ns, factor in steps.items()
+                if ns in span
+            ],
+            previews=previews(trace, first.unfiltered, span, self.whole, snippets),
+            onsets=channel_onsets,
+            readings=readings,
+        )
+
+    def _gain_steps(self, epoch_data: MultichannelEpoch, rows: Sequence[Detection]) -> dict[int, float]:
+        """The onsets of the triggers that are steps in the channel's gain, with the factor of each."""
+        if len(self.names) > 1 or not self.preprocessing.mends_glitches:
+            return {}
+        own, scale = epoch_data.preprocessed[0], self.preprocessing.preset.time_scale
+        return {row.time_ns: f for row in rows if not row.family and (f := gain_step_at(own, row.time_ns, scale))}
+
+    def events(self, epoch_data: MultichannelEpoch, findings: Sequence[DetectorOutput]) -> list[tuple[int, Detection]]:
+        """One detection for each event that was detected, with its onset's index in `epoch_data.trace`."""
+        trace, by_id = epoch_data.trace, {channel.id: channel for channel in self.channels}
+        sensors = [by_id.get(name) or Channel(name, (), (), None) for name in self.names]
+        return [
+            (
+                event.hit.onset,
+                detection_of(
+                    event, trace, sensors, epoch_data.preprocessed, epoch_data.filtered_epochs, self.preprocessing
+                ),
+            )
+            for event in one_for_each_event(findings)
+        ]
+
+    def snippet(self, row: Detection, epoch_data: MultichannelEpoch) -> Snippet:
+        """A detection's waveform for the report, from the channel on which it stands out most from the noise."""
+        found = [
+            (snippet(row, s.trace, name), s.noise.rms)
+            for name, s in zip(self.names, epoch_data.filtered_epochs, strict=True)
+            if s
+        ]
+        return max(found, key=lambda pair: pair[0].scale / pair[1] * pair[0].levels.any())[0]
+
+
+def _threshold_in_force(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInForce:
+    return ThresholdInForce(
+        span,
+        found.detector.method,
+        found.detector.family,
+        found.threshold.value,
+        noise_rms,
+        *found.threshold.rates_per_day(),
+    )
+
+
+def _regridded(found: DetectorOutput, source: GriddedTrace, target: GriddedTrace) -> DetectorOutput:
+    """A detector's output, with its detections and statistic moved from the grid of `source` to that of `target`."""
+
+    def place(position: int) -> int:
+        return min(max(0, target.position(source.time_ns(position))), len(target.samples) - 1)
+
+    hits = [
+        replace(
+            hit,
+            onset=place(hit.onset),
+            end=place(hit.end),
+            claim_start=place(hit.claim_start),
+            claim_stop=place(hit.claim_stop),
+        )
+        for hit in found.hits
+    ]
+    times_ns = target.time_ns(0) - source.time_ns(0) + target.grid.period_ns * np.arange(len(target.samples))
+    values = found.statistic.values.take(times_ns // source.grid.period_ns, mode="clip")
+    return replace(found, hits=hits, statistic=replace(found.statistic, values=values))

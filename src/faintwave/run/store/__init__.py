@@ -1,0 +1,1 @@
+"""The run database `run.sqlite`, and its migrations."""

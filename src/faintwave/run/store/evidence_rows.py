@@ -1,0 +1,62 @@
+"""The rows that the network stage works from: writing a scan's onsets, and reading all that bears on a span."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from faintwave.base.sqlite import insert
+from faintwave.base.times import Span, aligned_spans, merge_spans
+from faintwave.data.waveforms.channels import join_ids, split_ids
+from faintwave.events.catalog.detection import STORED_FIELDS, from_row
+from faintwave.events.catalog.evidence import MARGIN_NS, Evidence
+from faintwave.events.catalog.onsets import NO_ONSETS, ONSET, Onsets
+from faintwave.events.catalog.results import USABLE, EpochResult
+from faintwave.run.store.packed_columns import packed, unpacked
+
+
+def replace_evidence(database: sqlite3.Connection, result: EpochResult, epoch_ns: int) -> None:
+    """Put an epoch's onsets in place of those within its coverage, and note the epochs whose events may change."""
+    key = result.mark.epoch_ns, result.scan
+    held = database.execute("SELECT unit, columns FROM onsets WHERE epoch_ns = ? AND channel = ?", key).fetchone()
+    if held or result.onsets:
+        onsets = Onsets(unpacked(held[1], ONSET), held[0]) if held else NO_ONSETS
+        for span in result.coverage:
+            onsets = onsets.replaced(span, result.onsets or NO_ONSETS)
+        insert(database, "onsets", [(*key, onsets.unit, packed(onsets.rows))])
+    if result.close_groups is not None:
+        database.execute("DELETE FROM close_groups WHERE epoch_ns = ? AND scan = ?", key)
+        insert(database, "close_groups", [(*key, join_ids(group)) for group in result.close_groups])
+    touched = aligned_spans((span.padded(MARGIN_NS) for span in result.coverage), epoch_ns)
+    insert(database, "pending", [(epoch.start_ns,) for epoch in touched])
+
+
+def read_evidence(database: sqlite3.Connection, core: Span, epoch_ns: int, scans: Sequence[str]) -> Evidence:
+    """The evidence for a span and its margins. `scans` are those of single channels and of multichannel families."""
+    span = core.padded(MARGIN_NS)
+    first_ns, own_ns = span.start_ns // epoch_ns * epoch_ns, core.start_ns // epoch_ns * epoch_ns
+    usable, family_load = defaultdict[str, list[Span]](list), 0.0
+    for scan in scans:
+        query = (
+            "SELECT start_ns, end_ns FROM conditions WHERE channel = ? AND start_ns >= ? AND start_ns < ? AND kind = ?"
+        )
+        parts = [Span(*row) for row in database.execute(query, (scan, first_ns, span.end_ns, USABLE))]
+        if parts := [part.within(span) for part in parts if part.overlaps(span)]:
+            for channel in split_ids(scan):
+                usable[channel] = merge_spans([*usable[channel], *parts])
+            # A scan's detectors share the rate that a detection states, and only the families' share counts here.
+            query = """SELECT avg(family IS NOT NULL) FROM thresholds
+                WHERE channel = ? AND start_ns >= ? AND start_ns < ?"""
+            family_load += database.execute(query, (scan, first_ns, span.end_ns)).fetchone()[0] or 0
+    onsets: dict[str, Onsets] = {}
+    query = "SELECT channel, unit, columns FROM onsets WHERE epoch_ns >= ? AND epoch_ns < ? ORDER BY epoch_ns"
+    for channel, unit, raw in database.execute(query, (first_ns, span.end_ns)):
+        rows = Onsets(unpacked(raw, ONSET), unit).inside(span).rows
+        onsets[channel] = Onsets(np.concatenate((onsets.get(channel, NO_ONSETS).rows, rows)), unit)
+    query = f"""SELECT scan, {", ".join(STORED_FIELDS)} FROM detections
+        WHERE time_ns >= ? AND time_ns < ? AND back_azimuth_deg IS NULL ORDER BY time_ns, scan, family"""
+    detections = [(scan, from_row(row)) for scan, *row in database.execute(query, (span.start_ns, span.end_ns))]
+    query = "SELECT DISTINCT channels FROM close_groups WHERE epoch_ns >= ? AND epoch_ns < ? ORDER BY 1"
+    groups = [split_ids(text) for (text,) in database.execute(query, (own_ns, core.end_ns))]
+    return Evidence(span, detections, onsets, dict(usable), groups, family_load)

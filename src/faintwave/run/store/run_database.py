@@ -1,0 +1,409 @@
+"""Reading the run database, `run.sqlite`."""
+
+import heapq
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import dropwhile, takewhile
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from faintwave.base import sqlite
+from faintwave.base.errors import InputError
+from faintwave.base.notices import Notice
+from faintwave.base.times import ALL_TIME, DAY, SECOND, Span, merge_spans
+from faintwave.data.waveforms.channels import join_ids, short_name, split_ids
+from faintwave.events.catalog.detection import STORED_FIELDS, Detection, from_row
+from faintwave.events.catalog.event import BEAM, DUPLICATE, ID_STEP_NS, UNCONFIRMED, Event, with_ids
+from faintwave.events.catalog.evidence import STRENGTHS, Evidence, SlideCounts
+from faintwave.events.catalog.network import Network
+from faintwave.events.catalog.previews import Snippet, Strip
+from faintwave.events.catalog.results import (
+    USABLE,
+    BeamRow,
+    DataCondition,
+    FpsdmaRow,
+    JoinedSeries,
+    ProgressMark,
+    ScanInfo,
+    Series,
+    ThresholdInForce,
+)
+from faintwave.methods.beamforming.plan import ArrayPlan
+from faintwave.methods.families import detector_file
+from faintwave.methods.families.family import Family
+from faintwave.methods.separation.alert import HotPeriod
+from faintwave.run.store import event_rows, evidence_rows, schema
+from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
+from faintwave.run.store.preview_rows import read_overview, snippet_from, strips_from
+from faintwave.run.store.solution_rows import with_solutions
+
+FILE_NAME = "run.sqlite"
+_OF_AN_ARRAY = "scan IN (SELECT channel FROM arrays)"
+_UNCONFIRMED = f"""NOT {_OF_AN_ARRAY}
+    AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = detections.time_ns AND scan = detections.scan)"""
+_SNIPPET_BEFORE_NS, _SNIPPET_AFTER_NS = 3 * SECOND, 6 * SECOND
+_ARRAY = "SELECT array FROM arrays WHERE channel = ?"
+_network = lru_cache(maxsize=4)(Network.from_json)
+_array_plan = lru_cache(maxsize=32)(ArrayPlan.from_json)
+
+
+@dataclass(frozen=True)
+class DetectionCount:
+    """How many detections one scan made with one method and family."""
+
+    scan: str
+    method: str
+    family: str | None
+    count: int
+
+
+class RunDatabase:
+    """Read access to a run database.
+
+    Whatever grows with the archive is returned as an iterator, and is not held in memory. A `channel` argument is a
+    scan's name, which for most scans is the ids of its channels.
+    """
+
+    _writes = False
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self._database = schema.connect(path, self._writes)
+
+    @classmethod
+    def of_run(cls, folder: Path) -> Self:
+        """Open the database of an existing run, given its folder or the file itself."""
+        path = folder if folder.name == FILE_NAME else folder / FILE_NAME
+        if not path.is_file() or not path.stat().st_size:
+            raise InputError(f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote.")
+        return cls(path)
+
+    def close(self) -> None:
+        """Close the connection to the database."""
+        self._database.close()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_database"):
+            self.close()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """A context in which all reads see the database as it was at one moment, whatever a writer does."""
+        self._database.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self._database.rollback()
+
+    def meta(self, key: str) -> str:
+        """The text that the `meta` table holds under this key, or "" if it has none."""
+        return "".join(value for (value,) in self._rows("SELECT value FROM meta WHERE key = ?", key))
+
+    def versions(self) -> list[str]:
+        """Each version of faintwave that has written to the run, beginning with the one that made it."""
+        return list(
+            json.loads(self.meta("faintwave_versions") or "[]") or filter(None, [self.meta("faintwave_version")])
+        )
+
+    def has_results(self) -> bool:
+        """Whether any epoch has been scanned or any detection stored."""
+        return any(self._rows("SELECT 1 FROM progress UNION ALL SELECT 1 FROM detections LIMIT 1"))
+
+    def notices(self) -> list[Notice]:
+        """The run's explanations and warnings, in the order in which they were stored."""
+        return [Notice(text, bool(flag)) for text, flag in self._rows("SELECT * FROM notices ORDER BY rowid")]
+
+    def scans(self) -> list[ScanInfo]:
+        """The name, band and sampling rate of each scan, in order of name."""
+        rows = self._rows("SELECT * FROM channels ORDER BY channel")
+        return [ScanInfo(channel, (low, high), rate) for channel, low, high, rate in rows]
+
+    def families(self) -> list[Family]:
+        """The families of repeating events that the run detects with, on all channels."""
+        rows = self._rows("SELECT detector_file FROM families ORDER BY rowid")
+        return [family for (raw,) in rows for family in detector_file.from_bytes(raw, str(self.path))]
+
+    def arrays(self) -> list[ArrayPlan]:
+        """The plan of each array, in the order of the arrays' numbers, which count from 1."""
+        return [_array_plan(text) for (text,) in self._rows("SELECT plan FROM arrays ORDER BY array")]
+
+    def name_of(self, channel: str) -> str:
+        """A scan's name as it is shown to the user: an array's short name, or a short form of the channels' ids."""
+        return next((plan.name for plan in self.arrays() if plan.scan_name == channel), short_name(split_ids(channel)))
+
+    def beams(self, channel: str | None = None) -> Iterator[tuple[int, BeamRow]]:
+        """The beams of one array, or of all, in order of time. Each comes after its array's number."""
+        query = f"SELECT * FROM beams WHERE ? IS NULL OR array = ({_ARRAY}) ORDER BY time_ns, array, rank"
+        return ((number, BeamRow(*row)) for number, *row in self._rows(query, channel, channel))
+
+    def beams_without_azimuth(self, channel: str) -> int:
+        """The number of an array's windows whose strongest beam passed the threshold but has no back azimuth."""
+        query = f"""SELECT count(*) FROM beams
+            WHERE array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
+        return int(next(self._rows(query, channel))[0])
+
+    def peaks(self) -> Iterator[FpsdmaRow]:
+        """The frequency of the spectral maximum (FPSDMA) of each signal of a source separation, epoch by epoch."""
+        return (
+            FpsdmaRow(*row) for row in self._rows(f"SELECT {', '.join(FpsdmaRow._fields)} FROM fpsdma ORDER BY 1, 2, 3")
+        )
+
+    def hot_periods(self) -> list[HotPeriod]:
+        """The periods for which source separation raised an alert, in order of time."""
+        rows = self._rows("SELECT * FROM hot_periods ORDER BY start_ns, band")
+        return [HotPeriod(band, Span(start_ns, end_ns), *rest) for band, start_ns, end_ns, *rest in rows]
+
+    def scanned_names(self) -> list[str]:
+        """The names of the channels and scans for which data conditions (usable or bad data) are stored."""
+        return [channel for (channel,) in self._rows("SELECT DISTINCT channel FROM conditions ORDER BY 1")]
+
+    def scanned_channels(self) -> list[str]:
+        """The SEED ids of all channels for which data conditions are stored, alone or as part of a scan."""
+        return sorted({name for scan in self.scanned_names() for name in split_ids(scan) if name.count(".") == 3})
+
+    def marks(self, channel: str, span: Span) -> dict[int, ProgressMark]:
+        """A scan's progress marks for the epochs that start in the span, keyed by the start of the epoch."""
+        query = "SELECT * FROM progress WHERE channel = ? AND epoch_ns >= ? AND epoch_ns < ?"
+        return {
+            epoch_ns: ProgressMark(
+                epoch_ns, Span(start_ns, end_ns), frozenset(np.frombuffer(raw, "<u4").tolist()), *stamp
+            )
+            for _, epoch_ns, start_ns, end_ns, raw, *stamp in self._rows(query, channel, span.start_ns, span.end_ns)
+        }
+
+    def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
+        """The detections of one scan, or of all, that start in the span: in order of time, and not joined."""
+        query = f"""SELECT {", ".join(STORED_FIELDS)} FROM detections
+            WHERE time_ns >= ? AND time_ns < ? AND scan = coalesce(?, scan)
+            ORDER BY time_ns, channel, family, back_azimuth_deg"""
+        return (from_row(row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
+
+    def binned_detections(
+        self, scan: str, steps_ns: tuple[int, int]
+    ) -> Iterator[tuple[str, str | None, int, int, float]]:
+        """A scan's detections in groups that have one method and family, and lie in one time bin of each length.
+
+        A group is given by those two, one of its times, its count and its highest statistic. Bins count from 1970.
+        """
+        query = """SELECT method, family, time_ns, count(*), max(statistic) FROM detections WHERE scan = ?1
+            GROUP BY time_ns / ?2 - (time_ns % ?2 < 0), time_ns / ?3 - (time_ns % ?3 < 0), 1, 2"""
+        return self._rows(query, scan, *steps_ns)
+
+    def confirmation(self) -> ConfirmationRules | None:
+        """The rules of the network stage, or None if the run lists its detections."""
+        return ConfirmationRules.from_json(self.meta(META_KEY))
+
+    def events(self, span: Span = ALL_TIME) -> Iterator[Event]:
+        """The catalog in order of time: the confirmed events, or else all detections, joined across channels."""
+        # An id counts the events of its tenth of a second, so the earlier ones of those are read too.
+        wider = Span(max(span.start_ns // ID_STEP_NS * ID_STEP_NS, ALL_TIME.start_ns), span.end_ns)
+        events = self._with_solutions(self._events(wider, _network(self.meta("network"))), wider)
+        distinct = (event for event in with_ids(events) if DUPLICATE not in event.flags)
+        return dropwhile(lambda event: event.time_ns < span.start_ns, distinct)
+
+    def events_as_found(self, span: Span) -> Iterator[Event]:
+        """The events before they are located, in order of time, on however few stations. They have no ids."""
+        return self._events(span, replace(_network(self.meta("network")), min_stations=1))
+
+    def _with_solutions(self, events: Iterator[Event], span: Span) -> Iterator[Event]:
+        with sqlite.translating_errors(self.path):
+            yield from with_solutions(self._database, events, span) if self._version >= 4 else events
+
+    @property
+    def _version(self) -> int:
+        return int(next(self._rows("PRAGMA user_version"))[0])
+
+    def _events(self, span: Span, joining: Network) -> Iterator[Event]:
+        rules = self.confirmation()
+        if rules is None:
+            found = self._scan_detections("1", Span(self._last_pause_ns(span.start_ns, joining), ALL_TIME.end_ns))
+            events = takewhile(lambda event: event.time_ns < span.end_ns, joining.events(found))
+            return (event for event in events if event.time_ns >= span.start_ns)
+        confirmed = self._confirmed(rules, span)
+        if joining.min_stations > 1:
+            confirmed = (event for event in confirmed if event.stations >= joining.min_stations)
+        if not joining.apart:
+            return confirmed
+        return heapq.merge(confirmed, self._array_events(rules, span), key=attrgetter("time_ns"))
+
+    def _last_pause_ns(self, time_ns: int, joining: Network) -> int:
+        """The latest time, up to this one, from which detections are joined as if none had come before."""
+        for (earlier_ns,) in self._rows("SELECT time_ns FROM detections WHERE time_ns < ? ORDER BY 1 DESC", time_ns):
+            if time_ns - earlier_ns > joining.reach_ns:
+                break
+            time_ns = earlier_ns
+        return time_ns
+
+    def unconfirmed(self) -> Iterator[Event]:
+        """The detections that are part of no event, in order of time. Each is flagged, and has no id."""
+        found = self._scan_detections(_UNCONFIRMED) if self.confirmation() else iter(())
+        return (Event.of(row, flags=(UNCONFIRMED,)) for _, row in found)
+
+    def unconfirmed_count(self) -> int:
+        """How many detections are part of no event."""
+        return (
+            int(next(self._rows(f"SELECT count(*) FROM detections WHERE {_UNCONFIRMED}"))[0])
+            if self.confirmation()
+            else 0
+        )
+
+    def revisions(self, scan: str | None = None) -> dict[int, int]:
+        """For each period with results, by its start, a number that changes whenever they do: one scan's, or all.
+
+        It is empty for a run of an earlier format that has not been continued, which cannot tell.
+        """
+        if self._version < 4:
+            return {}
+        query = "SELECT period, sum(revision) FROM revisions WHERE scan = coalesce(?, scan) GROUP BY 1 ORDER BY 1"
+        return {period << schema.PERIOD_BITS: revision for period, revision in self._rows(query, scan)}
+
+    def description(self) -> list[Any]:
+        """All that the run holds about itself, as opposed to its results: it changes when any of that does."""
+        queries = ("meta ORDER BY 1", "notices", "channels ORDER BY 1", "families", "arrays", "hot_periods")
+        return [row for query in queries for row in self._rows(f"SELECT * FROM {query}")]
+
+    def evidence(self, core: Span, epoch_ns: int, scans: Sequence[str]) -> Evidence:
+        """What these scans found in a span and its margins."""
+        with sqlite.translating_errors(self.path):
+            return evidence_rows.read_evidence(self._database, core, epoch_ns, scans)
+
+    def pending_epochs(self, epoch_ns: int) -> list[Span]:
+        """The epochs whose evidence has changed since their events were confirmed."""
+        return [Span(ns, ns + epoch_ns) for (ns,) in self._rows("SELECT epoch_ns FROM pending ORDER BY 1")]
+
+    def slides(self) -> SlideCounts:
+        """The time slides of the whole run, scaled to last as long as the network worked."""
+        counts, total_ns = np.zeros(len(STRENGTHS)), 0
+        for network_ns, days, raw in (
+            self._rows("SELECT network_ns, days, counts FROM slides") if self.confirmation() else ()
+        ):
+            counts, total_ns = counts + np.frombuffer(raw, "<u4") * (network_ns / DAY / days), total_ns + network_ns
+        return SlideCounts(counts, total_ns / DAY)
+
+    def _confirmed(self, rules: ConfirmationRules, span: Span) -> Iterator[Event]:
+        with sqlite.translating_errors(self.path):
+            yield from event_rows.read_events(self._database, rules.epoch_ns, span.start_ns, span.end_ns)
+
+    def _array_events(self, rules: ConfirmationRules, span: Span) -> Iterator[Event]:
+        """An array confirms its own events. Beside other arrays or channels, it has only its share of the rate."""
+        for _, row in self._scan_detections(_OF_AN_ARRAY, span):
+            per_day = (row.false_alarms_per_day or 0) * rules.part_count
+            if rules.part_count == 1 or per_day <= rules.per_day:
+                yield Event.of(replace(row, false_alarms_per_day=per_day), evidence=BEAM)
+
+    def _scan_detections(self, condition: str, span: Span = ALL_TIME) -> Iterator[tuple[str, Detection]]:
+        query = f"""SELECT scan, {", ".join(STORED_FIELDS)} FROM detections
+            WHERE time_ns >= ? AND time_ns < ? AND {condition} ORDER BY time_ns, scan, family, back_azimuth_deg"""
+        return ((scan, from_row(row)) for scan, *row in self._rows(query, span.start_ns, span.end_ns))
+
+    def usable_spans(self) -> list[Span]:
+        """The time spans in which any channel or array had usable data."""
+        query = "SELECT DISTINCT start_ns, end_ns FROM conditions WHERE kind = ? ORDER BY 1"
+        return merge_spans(Span(*row) for row in self._rows(query, USABLE))
+
+    def detection_counts(self) -> list[DetectionCount]:
+        """The number of detections for each scan, method and family, before they are joined across channels."""
+        query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
+        return [DetectionCount(*row) for row in self._rows(query)]
+
+    def has_detections(self, count: int, from_ns: int) -> bool:
+        """Whether the run has more than so many detections from a time on."""
+        return any(self._rows("SELECT 1 FROM detections WHERE time_ns >= ? LIMIT 1 OFFSET ?", from_ns, count))
+
+    def span(self, channel: str | None = None) -> Span | None:
+        """The time from the first to the last sample scanned, on one channel or on all. None if there was none."""
+        where, values = ("WHERE channel = ?", [channel]) if channel else ("", [])
+        ((start_ns, end_ns),) = self._rows(f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values)
+        return None if start_ns is None else Span(start_ns, end_ns)
+
+    def durations_ns(self, channel: str) -> dict[str, int]:
+        """How long a channel's data were in each condition, by kind. `USABLE` is always among the keys."""
+        query = "SELECT kind, sum(end_ns - start_ns) FROM conditions WHERE channel = ? GROUP BY kind"
+        return {USABLE: 0, **dict(self._rows(query, channel))}
+
+    def has_scanned(self, scan: str, time_ns: int, epoch_ns: int) -> bool:
+        """Whether a scan has had data, good or bad, at a time. `epoch_ns` is the length of its epochs."""
+        query = "SELECT 1 FROM conditions WHERE channel = ? AND start_ns BETWEEN ? AND ? AND end_ns > ? LIMIT 1"
+        return any(self._rows(query, scan, time_ns - epoch_ns, time_ns, time_ns))
+
+    def conditions(self, channel: str) -> Iterator[DataCondition]:
+        """A channel's spans of usable and of bad data, in order of time."""
+        query = "SELECT start_ns, end_ns, kind FROM conditions WHERE channel = ? ORDER BY start_ns"
+        return (DataCondition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in self._rows(query, channel))
+
+    def levels(self, channel: str) -> Iterator[ThresholdInForce]:
+        """The thresholds that a scan's detectors used, in order of time."""
+        query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
+        return (
+            ThresholdInForce(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
+        )
+
+    def estimated_per_day(self, channel: str) -> float | None:
+        """A scan's estimated false alarms a day, summed over its detectors and averaged over time. None if unknown."""
+        query = """SELECT sum(rate * span) / sum(span) FROM (
+            SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
+            FROM thresholds WHERE channel = ? GROUP BY start_ns, end_ns)"""
+        ((rate,),) = self._rows(query, channel)
+        return None if rate is None else float(rate)
+
+    def overview(self, channel: str, only: str | None = None) -> Iterator[JoinedSeries]:
+        """A scan's waveform, RSAM and statistics in coarse time bins, or `only` one of them, many epochs at a time.
+
+        Epochs that were scanned before format 4 have no RSAM.
+        """
+        with sqlite.translating_errors(self.path):
+            yield from read_overview(self._database, channel, only)
+
+    def widest_overview_step_ns(self, channel: str) -> int:
+        """The longest time bin in a scan's overview, or 0 if it has none."""
+        ((step_ns,),) = self._rows("SELECT max(step_ns) FROM overview WHERE channel = ?", channel)
+        return int(step_ns or 0)
+
+    def excerpt(self, channel: str) -> list[Series]:
+        """The series of the one short span that a scan keeps at full resolution. Empty if it has none."""
+        query = "SELECT name, start_ns, step_ns, samples FROM excerpts WHERE channel = ? ORDER BY start_ns, rowid"
+        rows = self._rows(query, channel)
+        return [Series(name, start_ns, step_ns, np.frombuffer(raw, "<f4")) for name, start_ns, step_ns, raw in rows]
+
+    def onsets_ns(self, scan: str, family: str) -> Iterator[int]:
+        """The onsets of a family's detections in one scan, in order of time."""
+        query = "SELECT time_ns FROM detections WHERE scan = ? AND family = ? ORDER BY +time_ns"  # Not by the index.
+        return (time_ns for (time_ns,) in self._rows(query, scan, family))
+
+    def snippet(self, time_ns: int, channels: Sequence[str]) -> Snippet | None:
+        """The stored waveform of the detection with this onset, or else of the nearest on these channels."""
+        query = """SELECT * FROM snippets WHERE time_ns BETWEEN ?3 AND ?4 AND (time_ns = ?1 OR instr(?2, channel))
+            ORDER BY abs(time_ns - ?1), scan = ?2 DESC, instr(?2, scan) = 0, scan LIMIT 1"""
+        near_ns = (
+            (time_ns - _SNIPPET_BEFORE_NS, time_ns + _SNIPPET_AFTER_NS) if self.meta(META_KEY) else (time_ns, time_ns)
+        )
+        rows = list(self._rows(query, time_ns, join_ids(channels), *near_ns))
+        return snippet_from(rows[0]) if rows else None
+
+    def snippets_in(self, span: Span, channel: str) -> list[Snippet]:
+        """A channel's stored waveforms that overlap a span and have their onsets near it, in order of their starts."""
+        query = """SELECT * FROM snippets WHERE time_ns BETWEEN ?1 AND ?2 AND channel = ?3 AND start_ns < ?4
+            AND start_ns + step_ns * length(levels) > ?5 ORDER BY start_ns, scan"""
+        near = span.padded(2 * _SNIPPET_AFTER_NS)
+        return list(
+            map(snippet_from, self._rows(query, near.start_ns, near.end_ns, channel, span.end_ns, span.start_ns))
+        )
+
+    def widest_step_ns(self, scan: str, kind: Literal["spectra", "drum"]) -> int:
+        """The longest time step in a scan's spectrogram or helicorder data, or 0 if it has none."""
+        ((step_ns,),) = self._rows("SELECT max(step_ns) FROM strips WHERE scan = ? AND kind = ?", scan, kind)
+        return int(step_ns or 0)
+
+    def strips(self, scan: str, kind: Literal["spectra", "drum"]) -> Iterator[Strip]:
+        """A scan's spectrogram ("spectra") or helicorder data ("drum"), in order of time."""
+        return strips_from(self._rows("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", scan, kind))
+
+    def _rows(self, query: str, *values: object) -> Iterator[Any]:
+        with sqlite.translating_errors(self.path):
+            yield from self._database.execute(query, values)

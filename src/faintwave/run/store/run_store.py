@@ -1,0 +1,267 @@
+"""Writing to the run database, `run.sqlite`."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple
+from operator import attrgetter
+
+import numpy as np
+
+from faintwave.base import sqlite
+from faintwave.base.notices import Notice
+from faintwave.base.signal.filters import Band
+from faintwave.base.times import SECOND, Span, merge_spans
+from faintwave.data.waveforms.channels import join_ids
+from faintwave.events.catalog.detection import STORED_FIELDS, to_row
+from faintwave.events.catalog.evidence import ConfirmedEpoch
+from faintwave.events.catalog.network import Network
+from faintwave.events.catalog.readings import Readings
+from faintwave.events.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
+from faintwave.events.catalog.solution import EventKey, Solution
+from faintwave.methods.beamforming.plan import ArrayPlan
+from faintwave.methods.families import detector_file
+from faintwave.methods.families.family import Family
+from faintwave.methods.separation.alert import HotPeriod
+from faintwave.run.store import array_rows, event_rows, evidence_rows, solution_rows
+from faintwave.run.store.preview_rows import replace_previews
+from faintwave.run.store.reading_rows import read_readings, replace_readings
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.version import __version__
+
+_threshold_row = attrgetter("method", "family", "threshold", "noise_rms", "per_day", "uncalibrated_per_day")
+_LARGEST = float(np.finfo(np.float32).max)
+_SAME_EVENT_NS = 2 * SECOND  # Transients this close in time, on two separated components, are one event.
+
+
+class RunStore(RunDatabase):
+    """A run database that can also be written to. Each public method that writes is one transaction."""
+
+    _writes = True
+    _is_signed = False
+
+    @classmethod
+    def copy_of(cls, run: RunDatabase) -> "RunStore":
+        """A copy in memory of a run that has today's format."""
+        copy = cls(None)
+        run._database.backup(copy._database)
+        return copy
+
+    def begin(
+        self,
+        meta: Mapping[str, str],
+        families: Sequence[Family],
+        channels: Sequence[ScanInfo],
+        arrays: Sequence[ArrayPlan] = (),
+        to_scan_again: Sequence[str] = (),
+    ) -> None:
+        """Store the run's settings, families, scans and arrays, before any data are scanned.
+
+        The scans in `to_scan_again` lose their progress marks, but keep their detections until new ones replace them.
+        """
+        with self.transaction() as database:
+            if not self.has_results():  # Clear what an earlier attempt left when it failed before any result.
+                for table in ("notices", "channels", "arrays"):
+                    database.execute(f"DELETE FROM {table}")
+            database.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+            database.executemany("DELETE FROM progress WHERE channel = ?", [(scan,) for scan in to_scan_again])
+            database.execute("DELETE FROM families")
+            self._set_families(families)
+            rows = [(info.name, *info.band, info.rate_hz) for info in channels]
+            database.executemany("REPLACE INTO channels VALUES (?, ?, ?, ?)", rows)
+            plans = [(plan.scan_name, plan.to_json()) for plan in arrays]
+            database.executemany("INSERT OR IGNORE INTO arrays VALUES (NULL, ?, ?)", plans)
+
+    def add_families(self, families: Sequence[Family], again_from_ns: int) -> None:
+        """Add new families of one channel, and mark its epochs from `again_from_ns` on to be scanned again."""
+        channels = families[0].channels
+        with self.transaction() as database:
+            self._set_families([*(family for family in self.families() if family.channels == channels), *families])
+            database.execute(
+                "DELETE FROM progress WHERE channel = ? AND epoch_ns >= ?", (join_ids(channels), again_from_ns)
+            )
+
+    def set_meta(self, key: str, value: str) -> None:
+        """Store text under this key in the `meta` table, in place of any that is there."""
+        with self.transaction():
+            self._insert("meta", [(key, value)])
+
+    def commit(self, results: Iterable[EpochResult], notices: Iterable[Notice] = ()) -> None:
+        """Store the results of some epochs and any notices, together with the progress marks that say they are done."""
+        with self.transaction() as database:
+            rows = [(notice.text.encode(errors="replace").decode(), notice.is_warning) for notice in notices]
+            database.executemany("INSERT OR IGNORE INTO notices VALUES (?, ?)", rows)
+            arrays = {plan.scan_name: (number, plan) for number, plan in enumerate(self.arrays(), 1)}
+            rules = self.confirmation()
+            for result in results:
+                for span in result.coverage:
+                    self._clear(result, span)
+                self._add(result)
+                replace_previews(database, result.scan, result.mark.epoch_ns, result.coverage, result.previews)
+                if result.readings is not None:
+                    replace_readings(database, result)
+                if result.coverage:
+                    solution_rows.mark_unlocated(database, [result.coverage[0].hull(result.coverage[-1])])
+                if result.excerpt:
+                    self._keep_best_excerpt(result.scan, result.excerpt)
+                if result.array:
+                    array_rows.replace_rows(database, *arrays[result.scan], result.array, result.coverage)
+                    self._set_conditions(result, result.array.element_conditions)
+                elif rules and result.coverage:
+                    evidence_rows.replace_evidence(database, result, rules.epoch_ns)
+                if result.separated:
+                    self._add_separated(result, result.separated)
+
+    def commit_events(self, epochs: Iterable[ConfirmedEpoch]) -> None:
+        """Save the events that the network stage confirmed in these epochs."""
+        with self.transaction() as database:
+            for epoch in epochs:
+                event_rows.replace_events(database, epoch)
+
+    def confirm_all_again(self) -> None:
+        """Note that the events of every epoch may change, as they do with new coordinates."""
+        with self.transaction() as database:
+            database.execute("REPLACE INTO pending SELECT DISTINCT epoch_ns FROM progress")
+
+    def locate_again(self, spans: Iterable[Span], meta: Mapping[str, str]) -> None:
+        """Store a new setup or calibration as metadata, and note the spans whose events it may change."""
+        with self.transaction() as database:
+            solution_rows.mark_unlocated(database, spans)
+            self._insert("meta", list(meta.items()))
+
+    def commit_solutions(self, span: Span, solutions: Mapping[EventKey, Solution]) -> None:
+        """Save the solutions of all the events that begin in a span."""
+        with self.transaction() as database:
+            solution_rows.replace_solutions(database, span, solutions)
+
+    def unlocated(self) -> list[Span]:
+        """The spans in which events or readings have changed since the events were located."""
+        return merge_spans(Span(*row) for row in self._rows("SELECT * FROM unlocated"))
+
+    def note_all_located(self) -> None:
+        """Note that the solutions are up to date."""
+        with self.transaction() as database:
+            database.execute("DELETE FROM unlocated")
+
+    def readings(self, span: Span, epoch_ns: int) -> Readings:
+        """Each channel's readings in a span."""
+        with sqlite.translating_errors(self.path):
+            return read_readings(self._database, span, epoch_ns)
+
+    def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
+        """Replace the hot periods, and make the catalog afresh from the transients within them.
+
+        A transient is taken if the FPSDMA of its component lies in the limits that `bands` gives for the period's band.
+        """
+        with self.transaction() as database:
+            database.execute("DELETE FROM hot_periods")
+            database.execute("DELETE FROM detections")
+            self._insert("hot_periods", [(p.band, *astuple(p.span), *astuple(p)[2:]) for p in periods])
+            query = f"""SELECT rowid, {", ".join(STORED_FIELDS[:-1])}, ?, scan || ' ' || family, NULL FROM transients
+                WHERE time_ns >= ? AND time_ns < ? AND fpsdma_hz BETWEEN ? AND ?"""
+            rows = {
+                rowid: tuple(row)
+                for period in sorted(periods, key=lambda period: -period.p_value)
+                for rowid, *row in database.execute(query, (period.band, *astuple(period.span), *bands[period.band]))
+            }
+            self._insert("detections", list(rows.values()))
+            scans = {row[-2] for row in rows.values()}
+            network = Network({str(scan): {str(other): _SAME_EVENT_NS for other in scans - {scan}} for scan in scans})
+            database.execute("REPLACE INTO meta VALUES ('network', ?)", (network.to_json(),))
+
+    def _set_families(self, families: Sequence[Family]) -> None:
+        for channels in dict.fromkeys(family.channels for family in families):
+            own = detector_file.to_bytes([family for family in families if family.channels == channels])
+            query = "INSERT INTO families VALUES (?1, ?2) ON CONFLICT (channel) DO UPDATE SET detector_file = ?2"
+            self._database.execute(query, (join_ids(channels), own))
+
+    def _set_conditions(self, result: EpochResult, by_channel: Mapping[str, Sequence[DataCondition]]) -> None:
+        for channel, conditions in by_channel.items():
+            for span in result.coverage:
+                self._cut_out("conditions", channel, result.mark.epoch_ns, span)
+            self._add_conditions(channel, conditions)
+
+    def _add_separated(self, result: EpochResult, separated: Separated) -> None:
+        scan, execute = result.scan, self._database.execute
+        execute("DELETE FROM fpsdma WHERE start_ns = ? AND scan = ?", (result.mark.epoch_ns, scan))
+        execute(
+            "DELETE FROM transients WHERE time_ns >= ? AND time_ns < ? AND scan = ?", (*astuple(result.mark.span), scan)
+        )
+        self._insert("fpsdma", [(*peak, scan) for peak in separated.peaks])
+        self._insert("transients", [(*to_row(row), scan, fpsdma_hz) for fpsdma_hz, row in separated.events])
+        self._set_conditions(result, separated.station_conditions)
+        for name, excerpt in separated.examples.items():
+            self._keep_best_excerpt(f"{scan} {name}", excerpt)
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """A context that gives the connection, and commits at its end or rolls back on an error."""
+        with sqlite.translating_errors(self.path), self._database:
+            yield self._database
+            if not self._is_signed and self._database.total_changes:
+                versions = json.dumps(list(dict.fromkeys([*self.versions(), __version__])))
+                self._database.execute("INSERT OR IGNORE INTO meta VALUES ('faintwave_version', ?)", (__version__,))
+                self._insert("meta", [("faintwave_versions", versions)])
+                self._is_signed = True
+
+    def _clear(self, result: EpochResult, span: Span) -> None:
+        """Delete the scan's detections, conditions, thresholds and overview within the span."""
+        channel, execute = result.scan, self._database.execute
+        query = "DELETE FROM detections WHERE scan = ? AND time_ns >= ? AND time_ns < ?"
+        # An array's events are replaced part by part, in `array_rows`. Only its provisional detections have no parts.
+        if result.array:
+            query += " AND NOT EXISTS (SELECT 1 FROM parts WHERE event = id)"
+        execute(query, (channel, span.start_ns, span.end_ns))
+        for table in ("conditions", "thresholds"):
+            self._cut_out(table, channel, result.mark.epoch_ns, span)
+        execute(
+            "DELETE FROM overview WHERE channel = ? AND start_ns >= ? AND start_ns < ? AND start_ns + step_ns > ? "
+            "AND start_ns + (length(samples) / 4 - 1) * step_ns < ?",
+            (channel, result.mark.epoch_ns, span.end_ns, span.start_ns, span.end_ns),
+        )
+
+    def _cut_out(self, table: str, channel: str, epoch_ns: int, span: Span) -> None:
+        """Remove the span from a table whose rows are time spans, and keep the parts of them that lie outside it."""
+        # No row reaches beyond its epoch, which bounds the search.
+        overlap = "channel = ? AND start_ns >= ? AND start_ns < ? AND end_ns > ?"
+        values = (channel, epoch_ns, span.end_ns, span.start_ns)
+        rows = self._database.execute(f"SELECT * FROM {table} WHERE {overlap}", values).fetchall()
+        self._database.execute(f"DELETE FROM {table} WHERE {overlap}", values)
+        for _, start_ns, end_ns, *rest in rows:
+            outside = [(start_ns, span.start_ns), (span.end_ns, end_ns)]
+            self._insert(table, [(channel, low, high, *rest) for low, high in outside if high > low])
+
+    def _add_conditions(self, channel: str, conditions: Sequence[DataCondition]) -> None:
+        self._insert("conditions", [(channel, c.span.start_ns, c.span.end_ns, c.kind) for c in conditions])
+
+    def _add(self, result: EpochResult) -> None:
+        channel, mark = result.scan, result.mark
+        self._insert("detections", [(*to_row(detection), channel, None) for detection in result.detections])
+        self._add_conditions(channel, result.conditions)
+        self._insert(
+            "thresholds", [(channel, t.span.start_ns, t.span.end_ns, *_threshold_row(t)) for t in result.levels]
+        )
+        self._insert("overview", [(channel, *_series_row(series)) for series in result.overview])
+        checksums = np.array(sorted(mark.checksums), "<u4").tobytes()
+        self._insert(
+            "progress", [(channel, mark.epoch_ns, mark.span.start_ns, mark.span.end_ns, checksums, mark.stamp)]
+        )
+
+    def _keep_best_excerpt(self, channel: str, excerpt: Excerpt) -> None:
+        """Store the excerpt, unless the stored one has more detections, or has as many and is earlier."""
+        query = (
+            "SELECT detection_count, -start_ns FROM excerpts WHERE channel = ? AND instr(name, ?) = 0 ORDER BY 2 DESC"
+        )
+        kept_rank = self._database.execute(query, (channel, CURVE)).fetchone()
+        if kept_rank is None or (excerpt.detection_count, -excerpt.series[0].start_ns) >= kept_rank:
+            self._database.execute("DELETE FROM excerpts WHERE channel = ?", (channel,))
+            self._insert("excerpts", [(channel, *_series_row(s), excerpt.detection_count) for s in excerpt.series])
+
+    def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+        sqlite.insert(self._database, table, rows)
+
+
+def _series_row(series: Series) -> tuple[str, int, int, bytes]:
+    values = series.values if series.values.dtype == np.float32 else series.values.clip(-_LARGEST, _LARGEST)
+    return series.name, series.start_ns, series.step_ns, values.astype("<f4", copy=False).tobytes()

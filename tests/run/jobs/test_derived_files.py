@@ -1,0 +1,133 @@
+"""A run's tables and report are written only as far as they have changed, and come out as if written afresh."""
+
+import csv
+import io
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import faintwave
+from faintwave.base.parallel.forks import in_forks
+from faintwave.events.catalog.event import EVENT_FIELDS, Event, to_columns
+from faintwave.report import event_digest
+from faintwave.report.figures import style
+from faintwave.report.figures.bins import Bins
+from faintwave.run.outputs import catalog_tables, csv_file
+from faintwave.run.planning.planner import Planner
+from faintwave.run.scans import preprocessing
+from faintwave.run.store import run_store
+from faintwave.run.store.run_database import RunDatabase
+from tests import synthetic
+
+TABLES = "detections.csv", "picks.csv"
+
+
+def day(number):
+    trace = synthetic.trace(synthetic.counts())
+    trace.stats.starttime += 86400 * number
+    return trace
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("method", ["auto", "stalta"])
+def test_tables_grow_from_the_last_change_and_equal_fresh_ones(tmp_path, monkeypatch, method):
+    written, add = [], catalog_tables.CatalogIndex.add
+    monkeypatch.setattr(catalog_tables.CatalogIndex, "add", lambda self, rows: (written.extend(rows), add(self, rows)))
+    for number, rewritten_days in ((0, 1), (3, 2), (9, 2), (12, 2), (6, 4)):
+        written.clear()
+        catalog = faintwave.detect(day(number), tmp_path, method=method)
+        assert len({event.event_id[:8] for event in written}) == rewritten_days
+    tables = [(tmp_path / name).read_bytes() for name in TABLES]
+    assert len(catalog) == tables[0].count(b"\n") - 1 == len(catalog.to_pandas())
+    (tmp_path / ".cache.sqlite").write_text("damaged" * 100)
+    catalog_tables.update_tables(RunDatabase.of_run(tmp_path), tmp_path)
+    assert [(tmp_path / name).read_bytes() for name in TABLES] == tables
+
+
+def test_only_what_changed_is_drawn_and_a_spoilt_file_is_written_again(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(style, "picture", lambda draw: drawn.append(draw) or "data:,")
+    first, second = day(0), day(0)
+    second.stats.station = "OTHER"
+
+    def figures_drawn(trace):
+        drawn.clear()
+        faintwave.detect(trace, tmp_path, method="stalta", workers=1)
+        return len(drawn)
+
+    count, table = figures_drawn(first), (tmp_path / TABLES[0]).read_bytes()
+    stamp = (tmp_path / "report.html").stat().st_mtime_ns
+    assert (figures_drawn(first), (tmp_path / "report.html").stat().st_mtime_ns) == (0, stamp)
+    (tmp_path / TABLES[0]).write_text("edited")
+    assert (figures_drawn(first), (tmp_path / TABLES[0]).read_bytes()) == (0, table)
+    assert figures_drawn(second) == count > 0
+
+
+def test_a_large_catalogs_sample_has_its_strongest_and_its_last_event(monkeypatch):
+    run = faintwave.detect(day(0), method="stalta")._run
+    monkeypatch.setattr(event_digest, "MOST_ROWS", 10)
+    events, digest = list(run.events()), event_digest.CatalogDigest.of(run, Bins.round(run.span(), 9), [])
+    assert (len(digest.rows), digest.total, digest.counts.sum()) == (10, len(events), len(events))
+    assert {events[-1], max(events, key=event_digest.strength)} <= set(digest.rows) <= set(events)
+
+
+@given(st.lists(st.tuples(st.text(), st.floats(), st.integers(-(10**18), 10**18)), max_size=9))
+def test_lines_are_those_of_the_csv_module(values):
+    events = [Event(ns, ns, ("A.B..C",), "m", text.replace("\0", ""), x, 1.0, snr_db=x) for text, x, ns in values]
+    expected = [list(map(csv_file.cell, EVENT_FIELDS, to_columns(event))) for event in events]
+    assert list(csv.reader(io.StringIO(csv_file.event_lines(events), newline=""))) == expected
+
+
+def test_the_share_of_a_fork_that_dies_is_done_all_the_same():
+    parent = os.getpid()
+    with in_forks([lambda n=n: n * n for n in range(300)], 3) as results:
+        assert results() == [n * n for n in range(300)]
+    with in_forks([lambda: 1, lambda: 2 if os.getpid() == parent else os._exit(1)], 2) as results:
+        os.waitid(os.P_PGID, 0, os.WEXITED | os.WNOWAIT)  # The fork has taken both tasks, and has died.
+        assert results() == [1, 2]
+
+
+def test_scans_that_share_channels_preprocess_them_once(monkeypatch):
+    """Each microphone has its own scan, and is in the test for coherence too."""
+    stream, asked, done, own = synthetic.two_stations(), [], [], preprocessing.Preprocessing
+    apply, regrid = own.apply, own.regrid
+    monkeypatch.setattr(own, "apply", lambda *arguments: asked.append(1) or apply(*arguments))
+    monkeypatch.setattr(own, "regrid", lambda *arguments: done.append(1) or regrid(*arguments))
+    monkeypatch.setattr(Planner, "learn_if_possible", lambda *_: [])
+    faintwave.detect(stream)
+    assert len(asked) == 2 * len(done) > 0
+
+
+def test_a_file_that_another_program_holds_stops_no_other(tmp_path, monkeypatch):
+    def replace(source, target, real=Path.replace):
+        if target.name == "detections.csv":
+            raise PermissionError(13, "Permission denied")
+        real(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(faintwave.FaintwaveError, match=r"detections.csv.*has it open, close it"):
+        faintwave.detect(day(0), tmp_path)
+    assert {"picks.csv", "report.html", "config.toml", "detectors.npz"} <= {path.name for path in tmp_path.iterdir()}
+    monkeypatch.undo()
+    faintwave.detect(day(0), tmp_path)
+    assert len((tmp_path / "detections.csv").read_text().splitlines()) == 35
+
+
+def test_a_run_records_each_version_that_wrote_to_it(tmp_path, monkeypatch):
+    faintwave.detect(day(0), tmp_path, method="stalta")
+    monkeypatch.setattr(run_store, "__version__", "99.0")
+    faintwave.detect(day(1), tmp_path, method="stalta")
+    assert RunDatabase.of_run(tmp_path).meta("faintwave_version") == faintwave.__version__
+    assert f"Made with faintwave {faintwave.__version__} and 99.0" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_tables_that_processes_write_in_parts_are_those_that_one_writes(tmp_path, monkeypatch):
+    days = [synthetic.trace(synthetic.counts(seed=day)[:20_000], offset_s=day * 86400) for day in range(5)]
+    run = faintwave.detect(days, tmp_path / "one", method="stalta", workers=2)._run
+    monkeypatch.setattr(catalog_tables, "_MOST_FOR_ONE_PROCESS", 3)
+    assert len(catalog_tables.update_tables(run, tmp_path / "many")) == 25
+    for name in ("detections.csv", "picks.csv"):
+        assert (tmp_path / "many" / name).read_text() == (tmp_path / "one" / name).read_text()
