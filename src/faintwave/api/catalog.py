@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from faintwave.api import exporting
 from faintwave.api.arguments import PathLike, Recordings, TimeLike
@@ -94,6 +94,23 @@ class Catalog:
     def to_pandas(self, **filters: Unpack[EventFilters]) -> "pandas.DataFrame":
         """A DataFrame with the columns of `detections.csv`. Times are in UTC."""
         return to_data_frame(exporting.filter_of(**filters).apply(self._run))
+
+    def event(self, event_id: str) -> "pandas.Series[Any]":
+        """The row of the event with an id, as a Series with the columns of `detections.csv` and then `withdrawn`.
+
+        Every id that was ever listed resolves. If its event has merged with another, the row is that one's, under that
+        one's id. If later data did away with it, the row is its last, and `withdrawn` says why. Otherwise that is None.
+
+        Parameters
+        ----------
+        event_id
+            As in the column `event_id`, such as "20040924T002345.2".
+        """
+        if not (found := self._run.event(str(event_id).strip())):
+            raise InputError(f"No event of this run has had the id {event_id!r}. Take one from the column event_id.")
+        row = to_data_frame([found[0]]).iloc[0].rename(found[0].event_id)
+        row["withdrawn"] = found[1]
+        return row
 
     def picks(self, **filters: Unpack[EventFilters]) -> "pandas.DataFrame":
         """A DataFrame with the columns of `picks.csv`."""

@@ -17,7 +17,7 @@ from faintwave.data.metadata.inventory import with_inventory
 from faintwave.events.location.setup import LocationSetup
 from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import run_folder
-from faintwave.run.jobs.locating import locate_events, store_setup
+from faintwave.run.jobs.cataloguing import store_setup, update_catalog
 from faintwave.run.planning.location_planning import known_setup, plan_location
 from faintwave.run.store.locking import sole_writer
 from faintwave.run.store.run_database import RunDatabase
@@ -76,7 +76,8 @@ def run_locate(run: RunDatabase, given: Settings, drops_model: bool, progress: P
         store.set_meta("settings", _as_stored(before, given, setup).model_dump_json())
         store_setup(store, setup, afresh=True)
         progress.start("Locating events")
-        locate_events(store, before.epoch_ns, Workers(given.workers, progress))
+        update_catalog(store, before.epoch_ns, Workers(given.workers, progress))
+        store.checkpoint()
         if folder:
             progress.start("Writing the report")
             run_folder.keep_objects(given, folder)

@@ -1,7 +1,7 @@
 """What faintwave's SQLite files share: format versions, migrations, and errors that say what to do."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,8 +22,14 @@ def checked_version(connection: sqlite3.Connection, path: Path | None, applicati
     return int(version) if tables else 0
 
 
-def upgrade(connection: sqlite3.Connection, application_id: int, version: int, steps: Sequence[str]) -> None:
-    """Switch on the write-ahead log, and run the migrations from `version` on in one transaction.
+def upgrade(
+    connection: sqlite3.Connection,
+    application_id: int,
+    version: int,
+    steps: Sequence[str],
+    finish: Callable[[], None] = lambda: None,
+) -> None:
+    """Switch on the write-ahead log, and run the migrations from `version` on and then `finish`, in one transaction.
 
     With a write-ahead log, readers and the writer never wait for each other. A power cut may then cost the last
     commits, which the next run does again, but never part of one.
@@ -31,7 +37,9 @@ def upgrade(connection: sqlite3.Connection, application_id: int, version: int, s
     connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
     if steps[version:]:
         pragmas = f"PRAGMA user_version = {len(steps)}; PRAGMA application_id = {application_id};"
-        connection.executescript(f"BEGIN; {''.join(steps[version:])} {pragmas} COMMIT;")
+        with connection:
+            connection.executescript(f"BEGIN; {''.join(steps[version:])} {pragmas}")
+            finish()
 
 
 def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:

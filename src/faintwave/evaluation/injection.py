@@ -10,10 +10,11 @@ from faintwave.base.signal.sliding import sliding_sum
 from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.channels import in_units
 from faintwave.evaluation.results import InjectionTrials
+from faintwave.events.catalog.scales import EMERGENT, SHARP
 from faintwave.methods.detectors.calibrated import DetectorOutput
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
 from faintwave.methods.families.family import Family
-from faintwave.run.scans.channel_onsets import find_onsets
+from faintwave.run.scans.channel_onsets import OnsetBands, find_onsets
 from faintwave.run.scans.channel_scan import ChannelScan, MultichannelEpoch
 
 RUNG_DB = 2  # The step between the levels at which events are injected.
@@ -98,7 +99,8 @@ def _real_events(
     )
     onsets_ns = np.array([span.start_ns for span in matches])
     for epoch in filter(None, epoch_data.filtered_epochs):
-        rows = find_onsets(epoch, epoch, scan.channels[0], matches, scan.preprocessing.preset.time_scale).rows
+        bands, time_scale = OnsetBands(epoch, epoch, None), scan.preprocessing.preset.time_scale
+        rows = find_onsets(bands, scan.channels[0], matches, time_scale, [SHARP, EMERGENT]).rows
         is_match = np.isin(rows["time_ns"] // SECOND, (onsets_ns[:, None] // SECOND + np.arange(-1, 2)))
         for row in rows[is_match | (rows["log_own_per_day"] < np.log(_EVENTS_PER_DAY))]:
             onset = trace.position(int(row["time_ns"]))

@@ -70,7 +70,7 @@ def section_data(run: RunDatabase, rows: Sequence[Event]) -> tuple[dict[str, Any
         row, by_station = rows[number], dict[str, list[Pick]]()
         for pick in (pick for pick in row.picks if abs(pick.time_ns - row.time_ns) < _LONGEST_SECTION_NS):
             by_station.setdefault(pick.channel if pick.phase == "I" else station_of(pick.channel), []).append(pick)
-        if len(by_station) < 2 or row.back_azimuth_deg is not None:
+        if len(by_station) < 2 or row.is_beam:
             continue
         stations = [_station(run, row.time_ns, picks) for picks in by_station.values()]
         size = sum(len(piece[3]) + _OVERHEAD_BYTES for each in stations for piece in each[3])

@@ -9,7 +9,7 @@ from faintwave.base.errors import InputError
 from faintwave.base.notices import LOGGER, listed
 from faintwave.base.tables.numbers import degrees, number, read_degrees, read_metres
 from faintwave.base.tables.reading import ColumnIndices, Layout, Row, Table, read_table
-from faintwave.data.waveforms.geometry import Coordinates, Place, Projected
+from faintwave.data.waveforms.geometry import Coordinates, Place, Projected, offset_m
 
 _COLUMNS = {
     "id": (
@@ -32,6 +32,7 @@ _COLUMNS = {
 HIGHEST_M = 12_000.0
 """No sensor is further from sea level. A larger number stands for an elevation that is not known."""
 _HEMISPHERES = {"lat": "[NS]", "lon": "[EW]"}
+_HIGHEST_KM, _NETWORK_M = 9.0, 1000.0
 _CLOSEST_M = 2.0  # No sensors lie so near each other, so numbers that differ by less are degrees.
 
 
@@ -64,7 +65,7 @@ def read_places(text: str, origin: str) -> list[tuple[str, Place]]:
         places = list(map(Projected, *columns))
     elif any("east_km" in row.cells or "north_km" in row.cells for row in table.rows):
         places = [_from_kilometres(row, table) for row in table.rows]
-    rows = zip(table.rows, places, _elevations_m(table), strict=False)
+    rows = zip(table.rows, places, _elevations_m(table, places), strict=False)
     return [(_name(row, table), replace(place, elevation_m=elevation_m)) for row, place, elevation_m in rows]
 
 
@@ -75,12 +76,29 @@ def _from_kilometres(row: Row, table: Table) -> Projected:
     return Projected(east_m, north_m)
 
 
-def _elevations_m(table: Table) -> list[float | None]:
+def _are_kilometres(table: Table, places: Sequence[Place]) -> bool:
+    """Whether elevations with no stated unit are all small fractions, on a network too wide to be so level."""
+    title = (table.titles or {}).get("elevation_m", "")
+    cells = [cell for row in table.rows if (cell := row.cells.get("elevation_m"))]
+    if not cells or re.search(r"(^|[^a-z])m(asl|eters?|etres?)?\W*$", title.lower()) or title.endswith("M"):
+        return False
+    values = [number(cell) for cell in cells]
+    is_wide = any(math.hypot(*offset_m(place, places[0])) > _NETWORK_M for place in places)
+    return is_wide and all(abs(value) < _HIGHEST_KM for value in values) and any(value % 1 for value in values)
+
+
+def _elevations_m(table: Table, places: Sequence[Place]) -> list[float | None]:
     """Each row's elevation, or None where it has none. In metres, 1,609 and 1.609 both stand for thousands."""
+    if in_kilometres := _are_kilometres(table, places):
+        LOGGER.warning(
+            "The elevations in %s are all under %g, so they are read as kilometres. For metres, head them elevation_m.",
+            table.origin,
+            _HIGHEST_KM,
+        )
 
     def of(row: Row) -> float:
-        if "elevation_km" in row.cells:
-            return 1000 * number(row.cells["elevation_km"])
+        if in_kilometres or "elevation_km" in row.cells:
+            return 1000 * number(row.cells.get("elevation_m" if in_kilometres else "elevation_km", ""))
         cell = row.cells.get("elevation_m", "").removesuffix("m").strip()
         return number(re.sub(r"^(-?[1-9])[.,](\d{3})$", r"\1\2", cell))
 

@@ -11,10 +11,10 @@ from faintwave.base.times import SECOND
 from faintwave.data.waveforms.geometry import distances_m
 from faintwave.events.association import tuning
 from faintwave.events.association.plan import NetworkPlan
-from faintwave.events.association.witnesses import Witness, positions_of
+from faintwave.events.association.witnesses import Witnesses
+from faintwave.events.catalog.scales import BRIEF, EMERGENT, SHARP, SLOW, Scale
 
-_TRIAL_SOURCES, _DISTANT_SHARE, _FINE_ENOUGH_S = 3000, 0.2, 0.15
-_EMERGENT_ERROR_S, _LEAST_EMERGENT_S = 2.0, 3.0  # An emergent onset is timed this poorly.
+_TRIAL_SOURCES, _DISTANT_SHARE = 3000, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,28 @@ class Moveouts:
     members: Sequence[int]
     delays_s: FloatArray
     tolerance_s: float
-    is_emergent: bool = False
+    scale: Scale = SHARP
     source: str | None = None
     """The named source that gives them, if one does."""
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether they time an event well: all sharp ones, and brief ones that cross their stations quickly."""
+        is_tight = np.median(self.delays_s.max(axis=1)) + self.tolerance_s <= 2 * tuning.BRIEF_SPREAD_S
+        return self.scale == SHARP or (self.scale == BRIEF and bool(is_tight))
 
-def moveouts_for(witnesses: Sequence[Witness], groups: Sequence[Sequence[int]], plan: NetworkPlan) -> list[Moveouts]:
+    @property
+    def weight(self) -> float:
+        """What their coincidences count for, when the false alarms are shared among all searches."""
+        return 1.0 if self.is_timed or self.scale == EMERGENT else tuning.RARE_SCALE_WEIGHT
+
+
+def moveouts_for(witnesses: Witnesses, groups: Sequence[Sequence[int]], plan: NetworkPlan) -> list[Moveouts]:
     """All that are searched from the start: for each group of neighbours, and for each named source."""
     found = [each for group in groups if len(group) > 1 for each in _of_group(witnesses, group, plan)]
     for name, vent in plan.joining.vents.items() if plan.stacks_sources else ():
         travel_ns = {
-            i: vent.travel_ns[w.channels[0]] for i, w in enumerate(witnesses) if w.channels[0] in vent.travel_ns
+            i: vent.travel_ns[w.channels[0]] for i, w in enumerate(witnesses.each) if w.channels[0] in vent.travel_ns
         }
         if len(travel_ns) > 1:
             delays_s = np.array([list(travel_ns.values())]) / (SECOND * plan.time_scale)
@@ -43,22 +54,28 @@ def moveouts_for(witnesses: Sequence[Witness], groups: Sequence[Sequence[int]], 
     return found
 
 
-def _of_group(witnesses: Sequence[Witness], group: Sequence[int], plan: NetworkPlan) -> Iterator[Moveouts]:
-    kind, positions = witnesses[group[0]].kind, positions_of([witnesses[i] for i in group])
+def _of_group(witnesses: Witnesses, group: Sequence[int], plan: NetworkPlan) -> Iterator[Moveouts]:
+    kind, positions = witnesses[group[0]].kind, witnesses.positions_m(group)
     at_once = np.zeros((1, len(group)))
     if plan.window_s or positions is None:
         spreads_s = [plan.window_s / 2 / plan.time_scale] if plan.window_s else tuning.SPREADS_S[kind]
         yield from (Moveouts(group, at_once, spread_s) for spread_s in spreads_s)
-        yield Moveouts(group, at_once, max(spreads_s) + _EMERGENT_ERROR_S, is_emergent=True)
-        return
-    positions = (positions / plan.time_scale).round()
-    delays_s, tolerance_s = _from_geometry(tuple(map(tuple, positions.tolist())), kind, tuning.MOVEOUTS)
-    yield Moveouts(group, delays_s, tolerance_s)
-    spread_s = float(np.median(delays_s.max(axis=1)))
-    yield Moveouts(group, at_once, max(_LEAST_EMERGENT_S, spread_s / 2 + _EMERGENT_ERROR_S), is_emergent=True)
-    for near in _subnetworks(positions) if len(group) > tuning.LARGE_NETWORK else ():
-        own = _from_geometry(tuple(map(tuple, positions[near].tolist())), kind, tuning.MOVEOUTS // 4)
-        yield Moveouts([group[i] for i in near], *own)
+        for spread_s in (min(tuning.BRIEF_SPREAD_S / 2, *spreads_s), spreads_s[len(spreads_s) // 2]):
+            yield Moveouts(group, at_once, spread_s, BRIEF)
+        half_spread_s = max(spreads_s)
+    else:
+        positions = (positions / plan.time_scale).round()
+
+        def of(members: Sequence[int], most: int, scale: Scale) -> Moveouts:
+            places = tuple(map(tuple, positions[members].tolist()))
+            return Moveouts([group[i] for i in members], *_from_geometry(places, kind, most, scale.timing_s), scale)
+
+        yield (whole := of(range(len(group)), tuning.MOVEOUTS, SHARP))
+        yield of(range(len(group)), tuning.MOVEOUTS // 2, BRIEF)
+        for near in _subnetworks(positions) if len(group) > tuning.LARGE_NETWORK else ():
+            yield of(near, tuning.MOVEOUTS // 4, SHARP)
+        half_spread_s = max(1.0, float(np.median(whole.delays_s.max(axis=1))) / 2)
+    yield from (Moveouts(group, at_once, half_spread_s + scale.timing_s, scale) for scale in (EMERGENT, SLOW))
 
 
 def _subnetworks(positions: FloatArray) -> Iterator[list[int]]:
@@ -71,7 +88,9 @@ def _subnetworks(positions: FloatArray) -> Iterator[list[int]]:
 
 
 @lru_cache(maxsize=1024)
-def _from_geometry(places: tuple[tuple[float, ...], ...], kind: str, most: int) -> tuple[FloatArray, float]:
+def _from_geometry(
+    places: tuple[tuple[float, ...], ...], kind: str, most: int, timing_s: float
+) -> tuple[FloatArray, float]:
     """A few moveouts that stand for those of sources under the network and far from it, and the tolerance to use.
 
     Trial sources have straight rays at speeds of their own. Each further moveout is one that those so far fit badly.
@@ -82,7 +101,9 @@ def _from_geometry(places: tuple[tuple[float, ...], ...], kind: str, most: int) 
     sources = ranges_m * np.exp(2j * np.pi * rng.random(count))
     depths_m = 0.6 * aperture_m * rng.random(count) ** 2 * (kind == "seismic")
     paths_m = np.hypot(abs(sources[:, None] - positions @ [1, 1j]), depths_m[:, None])
-    delays_s = paths_m / rng.uniform(*tuning.SPEEDS_M_S[kind], count)[:, None]
+    slowest_m_s, fastest_m_s = tuning.SPEEDS_M_S[kind]
+    slowest_m_s = min(slowest_m_s, tuning.SURFACE_M_S + tuning.FASTER_EACH_M * aperture_m)
+    delays_s = paths_m / rng.uniform(slowest_m_s, fastest_m_s, count)[:, None]
     delays_s -= delays_s.min(axis=1, keepdims=True)
     centred, misfits_s = delays_s - delays_s.mean(axis=1, keepdims=True), np.full(count, np.inf)
     chosen = [int(np.argmin(delays_s.max(axis=1)))]
@@ -90,6 +111,6 @@ def _from_geometry(places: tuple[tuple[float, ...], ...], kind: str, most: int) 
         errors_s = centred - centred[chosen[-1]]
         # The worst station's error, but on a large network no more than twice the usual one.
         misfits_s = np.minimum(misfits_s, np.minimum(abs(errors_s).max(axis=1), 2 * errors_s.std(axis=1)))
-        if len(chosen) == most or np.quantile(misfits_s, 0.9) < _FINE_ENOUGH_S:
-            return delays_s[chosen], float(np.median(misfits_s)) + tuning.TIMING_ERROR_S
+        if len(chosen) == most or np.quantile(misfits_s, 0.9) < timing_s / 2:
+            return delays_s[chosen], float(np.median(misfits_s)) + timing_s
         chosen.append(int(np.argsort(misfits_s)[int(0.97 * count)]))

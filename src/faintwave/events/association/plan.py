@@ -1,4 +1,4 @@
-"""What the network stage needs to know of a run."""
+"""What the associator needs to know of a run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -13,10 +13,10 @@ from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.peaks import window_peaks
 from faintwave.events.association import tuning
-from faintwave.events.association.stacking import OnsetStack, Scores
+from faintwave.events.association.ranks import Scores
+from faintwave.events.association.stacking import OnsetStack
 from faintwave.events.association.witnesses import StageClock
 from faintwave.events.catalog.evidence import STRENGTHS, SlideCounts
-from faintwave.events.onsets.tuning import TICK_S
 
 _CELL_S, _CELLS_APART = 3.0, 2  # Peaks of any stack within so many cells are one coincidence.
 _MOST_BINS = 2**21  # Of all witnesses' scores at a time, which bounds the memory.
@@ -59,20 +59,22 @@ def slide(stacks: Sequence[OnsetStack], shifts: FloatArray, clock: StageClock, d
 
     `days` is how long the witnesses work together in one slide.
     """
-    cells = np.full((len(shifts), 2 + _CELLS_APART + int(clock.tick_count * TICK_S / _CELL_S)), -np.inf, np.float32)
+    cells = np.full(
+        (len(shifts), 2 + _CELLS_APART + int(clock.tick_count * tuning.TICK_S / _CELL_S)), -np.inf, np.float32
+    )
     for stack in stacks:
-        open_bins = [bins for bins in stack.layers[0].bins if len(bins)]
+        open_bins = [member.open_bins for member in stack.members if len(member.open_bins)]
         if len(open_bins) < 2:
             continue
         first, stop = min(int(bins[0]) for bins in open_bins), max(int(bins[-1]) for bins in open_bins) + 1
         length = stop - first + int(stack.delays.max())
-        batch = max(1, _MOST_BINS // (length * len(stack.witnesses)))
+        batch = max(1, _MOST_BINS // (length * len(stack.members)))
         for done in range(0, len(shifts), batch):
             own = shifts[done : done + batch, stack.moveouts.members]
-            slid = np.zeros((len(stack.witnesses), len(own), length), np.uint16)
-            for scores, layer_bins in stack.layers:
-                for i, bins in enumerate(layer_bins):
-                    _rotate(scores[i, : len(bins)], bins - first, (own[:, i] * len(bins)).astype(np.int64), slid[i])
+            slid = np.zeros((len(stack.members), len(own), length), np.uint16)
+            for i, member in enumerate(stack.members):
+                bins = member.open_bins
+                _rotate(member.noise, bins - first, (own[:, i] * len(bins)).astype(np.int64), slid[i])
             sums = stack.best_sums(slid.reshape(len(slid), -1))
             cell_of = ((first + np.arange(stop - first)) * stack.step_s / _CELL_S).astype(np.int64)
             _keep_best(sums, length, stack.strengths, cell_of, cells[done : done + batch])
@@ -89,7 +91,7 @@ def _rotate(scores: Scores, places: IntArray, shifts: IntArray, out: Scores) -> 
         for run in range(len(starts) - 1 if len(places) else 0):
             source, target = twice[shift + starts[run] : shift + starts[run + 1]], out[row, places[starts[run]] :]
             for i in range(len(source)):
-                target[i] = max(target[i], source[i])
+                target[i] = source[i]
 
 
 @kernel

@@ -1,36 +1,19 @@
-"""Summing the witnesses' onsets along moveouts.
+"""Summing the witnesses' scores along moveouts."""
 
-An onset's score comes from its rank among its witness's noise, and not from its size. So the loudest gust scores no
-more than the highest rank can, which is too little for an event: no station can carry one alone.
-"""
-
-from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.events.association import tuning
+from faintwave.events.association.arrivals import FREE
 from faintwave.events.association.moveouts import Moveouts
-from faintwave.events.association.witnesses import StageClock, Witness
-from faintwave.events.onsets.tuning import TICK_S
+from faintwave.events.association.ranks import Ranks, Scores
 
-Scores = NDArray[np.uint16]
-SCORE_UNIT = 8
-"""Scores are whole numbers, in this many steps for each factor of e."""
 _BINS_IN_TOLERANCE = 2
 _SHARED_PEAKS_POWER = 0.7  # So many moveouts count as this power of so many independent trials.
 _BLOCK = 2048
-
-
-class Layer(NamedTuple):
-    """The scores of one kind of noise onset, with each witness's bins in which that kind can come set end to end."""
-
-    scores: Scores
-    bins: list[IntArray]
 
 
 class OnsetStack:
@@ -40,45 +23,25 @@ class OnsetStack:
     of moveouts on one scale, which the time slides then calibrate.
     """
 
-    def __init__(self, moveouts: Moveouts, witnesses: Sequence[Witness], clock: StageClock) -> None:
-        self.moveouts, self._clock = moveouts, clock
-        self.witnesses = [witnesses[i] for i in moveouts.members]
-        ticks = max(1, round(moveouts.tolerance_s / TICK_S / _BINS_IN_TOLERANCE))
-        self.step_s = ticks * TICK_S
-        self.reach = round(moveouts.tolerance_s / self.step_s)
+    def __init__(self, moveouts: Moveouts, ranks: Ranks) -> None:
+        self.moveouts, self._arrivals = moveouts, ranks.arrivals
+        ticks = max(1, round(moveouts.tolerance_s / tuning.TICK_S / _BINS_IN_TOLERANCE))
+        self.step_s = ticks * tuning.TICK_S
+        self.reach = max(1, round(moveouts.tolerance_s / self.step_s))
         self.delays = np.rint(moveouts.delays_s / self.step_s).astype(np.int64)
-        shape = len(self.witnesses), -(-clock.tick_count // ticks) + int(self.delays.max())
-        self.free: Scores = np.zeros(shape, np.uint16)
-        """For each witness and bin, the best score among the unclaimed onsets within the tolerance."""
-        self.layers = [Layer(np.zeros(shape, np.uint16), []) for _ in ("clear", "faint")]
-        """The same among the onsets that count as noise. A clear one can come at any time, but a faint one cannot."""
-        self.scores = [onset_scores(w, moveouts.is_emergent, self.window_s) for w in self.witnesses]
-        self._bins = [(witness.times_s / self.step_s + 1e-6).astype(np.int64) for witness in self.witnesses]
-        for i, witness in enumerate(self.witnesses):
-            _spread(self._bins[i], self.scores[i] * witness.is_free, self.reach, self.free[i])
-            of_events = witness.is_clear & ~witness.is_noise & moveouts.is_emergent
-            kinds = (witness.is_clear, of_events), (~witness.is_clear, witness.is_clear)
-            for layer, (is_own, casts) in zip(self.layers, kinds, strict=True):
-                layer.bins.append(np.flatnonzero(witness.live_ticks(moveouts.is_emergent, casts)[::ticks]))
-                scores = self.scores[i] * (witness.is_noise & is_own)
-                _spread_within(self._bins[i], scores, self.reach, layer.bins[i], layer.scores[i])
-
-    @property
-    def window_s(self) -> float:
-        """The length of the window in which a witness's best onset counts."""
-        return (2 * self.reach + 1) * self.step_s
+        self.members = [ranks.binned(i, moveouts.scale, ticks, self.reach) for i in moveouts.members]
+        self.free: Scores = np.zeros((len(self.members), len(self.members[0].free) + self.delays.max()), np.uint16)
+        for row, member in zip(self.free, self.members, strict=True):
+            row[: len(member.free)] = member.free
 
     @cached_property
     def strengths(self) -> FloatArray:
         """The strength of each possible sum. Over all slides, the law of a sum is the convolution of the witnesses'."""
         law = np.ones(1)
-        for i, scores in enumerate(self.scores):
-            at_most = np.ones(int(scores.max(initial=0)) + 1)
-            for layer in (layer for layer in self.layers if len(layer.bins[i])):
-                counts = np.bincount(layer.scores[i, : len(layer.bins[i])], minlength=len(at_most))
-                at_most *= np.cumsum(counts) / counts.sum()
-            law = np.convolve(law, np.trim_zeros(np.diff(at_most, prepend=0), "b"))
-        trials = len(self.delays) ** _SHARED_PEAKS_POWER / self._clock.days(self.window_s / TICK_S)
+        for noise in (member.noise for member in self.members if len(member.noise)):
+            law = np.convolve(law, np.bincount(noise) / len(noise))
+        window_days = self._arrivals.clock.days((2 * self.reach + 1) * self.step_s / tuning.TICK_S)
+        trials = len(self.delays) ** _SHARED_PEAKS_POWER / window_days / self.moveouts.weight
         return np.asarray(-np.log(np.maximum(np.cumsum(law[::-1])[::-1] * trials, 1e-300)))
 
     def strength_of(self, sums: Scores) -> FloatArray:
@@ -89,40 +52,24 @@ class OnsetStack:
         """For each bin as the time of the first arrival, the highest sum over the moveouts."""
         return _best_sums(scores, self.delays)
 
-    def arrivals(self, first_bin: int) -> tuple[FloatArray, dict[int, int]]:
-        """For the best moveout from this bin: when it reaches each witness, and the onset there for those with one."""
-        rows = np.arange(len(self.witnesses))
+    def along(self, first_bin: int) -> tuple[FloatArray, dict[int, int]]:
+        """For the best moveout from this bin: when it reaches each member, and the onset that counts there.
+
+        An onset is given by its place among the member's onsets of this scale. A member with none is left out.
+        """
+        rows = np.arange(len(self.members))
         bins = first_bin + self.delays[np.argmax(self.free[rows, first_bin + self.delays].sum(axis=1))]
         onsets = {}
         for i in np.flatnonzero(self.free[rows, bins]).tolist():
-            is_near = abs(self._bins[i] - bins[i]) <= self.reach
-            onsets[i] = int(np.argmax(self.scores[i] * (is_near & self.witnesses[i].is_free)))
+            member = self.members[i]
+            start, stop = member.bins.searchsorted((bins[i] - self.reach, bins[i] + self.reach + 1))
+            fitting = start + np.flatnonzero(member.scores[start:stop] == self.free[i, bins[i]])
+            onsets[i] = int(fitting[np.argmax(self._arrivals.owner[self.indices(i)[fitting]] == FREE)])
         return bins * self.step_s, onsets
 
-
-def onset_scores(witness: Witness, is_emergent: bool, window_s: float) -> Scores:
-    """The score of each of a witness's onsets in a window of this length. It is 0 for those of the other sharpness."""
-    is_live = witness.live_ticks(is_emergent, witness.is_clear)
-    is_own = witness.rows["is_emergent"] == is_emergent
-    is_own &= witness.is_clear | is_live.take((witness.times_s / TICK_S).astype(int), mode="clip")
-    noise = np.sort(witness.heights[is_own & witness.is_noise])
-    ranks = np.maximum(1, len(noise) - np.searchsorted(noise, witness.heights) + ~witness.is_noise)
-    chances = ranks * window_s / max(np.count_nonzero(witness.is_open) * TICK_S, window_s)
-    return np.asarray(np.rint(SCORE_UNIT * np.log1p(tuning.PRIOR_CHANCE / chances)) * is_own, np.uint16)
-
-
-def _spread_within(bins: IntArray, scores: Scores, reach: int, kept_bins: IntArray, out: Scores) -> None:
-    """As `_spread`, on a time axis that has only the kept bins. Its ends are joined, so that no score loses width."""
-    places = np.searchsorted(kept_bins, bins)
-    for turn in (-len(kept_bins), 0, len(kept_bins)):
-        _spread(places + turn, scores, reach, out[: len(kept_bins)])
-
-
-@kernel
-def _spread(bins: IntArray, scores: Scores, reach: int, out: Scores) -> None:
-    for i in range(len(bins)):
-        for j in range(max(0, bins[i] - reach), min(len(out), bins[i] + reach + 1)):
-            out[j] = max(out[j], scores[i])
+    def indices(self, member: int) -> IntArray:
+        """The indices, among all arrivals, of a member's onsets of this scale."""
+        return self._arrivals.onsets[self.moveouts.members[member]][self.moveouts.scale.number]
 
 
 @kernel

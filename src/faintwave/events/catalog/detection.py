@@ -31,6 +31,11 @@ class Detection:
     apparent_velocity_m_s: float | None = None
     source: str | None = None
 
+    @property
+    def is_beam(self) -> bool:
+        """Whether it is a plane wave across an array."""
+        return self.method in ("fisher", "hough")
+
 
 FIELDS = tuple(field.name for field in fields(Detection))
 """The names of the fields of `Detection`, in order."""

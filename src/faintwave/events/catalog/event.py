@@ -19,8 +19,9 @@ COINCIDENCE, COHERENCE, FAMILY, OWN_NOISE, BEAM = "coincidence", "coherence", "f
 ONE_STATION, PERIODIC, UNCONFIRMED = "one_station", "periodic", "unconfirmed"
 CLIPPED, OUTSIDE_NETWORK, FEW_PICKS = "clipped", "outside_network", "few_picks"
 FAMILY_PLACE, ASSUMED_DISTANCE = "family_place", "assumed_distance"
-DUPLICATE = "duplicate"
-"""The words of the column `flags`. The catalog leaves out a duplicate, so only a live line can have that word."""
+OVERLAPPED, FAMILY_INDEX = "overlapped", "family_index"
+REGIONAL, ELECTRONIC = "regional", "electronic"
+"""The words of the column `flags`."""
 EVENT_FIELDS = (*STORED_FIELDS, "event_id", "stations", "flags", *Origin._fields, *Size._fields)
 COLUMNS = tuple(name.removesuffix("_ns") for name in EVENT_FIELDS)
 """The header of `detections.csv`."""
@@ -39,8 +40,7 @@ PICK_FIELDS = (
 )
 PICK_COLUMNS = tuple(name.removesuffix("_ns") for name in PICK_FIELDS)
 """The header of `picks.csv`."""
-ID_STEP_NS = SECOND // 10
-_values, _after_id = attrgetter(*FIELDS), attrgetter("flags", "evidence", "picks", "origin", "size")
+_values = attrgetter(*FIELDS)
 _pick_values = attrgetter(*PICK_FIELDS[1:])
 
 
@@ -85,6 +85,8 @@ class Event(Detection):
     picks: tuple[Pick, ...] = ()
     origin: Origin = NO_ORIGIN
     size: Size = NO_SIZE
+    scale: str | None = None
+    """The name of the time scale on which its onsets showed best, if onsets confirmed it."""
 
     @classmethod
     def of(cls, detection: Detection, **more: Any) -> "Event":
@@ -128,20 +130,14 @@ def rms_residual_s(picks: Iterable[Pick]) -> float:
     return math.sqrt(sum(squares) / max(1, len(squares)))
 
 
-def with_ids(events: Iterable[Event]) -> Iterator[Event]:
-    """Give events that are in order of time their ids: the time to a tenth of a second, and a count if it is shared.
+def id_at(time_ns: int) -> str:
+    """The id of an event that is first seen at this time, to a tenth of a second. A count follows one that is taken.
 
-    >>> events = [Event(ns, 0, (), "", None, 0, 0) for ns in (1_260_000_000, 1_270_000_000)]
-    >>> [event.event_id for event in with_ids(events)]
-    ['19700101T000001.2', '19700101T000001.2-2']
+    >>> id_at(1_260_000_000)
+    '19700101T000001.2'
     """
-    last, count = None, 0
-    for event in events:
-        tenths = event.time_ns // ID_STEP_NS
-        last, count = tenths, count + 1 if tenths == last else 1
-        hour, within = divmod(tenths, 36_000)
-        name = f"{_hour_text(hour)}{within // 600:02}{within // 10 % 60:02}.{within % 10}{f'-{count}' * (count > 1)}"
-        yield Event(*_values(event), name, *_after_id(event))  # type: ignore[call-arg]
+    hour, tenths = divmod(time_ns // (SECOND // 10), 36_000)
+    return f"{_hour_text(hour)}{tenths // 600:02}{tenths // 10 % 60:02}.{tenths % 10}"
 
 
 @lru_cache(maxsize=4)

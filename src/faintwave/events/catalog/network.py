@@ -1,6 +1,6 @@
 """Joining the detections of one event at several stations, by their times alone.
 
-A run that lists its detections joins them as they are read, so the result does not depend on chunks or restarts.
+This is for a run that lists its detections, as one with a named method does. Others have the associator.
 """
 
 import json
@@ -54,10 +54,9 @@ class Network:
         return max([0, *spreads, *(ns for windows in self.windows_ns.values() for ns in windows.values())])
 
     def events(self, found: Iterable[ScanDetection]) -> Iterator[Event]:
-        """Join detections, which must be in order of time, into events. Those on too few stations are left out."""
+        """Join detections, which must be in order of time, into events."""
         for group, source in self.groups(found):
-            if self.min_stations <= 1 or group[0][0] in self.apart or len(_stations(group)) >= self.min_stations:
-                yield _joined([row for _, row in group], source) if len(group) > 1 else Event.of(group[0][1])
+            yield _joined([row for _, row in group], source) if len(group) > 1 else Event.of(group[0][1])
 
     def groups(self, found: Iterable[ScanDetection]) -> Iterator[tuple[list[ScanDetection], str | None]]:
         """The detections of each event, and the vent that they fit, if any.

@@ -11,7 +11,7 @@ from faintwave.base.times import Span
 ONSET = np.dtype(
     [
         ("time_ns", "<i8"),
-        ("is_emergent", "?"),  # Whether it was found with the long windows.
+        ("scale", "u1"),  # The number of the time scale on which it was found.
         ("rise", "<f2"),  # The natural logarithm of the step in power, combined over the bands.
         ("hold_s", "<f2"),  # Until the power has first fallen well below its peak.
         ("duration_s", "<f2"),  # Until it is nearly back where it was.
@@ -39,7 +39,7 @@ class Onsets:
     def replaced(self, span: Span, new: "Onsets") -> "Onsets":
         """These, with those in the span replaced by the new ones there."""
         rows = np.concatenate((self.rows[~self._are_in(span)], new.inside(span).rows))
-        return Onsets(rows[np.lexsort((rows["is_emergent"], rows["time_ns"]))], new.unit or self.unit)
+        return Onsets(rows[np.lexsort((rows["scale"], rows["time_ns"]))], new.unit or self.unit)
 
     def _are_in(self, span: Span) -> NDArray[np.bool_]:
         return np.asarray((self.rows["time_ns"] >= span.start_ns) & (self.rows["time_ns"] < span.end_ns))

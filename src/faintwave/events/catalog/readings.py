@@ -39,9 +39,11 @@ class Reading(NamedTuple):
     correlation: float
     fitted: float
     """The peak of the stack, scaled to fit this event: as `wood_anderson`, or for infrasound as `amplitude`."""
+    is_brief: bool
+    """Whether it is of a brief onset, and so was timed and sized at high frequencies and in short windows."""
 
 
-_TYPES = "<i8", "<f2", "<f2", "<f2", "<f4", "<f4", "<f4", "<f2", "<f2", "<f2", "<f2", "?", "<u4", "<f2", "<f4"
+_TYPES = "<i8", "<f2", "<f2", "<f2", "<f4", "<f4", "<f4", "<f2", "<f2", "<f2", "<f2", "?", "<u4", "<f2", "<f4", "?"
 READING = np.dtype(list(zip(Reading._fields, _TYPES, strict=True)))
 ReadingRows = NDArray[Any]
 """A structured array of `READING`, in order of time."""
@@ -64,4 +66,4 @@ def between(rows: ReadingRows, start_ns: int, end_ns: int) -> ReadingRows:
 def merged(*parts: ReadingRows) -> ReadingRows:
     """All these readings in one array, in an order that does not depend on how they were parted."""
     rows = np.concatenate((NO_READINGS, *parts))
-    return np.asarray(rows[np.lexsort((rows["family"], rows["time_ns"]))])
+    return np.asarray(rows[np.lexsort((rows["is_brief"], rows["family"], rows["time_ns"]))])

@@ -12,7 +12,6 @@ import numpy as np
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.geometry import Place, place_at, turn_deg
 from faintwave.events.catalog.event import FEW_PICKS, Event
-from faintwave.events.catalog.solution import EventKey, key_of
 from faintwave.events.location import tuning
 from faintwave.events.location.bearing_fit import BearingFit, Bearings, fit_bearings
 from faintwave.events.location.candidates import offsets_km
@@ -63,7 +62,7 @@ def reach_ns(centres: Mapping[tuple[str, ...], SourcePoint]) -> int:
     return max((_reach_ns(one, other) for one, other in combinations(centres.values(), 2)), default=0)
 
 
-def cross_arrays(events: Sequence[Event], centres: Mapping[tuple[str, ...], SourcePoint]) -> dict[EventKey, Placement]:
+def cross_arrays(events: Sequence[Event], centres: Mapping[tuple[str, ...], SourcePoint]) -> dict[Event, Placement]:
     """The placements of those events, in order of time, that share a source with an event of another array."""
     arrivals = [each for array in centres for each in _arrivals_at(array, events, centres)]
     arrivals.sort(key=lambda each: each.event.time_ns)
@@ -83,9 +82,9 @@ def cross_arrays(events: Sequence[Event], centres: Mapping[tuple[str, ...], Sour
     return _chosen(sorted(filter(None, groups.values()), key=_rank, reverse=True), arrivals)
 
 
-def _chosen(ranked: Sequence[_Group], arrivals: Sequence[_Arrival]) -> dict[EventKey, Placement]:
+def _chosen(ranked: Sequence[_Group], arrivals: Sequence[_Arrival]) -> dict[Event, Placement]:
     """The placements of the best groups that share no arrival."""
-    taken, found = set[int](), dict[EventKey, Placement]()
+    taken, found = set[int](), dict[Event, Placement]()
     with_arrival: dict[int, list[_Group]] = {}
     for group in ranked:
         for member in group.members:
@@ -129,7 +128,7 @@ def _are_twins(group: Sequence[Event], later: Event) -> bool:
 
 def _is_sound(event: Event) -> bool:
     """Whether it crossed the array as sound does, and not as a seismic wave that shook the microphones."""
-    return event.back_azimuth_deg is not None and (event.apparent_velocity_m_s or 0) < tuning.FASTEST_SOUND_M_S
+    return event.is_beam and (event.apparent_velocity_m_s or 0) < tuning.FASTEST_SOUND_M_S
 
 
 def _reach_ns(one: SourcePoint, other: SourcePoint) -> int:
@@ -170,7 +169,7 @@ def _fitted(
     return known[members]
 
 
-def _placements(group: _Group, rivals: Sequence[_Group], arrivals: Sequence[_Arrival]) -> dict[EventKey, Placement]:
+def _placements(group: _Group, rivals: Sequence[_Group], arrivals: Sequence[_Arrival]) -> dict[Event, Placement]:
     """One origin for all of a group's events. Its error holds any source that explains some of them nearly as well."""
     own, fit = [arrivals[k] for k in group.members], group.fit
     near = (bearing_of(g.place, group.place)[0] for g in rivals if g.fit.score > fit.score - tuning.RIVAL_SCORE)
@@ -187,5 +186,5 @@ def _placements(group: _Group, rivals: Sequence[_Group], arrivals: Sequence[_Arr
                 replace(pick, residual_s=late_s, weight=weight, distance_km=distance_km, azimuth_deg=azimuth_deg)
                 for pick in row.picks
             )
-            found[key_of(row)] = Placement(picks, origin, point, tuning.INFRASOUND, (FEW_PICKS,) * (len(own) < 3))
+            found[row] = Placement(picks, origin, point, tuning.INFRASOUND, (FEW_PICKS,) * (len(own) < 3))
     return found

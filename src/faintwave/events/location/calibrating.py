@@ -25,6 +25,7 @@ from faintwave.events.location.velocities.medium_fit import fit_medium
 
 _FEWEST_LOCATED, _FEWEST_RATIOS = 3, 2
 _POLISHES = 8
+_FAMILY_KM = 1.0  # Sources that give one waveform lie within this, beyond their errors.
 
 
 class MeasuredEvent(NamedTuple):
@@ -36,7 +37,7 @@ class MeasuredEvent(NamedTuple):
 
 def sampled_kinds(event: Event, setup: LocationSetup) -> list[str]:
     """The kinds of sensor on which an event is recorded well enough to calibrate them: by three stations, or by all."""
-    if event.back_azimuth_deg is not None or len(event.channels) < 2:
+    if event.is_beam or len(event.channels) < 2:
         return []
     counts = Counter(kind for kind, _ in {(setup.kinds.get(name), setup.station(name)) for name in event.channels})
     return [kind for kind, count in counts.items() if kind and count >= (3 if len(setup.places(kind)) >= 3 else 1)]
@@ -93,7 +94,10 @@ def family_fit(members: Sequence[MeasuredEvent]) -> FamilyFit:
 
 
 def _family_place(located: Sequence[Placement]) -> FamilyPlace | None:
-    """The middle of the better located half of the members. Its bounds hold their scatter and their common error."""
+    """The middle of the better located half of the members. Its bounds hold their scatter and their common error.
+
+    A family whose members lie far apart, and only look alike, has no place.
+    """
     checked = [each for each in located if FEW_PICKS not in each.flags]
     located = checked if len(checked) >= _FEWEST_LOCATED else located
     if len(located) < _FEWEST_LOCATED:
@@ -102,13 +106,16 @@ def _family_place(located: Sequence[Placement]) -> FamilyPlace | None:
     located = located[: max(_FEWEST_LOCATED, len(located) // 2)]
     points = [each.point for each in located if each.point]
     middle, kind = SourcePoint.middle_of(points), Counter(each.kind for each in located).most_common(1)[0][0]
+    offsets_km = [bearing_of(point.place, middle.place)[0] for point in points]
+    errors_km = [each.origin.horizontal_error_km or 0 for each in located]
+    are_near = [km <= _FAMILY_KM + 2 * error_km for km, error_km in zip(offsets_km, errors_km, strict=True)]
+    if sum(are_near) < tuning.AGREEING_SHARE * len(are_near):
+        return None
 
     def bound(offsets_km: Sequence[float], errors_km: Sequence[float | None]) -> float:
         errors = [math.inf if error is None else error for error in errors_km]
         return max(float(np.quantile(offsets_km, CONFIDENCE, method="lower")), median(errors))
 
-    across_km = bound(
-        [bearing_of(p.place, middle.place)[0] for p in points], [e.origin.horizontal_error_km for e in located]
-    )
+    across_km = bound(offsets_km, errors_km)
     down_km = bound([abs(p.depth_km - middle.depth_km) for p in points], [e.origin.depth_error_km for e in located])
     return FamilyPlace(middle, across_km, down_km if math.isfinite(down_km) else None, kind or tuning.SEISMIC)

@@ -11,7 +11,7 @@ from faintwave.data.waveforms.geometry import Place, offset_m
 from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.readings import READING, ReadingRows
 from faintwave.events.location import tuning
-from faintwave.events.location.reading_pool import AFTER_NS, BEFORE_NS, OWN_PICK_NS, ReadingPool
+from faintwave.events.location.reading_pool import AFTER_NS, BEFORE_NS, ReadingPool
 
 _offset_m = lru_cache(maxsize=1 << 16)(offset_m)
 
@@ -53,6 +53,7 @@ class Candidates:
 
 def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     """An event's candidates, or None if it has no pick on a station of this kind, or under three have any."""
+    pool = pool.for_event(event)
     setup, places = pool.setup, pool.setup.places(kind)
     picks = [p for p in event.picks if setup.kinds.get(p.channel) == kind and setup.station(p.channel) in places]
     if not picks or len(places) < 3:
@@ -73,12 +74,13 @@ def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     picked = np.array([(pool.number_of[pick.channel], pick.time_ns) for pick in picks])
     if not len(rows):  # A run of an earlier format has only the picks that confirmed the event.
         rows, numbers, is_claimed = _as_readings(picked[:, 1]), picked[:, 0], np.zeros(len(picks), bool)
-    is_own = ((numbers == picked[:, :1]) & (abs(rows["time_ns"] - picked[:, 1:]) < OWN_PICK_NS)).any(axis=0)
+    is_own = ((numbers == picked[:, :1]) & (abs(rows["time_ns"] - picked[:, 1:]) < pool.own_pick_ns)).any(axis=0)
     odds = np.where(is_own, tuning.OWN_PICK_ODDS, np.where(is_claimed, tuning.OTHERS_PICK_ODDS, 1))
     crossing_s = np.hypot(*stations_km[:, :2].T)[of_channel[numbers]] / tuning.SLOWEST_KM_S[kind]
     after_s = (rows["time_ns"] - first.time_ns) / SECOND
-    latest_s = crossing_s + (tuning.LONGEST_S_MINUS_P_S if kind == tuning.SEISMIC else 1.0)
-    kept = np.flatnonzero((of_channel[numbers] >= 0) & (after_s > -1 - crossing_s / 2) & (after_s < latest_s))
+    latest_s = crossing_s + (tuning.LONGEST_S_MINUS_P_S * pool.time_scale**2 if kind == tuning.SEISMIC else 1.0)
+    earliest_s = -pool.time_scale - crossing_s / 2
+    kept = np.flatnonzero((of_channel[numbers] >= 0) & (after_s > earliest_s) & (after_s < latest_s))
     kept = kept[np.argsort(of_channel[numbers[kept]], kind="stable")]
     present, station_of = np.unique(of_channel[numbers[kept]], return_inverse=True)
     rows, numbers, is_own = rows[kept], numbers[kept], is_own[kept]

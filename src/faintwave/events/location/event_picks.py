@@ -3,16 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.channels import in_units, is_horizontal
 from faintwave.events.catalog.event import Event, Pick
 from faintwave.events.catalog.readings import Reading
 from faintwave.events.location import tuning
-from faintwave.events.location.reading_pool import OWN_PICK_NS, ReadingPool
+from faintwave.events.location.reading_pool import ReadingPool
 
 _LEAST_S_RISE_DB = 3.0
-_EARLIEST_S_NS = round(tuning.SAME_ARRIVAL_S * SECOND)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class EventPicker:
         """The pick at a reading. One that stands for a pick of the detection keeps the size that was measured there."""
         coarse = next((pick for pick in self.event.picks if pick.channel == channel), None)
         family = self.family_names.get(reading.family)
-        if coarse and coarse.amplitude is not None and abs(coarse.time_ns - reading.time_ns) <= OWN_PICK_NS:
+        if coarse and coarse.amplitude is not None and abs(coarse.time_ns - reading.time_ns) <= self.pool.own_pick_ns:
             amplitude, unit, snr_db = coarse.amplitude, coarse.unit, coarse.snr_db
         elif math.isfinite(reading.amplitude):
             amplitude, unit = in_units(reading.amplitude, [self.pool.setup.channels[channel]], reading.time_ns)
@@ -38,6 +38,7 @@ class EventPicker:
         family = family or (coarse.family if coarse else None)
         return Pick(channel, phase, reading.time_ns, *sizes, family, reading.uncertainty_s, correlation=correlation)
 
+    @cached_property
     def without_origin(self) -> tuple[Pick, ...]:
         """The event's own picks, timed by the readings, where no origin tells the phases apart."""
         by_station: dict[str, list[Pick]] = {}
@@ -51,7 +52,8 @@ class EventPicker:
         return tuple(found)
 
     def _timed(self, coarse: Pick) -> Pick:
-        near = self.pool.on(coarse.channel, coarse.time_ns - OWN_PICK_NS, coarse.time_ns + OWN_PICK_NS, only_best=True)
+        reach_ns = self.pool.own_pick_ns
+        near = self.pool.on(coarse.channel, coarse.time_ns - reach_ns, coarse.time_ns + reach_ns, only_best=True)
         if not near and coarse.family and len(self.event.channels) > 1:
             # A family of several channels has one time for all, and its stack has an onset on each.
             later = self.pool.on(coarse.channel, coarse.time_ns, self.event.end_ns)
@@ -67,14 +69,16 @@ class EventPicker:
 
     def _s_wave(self, first: Pick) -> Pick | None:
         """The onset of the horizontals' largest motion, if that comes clearly after P and within the event."""
-        end_ns = min(self.event.end_ns + SECOND, first.time_ns + round(tuning.LONGEST_S_MINUS_P_S * SECOND))
+        second_ns = round(self.pool.time_scale * SECOND)
+        earliest_ns = round(tuning.SAME_ARRIVAL_S * second_ns)
+        end_ns = min(self.event.end_ns + second_ns, first.time_ns + round(tuning.LONGEST_S_MINUS_P_S * second_ns))
         found = [
             (channel, reading)
             for channel in filter(is_horizontal, self.pool.setup.components(first.channel))
-            for reading in self.pool.on(channel, first.time_ns - _EARLIEST_S_NS, end_ns, only_best=True)
+            for reading in self.pool.on(channel, first.time_ns - earliest_ns, end_ns, only_best=True)
         ]
         if not found:
             return None
         channel, largest = max(found, key=lambda pair: pair[1].amplitude)
-        is_clear = largest.rise_db >= _LEAST_S_RISE_DB and largest.time_ns - first.time_ns > _EARLIEST_S_NS
+        is_clear = largest.rise_db >= _LEAST_S_RISE_DB and largest.time_ns - first.time_ns > earliest_ns
         return self.pick(channel, "S", largest) if is_clear else None

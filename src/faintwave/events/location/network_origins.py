@@ -42,7 +42,16 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
     used = _used_picks(picker, found, medium, centre.origin_s + found.travel_times_s(centre.place_km), point)
     placement = Placement((), origin, point, medium.kind)
     stations = {picker.pool.setup.station(pick.channel) for pick in used}
-    others = [pick for pick in picker.without_origin() if picker.pool.setup.station(pick.channel) not in stations]
+    first_ns = min(pick.time_ns for pick in used)
+    if first_ns < time_ns:
+        return None
+    # A pick that fits nothing, and comes before the first that does, is noise or another event's.
+    others = [
+        pick
+        for pick in picker.without_origin
+        if picker.pool.setup.station(pick.channel) not in stations
+        and pick.time_ns >= (first_ns if picker.pool.setup.kinds.get(pick.channel) == medium.kind else time_ns)
+    ]
     picks = *used, *(_left_out(pick, placement, medium, tables, picker.pool.setup) for pick in others)
     flags = (OUTSIDE_NETWORK,) * (azimuthal_gap_deg(used) > _OUTSIDE_GAP_DEG)
     flags += (FEW_PICKS,) * (len(used) < medium.unknowns + tuning.CHECKED_PICKS)
@@ -52,29 +61,29 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
 def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tables: TravelTimes) -> Placement | None:
     """The event at its family's place, with the origin time that its first arrivals give.
 
-    Returns None if most of its clear arrivals neither match the family nor fit that origin. In a swarm, one station's
-    match can lie within a larger event from elsewhere.
+    Returns None unless its clear arrivals, and its matches to the family, fit that origin. Events from places far apart
+    can look alike on one station, and in a swarm one station's match can lie within a larger event from elsewhere.
     """
-    setup, picks, event = picker.pool.setup, picker.without_origin(), picker.event
-    timed = [
-        (pick, pick.time_ns - round(seconds * SECOND))
-        for pick in picks
-        if pick.phase != "S" and (seconds := _travel_s(pick, family.point, medium, tables, setup)) is not None
-    ]
-    matched_ns = [own_ns for pick, own_ns in timed if pick.family == event.family]
-    if not timed:
+    setup, event, origins_ns = picker.pool.setup, picker.event, {}
+    for pick in picker.without_origin:
+        if pick.phase != "S" and (seconds := travel_s(pick, family.point, medium, tables, setup)) is not None:
+            origins_ns[pick] = pick.time_ns - round(seconds * SECOND)
+    if not origins_ns:
         return None
-    time_ns = median_low(matched_ns or [own_ns for _, own_ns in timed])
-    fits = [
-        pick.family == event.family or abs(own_ns - time_ns) <= tuning.FAMILY_MISFIT_S * SECOND
-        for pick, own_ns in timed
-        if pick.family or (pick.snr_db or 0) >= tuning.CLEAR_PICK_DB
-    ]
-    if 2 * sum(fits) < len(fits) or time_ns > event.time_ns + tuning.LATEST_ORIGIN_S * SECOND:
+    matched = [pick for pick in origins_ns if pick.family == event.family]
+    time_ns = median_low(origins_ns[pick] for pick in matched or origins_ns)
+    misfit_ns = tuning.FAMILY_MISFIT_S * picker.pool.time_scale * SECOND
+    fitting = [pick for pick, own_ns in origins_ns.items() if abs(own_ns - time_ns) <= misfit_ns]
+    clear = [pick for pick in origins_ns if pick in matched or (pick.snr_db or 0) >= tuning.CLEAR_PICK_DB]
+    is_late = time_ns > event.time_ns + misfit_ns
+    if is_late or sum(pick in fitting for pick in clear) < tuning.AGREEING_SHARE * len(clear):
         return None
     origin = family.point.origin(time_ns, family.horizontal_error_km, family.depth_error_km)
     placement = Placement((), origin, family.point, medium.kind, (FAMILY_PLACE,))
-    return placement._replace(picks=tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks))
+    first_ns = max(time_ns, min(pick.time_ns for pick in fitting))
+    picks = (pick for pick in picker.without_origin if pick.time_ns >= first_ns)
+    own = tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks)
+    return placement._replace(picks=own) if own else None
 
 
 def _used_picks(
@@ -99,18 +108,14 @@ def _left_out(pick: Pick, placement: Placement, medium: Medium, tables: TravelTi
     point, station = placement.point, setup.place_of(pick.channel)
     if not (point and station and point.distance_km(station)):
         return replace(pick, weight=0.0)
-    travel_s, (distance_km, azimuth_deg) = (
-        _travel_s(pick, point, medium, tables, setup),
-        bearing_of(station, point.place),
-    )
+    seconds = travel_s(pick, point, medium, tables, setup)
+    distance_km, azimuth_deg = bearing_of(station, point.place)
     after_s = (pick.time_ns - (placement.origin.origin_time_ns or 0)) / SECOND
-    residual_s = None if travel_s is None else after_s - travel_s
+    residual_s = None if seconds is None else after_s - seconds
     return replace(pick, residual_s=residual_s, weight=0.0, distance_km=distance_km, azimuth_deg=azimuth_deg)
 
 
-def _travel_s(
-    pick: Pick, point: SourcePoint, medium: Medium, tables: TravelTimes, setup: LocationSetup
-) -> float | None:
+def travel_s(pick: Pick, point: SourcePoint, medium: Medium, tables: TravelTimes, setup: LocationSetup) -> float | None:
     """The time that a pick's phase takes from a point, with its station's delay. None if the medium cannot tell."""
     station, phase = setup.place_of(pick.channel), int(pick.phase == "S")
     if setup.kinds.get(pick.channel) != medium.kind or not station or not point.distance_km(station):

@@ -42,6 +42,14 @@ class SourcePoint(NamedTuple):
         return Origin(time_ns, None, None, depth_km, place.east_m, place.north_m, horizontal_error_km, depth_error_km)
 
 
+class PlaneWave(NamedTuple):
+    """A wave from afar as it crosses a network, and the first arrivals that fit it."""
+
+    back_azimuth_deg: float
+    speed_km_s: float
+    picks: tuple[Pick, ...]
+
+
 class Placement(NamedTuple):
     """An event's picks and, if it is located, its origin and the kind of sensor that gave it."""
 
@@ -50,6 +58,8 @@ class Placement(NamedTuple):
     point: SourcePoint | None = None
     kind: str | None = None
     flags: tuple[str, ...] = ()
+    wave: PlaneWave | None = None
+    """That which its first arrivals fit, whether or not an origin nearby fits them too."""
 
 
 def bearing_of(station: Place, source: Place) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The readings of all channels around some events, to be looked up by time or by channel."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 from operator import itemgetter
 
@@ -12,21 +12,28 @@ from faintwave.base.times import SECOND
 from faintwave.data.waveforms.channels import is_horizontal
 from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.readings import NO_READINGS, READING, Reading, ReadingRows, Readings
+from faintwave.events.catalog.scales import BRIEF
 from faintwave.events.location import tuning
 from faintwave.events.location.setup import LocationSetup
 
 BEFORE_NS, AFTER_NS = 30 * SECOND, 100 * SECOND
 """All the readings that bear on an event lie within so much of its first arrival."""
-OWN_PICK_NS = SECOND // 2
-"""A reading so near to one of an event's picks is of the same arrival."""
+_OWN_PICK_NS = SECOND // 2
 _time_ns = itemgetter(0)
 
 
 class ReadingPool:
     """The readings of all channels in one array, in order of time, with the index of each one's channel."""
 
-    def __init__(self, readings: Readings, setup: LocationSetup, events: Iterable[Event]) -> None:
+    def __init__(
+        self, readings: Readings, setup: LocationSetup, events: Sequence[Event], is_brief: bool = False
+    ) -> None:
         """`events` are all those of the readings' time, whose own picks lay claim to some."""
+        self._all_readings, self._events = readings, events
+        self.time_scale = tuning.BRIEF_TIME_SCALE if is_brief else 1.0
+        self.own_pick_ns = round(_OWN_PICK_NS * self.time_scale)
+        """A reading so near to one of an event's picks is of the same arrival."""
+        readings = {name: rows[rows["is_brief"] == is_brief] for name, rows in readings.items()}
         self.setup, self.channels = setup, list(setup.channels)
         self._readings, self._listed = readings, dict[tuple[str, bool], list[Reading]]()
         self.number_of = {name: number for number, name in enumerate(self.channels)}
@@ -45,9 +52,16 @@ class ReadingPool:
             claims.setdefault(self.number_of[pick.channel], []).append(pick.time_ns)
         for number, times_ns in claims.items():
             own_ns, claims_ns = self._times_ns[is_its := self.numbers == number], np.sort(times_ns)
-            self.is_claimed[is_its] = claims_ns.searchsorted(own_ns - OWN_PICK_NS) < claims_ns.searchsorted(
-                own_ns + OWN_PICK_NS
-            )
+            starts, stops = (claims_ns.searchsorted(own_ns + ns) for ns in (-self.own_pick_ns, self.own_pick_ns))
+            self.is_claimed[is_its] = starts < stops
+
+    def for_event(self, event: Event) -> "ReadingPool":
+        """This pool, or for a brief event that of the brief readings."""
+        return self if time_scale_of(event) == self.time_scale else self._brief
+
+    @cached_property
+    def _brief(self) -> "ReadingPool":
+        return ReadingPool(self._all_readings, self.setup, self._events, is_brief=True)
 
     def part(self, start_ns: int, end_ns: int) -> slice:
         """Where the readings from one time up to another are."""
@@ -74,6 +88,11 @@ class ReadingPool:
             return tuning.SEEN_ON["horizontal" if is_horizontal(channel) else vertical]
 
         return np.asarray(np.log(np.array(list(map(of, self.channels, self.stations))).reshape(-1, 2)))
+
+
+def time_scale_of(event: Event) -> float:
+    """How much shorter than usual the times are within which an event's arrivals are sought."""
+    return tuning.BRIEF_TIME_SCALE if event.scale == BRIEF.name else 1.0
 
 
 def _are_best(rows: ReadingRows) -> BoolArray:

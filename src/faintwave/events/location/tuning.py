@@ -31,6 +31,23 @@ OWN_SHARE = 1 / 3
 ANCHORS = 4
 """The search takes each of so many of the event's clearest picks in turn as right, which fixes the origin time."""
 
+BRIEF_TIME_SCALE = 0.25
+"""For a brief event, the times above are so much shorter."""
+WAVE_MISS_SHARE = 0.05
+"""Beyond `SAME_ARRIVAL_S`, an event's wave may miss its expected time by this share of its travel time."""
+
+# Sources far away.
+AT_ONCE_S, FASTEST_KM_S = 0.025, 100.0
+"""Onsets within the first of their middle are an electronic pulse, if a wave would have to outrun the second."""
+PLANE_MISS_S, PLANE_MISS_SHARE, PLANE_SHARE = 0.15, 0.05, 0.8
+"""A plane wave may miss by so much, and by a share of its crossing time, and must so fit this share of the stations."""
+SHORTEST_REGIONAL_S, SLOWEST_REGIONAL_KM_S = 8.0, 2.8
+"""A regional earthquake lasts at least so long, and even its S wave crosses a network so fast."""
+NEAR_KM_SEISMIC = 20.0
+"""Further than this from the stations, one kind of wave gives only a direction."""
+REGIONAL_VP_OVER_VS, SAME_SIDE_DEG, LONGEST_REGIONAL_S_MINUS_P_S = (1.4, 2.5), 25.0, 90.0
+"""A regional S wave is so many times slower than P, which may come through the mantle, and follows it within this."""
+
 # The search and the errors.
 SEEDS = 6
 """So many of the best cells of the coarse search are refined, and a third as many far from the network."""
@@ -52,8 +69,8 @@ FAMILY_EVENTS = 32
 """A family's place and size come from its first so many members."""
 FAMILY_MISFIT_S, CLEAR_PICK_DB = 0.5, 10.0
 """An arrival speaks against a member's taking its family's place if it misses by more than this, and is so clear."""
-LATEST_ORIGIN_S = 1.5
-"""A match belongs to a later event if the origin that it gives comes so long after this one began."""
+AGREEING_SHARE = 0.75
+"""So many of a member's clear arrivals must fit its family's place, and so many members must lie near that place."""
 LATE_S, LATE_SPREADS = 0.2, 3.5
 """A station is named as late or early if its delay passes this, and so many times the spread of the others'."""
 LONGEST_DELAY_S = 5.0

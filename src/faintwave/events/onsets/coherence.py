@@ -18,6 +18,7 @@ from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.filters import Band, pass_band
 from faintwave.base.signal.graphs import connected_labels
 from faintwave.data.waveforms.traces import Grid, GriddedTrace
+from faintwave.events.catalog.scales import SHARP
 from faintwave.events.onsets import tuning
 from faintwave.events.onsets.onset_function import BandPowers
 from faintwave.events.onsets.own_noise import ExponentialTail
@@ -83,7 +84,7 @@ def steady_noise_tail(band: Band, grid: Grid, time_scale: float) -> ExponentialT
     """The law of onsets in steady noise. Tremor or surf is coherent too, so an event must also rise above that."""
     count = min(2**20, round(3 * 3600 * time_scale * grid.rate_hz))
     samples = pass_band(np.random.default_rng(0).standard_normal(count), band, grid.rate_hz)
-    _, rises = BandPowers.of(GriddedTrace(grid, 0, samples), band, time_scale).peaks(is_emergent=False)
+    _, rises = BandPowers.of(GriddedTrace(grid, 0, samples), band, time_scale).peaks(SHARP)
     return ExponentialTail.through(rises, count / grid.rate_hz / 86400, max(8, len(rises) // 20), _NARROWEST)
 
 

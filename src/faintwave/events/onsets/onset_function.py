@@ -17,13 +17,14 @@ from faintwave.base.signal.lanes import LANES, add_product, load, spread, store
 from faintwave.base.signal.peaks import window_peaks
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.traces import Grid, GriddedTrace
+from faintwave.events.catalog.scales import SHARP, Scale
 from faintwave.events.onsets import tuning
 
 _MOST_BANDS = 8
-_EMERGENT_STRIDE = 5  # Ticks. The long windows change slowly, so their function is computed this seldom.
 _LONGEST_TICKS = 1500  # Of an arrival. It must fit into an epoch's margin.
-_SMOOTHING_TICKS = 10
+_FLOOR_TICKS = 10
 _DEEPEST_LULL = 0.3
+_ALWAYS_KEPT = 1.5  # Times the clear rise. In a dense swarm there are more such onsets than are usually kept.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +36,12 @@ class BandPowers:
     first: int
     powers: FloatArray
     weights: FloatArray
-    _windows: dict[bool, tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False)
+    _windows: dict[Scale, tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, trace: GriddedTrace, band: Band, time_scale: float) -> "BandPowers":
-        """The powers of a trace that has been filtered to the band. `time_scale` stretches the ticks."""
-        ticks = Grid(round(tuning.TICK_S * time_scale * SECOND))
+    def of(cls, trace: GriddedTrace, band: Band, time_scale: float, scale: Scale = SHARP) -> "BandPowers":
+        """The powers of a trace within a band, on the ticks of a scale. `time_scale` stretches those."""
+        ticks = Grid(round(scale.tick_s * time_scale * SECOND))
         first = ticks.index(trace.time_ns(0))
         count = max(0, trace.time_ns(len(trace.samples)) // ticks.period_ns - first)
         edges = -(-(first + np.arange(count + 1)) * ticks.period_ns // trace.grid.period_ns) - trace.first
@@ -48,9 +49,11 @@ class BandPowers:
         samples = np.clip(trace.samples / typical_size(trace.samples), -1e12, 1e12).astype(np.float32)
         sums = _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz))
         powers = np.ascontiguousarray(sums[:, : len(corners) - 1].T) / np.diff(edges)
-        smooth = _means(powers, _SMOOTHING_TICKS, _SMOOTHING_TICKS)[:, ::_SMOOTHING_TICKS]
+        smooth = powers[:, : count - count % _FLOOR_TICKS].reshape(len(powers), -1, _FLOOR_TICKS).mean(axis=2)
         smooth = smooth[:, np.isfinite(smooth[0])]
-        floors = np.quantile(smooth, tuning.FLOOR_QUANTILE, axis=1) if smooth.size else np.ones(len(powers))
+        length_share = min(1.0, smooth.shape[1] * _FLOOR_TICKS * scale.tick_s / tuning.FULL_FLOOR_S)
+        quantile = max(tuning.LEAST_FLOOR_QUANTILE, tuning.FLOOR_QUANTILE * length_share)
+        floors = np.quantile(smooth, quantile, axis=1) if smooth.size else np.ones(len(powers))
         weights = np.diff(corners) ** tuning.BAND_WEIGHT_POWER
         return cls(ticks, first, powers / np.maximum(floors, 1e-12)[:, None], weights / weights.sum())
 
@@ -68,37 +71,50 @@ class BandPowers:
         """The times at which these ticks begin."""
         return (self.first + ticks) * self.grid.period_ns
 
-    def peaks(self, is_emergent: bool, backwards: bool = False) -> tuple[IntArray, FloatArray]:
+    def peaks(self, scale: Scale, backwards: bool = False) -> tuple[IntArray, FloatArray]:
         """The ticks and heights of the onset function's higher peaks. Backwards in time, it finds falls in power."""
-        short, long, reach = tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS
-        if is_emergent not in self._windows:
-            # Stations often lose data together. A part-filled window before a sharp onset would scatter on all.
-            self._windows[is_emergent] = (
-                _means(self.powers, short, short),
-                _means(self.powers, long, long // 3 if is_emergent else long),
-            )
-        stride = _EMERGENT_STRIDE if is_emergent else 1
-        first, ends = -self.first % stride, (-1, long - 1) if backwards else (short - 1, -1)
-        rises = _rises(*self._windows[is_emergent], *ends, np.arange(first, len(self.total), stride), self.weights)
-        places = window_peaks(rises, 0.0, reach // stride)
-        most = 1 + round(self.has_data.sum() * tuning.TICK_S / tuning.SECONDS_AN_ONSET[is_emergent])
+        short, long, reach = map(scale.ticks, (scale.after_s, scale.before_s, scale.reach_s))
+        if scale not in self._windows:
+            self._windows[scale] = self._window_means(scale)
+        first = -self.first % scale.stride
+        ends = (-1, long - 1) if backwards else (short - 1, -1)
+        rises = _rises(*self._windows[scale], *ends, np.arange(first, len(self.total), scale.stride), self.weights)
+        places = window_peaks(rises, 0.0, reach // scale.stride)
+        # Near the edge of the data the function scatters more, on all stations at once if they lose data together.
+        missing = np.cumsum(np.concatenate(([1], ~self.has_data, [1])))
+        bounds = first + scale.stride * places + np.array([[-long - reach], [short + reach]])
+        before, after = missing.take(bounds + [[0], [1]], mode="clip") - (bounds < 0)
+        places = places[(before == after) | (rises[places] >= scale.usual_rise) | backwards]
+        usual = 1 + round(self.has_data.sum() * scale.tick_s / scale.seconds_an_onset)
+        most = max(usual, np.count_nonzero(rises[places] >= _ALWAYS_KEPT * scale.clear_rise))
         places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])
-        return first + stride * places, rises[places]
+        return first + scale.stride * places, rises[places]
 
-    def timed(self, ticks: IntArray, is_emergent: bool) -> IntArray:
+    def _window_means(self, scale: Scale) -> tuple[FloatArray, FloatArray]:
+        """Each band's mean power in the short and in the long window that ends at each tick."""
+        short, long = scale.ticks(scale.after_s), scale.ticks(scale.before_s)
+        after = _means(self.powers, short, short)
+        if scale.is_timed or np.isnan(after).all():
+            return after, _means(self.powers, long, long)
+        # A swell may fill what little a record has before it. What the record lacks counts as its quietest stretch.
+        quietest = np.nanmin(after, axis=1)[:, None]
+        padded = np.hstack((np.repeat(quietest, long, axis=1), np.where(self.has_data, self.powers, quietest)))
+        before = _means(padded, long, long)[:, long:]
+        return after, np.where(np.isnan(_means(self.total[None], long, long // 4)), np.nan, before)
+
+    def timed(self, ticks: IntArray, scale: Scale) -> IntArray:
         """The peaks, moved to where the power steps up. A short pulse fills the window after many instants alike."""
-        after = (tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS)[0]
-        return _steps(self.total, ticks, after)
+        return _steps(self.total, ticks, scale.ticks(scale.after_s))
 
-    def lengths_s(self, ticks: IntArray, is_emergent: bool) -> tuple[FloatArray, FloatArray]:
+    def lengths_s(self, ticks: IntArray, scale: Scale) -> tuple[FloatArray, FloatArray]:
         """For each onset, how long its power holds, and how long until it is nearly back where it was."""
-        before = (tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS)[1]
-        ahead = np.append(_means(self.total[None], _SMOOTHING_TICKS, 1)[0, _SMOOTHING_TICKS - 1 :], np.nan)
-        levels = _means(self.total[None], before, 1)[0, np.maximum(0, ticks - 1)]
+        smoothing = scale.ticks(max(scale.after_s / 2, min(1.0, 1.25 * scale.after_s)))
+        ahead = np.append(_means(self.total[None], smoothing, 1)[0, smoothing - 1 :], np.nan)
+        levels = _means(self.total[None], scale.ticks(scale.before_s), 1)[0, np.maximum(0, ticks - 1)]
         # A lull would make any onset last long. But far under the floor is the calm before a very long event.
         levels = np.where(levels < _DEEPEST_LULL, levels, np.fmax(1, levels))
-        holds, durations = _lengths(ahead, ticks, levels * tuning.END_RATIO, tuning.HOLD_DROP) / self.grid.rate_hz
-        return holds, durations
+        lengths = _lengths(ahead, ticks, levels * tuning.END_RATIO, tuning.HOLD_DROP, smoothing)
+        return lengths[0] / self.grid.rate_hz, lengths[1] / self.grid.rate_hz
 
 
 def _sections(corners: FloatArray) -> FloatArray:
@@ -194,8 +210,11 @@ def _steps(power: FloatArray, ticks: IntArray, after: int) -> IntArray:
     steps = ticks.copy()
     for i, tick in enumerate(ticks):
         low, high, best = max(0, tick - 2 * after), min(len(power), tick + after), np.inf
+        while low < tick and np.isnan(power[low]):
+            low += 1
+        before, rest = np.cumsum(power[low:high]), np.cumsum(power[low:high][::-1])
         for step in range(max(low + 2, tick - after), high):
-            early, late = power[low:step].mean(), power[step:high].mean()
+            early, late = before[step - low - 1] / (step - low), rest[high - step - 1] / (high - step)
             criterion = (step - low) * np.log(early) + (high - step) * np.log(late)
             if late > early and criterion < best:
                 steps[i], best = step, criterion
@@ -203,12 +222,12 @@ def _steps(power: FloatArray, ticks: IntArray, after: int) -> IntArray:
 
 
 @kernel
-def _lengths(power: FloatArray, ticks: IntArray, end_levels: FloatArray, drop: float) -> FloatArray:
+def _lengths(power: FloatArray, ticks: IntArray, end_levels: FloatArray, drop: float, least: int) -> FloatArray:
     """In ticks: a row of how long each arrival holds, and one of how long it lasts."""
     lengths = np.zeros((2, len(ticks)))
     for i, tick in enumerate(ticks):
         stop, top, at = min(len(power), tick + _LONGEST_TICKS), 0.0, tick
-        while at < stop and power[at] * drop > top and (power[at] > end_levels[i] or at < tick + _SMOOTHING_TICKS):
+        while at < stop and power[at] * drop > top and (power[at] > end_levels[i] or at < tick + least):
             top, at = max(top, power[at]), at + 1
         lengths[0, i] = at - tick
         while at < stop and power[at] > end_levels[i]:

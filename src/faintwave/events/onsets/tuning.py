@@ -4,17 +4,14 @@ Times are for bands that reach 5 Hz or more. In a lower band they grow as the pr
 """
 
 # The onset function.
-TICK_S = 0.1
-"""Its step. First arrivals are timed to this, unless a detector times them better."""
-SHARP_TICKS, EMERGENT_TICKS = (8, 20, 8), (50, 200, 40)
-"""The window after an instant, that before it, and the reach within which a peak is the highest. The first suits a
-P wave or an explosion, also in another's coda. The second suits a rockfall or a distant earthquake."""
 BAND_WEIGHT_POWER = 0.25
 """A band counts with this power of its width. A wider one scatters less, but a volcano's events may be narrow."""
 FLOOR_QUANTILE = 0.3
 """The power before an instant never counts for less than this quantile of the epoch, so that a lull makes no onset."""
-SECONDS_AN_ONSET = 4.0, 30.0
-"""One sharp and one emergent onset are kept for so many seconds of data. Weaker ones say next to nothing."""
+FULL_FLOOR_S, LEAST_FLOOR_QUANTILE = 600.0, 0.05
+"""An event may fill most of a record that is shorter than the first, so the quantile falls with its length."""
+BRIEF_BAND_HZ, LEAST_BRIEF_HZ = (10.0, 400.0), 25.0
+"""Brief onsets are sought in as much of this band as the samples hold, if they reach the second."""
 HOLD_DROP, END_RATIO = 3.0, 1.5
 """An arrival holds until its power has fallen by the first ratio, and ends within the second of what came before."""
 

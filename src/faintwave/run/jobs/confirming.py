@@ -1,4 +1,4 @@
-"""Running the network stage on the epochs whose evidence has changed."""
+"""Running the associator on the epochs whose evidence has changed."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -6,7 +6,7 @@ from itertools import islice
 
 from faintwave.base.parallel.workers import Workers
 from faintwave.base.times import Span
-from faintwave.events.association.confirmation import confirm_events
+from faintwave.events.association.associator import confirm_events
 from faintwave.events.association.plan import NetworkPlan
 from faintwave.events.catalog.evidence import ConfirmedEpoch, Evidence
 from faintwave.run.store.run_store import RunStore
@@ -29,4 +29,5 @@ def confirm_epochs(store: RunStore, plan: NetworkPlan, epochs: Sequence[Span], w
 def _confirmed(plan: NetworkPlan, task: tuple[Span, Evidence]) -> ConfirmedEpoch:
     epoch, evidence = task
     has_data = any(span.overlaps(epoch) for spans in evidence.usable.values() for span in spans)
-    return confirm_events(evidence, plan, epoch) if has_data else ConfirmedEpoch(epoch)
+    has_beams = any(row.is_beam for _, row in evidence.detections)
+    return confirm_events(evidence, plan, epoch) if has_data or has_beams else ConfirmedEpoch(epoch)

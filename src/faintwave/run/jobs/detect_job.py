@@ -4,17 +4,17 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from faintwave.base.times import ALL_TIME
+from faintwave.base.times import ALL_TIME, Span
 from faintwave.data.waveforms.channels import Channel
 from faintwave.events.catalog.evidence import MARGIN_NS
 from faintwave.events.catalog.results import EpochResult
 from faintwave.methods.families.family import Family
 from faintwave.methods.families.sources import period_of
 from faintwave.run.jobs import run_folder
+from faintwave.run.jobs.cataloguing import OPEN_NS, list_as_found, store_setup, update_catalog
 from faintwave.run.jobs.chunks import changed, chunks
 from faintwave.run.jobs.confirming import confirm_epochs
 from faintwave.run.jobs.job import Job
-from faintwave.run.jobs.locating import locate_events, store_setup
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
 from faintwave.run.planning.array_planning import plan_arrays
 from faintwave.run.planning.channel_plans import given_plans, learned_plans
@@ -39,6 +39,7 @@ class DetectJob(Job):
     may_come: Callable[[str], bool] = field(default=lambda _: False)
     """Whether a channel that the data lack may yet come, as on a live stream."""
     _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
+    _listed_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _confirm_at: float = field(default=float("inf"), init=False)
 
     def run(self) -> RunStore:
@@ -47,16 +48,18 @@ class DetectJob(Job):
         channels = planner.channels()
         store, scans = self.plan(channels, run_folder.earlier_run(self.folder, settings, self.given, "detect"))
         self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
+        self._listed_ns = store.last_listed_ns() + MARGIN_NS
         try:
             self.scan_all(scans, store, settings.epoch_ns)
         except KeyboardInterrupt:
-            self._confirm(store, self._done_ns)
+            self._list_so_far(store)
             raise
         planner.workers.progress.start("Confirming events")
         self._confirm(store, ALL_TIME.end_ns)
         planner.workers.progress.start("Locating events")
-        locate_events(store, settings.epoch_ns, planner.workers)
+        update_catalog(store, settings.epoch_ns, planner.workers)
         store.commit([], planner.notices.all())
+        store.checkpoint()
         _log_conditions(store, [scan.info.name for scan in scans if isinstance(scan, ArrayScan | ChannelScan)])
         return store
 
@@ -98,7 +101,8 @@ class DetectJob(Job):
         scans: list[Scan] = [*arrays, *plans.scans]
         store = store or run_folder.new_run(self.folder)
         relearned = [*plans.relearned, *(stack.info.name for stack in stacks if plans.relearned)]
-        store.begin(meta, plans.families, [scan.info for scan in scans], [scan.plan for scan in arrays], relearned)
+        open_ns = max((channel.span.within(settings.span).end_ns for channel in channels), default=0) - OPEN_NS
+        store.begin(meta, plans.families, [s.info for s in scans], [s.plan for s in arrays], relearned, open_ns)
         store_setup(store, setup)
         return store, [*scans, *stacks, *microphone_scans(plans.scans, settings)]
 
@@ -108,14 +112,23 @@ class DetectJob(Job):
             run_folder.write_beam(result, self.folder)
 
     def note_progress(self, store: RunStore, done_ns: int) -> None:
-        """Confirm events now and then, so that a long run has a catalog while it goes on."""
+        """List the events now and then, so that a long run has a catalog while it goes on."""
         self._done_ns = done_ns
         if time.monotonic() >= self._confirm_at:
-            self._confirm(store, done_ns)
+            self._list_so_far(store)
             self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
 
+    def _list_so_far(self, store: RunStore) -> None:
+        """Put the new events that every scan has passed into the catalog. They are located when all are scanned."""
+        self._confirm(store, self._done_ns)
+        pending = store.pending_epochs(self.planner.settings.epoch_ns)
+        end_ns = min([self._done_ns, *(epoch.start_ns for epoch in pending[:1])]) - MARGIN_NS
+        if end_ns > (start_ns := self._listed_ns):
+            list_as_found(store, [Span(start_ns, end_ns)])
+            self._listed_ns = end_ns
+
     def _confirm(self, store: RunStore, done_ns: int) -> None:
-        """Run the network stage on the changed epochs that every scan has passed."""
+        """Run the associator on the changed epochs that every scan has passed."""
         settings = self.planner.settings
         if epochs := [e for e in store.pending_epochs(settings.epoch_ns) if e.end_ns + MARGIN_NS <= done_ns]:
             confirm_epochs(store, network_plan(store, settings), epochs, self.planner.workers)

@@ -13,7 +13,6 @@ from itertools import groupby
 from faintwave.base.times import ALL_TIME, Span
 from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.readings import Readings
-from faintwave.events.catalog.solution import EventKey, key_of
 from faintwave.events.location import tuning
 from faintwave.events.location.calibrating import MeasuredEvent, family_fit, medium_of, sampled_kinds, size_fit
 from faintwave.events.location.calibration import Calibration
@@ -35,7 +34,7 @@ class Recalibration:
     locator: Locator
     changed: Sequence[Span]
     epoch_ns: int
-    placed: dict[EventKey, Placement] = field(default_factory=dict)
+    placed: dict[Event, Placement] = field(default_factory=dict)
     """The placements of the samples' events, which need not be made again."""
     outdated: list[Span] = field(default_factory=list)
     """Where the new calibration may change other events."""
@@ -109,8 +108,8 @@ class Recalibration:
         for event, pool in self._with_pools(times_ns):
             placement = self.locator.place(event, pool)
             found[event.time_ns].append((event, MeasuredEvent(placement, channel_peaks(event, placement, pool))))
-            if event.back_azimuth_deg is None:
-                self.placed[key_of(event)] = placement
+            if not event.is_beam:
+                self.placed[event] = placement
         return found
 
 

@@ -21,6 +21,7 @@ from faintwave.methods.separation.alert import HotPeriod, Hours, hot_periods
 from faintwave.methods.thresholds.rule import ThresholdRule
 from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import component_files, run_folder
+from faintwave.run.jobs.cataloguing import update_catalog
 from faintwave.run.jobs.job import Job
 from faintwave.run.outputs.condition_notes import baseline_note, separation_notes
 from faintwave.run.planning.preprocessing_choice import separation_preprocessing
@@ -52,7 +53,9 @@ class SeparateJob(Job):
         self.scan_all(scans, store, settings.separation.epoch_s * SECOND)
         bands = {name: (low / _NEAR_BAND, high * _NEAR_BAND) for name, low, high in settings.separation.bands}
         store.set_hot_periods(_hot_periods(store, settings), bands)
+        update_catalog(store, settings.separation.epoch_s * SECOND, planner.workers)
         store.commit([], planner.notices.all())
+        store.checkpoint()
         for note in separation_notes(store):
             note.log()
         if self.folder:

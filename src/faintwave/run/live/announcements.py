@@ -7,25 +7,23 @@ import json
 import math
 import sqlite3
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from faintwave.base import sqlite
-from faintwave.base.times import HOUR, SECOND, Span
-from faintwave.data.waveforms.geometry import Place, offset_m, turn_deg
-from faintwave.events.catalog.detection import Detection, to_row
-from faintwave.events.catalog.event import Event, with_ids
+from faintwave.base.times import SECOND, Span
+from faintwave.data.waveforms.channels import split_ids
+from faintwave.data.waveforms.geometry import Place, offset_m
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.catalog.event import Event
+from faintwave.events.catalog.identity import known_as
 from faintwave.events.catalog.origin import Origin
-from faintwave.events.catalog.solution import EventKey, Solution, key_of, solved
 from faintwave.run.outputs.csv_file import as_object
-from faintwave.run.store.event_rows import add_event
+from faintwave.run.store.catalog_rows import list_provisionally
 from faintwave.run.store.run_store import RunStore
-from faintwave.run.store.solution_rows import add_solutions
 
 EVENTS = "events"
-"""In place of a scan's name, for the events that the network stage confirms."""
-# Two detections whose onsets, or back azimuths, are this close may be the same event.
-_SAME_ONSET_NS, _SAME_DEG = SECOND, 15.0
+"""In place of a scan's name, for the events that the associator confirms."""
 _OTHER_MAGNITUDE = 0.3
 Line = Mapping[str, Any]
 """The values of an announcement."""
@@ -47,32 +45,24 @@ class Announcements:
     to_post: bool = False
     """Whether those that are added are for a webhook too."""
 
-    def add(
-        self, scan: str, rows: Sequence[Detection], span: Span, is_final: bool, solutions: Mapping[EventKey, Solution]
-    ) -> None:
-        """Queue the detections that start in the span and have not been announced before, and any news of the others.
+    def add(self, scan: str, rows: Sequence[Event], span: Span, is_final: bool) -> None:
+        """Queue the events that start in the span and have not been announced before, and any news of the others.
 
-        Those that the catalog lacks are added to it too, with their `solutions`, until their epoch is scanned.
+        Those that the catalog lacks are listed in it too, until their epoch is scanned.
         """
         if not any(row.time_ns in span for row in rows):
             return
-        near = Span(min(row.time_ns for row in rows), max(row.end_ns for row in rows)).padded(_SAME_ONSET_NS)
+        near = Span(min(row.time_ns for row in rows), max(row.end_ns for row in rows)).padded(SECOND)
         with self.store.transaction() as database:
+            rows = list_provisionally(database, rows, span)
             query = """SELECT id, time_ns, end_ns, back_azimuth_deg, line FROM announcements
-                WHERE scan = ? AND end_ns >= ? AND time_ns < ?"""
+                WHERE scan = ? AND end_ns >= ? AND time_ns < ? ORDER BY time_ns, id"""
             announced = database.execute(query, (scan, near.start_ns, near.end_ns)).fetchall()
-            repeats = _repeats(rows, [_announced_detection(*rest) for _, *rest in announced])
-            new_ends = [
-                (rows[i].end_ns, announced[j][0]) for i, j in repeats.items() if rows[i].back_azimuth_deg is not None
-            ]
+            repeats = known_as(rows, [_announced_event(*rest) for _, *rest in announced])
+            new_ends = [(rows[i].end_ns, announced[j][0]) for i, j in repeats.items() if rows[i].is_beam]
             database.executemany("UPDATE announcements SET end_ns = max(end_ns, ?) WHERE id = ?", new_ends)
-            before = replace(near, start_ns=near.start_ns - HOUR)
-            held = self.store.events(near) if scan == EVENTS else self.store.detections(scan, before)
-            in_catalog = _repeats(rows, [row for row in held if scan != EVENTS or row.back_azimuth_deg is None])
             for i, row in ((i, row) for i, row in enumerate(rows) if row.time_ns in span):
-                event = _as_event(row)
-                own = {key: solutions[key] for key in [key_of(event)] if key in solutions}
-                values = {**as_object(solved(event, *own.values()) if own else event), "provisional": not is_final}
+                values = {**as_object(row), "provisional": not is_final}
                 if i in repeats:
                     self._update(database, announced[repeats[i]][0], values)
                     continue
@@ -80,9 +70,6 @@ class Announcements:
                 line = json.dumps({**values, "id": number, "revision": 0})
                 entry = number, scan, row.time_ns, row.end_ns, row.back_azimuth_deg, line, True, self.to_post
                 sqlite.insert(database, "announcements", [entry])
-                if i not in in_catalog:
-                    self._add_to_catalog(database, scan, row)
-                    add_solutions(database, own)
 
     def _update(self, database: sqlite3.Connection, number: int, values: Line) -> None:
         """Queue an announcement again, with these values, if they are news."""
@@ -91,12 +78,6 @@ class Announcements:
             kept = {"event_id": before.get("event_id"), "id": number, "revision": before.get("revision", 0) + 1}
             query = "UPDATE announcements SET line = ?, to_print = 1, to_post = max(to_post, ?) WHERE id = ?"
             database.execute(query, (json.dumps({**values, **kept}), self.to_post, number))
-
-    def _add_to_catalog(self, database: sqlite3.Connection, scan: str, row: Detection) -> None:
-        if scan == EVENTS and isinstance(row, Event) and (rules := self.store.confirmation()):
-            add_event(database, row, row.time_ns // rules.epoch_ns * rules.epoch_ns)
-        else:
-            sqlite.insert(database, "detections", [(*to_row(row), scan, None)])
 
     def to_print(self) -> list[tuple[int, str]]:
         """The id and JSON line of each announcement that is yet to be printed, oldest first."""
@@ -124,42 +105,11 @@ class Announcements:
             database.execute(query, (not is_done, number, line))
 
 
-def _announced_detection(time_ns: int, end_ns: int, azimuth_deg: float | None, line: str) -> Detection:
-    """An earlier announcement as a detection, with only the fields that are needed to recognise it again."""
-    return Detection(time_ns, end_ns, (), json.loads(line)["method"], None, 0, 0, back_azimuth_deg=azimuth_deg)
-
-
-def _repeats(rows: Sequence[Detection], earlier: Sequence[Detection]) -> dict[int, int]:
-    """Map the index of each row that repeats an earlier detection to the index of that detection.
-
-    An array's event may come in many parts, so several of its rows may repeat the same one.
-    """
-    pairs = [
-        (abs(row.time_ns - other.time_ns), i, j)
-        for i, row in enumerate(rows)
-        for j, other in enumerate(earlier)
-        if row.time_ns < other.end_ns + _SAME_ONSET_NS and other.time_ns < row.end_ns + _SAME_ONSET_NS
-        if _may_be_same_event(row, other)
-    ]
-    found, taken = dict[int, int](), set[int]()
-    for _, i, j in sorted(pairs):
-        if i not in found and (j not in taken or rows[i].back_azimuth_deg is not None):
-            found[i] = j
-            taken.add(j)
-    return found
-
-
-def _may_be_same_event(row: Detection, other: Detection) -> bool:
-    overlap = Span(row.time_ns, row.end_ns).overlaps(Span(other.time_ns, other.end_ns))
-    if row.back_azimuth_deg is None or other.back_azimuth_deg is None:
-        return overlap or abs(row.time_ns - other.time_ns) <= _SAME_ONSET_NS
-    return (
-        row.method == other.method and abs(float(turn_deg(row.back_azimuth_deg, other.back_azimuth_deg))) <= _SAME_DEG
-    )
-
-
-def _as_event(row: Detection) -> Event:
-    return row if isinstance(row, Event) else next(with_ids([Event.of(row)]))
+def _announced_event(time_ns: int, end_ns: int, azimuth_deg: float | None, line: str) -> Event:
+    """An earlier announcement as an event, with only the fields that are needed to recognise it again."""
+    values = json.loads(line)
+    own = time_ns, end_ns, split_ids(values["channel"]), values["method"], None, 0, 0
+    return Event.of(Detection(*own, back_azimuth_deg=azimuth_deg), event_id=values.get("event_id") or "")
 
 
 def _is_news(now: Line, before: Line) -> bool:

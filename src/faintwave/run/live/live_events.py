@@ -1,4 +1,4 @@
-"""The network stage of a live run: confirming events seconds after they arrive, and again when their epoch is whole."""
+"""The associator in a live run: confirming events seconds after they arrive, and again when their epoch is whole."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,9 +7,9 @@ from functools import cached_property
 
 from faintwave.base.times import SECOND, Span, merge_spans
 from faintwave.data.waveforms.channels import split_ids, station_of
-from faintwave.events.association.confirmation import confirm_events
+from faintwave.events.association.associator import confirm_events
 from faintwave.events.association.plan import NetworkPlan
-from faintwave.events.catalog.event import Event, with_ids
+from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.evidence import Evidence
 from faintwave.events.catalog.onsets import NO_ONSETS
 from faintwave.run.jobs.confirming import confirm_epochs
@@ -28,7 +28,7 @@ _BUSY_SHARE = 0.25  # Of a core.
 
 @dataclass
 class LiveEvents:
-    """Confirms the events of a live run's channels. An array confirms its own."""
+    """Confirms the events of a live run's channels. An array's are announced as its scan finds them."""
 
     planner: Planner
     store: RunStore
@@ -72,8 +72,8 @@ class LiveEvents:
         events = confirm_events(replace(evidence, family_load=_family_load(all_scans)), plan, core).events
         self._has_news, self._decided_ns = False, decided_ns
         self._next_at = began + (time.monotonic() - began) / _BUSY_SHARE
-        events = sorted((e for e in events if e.stations >= plan.joining.min_stations), key=lambda event: event.time_ns)
-        return decided, list(with_ids(events))
+        events = [event for event in events if event.stations >= plan.joining.min_stations and not event.is_beam]
+        return decided, self.locator.rows(events, decided)
 
     def confirm_stored(self, all_scans: Sequence[LiveScan]) -> None:
         """Bring the run's events up to date with the epochs that have been scanned into it."""
@@ -87,7 +87,7 @@ class LiveEvents:
             if not any(epoch.start_ns in scan.pending for scan in on_time):
                 self._unannounced.remove(epoch)
                 events = self.store.events(epoch.padded(_LOOK_BACK_NS))
-                yield epoch, [event for event in events if event.back_azimuth_deg is None]
+                yield epoch, [event for event in events if not event.is_beam]
 
     def _plan(self, all_scans: Sequence[LiveScan]) -> NetworkPlan:
         """The run gets a new list of scans whenever it is planned again."""

@@ -7,7 +7,7 @@ its epoch is complete, the same scan that an archive gets replaces that detectio
 import json
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -22,12 +22,12 @@ from faintwave.data.feeds.receiving import Receiver
 from faintwave.data.metadata.inventory_files import read_inventory
 from faintwave.data.metadata.velocity_table import read_velocities
 from faintwave.events.catalog.detection import Detection
-from faintwave.events.catalog.solution import EventKey, Solution
+from faintwave.events.catalog.event import Event
 from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import run_folder
+from faintwave.run.jobs.cataloguing import update_catalog, with_ids
 from faintwave.run.jobs.detect_job import DetectJob
-from faintwave.run.jobs.locating import locate_events
 from faintwave.run.live.active_scans import ActiveScans
 from faintwave.run.live.announcements import EVENTS, Announcements
 from faintwave.run.live.live_events import LiveEvents
@@ -102,6 +102,8 @@ class Watch:
                     is_idle = self._do_chores(reporter, receiver.is_behind, stop)
                 self._receive(receiver, waits=False)
             self._finish(receiver.has_ended)
+        if self._active.store:
+            self._active.store.checkpoint()
         return self._active.store
 
     def _receive(self, receiver: Receiver, waits: bool) -> None:
@@ -122,23 +124,20 @@ class Watch:
             if found and (events := self._events_for(live_scan)):
                 events.note(live_scan.name, found)
             elif found and found.rows:
-                self._announce(live_scan.name, found.span, found.rows, is_final=False)
+                self._announce(live_scan.name, found.span, _as_events(found.rows), is_final=False)
         try:
             if not (events := self._live_events) or not (confirmed := events.provisional(live_scans, self._on_time())):
                 return
-            span, rows = confirmed
-            solutions = events.locator.solve(rows, span)
         except Exception as error:  # As for a scan.
             LOGGER.debug("Confirming the newest events failed: %s", error, exc_info=True)
             return
-        self._announce(EVENTS, span, rows, False, solutions)
+        self._announce(EVENTS, *confirmed, is_final=False)
 
     def _events_for(self, live_scan: LiveScan) -> LiveEvents | None:
-        """The network stage, if this scan's detections go through it and are not announced as they are."""
-        if isinstance(live_scan.scan, ArrayScan) or not self._job.planner.confirms_events:
-            return None
-        self._live_events = self._live_events or LiveEvents(self._job.planner, self._store)
-        return self._live_events
+        """The associator, if this scan's detections are announced only when it has confirmed them."""
+        if self._job.planner.confirms_events and not self._live_events:
+            self._live_events = LiveEvents(self._job.planner, self._store)
+        return None if isinstance(live_scan.scan, ArrayScan) else self._live_events
 
     def _on_time(self) -> list[LiveScan]:
         """The scans that events wait for: all but the arrays, and those whose data lag by more than `watch.wait_s`."""
@@ -152,7 +151,7 @@ class Watch:
         on_time, store, epoch_ns = self._on_time(), self._store, self._settings.epoch_ns
         if self._live_events:
             self._live_events.confirm_stored(self._active.live_scans)
-        located = locate_events(store, epoch_ns, self._job.planner.workers)
+        located = update_catalog(store, epoch_ns, self._job.planner.workers)
         for epoch, events in self._live_events.finished(on_time) if self._live_events else ():
             self._announce(EVENTS, epoch, events, is_final)
         # A later arrival at another array may locate an event whose epoch is long finished.
@@ -219,23 +218,15 @@ class Watch:
         """Scan the epochs, announce the detections that are new, and mark the epochs as not pending."""
         self._scan(live_scan, epochs)
         for epoch in epochs:
-            if self._events_for(live_scan):
-                self._has_final_scans = True
-            else:
-                rows = list(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
+            self._has_final_scans = True
+            if not self._events_for(live_scan):
+                rows = _as_events(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
                 self._announce(live_scan.name, epoch, rows, is_final)
             live_scan.settle(epoch, self._reached_ns(live_scan))
 
-    def _announce(
-        self,
-        scan: str,
-        span: Span,
-        rows: Sequence[Detection],
-        is_final: bool,
-        solutions: Mapping[EventKey, Solution] | None = None,
-    ) -> None:
+    def _announce(self, scan: str, span: Span, rows: Sequence[Event], is_final: bool) -> None:
         announcements = Announcements(self._store, to_post=bool(self._settings.watch.webhook))
-        announcements.add(scan, rows, span.within(self._settings.span), is_final, solutions or {})
+        announcements.add(scan, rows, span.within(self._settings.span), is_final)
         self._deliver_announcements()
 
     def _deliver_announcements(self) -> None:
@@ -294,3 +285,7 @@ class Watch:
     def _store(self) -> RunStore:
         assert self._active.store is not None
         return self._active.store
+
+
+def _as_events(rows: Iterable[Detection]) -> list[Event]:
+    return with_ids(map(Event.of, rows))

@@ -44,12 +44,11 @@ class Filter:
 
     def _events(self, run: RunDatabase) -> Iterator[Event]:
         unrated, takes_all = 0, self.selection.patterns == ("*",)
-        events = run.events()
+        events = run.events(self.selection.span)
         for event in (
             heapq.merge(events, run.unconfirmed(), key=lambda row: row.time_ns) if self.unconfirmed else events
         ):
             in_families = not self.families or (event.family or NO_FAMILY) in self.families
-            in_families = in_families or any(pick.family in self.families for pick in event.picks)
             if not in_families or event.time_ns not in self.selection.span:
                 continue
             if takes_all or any(map(self.selection.has, event.channels)):

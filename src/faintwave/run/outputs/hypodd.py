@@ -12,7 +12,7 @@ from faintwave.base.files import replacing
 from faintwave.base.times import SECOND, to_datetime
 from faintwave.data.waveforms.channels import station_of
 from faintwave.data.waveforms.geometry import Coordinates
-from faintwave.events.catalog.event import FAMILY_PLACE, ID_STEP_NS, Event, Pick, rms_residual_s
+from faintwave.events.catalog.event import FAMILY_PLACE, Event, Pick, rms_residual_s
 from faintwave.events.location.calibration import SizeFit
 from faintwave.events.location.tuning import SEISMIC
 from faintwave.run.outputs.catalog_tables import index_of
@@ -86,7 +86,9 @@ class HypoddWriter:
 
     def _earthquakes(self, events: Iterable[Event]) -> Iterator[tuple[int, int, Event, list[Pick]]]:
         """Each located event with seismic picks that fit: its number, its origin time as it is written, and those."""
+        number = 0
         for event in events:
+            number = max(number, int(self._times_ns.searchsorted(event.time_ns))) + 1
             is_member = FAMILY_PLACE in event.flags
             picks = [
                 pick
@@ -95,9 +97,8 @@ class HypoddWriter:
                 if pick.weight or (is_member and abs(pick.residual_s) < _WORST_RESIDUAL_S)
             ]
             if picks and event.origin.lat is not None and event.origin.origin_time_ns is not None:
-                first = int(self._times_ns.searchsorted(event.time_ns // ID_STEP_NS * ID_STEP_NS))
                 origin_ns = (event.origin.origin_time_ns + _CENTISECOND // 2) // _CENTISECOND * _CENTISECOND
-                yield first + int(event.event_id.partition("-")[2] or 1), origin_ns, event, picks
+                yield number, origin_ns, event, picks
 
     def _line(self, pick: Pick, seconds: float, weight: float) -> str:
         return f"{self._labels[station_of(pick.channel)]:{_LONGEST_LABEL}} {seconds:9.4f} {weight:5.3f} {pick.phase}\n"

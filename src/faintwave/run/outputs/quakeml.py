@@ -31,8 +31,9 @@ class _Converter:
         import obspy
 
         self._row, self._types, self._date_type = row, obspy.core.event, obspy.UTCDateTime
+        # An unconfirmed detection has no id.
         name = f"{row.channels[0]}.{row.time_ns}.{row.family or cell('back_azimuth_deg', row.back_azimuth_deg)}"
-        self._id = "smi:local/faintwave/" + re.sub(r"[^\w.\-]", "_", name)
+        self._id = "smi:local/faintwave/" + re.sub(r"[^\w.\-]", "_", row.event_id or name)
         self._origin_id = f"{self._id}/origin" if row.origin.lat is not None else None
 
     def event(self) -> Any:

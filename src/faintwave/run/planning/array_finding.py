@@ -20,6 +20,8 @@ from faintwave.methods.detectors.presets import preset_for
 _CLOSE_M = {"infrasound": (1500.0, 4000.0), "seismic": (1000.0, 3000.0)}
 _LEVEL = 0.1  # A gentler slope turns a wave along the ground by under a third of a degree.
 _WIDE_M = 500.0
+_SEISMIC_SPACING_M = 200.0  # Between seismometers further apart, the waves of a local event are no longer alike.
+_BY_CHANCE, _ISOLATED = 4, 10  # So many seismometers are an array only with no other within so many times their width.
 _WIDEST_STEP_M = {"infrasound": 10_000.0, "seismic": 50_000.0}
 _GIVE_COORDINATES = "Give StationXML or a CSV of coordinates with --inventory."
 
@@ -36,20 +38,31 @@ def close_groups(
         if count >= 3:
             notices.explain(f"{network}.{station} may be an array, but it has no coordinates. {_GIVE_COORDINATES}")
     groups = _close_groups(channels, preset)
-    return [group for group in groups if not _is_local_network(group, channels, sources)]
+    arrays = [group for group in groups if not _is_local_network(group, channels, sources)]
+    if not arrays and any(len(group) > _BY_CHANCE for group in groups):
+        notices.explain("The stations are taken for a network. To beamform them as an array, give --method fisher.")
+    return arrays
 
 
 def _is_local_network(group: Sequence[Channel], channels: Sequence[Channel], sources: Sequence[Place]) -> bool:
-    """Whether a wide group of separate stations surrounds a source, or is just the denser part of a network.
+    """Whether a group of separate stations may surround a source, or is just the denser part of a network.
 
     A wave from within is not plane, so beams would miss it. As stations they can locate it.
     """
-    places, aperture_m = [c.coordinates for c in group if c.coordinates], distances_m(positions_of(group)).max()
-    if aperture_m < _WIDE_M or len({station_of(channel.id) for channel in group}) < 3:
+    if len({station_of(channel.id) for channel in group}) < 3:
         return False
+    apart_m = distances_m(positions_of(group))
+    reach_m = aperture_m = apart_m.max()
+    if not is_pressure(group[0].id):
+        if np.median(np.sort(apart_m)[:, 1]) > _SEISMIC_SPACING_M:
+            return True
+        reach_m *= _ISOLATED if len(group) <= _BY_CHANCE else aperture_m >= _WIDE_M
+    elif aperture_m < _WIDE_M:
+        return False
+    places = [channel.coordinates for channel in group if channel.coordinates]
     others = (c.coordinates for c in channels if _kind(c) == _kind(group[0]) and c not in group)
     near = [each for each in (*others, *sources) if type(each) is type(places[0])]
-    return any(each and math.hypot(*offset_m(each, place)) < aperture_m for each in near for place in places)
+    return any(each and math.hypot(*offset_m(each, place)) < reach_m for each in near for place in places)
 
 
 def _kind(channel: Channel) -> str:

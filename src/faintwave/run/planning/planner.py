@@ -19,9 +19,10 @@ from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import Settings
 from faintwave.run.learning.assignment import with_names, with_source_names
 from faintwave.run.learning.channel_learning import ChannelLearner, TooFewEventsError
-from faintwave.run.planning.preprocessing_choice import choose_preprocessing
+from faintwave.run.planning.preprocessing_choice import choose_preprocessing, high_preprocessing
 from faintwave.run.planning.sample_units import in_own_units
 from faintwave.run.planning.strategy import Strategy, choose_strategy
+from faintwave.run.scans.channel_onsets import brief_band
 from faintwave.run.scans.channel_scan import ChannelScan, Search
 from faintwave.run.scans.preprocessing import Preprocessing
 
@@ -168,15 +169,17 @@ class Planner:
         if not self.is_live:
             method_preprocessing.check_length(channel, window)
         finds_onsets = self.confirms_events and len(names) == 1 and self.strategy.uses_triggers(has_detector)
-        if not settings.band and not families and max(channel.rates_hz) > _MOST_OVERSAMPLED * preprocessing.band[1]:
+        high = high_preprocessing(channel, settings, searches[-1].preprocessing) if finds_onsets else None
+        top_hz = (high or preprocessing).band[1]
+        if not settings.band and not families and max(channel.rates_hz) > _MOST_OVERSAMPLED * top_hz:
             self.notices.warn(
                 f"{channel.id} is sampled at {max(channel.rates_hz):g} Hz, and the default band is "
-                f"{preprocessing.band[0]:g}-{preprocessing.band[1]:g} Hz. For events of higher frequency, give --band.",
+                f"{preprocessing.band[0]:g}-{top_hz:g} Hz. For events of higher frequency, give --band.",
                 topic=("oversampled", max(channel.rates_hz)),
             )
         whole = channel.span.within(settings.span)
         takes_readings = settings.location.enabled and (self.confirms_events or bool(channel.coordinates))
-        return ChannelScan(names, channels, preprocessing, searches, whole, finds_onsets, takes_readings)
+        return ChannelScan(names, channels, preprocessing, searches, whole, finds_onsets, takes_readings, high)
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
         """Tell the user the preset, band and methods of the scans, once for all the channels that share them."""
@@ -205,7 +208,13 @@ class Planner:
             else f"{method} for {counted(methods.count(method), 'family', 'families')}"
             for method in dict.fromkeys(methods)
         ]
-        return f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {rate_hz:g} Hz, {listed(used)}"
+        text = f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {rate_hz:g} Hz, {listed(used)}"
+        if not scan.finds_onsets:
+            return text
+        wide = scan.searches[-1].preprocessing
+        text += f". Sharp, emergent and slow onsets are sought in {wide.band[0]:g}-{wide.band[1]:g} Hz"
+        brief = brief_band((scan.high or wide).band)
+        return f"{text}, and brief ones in {brief[0]:g}-{brief[1]:g} Hz" if brief else text
 
     @cached_property
     def picks(self) -> list[UserPick]:

@@ -9,6 +9,7 @@ from faintwave.base.notices import Notices, listed
 from faintwave.base.signal.filters import Band
 from faintwave.data.waveforms.channels import Channel
 from faintwave.data.waveforms.traces import Grid
+from faintwave.events.onsets.tuning import BRIEF_BAND_HZ
 from faintwave.methods.detectors.base import MethodSettings, PreprocessingNeeds
 from faintwave.methods.detectors.presets import Preset, preset_for
 from faintwave.methods.families.family import Family
@@ -18,6 +19,7 @@ from faintwave.run.scans.preprocessing import LEAST_BAND_SHARE, Preprocessing
 _OVERSAMPLING = 4  # Rate over high corner. With less, a template match between two samples loses too much.
 _HIGHEST_NATIVE_RATE_HZ = 100.0
 _HIGHEST_SEPARATED_RATE_HZ, _HIGHEST_SEPARATED_CORNER_HZ = 250.0, 40.0
+_WORTH_A_BAND = 1.5
 _FLAT_SHARE = 0.4  # The fraction of a recording's sampling rate at which its anti-alias filter sets in.
 
 
@@ -49,6 +51,14 @@ def choose_preprocessing(
     if too_slow:
         notices.warn(f"{channel.id}: its data at {listed(too_slow)} Hz cannot hold {_hz(band)}, and are left out.")
     return preprocessing
+
+
+def high_preprocessing(channel: Channel, settings: Settings, widest: Preprocessing) -> Preprocessing | None:
+    """The preprocessing for brief onsets, if the channel holds far higher frequencies than its widest band so far."""
+    rate_hz = min(_round_rate_hz(channel), BRIEF_BAND_HZ[1] / _FLAT_SHARE)
+    if settings.band or widest.preset.name != "seismic" or _FLAT_SHARE * rate_hz < _WORTH_A_BAND * widest.band[1]:
+        return None
+    return preprocessing_in(channel.id, (BRIEF_BAND_HZ[0], _FLAT_SHARE * rate_hz), Grid.at(rate_hz), settings)
 
 
 def separation_preprocessing(channels: Sequence[Channel], settings: Settings) -> Preprocessing:

@@ -1,56 +1,75 @@
 """A channel's onsets in one epoch, with their sizes and how unlike the channel's own noise each is."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from faintwave.base.signal.arrays import IntArray
+from faintwave.base.signal.filters import Band
 from faintwave.base.times import DAY, Span
 from faintwave.data.waveforms.channels import Channel, in_units
 from faintwave.events.catalog.onsets import ONSET, OnsetRows, Onsets
+from faintwave.events.catalog.scales import BRIEF, SCALES, SHARP, Scale
 from faintwave.events.onsets import tuning
 from faintwave.events.onsets.onset_function import BandPowers
 from faintwave.events.onsets.own_noise import own_log_rates
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
 from faintwave.run.scans.measures import dominant_hz
 
-_MEASURED_S, _SHORT_SHARE = 2.56, 0.4  # From the onset. S/N is that of the strongest such share of it.
-_ENOUGH_FALLS = 40  # In the tail. About 18 minutes of data give so many.
-_SHARPNESSES = 2  # Sharp and emergent onsets share the rate.
+_SHORT_SHARE = 0.4  # S/N is that of the strongest such share of what is measured.
+_ENOUGH_FALLS = 40  # In the tail. About 18 minutes of data give so many sharp ones.
+
+
+class OnsetBands(NamedTuple):
+    """One channel's epoch in the bands that onsets need. Some of them may be the same."""
+
+    main: FilteredEpoch
+    """That of its families, in which sizes are measured."""
+    wide: FilteredEpoch
+    high: FilteredEpoch | None
+    """That of brief onsets, if the samples hold high enough frequencies."""
+
+
+def brief_band(band: Band) -> Band | None:
+    """The part of a band in which brief onsets are sought, or None if it is too low."""
+    low, high = max(band[0], tuning.BRIEF_BAND_HZ[0]), band[1]
+    return (low, high) if high >= tuning.LEAST_BRIEF_HZ else None
 
 
 def find_onsets(
-    wide: FilteredEpoch, main: FilteredEpoch, channel: Channel, events: Sequence[Span], time_scale: float
+    bands: OnsetBands, channel: Channel, events: Sequence[Span], time_scale: float, scales: Sequence[Scale] = SCALES
 ) -> Onsets:
-    """The onsets in the widest band that the channel is scanned in. They are measured in its main band.
-
-    What lies in the spans of known `events` does not count as the channel's noise.
-    """
-    powers = BandPowers.of(wide.trace, wide.band, time_scale)
-    rows = np.concatenate([_peaks(powers, is_emergent, events) for is_emergent in (False, True)])
-    rows = rows[np.lexsort((rows["is_emergent"], rows["time_ns"]))]
+    """The onsets on these time scales. What lies in the spans of known `events` does not count as noise."""
+    main, wide, high = bands
     per_count, unit = in_units(1.0, [channel], main.trace.time_ns(len(main.trace.samples) // 2))
-    _measure(rows, main, per_count, time_scale)
-    return Onsets(rows, unit)
+    powers = BandPowers.of(wide.trace, wide.band, time_scale)
+    rows = np.concatenate([_peaks(powers, scale, events) for scale in scales if scale != BRIEF])
+    _measure(rows, main, per_count, SHARP.measured_s * time_scale)
+    if high and BRIEF in scales and (band := brief_band(high.band)):
+        brief = _peaks(BandPowers.of(high.trace, band, 1.0, BRIEF), BRIEF, events)
+        _measure(brief, high, per_count, BRIEF.measured_s)
+        rows = np.concatenate((rows, brief))
+    return Onsets(rows[np.lexsort((rows["scale"], rows["time_ns"]))], unit)
 
 
-def _peaks(powers: BandPowers, is_emergent: bool, events: Sequence[Span]) -> OnsetRows:
-    ticks, rises = powers.peaks(is_emergent)
-    ticks, rows = powers.timed(ticks, is_emergent), np.zeros(len(ticks), ONSET)
+def _peaks(powers: BandPowers, scale: Scale, events: Sequence[Span]) -> OnsetRows:
+    ticks, rises = powers.peaks(scale)
+    ticks = powers.timed(ticks, scale)
+    rows = np.zeros(len(ticks), ONSET)
     if not len(rows):
         return rows
-    holds_s, durations_s = powers.lengths_s(ticks, is_emergent)
-    fall_ticks, falls = powers.peaks(is_emergent, backwards=True)
-    window = (tuning.EMERGENT_TICKS if is_emergent else tuning.SHARP_TICKS)[0]
+    holds_s, durations_s = powers.lengths_s(ticks, scale)
+    fall_ticks, falls = powers.peaks(scale, backwards=True)
+    window = scale.ticks(scale.after_s)
     is_noise = ~_are_within(powers.times_ns(fall_ticks), events, window * powers.grid.period_ns)
     ends = ticks + np.rint(durations_s * powers.grid.rate_hz).astype(np.int64) + 2 * window
     days = powers.has_data.sum() * powers.grid.period_ns / DAY
-    log_rates = own_log_rates(
-        ticks, rises, ends, fall_ticks[is_noise], falls[is_noise], days, 1 if is_emergent else _ENOUGH_FALLS
-    )
-    rows["time_ns"], rows["is_emergent"], rows["rise"] = powers.times_ns(ticks), is_emergent, rises
+    enough = _ENOUGH_FALLS if scale.is_timed else 1
+    log_rates = own_log_rates(ticks, rises, ends, fall_ticks[is_noise], falls[is_noise], days, enough)
+    rows["time_ns"], rows["scale"], rows["rise"] = powers.times_ns(ticks), scale.number, rises
     rows["hold_s"], rows["duration_s"] = np.minimum(holds_s, 6e4), np.minimum(durations_s, 6e4)
-    rows["log_own_per_day"] = np.clip(log_rates + np.log(_SHARPNESSES), -690, 690)
+    rows["log_own_per_day"] = np.clip(log_rates - np.log(scale.share), -690, 690)
     return rows
 
 
@@ -59,9 +78,9 @@ def _are_within(times_ns: IntArray, spans: Sequence[Span], beyond_ns: int) -> np
     return np.asarray(np.searchsorted(starts_ns, times_ns, "right") > np.searchsorted(ends_ns, times_ns - beyond_ns))
 
 
-def _measure(rows: OnsetRows, epoch: FilteredEpoch, per_count: float, time_scale: float) -> None:
+def _measure(rows: OnsetRows, epoch: FilteredEpoch, per_count: float, length_s: float) -> None:
     """Fill in the amplitude, S/N and frequency of the first seconds after each onset."""
-    trace, length = epoch.trace, max(8, epoch.trace.grid.samples_in(_MEASURED_S * time_scale))
+    trace, length = epoch.trace, max(8, epoch.trace.grid.samples_in(length_s))
     starts = rows["time_ns"] // trace.grid.period_ns - trace.first
     windows = np.nan_to_num(trace.samples.take(starts[:, None] + np.arange(length), mode="clip") / epoch.noise.rms)
     energies, short = np.cumsum(windows**2, axis=1), round(_SHORT_SHARE * length)

@@ -14,27 +14,29 @@ from faintwave.data.waveforms.joining import JoinedTrace
 from faintwave.data.waveforms.response import Response
 from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.onsets import OnsetRows
-from faintwave.events.catalog.readings import READING, ReadingRows, family_code, merged
+from faintwave.events.catalog.readings import READING, ReadingRows, between, family_code, merged
+from faintwave.events.catalog.scales import BRIEF, EMERGENT, SHARP
 from faintwave.events.picking import amplitudes
 from faintwave.events.picking.stacks import PickedStack
 from faintwave.events.picking.timing import time_onsets
 from faintwave.methods.detectors.base import Subspace
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
 from faintwave.methods.detectors.presets import Preset
+from faintwave.run.scans.channel_onsets import OnsetBands
 
 _CLEAR_RISE = 1.5  # Of an onset. Noise gives a few dozen an hour that rise as much.
 _SAME_ONSET_S = 0.5
+_BRIEF_TIME_SCALE = 0.15  # Brief onsets are timed and sized in windows that are so much shorter.
 _UNTIMED_S = 0.3  # The uncertainty of a detection or an emergent onset that shows no step.
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelReader:
-    """One channel's samples in an epoch: in its main band, in its widest band, and as they were recorded."""
+    """One channel's samples in an epoch: in the bands of its onsets, and as they were recorded."""
 
     channel: Channel
     preset: Preset
-    main: FilteredEpoch
-    wide: FilteredEpoch
+    bands: OnsetBands
     joined_traces: Sequence[JoinedTrace]
 
     def readings(
@@ -53,49 +55,63 @@ class ChannelReader:
         for name in dict.fromkeys(row.family for row in detections if row.family):
             parts.append(self._from_stack(subspaces[name], number, [r.time_ns for r in detections if r.family == name]))
         rows = merged(*parts)
-        self._measure(rows)
-        return np.asarray(rows[(rows["time_ns"] >= span.start_ns) & (rows["time_ns"] < span.end_ns)])
+        self._measure(rows, self.bands.main, self.preset.time_scale)
+        if high := self.bands.high:
+            # In a band of their own even faint ones are well timed, and help to locate.
+            least_rise = 0 if self.channel.coordinates and high is not self.bands.wide else BRIEF.clear_rise
+            guesses_ns = onsets["time_ns"][(onsets["scale"] == BRIEF.number) & (onsets["rise"] >= least_rise)]
+            brief = _timed(guesses_ns, high, _BRIEF_TIME_SCALE)
+            brief["is_brief"] = True
+            self._measure(brief, high, _BRIEF_TIME_SCALE)
+            rows = merged(rows, brief)
+        return between(rows, span.start_ns, span.end_ns)
 
     def _picked(self, onsets: OnsetRows, detections: Sequence[Detection]) -> ReadingRows:
         """Readings at the sharp onsets, and at the triggers and emergent onsets that have none near."""
-        scale, guesses_ns = self.preset.time_scale, onsets["time_ns"][~onsets["is_emergent"]]
+        scale = self.preset.time_scale
+        guesses_ns, emergent_ns = (onsets["time_ns"][onsets["scale"] == each.number] for each in (SHARP, EMERGENT))
         triggers_ns = np.array([row.time_ns for row in detections if not row.family], np.int64)
-        for more_ns, reach in ((triggers_ns, 1), (onsets["time_ns"][onsets["is_emergent"]], 4)):
+        for more_ns, reach in ((triggers_ns, 1), (emergent_ns, 4)):
             is_new = _are_apart(more_ns, guesses_ns, reach * _SAME_ONSET_S * scale)
             guesses_ns = np.sort(np.append(guesses_ns, more_ns[is_new]))
-        if not len(guesses_ns):
-            return np.zeros(0, READING)
-        epoch = self.wide.whitened()[1]
-        trace, period_ns = epoch.trace, epoch.trace.grid.period_ns
-        guesses = (guesses_ns - trace.time_ns(0)) // period_ns
-        timed = time_onsets(trace.samples / epoch.noise.rms, guesses, epoch.band, trace.grid.rate_hz, scale)
-        rows = np.zeros(len(timed.positions), READING)
-        rows["time_ns"] = trace.time_ns(0) + np.rint(timed.positions * period_ns).astype(np.int64)
-        rows["uncertainty_s"], rows["rise_db"] = timed.uncertainties_s, timed.rises_db
-        untimed_ns = guesses_ns[_are_apart(guesses_ns, rows["time_ns"], 2 * _SAME_ONSET_S * scale)]
-        untimed = np.zeros(len(untimed_ns), READING)
-        untimed["time_ns"], untimed["uncertainty_s"] = untimed_ns, _UNTIMED_S * scale
-        return merged(rows, untimed)
+        return _timed(guesses_ns, self.bands.wide, scale)
 
     def _from_stack(self, subspace: Subspace, number: int, times_ns: Sequence[int]) -> ReadingRows:
-        trace = self.main.trace
+        trace = self.bands.main.trace
         response = self.channel.response_at(times_ns[0])
         stack = _picked_stack(subspace, number, self.preset, trace.grid.rate_hz, response)
         starts = np.array([trace.position(ns) for ns in times_ns]) - subspace.onset + subspace.offsets[number]
-        rows = stack.readings(trace, self.main.whitened()[0], starts, self.preset.time_scale)
+        rows = stack.readings(trace, self.bands.main.whitened()[0], starts, self.preset.time_scale)
         rows["family"] = family_code(subspace.name)
         return rows
 
-    def _measure(self, rows: ReadingRows) -> None:
+    def _measure(self, rows: ReadingRows, epoch: FilteredEpoch, scale: float) -> None:
         """Fill in the sizes, each from the samples up to the next onset."""
-        times_ns, trace, scale = rows["time_ns"], self.main.trace, self.preset.time_scale
+        times_ns, trace = rows["time_ns"], epoch.trace
         following = times_ns.searchsorted(times_ns + round(_SAME_ONSET_S * scale * SECOND))
         ends_ns = np.append(times_ns, np.iinfo(np.int64).max)[following]
         ends_ns = np.minimum(ends_ns, times_ns + round(amplitudes.LONGEST_S * scale * SECOND))
         starts, stops = ((each - trace.time_ns(0)) // trace.grid.period_ns for each in (times_ns, ends_ns))
-        peaks, powers = _sizes(trace.samples, self.main.noise.rms, starts, stops, trace.grid.samples_in(scale)).T
+        peaks, powers = _sizes(trace.samples, epoch.noise.rms, starts, stops, trace.grid.samples_in(scale)).T
         rows["amplitude"], rows["snr_db"] = np.minimum(peaks, 3e38), 10 * np.log10(np.maximum(powers, 1e-30))
         measure_recorded(rows, ends_ns, self.joined_traces, self.channel)
+
+
+def _timed(guesses_ns: IntArray, epoch: FilteredEpoch, scale: float) -> ReadingRows:
+    """A reading at the step in power near each guess, or at the guess itself where none shows."""
+    if not len(guesses_ns):
+        return np.zeros(0, READING)
+    epoch = epoch.whitened()[1]
+    trace, period_ns = epoch.trace, epoch.trace.grid.period_ns
+    guesses = (guesses_ns - trace.time_ns(0)) // period_ns
+    timed = time_onsets(trace.samples / epoch.noise.rms, guesses, epoch.band, trace.grid.rate_hz, scale)
+    rows = np.zeros(len(timed.positions), READING)
+    rows["time_ns"] = trace.time_ns(0) + np.rint(timed.positions * period_ns).astype(np.int64)
+    rows["uncertainty_s"], rows["rise_db"] = timed.uncertainties_s, timed.rises_db
+    untimed_ns = guesses_ns[_are_apart(guesses_ns, rows["time_ns"], 2 * _SAME_ONSET_S * scale)]
+    untimed = np.zeros(len(untimed_ns), READING)
+    untimed["time_ns"], untimed["uncertainty_s"] = untimed_ns, _UNTIMED_S * scale
+    return merged(rows, untimed)
 
 
 def measure_recorded(rows: ReadingRows, ends_ns: IntArray, traces: Sequence[JoinedTrace], channel: Channel) -> None:

@@ -23,7 +23,7 @@ from faintwave.methods.detectors.subspace import SubspaceDetector
 from faintwave.methods.thresholds.noise import Noise
 from faintwave.run.scans import summaries
 from faintwave.run.scans.best_detection import one_for_each_event
-from faintwave.run.scans.channel_onsets import find_onsets
+from faintwave.run.scans.channel_onsets import OnsetBands, brief_band, find_onsets
 from faintwave.run.scans.channel_readings import ChannelReader
 from faintwave.run.scans.detections import detection_of
 from faintwave.run.scans.gain_steps import gain_step_at
@@ -87,6 +87,8 @@ class ChannelScan:
     """Whether it also gives the channel's onsets, for the network stage."""
     takes_readings: bool = False
     """Whether it also gives the readings from which events are located and sized."""
+    high: Preprocessing | None = None
+    """That for brief onsets, if the samples hold higher frequencies than any detector's band."""
 
     @property
     def detectors(self) -> list[Detector]:
@@ -121,21 +123,17 @@ class ChannelScan:
             if search.preprocessing == self.preprocessing:
                 findings += search.searcher.search(epoch_data.filtered_epochs, len(self.detectors))
                 continue
-            if filtered_epoch := self._in_band_of(search, epoch_data):
+            if filtered_epoch := self._in_band(search.preprocessing, epoch_data, *search.named_noises):
                 own = search.searcher.search([filtered_epoch], len(self.detectors))
                 findings += [_regridded(found, filtered_epoch.trace, epoch_data.trace) for found in own]
         return findings
 
     def onsets(self, epoch_data: MultichannelEpoch, detections: Sequence[Detection]) -> Onsets | None:
-        """The channel's onsets in the band of its trigger, if the network stage wants them."""
-        main = epoch_data.filtered_epochs[0]
-        if not self.finds_onsets or main is None:
+        """The channel's onsets, if the associator wants them."""
+        if not self.finds_onsets or not (bands := self._onset_bands(epoch_data, 0)):
             return None
-        wide, matches = (
-            self._in_band_of(self.searches[-1], epoch_data),
-            [Span(r.time_ns, r.end_ns) for r in detections if r.family],
-        )
-        return find_onsets(wide or main, main, self.channels[0], matches, self.preprocessing.preset.time_scale)
+        matches = [Span(row.time_ns, row.end_ns) for row in detections if row.family]
+        return find_onsets(bands, self.channels[0], matches, self.preprocessing.preset.time_scale)
 
     def readings(
         self, epoch_data: MultichannelEpoch, detections: Sequence[Detection], onsets: Onsets | None, span: Span
@@ -147,25 +145,29 @@ class ChannelScan:
         found, rows = {}, (onsets or NO_ONSETS).rows
         for channel in self.channels:
             number = self.names.index(channel.id) if len(self.names) > 1 else 0
-            if main := epoch_data.filtered_epochs[number]:
-                wide, joined = (
-                    self._in_band_of(self.searches[-1], epoch_data),
-                    epoch_data.preprocessed[number].joined_traces,
-                )
-                wide = wide if len(self.names) == 1 else None
-                reader = ChannelReader(channel, self.preprocessing.preset, main, wide or main, joined)
+            if bands := self._onset_bands(epoch_data, number):
+                joined = epoch_data.preprocessed[number].joined_traces
+                reader = ChannelReader(channel, self.preprocessing.preset, bands, joined)
                 own = [row for row in detections if channel.id in row.channels]
                 found[channel.id] = reader.readings(rows, own, subspaces, number, span)
         return found
 
-    def _in_band_of(self, search: Search, epoch_data: MultichannelEpoch) -> FilteredEpoch | None:
-        """The scan's one channel, preprocessed as a search wants it."""
-        own = search.preprocessing
+    def _onset_bands(self, epoch_data: MultichannelEpoch, number: int) -> OnsetBands | None:
+        """One of the channels in each band that onsets need. None if it has too few samples."""
+        main, trigger = epoch_data.filtered_epochs[number], self.searches[-1]
+        if main is None or len(self.names) > 1:
+            return OnsetBands(main, main, None) if main else None
+        wide = self._in_band(trigger.preprocessing, epoch_data, *trigger.named_noises) or main
+        high = self._in_band(self.high, epoch_data, None) if self.high else wide
+        return OnsetBands(main, wide, high if high and brief_band(high.band) else None)
+
+    def _in_band(self, own: Preprocessing, epoch_data: MultichannelEpoch, noise: Noise | None) -> FilteredEpoch | None:
+        """The scan's one channel, preprocessed in another way. `noise` is that of the span that the user named."""
         if own == self.preprocessing:
             return epoch_data.filtered_epochs[0]
         if own not in epoch_data.wideband:
-            (preprocessed,), (noise,) = epoch_data.preprocessed, search.named_noises
-            epoch_data.wideband[own] = own.filtered_epoch(own.regrid(preprocessed.joined_traces, []), noise)
+            joined_traces = epoch_data.preprocessed[0].joined_traces
+            epoch_data.wideband[own] = own.filtered_epoch(own.regrid(joined_traces, []), noise)
         return epoch_data.wideband[own]
 
     def scan(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, mark: ProgressMark) -> EpochResult:

@@ -14,6 +14,7 @@ from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.event import COHERENCE
 from faintwave.events.catalog.previews import Previews
 from faintwave.events.catalog.results import EpochResult, ProgressMark, ScanInfo
+from faintwave.events.catalog.scales import SHARP
 from faintwave.events.onsets import tuning
 from faintwave.events.onsets.coherence import compare_waveforms, sharing_noise, steady_noise_tail
 from faintwave.events.onsets.onset_function import BandPowers
@@ -91,13 +92,13 @@ class MicrophoneScan:
         stacked = np.array([powers[channel].powers for channel in group])
         counts = np.isfinite(stacked).sum(axis=0)
         mean = replace(powers[group[0]], powers=np.nansum(stacked, axis=0) / np.where(counts > 1, counts, np.nan))
-        ticks, rises = mean.peaks(is_emergent=False)
-        ticks = mean.timed(ticks, is_emergent=False)
+        ticks, rises = mean.peaks(SHARP)
+        ticks = mean.timed(ticks, SHARP)
         steady = steady_noise_tail(self.preprocessing.band, grid, scale).log_per_day(rises)
         stands_out = steady <= np.log(self.per_day)
         if not stands_out.any():
             return
-        times_ns, durations_s = mean.times_ns(ticks), mean.lengths_s(ticks, is_emergent=False)[1]
+        times_ns, durations_s = mean.times_ns(ticks), mean.lengths_s(ticks, SHARP)[1]
         starts = (
             times_ns // grid.period_ns - heard[group[0]].trace.first - grid.samples_in(tuning.COHERENCE_LEAD_S * scale)
         )

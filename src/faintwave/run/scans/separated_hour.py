@@ -19,12 +19,13 @@ from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.onsets import Onsets
 from faintwave.events.catalog.previews import Snippet
 from faintwave.events.catalog.results import BUSIEST, CURVE, DAYTIME, NIGHT, Excerpt, FpsdmaRow, Series
+from faintwave.events.catalog.scales import SHARP
 from faintwave.methods.detectors.calibrated import Searcher
 from faintwave.methods.separation import monitor
 from faintwave.methods.separation.components import IMPULSIVE, Separation
 from faintwave.run.scans import summaries
 from faintwave.run.scans.best_detection import Candidate, one_for_each_event
-from faintwave.run.scans.channel_onsets import find_onsets
+from faintwave.run.scans.channel_onsets import OnsetBands, find_onsets
 from faintwave.run.scans.detections import detection_of
 from faintwave.run.scans.preprocessing import PreprocessedTrace, Preprocessing
 from faintwave.run.scans.previews import snippet
@@ -111,7 +112,8 @@ class SeparatedHour:
             found = [_timed(event, samples, self.grid) for event in one_for_each_event(trigger.search([epoch], 1))]
             if per_day is not None:
                 around_peak = replace(epoch, band=_two_octaves(signal.fpsdma_hz, epoch.band))
-                onsets = find_onsets(around_peak, epoch, self.stations[best], [], preprocessing.preset.time_scale)
+                bands = OnsetBands(epoch, around_peak, None)
+                onsets = find_onsets(bands, self.stations[best], [], preprocessing.preset.time_scale, [SHARP])
                 found = _confirmed(found, onsets, trace, per_day / len(signals))
             for event in found:
                 if event.hit.onset - latest > self.grid.rate_hz:
@@ -179,7 +181,7 @@ def _timed(event: Candidate, samples: FloatArray, grid: Grid) -> Candidate:
 
 def _confirmed(events: Sequence[Candidate], onsets: Onsets, trace: GriddedTrace, per_day: float) -> list[Candidate]:
     """The events that begin with a sharp onset rarer than `per_day`. Each takes that onset's time and rate."""
-    rows = onsets.rows[~onsets.rows["is_emergent"] & (onsets.rows["log_own_per_day"] <= np.log(per_day))]
+    rows = onsets.rows[onsets.rows["log_own_per_day"] <= np.log(per_day)]
     positions, reach = rows["time_ns"] // trace.grid.period_ns - trace.first, trace.grid.samples_in(_ONSET_REACH_S)
     kept = []
     for event in events:

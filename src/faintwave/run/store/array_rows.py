@@ -11,7 +11,6 @@ from faintwave.events.catalog.event_part import EventPart
 from faintwave.events.catalog.results import ArrayResult
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.run.store.event_parts import chains, joined
-from faintwave.run.store.solution_rows import mark_unlocated
 
 _PART_COLUMNS = "scan_ns, first_ns, last_ns, pause_ns, first_deg, last_deg, reach_deg, weight"
 _DETECTION_COLUMNS = [name for name in FIELDS if name != "channels"]
@@ -19,13 +18,13 @@ _DETECTION_COLUMNS = [name for name in FIELDS if name != "channels"]
 
 def replace_rows(
     database: sqlite3.Connection, number: int, plan: ArrayPlan, result: ArrayResult, coverage: list[Span]
-) -> None:
+) -> list[Span]:
     """Replace the beams and event parts within `coverage` by an epoch's, and join the events around it again.
 
-    `number` is the array's number in the run database.
+    `number` is the array's number in the run database. Returns when those events began, which may be long before.
     """
     if not coverage:
-        return
+        return []
     pause_ns = (plan.lines.n + 2 if plan.lines else 2) * plan.hop * plan.period_ns
     near = coverage[0].hull(coverage[-1]).padded(pause_ns)
     query = "SELECT DISTINCT event FROM parts WHERE array = ? AND last_ns >= ? AND first_ns <= ?"
@@ -34,11 +33,11 @@ def replace_rows(
     old = [_part_from_row(row, plan) for event in events for row in database.execute(query, event)]
     database.executemany("DELETE FROM parts WHERE event = ?", events)
     database.executemany("DELETE FROM detections WHERE id = ?", events)
-    # An event may have begun long before this epoch.
-    mark_unlocated(database, [Span(part.detection.time_ns, part.detection.time_ns + 1) for part in old])
     kept = [part for part in old if not any(part.first_ns in span for span in coverage)]
+    starts_ns = {chain[0].detection.time_ns for chain in chains(old)}
     for chain in chains([*kept, *result.parts]):
         event = joined(chain)
+        starts_ns.add(event.time_ns)
         insert(
             database,
             "detections",
@@ -49,6 +48,7 @@ def replace_rows(
     bounds = [(number, span.start_ns, span.end_ns) for span in coverage]
     database.executemany("DELETE FROM beams WHERE array = ? AND time_ns >= ? AND time_ns < ?", bounds)
     insert(database, "beams", [(number, *row) for row in result.beams])
+    return [Span(time_ns, time_ns + 1) for time_ns in sorted(starts_ns)]
 
 
 def _row_from_part(part: EventPart) -> tuple[object, ...]:

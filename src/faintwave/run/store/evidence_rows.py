@@ -9,15 +9,15 @@ import numpy as np
 from faintwave.base.sqlite import insert
 from faintwave.base.times import Span, aligned_spans, merge_spans
 from faintwave.data.waveforms.channels import join_ids, split_ids
-from faintwave.events.catalog.detection import STORED_FIELDS, from_row
 from faintwave.events.catalog.evidence import MARGIN_NS, Evidence
 from faintwave.events.catalog.onsets import NO_ONSETS, ONSET, Onsets
 from faintwave.events.catalog.results import USABLE, EpochResult
+from faintwave.run.store.event_rows import read_detections
 from faintwave.run.store.packed_columns import packed, unpacked
 
 
-def replace_evidence(database: sqlite3.Connection, result: EpochResult, epoch_ns: int) -> None:
-    """Put an epoch's onsets in place of those within its coverage, and note the epochs whose events may change."""
+def replace_evidence(database: sqlite3.Connection, result: EpochResult) -> None:
+    """Put an epoch's onsets in place of those within its coverage."""
     key = result.mark.epoch_ns, result.scan
     held = database.execute("SELECT unit, columns FROM onsets WHERE epoch_ns = ? AND channel = ?", key).fetchone()
     if held or result.onsets:
@@ -28,7 +28,11 @@ def replace_evidence(database: sqlite3.Connection, result: EpochResult, epoch_ns
     if result.close_groups is not None:
         database.execute("DELETE FROM close_groups WHERE epoch_ns = ? AND scan = ?", key)
         insert(database, "close_groups", [(*key, join_ids(group)) for group in result.close_groups])
-    touched = aligned_spans((span.padded(MARGIN_NS) for span in result.coverage), epoch_ns)
+
+
+def mark_pending(database: sqlite3.Connection, changed: Sequence[Span], epoch_ns: int) -> None:
+    """Note the epochs whose events may change, now that the evidence in these spans has."""
+    touched = aligned_spans((span.padded(MARGIN_NS) for span in changed), epoch_ns)
     insert(database, "pending", [(epoch.start_ns,) for epoch in touched])
 
 
@@ -54,9 +58,7 @@ def read_evidence(database: sqlite3.Connection, core: Span, epoch_ns: int, scans
     for channel, unit, raw in database.execute(query, (first_ns, span.end_ns)):
         rows = Onsets(unpacked(raw, ONSET), unit).inside(span).rows
         onsets[channel] = Onsets(np.concatenate((onsets.get(channel, NO_ONSETS).rows, rows)), unit)
-    query = f"""SELECT scan, {", ".join(STORED_FIELDS)} FROM detections
-        WHERE time_ns >= ? AND time_ns < ? AND back_azimuth_deg IS NULL ORDER BY time_ns, scan, family"""
-    detections = [(scan, from_row(row)) for scan, *row in database.execute(query, (span.start_ns, span.end_ns))]
+    detections = list(read_detections(database, "1", span))
     query = "SELECT DISTINCT channels FROM close_groups WHERE epoch_ns >= ? AND epoch_ns < ? ORDER BY 1"
     groups = [split_ids(text) for (text,) in database.execute(query, (own_ns, core.end_ns))]
     return Evidence(span, detections, onsets, dict(usable), groups, family_load)

@@ -1,13 +1,10 @@
 """Reading the run database, `run.sqlite`."""
 
-import heapq
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import dropwhile, takewhile
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -19,9 +16,8 @@ from faintwave.base.notices import Notice
 from faintwave.base.times import ALL_TIME, DAY, SECOND, Span, merge_spans
 from faintwave.data.waveforms.channels import join_ids, short_name, split_ids
 from faintwave.events.catalog.detection import STORED_FIELDS, Detection, from_row
-from faintwave.events.catalog.event import BEAM, DUPLICATE, ID_STEP_NS, UNCONFIRMED, Event, with_ids
+from faintwave.events.catalog.event import UNCONFIRMED, Event
 from faintwave.events.catalog.evidence import STRENGTHS, Evidence, SlideCounts
-from faintwave.events.catalog.network import Network
 from faintwave.events.catalog.previews import Snippet, Strip
 from faintwave.events.catalog.results import (
     USABLE,
@@ -38,18 +34,15 @@ from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.separation.alert import HotPeriod
-from faintwave.run.store import event_rows, evidence_rows, schema
+from faintwave.run.store import catalog_rows, event_rows, evidence_rows, schema
 from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.run.store.preview_rows import read_overview, snippet_from, strips_from
-from faintwave.run.store.solution_rows import with_solutions
 
 FILE_NAME = "run.sqlite"
-_OF_AN_ARRAY = "scan IN (SELECT channel FROM arrays)"
-_UNCONFIRMED = f"""NOT {_OF_AN_ARRAY}
+_UNCONFIRMED = """scan NOT IN (SELECT channel FROM arrays)
     AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = detections.time_ns AND scan = detections.scan)"""
 _SNIPPET_BEFORE_NS, _SNIPPET_AFTER_NS = 3 * SECOND, 6 * SECOND
 _ARRAY = "SELECT array FROM arrays WHERE channel = ?"
-_network = lru_cache(maxsize=4)(Network.from_json)
 _array_plan = lru_cache(maxsize=32)(ArrayPlan.from_json)
 
 
@@ -200,50 +193,35 @@ class RunDatabase:
         return ConfirmationRules.from_json(self.meta(META_KEY))
 
     def events(self, span: Span = ALL_TIME) -> Iterator[Event]:
-        """The catalog in order of time: the confirmed events, or else all detections, joined across channels."""
-        # An id counts the events of its tenth of a second, so the earlier ones of those are read too.
-        wider = Span(max(span.start_ns // ID_STEP_NS * ID_STEP_NS, ALL_TIME.start_ns), span.end_ns)
-        events = self._with_solutions(self._events(wider, _network(self.meta("network"))), wider)
-        distinct = (event for event in with_ids(events) if DUPLICATE not in event.flags)
-        return dropwhile(lambda event: event.time_ns < span.start_ns, distinct)
+        """The catalog's events that begin in a span, in order of time."""
+        condition = f"time_ns >= ? AND time_ns < ? AND withdrawn IS NULL AND (stations >= ? OR {catalog_rows.IS_BEAM})"
+        with sqlite.translating_errors(self.path):
+            rows = catalog_rows.read_rows(self._database, condition, span.start_ns, span.end_ns, self._min_stations)
+            yield from (row.event for row in rows)
+
+    def event(self, event_id: str) -> tuple[Event, str | None] | None:
+        """The event that has or has inherited an id, and why it is not listed if it is not. None if no event had it."""
+        with sqlite.translating_errors(self.path):
+            if not (row := catalog_rows.resolve(self._database, event_id)):
+                return None
+            if row.withdrawn or row.event.is_beam or row.event.stations >= self._min_stations:
+                return row.event, row.withdrawn
+            return row.event, f"Fewer than {self._min_stations} stations saw it."
 
     def events_as_found(self, span: Span) -> Iterator[Event]:
-        """The events before they are located, in order of time, on however few stations. They have no ids."""
-        return self._events(span, replace(_network(self.meta("network")), min_stations=1))
-
-    def _with_solutions(self, events: Iterator[Event], span: Span) -> Iterator[Event]:
+        """The events before they are located and listed, in order of time. They have no ids."""
         with sqlite.translating_errors(self.path):
-            yield from with_solutions(self._database, events, span) if self._version >= 4 else events
+            yield from event_rows.read_events(self._database, span)
 
     @property
-    def _version(self) -> int:
-        return int(next(self._rows("PRAGMA user_version"))[0])
-
-    def _events(self, span: Span, joining: Network) -> Iterator[Event]:
-        rules = self.confirmation()
-        if rules is None:
-            found = self._scan_detections("1", Span(self._last_pause_ns(span.start_ns, joining), ALL_TIME.end_ns))
-            events = takewhile(lambda event: event.time_ns < span.end_ns, joining.events(found))
-            return (event for event in events if event.time_ns >= span.start_ns)
-        confirmed = self._confirmed(rules, span)
-        if joining.min_stations > 1:
-            confirmed = (event for event in confirmed if event.stations >= joining.min_stations)
-        if not joining.apart:
-            return confirmed
-        return heapq.merge(confirmed, self._array_events(rules, span), key=attrgetter("time_ns"))
-
-    def _last_pause_ns(self, time_ns: int, joining: Network) -> int:
-        """The latest time, up to this one, from which detections are joined as if none had come before."""
-        for (earlier_ns,) in self._rows("SELECT time_ns FROM detections WHERE time_ns < ? ORDER BY 1 DESC", time_ns):
-            if time_ns - earlier_ns > joining.reach_ns:
-                break
-            time_ns = earlier_ns
-        return time_ns
+    def _min_stations(self) -> int:
+        return event_rows.rules_of(self._database)[1].min_stations
 
     def unconfirmed(self) -> Iterator[Event]:
         """The detections that are part of no event, in order of time. Each is flagged, and has no id."""
-        found = self._scan_detections(_UNCONFIRMED) if self.confirmation() else iter(())
-        return (Event.of(row, flags=(UNCONFIRMED,)) for _, row in found)
+        with sqlite.translating_errors(self.path):
+            for _, row in event_rows.read_detections(self._database, _UNCONFIRMED) if self.confirmation() else ():
+                yield Event.of(row, flags=(UNCONFIRMED,))
 
     def unconfirmed_count(self) -> int:
         """How many detections are part of no event."""
@@ -258,7 +236,7 @@ class RunDatabase:
 
         It is empty for a run of an earlier format that has not been continued, which cannot tell.
         """
-        if self._version < 4:
+        if next(self._rows("PRAGMA user_version"))[0] < schema.VERSION:
             return {}
         query = "SELECT period, sum(revision) FROM revisions WHERE scan = coalesce(?, scan) GROUP BY 1 ORDER BY 1"
         return {period << schema.PERIOD_BITS: revision for period, revision in self._rows(query, scan)}
@@ -285,22 +263,6 @@ class RunDatabase:
         ):
             counts, total_ns = counts + np.frombuffer(raw, "<u4") * (network_ns / DAY / days), total_ns + network_ns
         return SlideCounts(counts, total_ns / DAY)
-
-    def _confirmed(self, rules: ConfirmationRules, span: Span) -> Iterator[Event]:
-        with sqlite.translating_errors(self.path):
-            yield from event_rows.read_events(self._database, rules.epoch_ns, span.start_ns, span.end_ns)
-
-    def _array_events(self, rules: ConfirmationRules, span: Span) -> Iterator[Event]:
-        """An array confirms its own events. Beside other arrays or channels, it has only its share of the rate."""
-        for _, row in self._scan_detections(_OF_AN_ARRAY, span):
-            per_day = (row.false_alarms_per_day or 0) * rules.part_count
-            if rules.part_count == 1 or per_day <= rules.per_day:
-                yield Event.of(replace(row, false_alarms_per_day=per_day), evidence=BEAM)
-
-    def _scan_detections(self, condition: str, span: Span = ALL_TIME) -> Iterator[tuple[str, Detection]]:
-        query = f"""SELECT scan, {", ".join(STORED_FIELDS)} FROM detections
-            WHERE time_ns >= ? AND time_ns < ? AND {condition} ORDER BY time_ns, scan, family, back_azimuth_deg"""
-        return ((scan, from_row(row)) for scan, *row in self._rows(query, span.start_ns, span.end_ns))
 
     def usable_spans(self) -> list[Span]:
         """The time spans in which any channel or array had usable data."""

@@ -12,19 +12,19 @@ import numpy as np
 from faintwave.base import sqlite
 from faintwave.base.notices import Notice
 from faintwave.base.signal.filters import Band
-from faintwave.base.times import SECOND, Span, merge_spans
+from faintwave.base.times import ALL_TIME, SECOND, Span, merge_spans
 from faintwave.data.waveforms.channels import join_ids
 from faintwave.events.catalog.detection import STORED_FIELDS, to_row
+from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.evidence import ConfirmedEpoch
 from faintwave.events.catalog.network import Network
 from faintwave.events.catalog.readings import Readings
 from faintwave.events.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
-from faintwave.events.catalog.solution import EventKey, Solution
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.separation.alert import HotPeriod
-from faintwave.run.store import array_rows, event_rows, evidence_rows, solution_rows
+from faintwave.run.store import array_rows, catalog_rows, event_rows, evidence_rows
 from faintwave.run.store.preview_rows import replace_previews
 from faintwave.run.store.reading_rows import read_readings, replace_readings
 from faintwave.run.store.run_database import RunDatabase
@@ -55,17 +55,20 @@ class RunStore(RunDatabase):
         channels: Sequence[ScanInfo],
         arrays: Sequence[ArrayPlan] = (),
         to_scan_again: Sequence[str] = (),
+        again_from_ns: int = ALL_TIME.start_ns,
     ) -> None:
         """Store the run's settings, families, scans and arrays, before any data are scanned.
 
-        The scans in `to_scan_again` lose their progress marks, but keep their detections until new ones replace them.
+        The scans in `to_scan_again` lose their progress marks from `again_from_ns` on, but keep their detections until
+        new ones replace them.
         """
         with self.transaction() as database:
             if not self.has_results():  # Clear what an earlier attempt left when it failed before any result.
                 for table in ("notices", "channels", "arrays"):
                     database.execute(f"DELETE FROM {table}")
             database.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
-            database.executemany("DELETE FROM progress WHERE channel = ?", [(scan,) for scan in to_scan_again])
+            again = [(scan, again_from_ns) for scan in to_scan_again]
+            database.executemany("DELETE FROM progress WHERE channel = ? AND epoch_ns >= ?", again)
             database.execute("DELETE FROM families")
             self._set_families(families)
             rows = [(info.name, *info.band, info.rate_hz) for info in channels]
@@ -101,15 +104,17 @@ class RunStore(RunDatabase):
                 replace_previews(database, result.scan, result.mark.epoch_ns, result.coverage, result.previews)
                 if result.readings is not None:
                     replace_readings(database, result)
-                if result.coverage:
-                    solution_rows.mark_unlocated(database, [result.coverage[0].hull(result.coverage[-1])])
+                changed = [result.coverage[0].hull(result.coverage[-1])] if result.coverage else []
                 if result.excerpt:
                     self._keep_best_excerpt(result.scan, result.excerpt)
                 if result.array:
-                    array_rows.replace_rows(database, *arrays[result.scan], result.array, result.coverage)
+                    changed += array_rows.replace_rows(database, *arrays[result.scan], result.array, result.coverage)
                     self._set_conditions(result, result.array.element_conditions)
                 elif rules and result.coverage:
-                    evidence_rows.replace_evidence(database, result, rules.epoch_ns)
+                    evidence_rows.replace_evidence(database, result)
+                catalog_rows.mark_outdated(database, changed)
+                if rules:
+                    evidence_rows.mark_pending(database, changed, rules.epoch_ns)
                 if result.separated:
                     self._add_separated(result, result.separated)
 
@@ -127,22 +132,32 @@ class RunStore(RunDatabase):
     def locate_again(self, spans: Iterable[Span], meta: Mapping[str, str]) -> None:
         """Store a new setup or calibration as metadata, and note the spans whose events it may change."""
         with self.transaction() as database:
-            solution_rows.mark_unlocated(database, spans)
+            catalog_rows.mark_outdated(database, spans)
             self._insert("meta", list(meta.items()))
 
-    def commit_solutions(self, span: Span, solutions: Mapping[EventKey, Solution]) -> None:
-        """Save the solutions of all the events that begin in a span."""
+    def commit_rows(self, span: Span, events: Sequence[Event]) -> None:
+        """Make these the catalog's events in a span. They come in order of time, with their neighbours outside it."""
         with self.transaction() as database:
-            solution_rows.replace_solutions(database, span, solutions)
+            catalog_rows.replace_rows(database, span, events)
 
-    def unlocated(self) -> list[Span]:
-        """The spans in which events or readings have changed since the events were located."""
+    def last_listed_ns(self) -> int:
+        """The time of the catalog's last row, or the beginning of all time if it has none."""
+        return int(next(self._rows("SELECT coalesce(max(time_ns), ?) FROM catalog", ALL_TIME.start_ns))[0])
+
+    def outdated(self) -> list[Span]:
+        """The spans in which events or readings have changed since the catalog's rows were made."""
         return merge_spans(Span(*row) for row in self._rows("SELECT * FROM unlocated"))
 
-    def note_all_located(self) -> None:
-        """Note that the solutions are up to date."""
+    def note_catalog_is_current(self) -> None:
+        """Note that the catalog is up to date. Its ids are from now on older than any that are yet to come."""
         with self.transaction() as database:
             database.execute("DELETE FROM unlocated")
+            database.execute("UPDATE generations SET count = count + 1")
+
+    def checkpoint(self) -> None:
+        """Move all that has been committed into the database's own file, so that a copy of it alone is whole."""
+        with sqlite.translating_errors(self.path):
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     def readings(self, span: Span, epoch_ns: int) -> Readings:
         """Each channel's readings in a span."""
@@ -150,13 +165,14 @@ class RunStore(RunDatabase):
             return read_readings(self._database, span, epoch_ns)
 
     def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
-        """Replace the hot periods, and make the catalog afresh from the transients within them.
+        """Replace the hot periods, and make the detections afresh from the transients within them.
 
         A transient is taken if the FPSDMA of its component lies in the limits that `bands` gives for the period's band.
         """
         with self.transaction() as database:
             database.execute("DELETE FROM hot_periods")
             database.execute("DELETE FROM detections")
+            catalog_rows.mark_outdated(database, [ALL_TIME])
             self._insert("hot_periods", [(p.band, *astuple(p.span), *astuple(p)[2:]) for p in periods])
             query = f"""SELECT rowid, {", ".join(STORED_FIELDS[:-1])}, ?, scan || ' ' || family, NULL FROM transients
                 WHERE time_ns >= ? AND time_ns < ? AND fpsdma_hz BETWEEN ? AND ?"""
@@ -209,7 +225,7 @@ class RunStore(RunDatabase):
         """Delete the scan's detections, conditions, thresholds and overview within the span."""
         channel, execute = result.scan, self._database.execute
         query = "DELETE FROM detections WHERE scan = ? AND time_ns >= ? AND time_ns < ?"
-        # An array's events are replaced part by part, in `array_rows`. Only its provisional detections have no parts.
+        # An array's events are replaced part by part, in `array_rows`. Provisional ones of formats 2 to 4 have none.
         if result.array:
             query += " AND NOT EXISTS (SELECT 1 FROM parts WHERE event = id)"
         execute(query, (channel, span.start_ns, span.end_ns))

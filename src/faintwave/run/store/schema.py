@@ -2,16 +2,20 @@
 
 import os
 import sqlite3
+from functools import partial
 from pathlib import Path
 
 from faintwave.base.errors import InputError
 from faintwave.base.sqlite import checked_version, translating_errors, upgrade
+from faintwave.run.store import migration
+from faintwave.run.store.catalog_rows import IS_BEAM
 
-VERSION = 4
+VERSION = 5
 PERIOD_BITS = 46
 """A time shifted right by so many bits is its period in the table `revisions`. One lasts about 19.5 hours."""
 _APPLICATION_ID = int.from_bytes(b"fwav")
 _WAIT_S = 30.0
+_CHANGES = ("insert", "new"), ("delete", "old"), ("update", "old"), ("update", "new")
 
 _DETECTION = """time_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channel TEXT NOT NULL, method TEXT NOT NULL,
     family TEXT, statistic REAL NOT NULL, threshold REAL NOT NULL, false_alarms_per_day REAL, snr_db REAL,
@@ -129,7 +133,7 @@ def _noting_revisions(table: str, scan: str, time: str) -> str:
         f"""CREATE TRIGGER {table}_{change}_{row} AFTER {change} ON {table} BEGIN
             INSERT INTO revisions VALUES ({scan.format(row)}, {row}.{time} >> {PERIOD_BITS}, random() >> 32)
             ON CONFLICT DO UPDATE SET revision = excluded.revision; END;"""
-        for change, row in (("insert", "new"), ("delete", "old"), ("update", "old"), ("update", "new"))
+        for change, row in _CHANGES
     )
 
 
@@ -159,7 +163,39 @@ CREATE TABLE arrivals (
 ) WITHOUT ROWID;
 {_noting_revisions("solutions", "''", "time_ns")}
 """
-_STEPS = (_FORMAT_1, _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;", _NEW_IN_3, _NEW_IN_4)
+# {0} is TEMP for a reader of an earlier format, as above.
+_CATALOG = f"""
+CREATE {{0}} TABLE catalog (
+    number INTEGER PRIMARY KEY, generation INTEGER NOT NULL, withdrawn TEXT, merged_into TEXT,
+    stations INTEGER NOT NULL, {_DETECTION}, event_id TEXT NOT NULL UNIQUE, flags TEXT NOT NULL, evidence TEXT,
+    scale TEXT, origin_time_ns INTEGER, lat REAL, lon REAL, depth_km REAL, east_m REAL, north_m REAL,
+    horizontal_error_km REAL, depth_error_km REAL, magnitude REAL, magnitude_type TEXT, frequency_index REAL,
+    reduced_pressure_pa REAL
+);
+CREATE INDEX catalog_by_time ON catalog (time_ns);
+CREATE INDEX catalog_beams_by_end ON catalog (end_ns) WHERE {IS_BEAM};
+CREATE {{0}} TABLE catalog_picks (
+    event INTEGER NOT NULL, number INTEGER NOT NULL, channel TEXT NOT NULL, phase TEXT NOT NULL,
+    time_ns INTEGER NOT NULL, amplitude REAL, unit TEXT, snr_db REAL, family TEXT, uncertainty_s REAL, residual_s REAL,
+    weight REAL, distance_km REAL, azimuth_deg REAL, correlation REAL, wood_anderson_m REAL, magnitude REAL,
+    PRIMARY KEY (event, number)
+) WITHOUT ROWID;
+CREATE {{0}} TABLE generations (count INTEGER NOT NULL);
+INSERT INTO generations VALUES (0);
+"""
+_NEW_IN_5 = f"""
+{_CATALOG.format("")}
+ALTER TABLE events ADD COLUMN scale TEXT;
+{"".join(f"DROP TRIGGER events_{change}_{row};" for change, row in _CHANGES)}
+{_noting_revisions("catalog", "''", "time_ns")}
+"""
+_STEPS = (
+    _FORMAT_1,
+    _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;",
+    _NEW_IN_3,
+    _NEW_IN_4,
+    _NEW_IN_5,
+)
 """The migrations. The script at index i takes a database from format i to format i + 1."""
 
 
@@ -170,15 +206,22 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
         try:
             version = checked_version(connection, path, _APPLICATION_ID, VERSION)
             if writes:
-                upgrade(connection, _APPLICATION_ID, version, _STEPS)
+                upgrade(connection, _APPLICATION_ID, version, _STEPS, partial(_finish, connection, version))
             elif not version:
                 raise InputError(f"{path} holds no run yet. Give the folder that detect wrote.")
-            elif version < 2:
-                connection.executescript(_NEW_IN_2.format("TEMP"))
+            elif version < VERSION:
+                with connection:
+                    connection.executescript(_NEW_IN_2.format("TEMP") * (version < 2) + _CATALOG.format("TEMP"))
+                    migration.fill_catalog(connection, version)
         except BaseException:
             connection.close()
             raise
     return connection
+
+
+def _finish(connection: sqlite3.Connection, version: int) -> None:
+    migration.bring_forward(connection, version)
+    connection.execute("UPDATE generations SET count = 1")
 
 
 def _open(path: Path | None, writes: bool) -> sqlite3.Connection:

@@ -35,17 +35,18 @@ def family_indices(members: Iterable[Sequence[ChannelPeak]]) -> list[ChannelInde
 
 def event_index(
     peaks: Sequence[ChannelPeak], of_family: Sequence[ChannelIndex], terms: Mapping[str, float]
-) -> float | None:
-    """The median of the clear channels, less their terms. With none, the family's, or else the loudest channel's.
+) -> tuple[float | None, bool]:
+    """The frequency index, and whether it is the family's.
 
+    It is the median of the clear channels, less their terms. With none it is the family's, or the loudest channel's.
     The channels that lose a band are those with the most extreme index, so a bound beyond that median counts too.
     """
     indices = own if _has_clear(own := channel_indices(peaks)) else of_family or _of_loudest(peaks)
     if not indices:
-        return None
+        return None, False
     values = [(index.value - terms.get(index.channel, 0.0), index.side) for index in indices]
     middle = median(value for value, side in values if not side)
-    return median(value for value, side in values if side * (value - middle) >= 0)
+    return median(value for value, side in values if side * (value - middle) >= 0), indices is of_family
 
 
 def _has_clear(indices: Iterable[ChannelIndex]) -> bool:

@@ -9,9 +9,8 @@ from typing import NamedTuple, TypeVar
 
 from faintwave.data.waveforms.channels import in_units, is_horizontal
 from faintwave.data.waveforms.response import Response
-from faintwave.events.catalog.event import ASSUMED_DISTANCE, CLIPPED, Pick
-from faintwave.events.catalog.origin import ML, RELATIVE, Size
-from faintwave.events.catalog.solution import Solution
+from faintwave.events.catalog.event import ASSUMED_DISTANCE, CLIPPED, ELECTRONIC, FAMILY_INDEX, REGIONAL, Pick
+from faintwave.events.catalog.origin import ML, NO_SIZE, RELATIVE, Size
 from faintwave.events.location.calibration import FamilyFit, SizeFit
 from faintwave.events.location.placement import Placement, SourcePoint
 from faintwave.events.location.settings import LocationSettings
@@ -58,8 +57,19 @@ class Sizer:
     setup: LocationSetup
     fits: Mapping[str, SizeFit]
 
-    def solution(self, placement: Placement, peaks: Sequence[ChannelPeak], family: FamilyFit) -> Solution:
-        """The placement with the event's size. For an event of no family, `family` is empty."""
+    def sized(
+        self, placement: Placement, peaks: Sequence[ChannelPeak], family: FamilyFit
+    ) -> tuple[Size, tuple[Pick, ...], tuple[str, ...]]:
+        """An event's size, its picks with the stations' magnitudes, and the flags that qualify the size.
+
+        For an event of no family, `family` is empty. One from afar has no magnitude, since its distance is not known.
+        """
+        if ELECTRONIC in placement.flags:
+            return NO_SIZE, self._with_magnitudes(placement.picks, {}, False), ()
+        index, is_familys = event_index(peaks, family.frequency_indices, self._index_terms)
+        flags = (CLIPPED,) * any(peak.is_clipped for peak in peaks) + (FAMILY_INDEX,) * is_familys
+        if REGIONAL in placement.flags:
+            return Size(frequency_index=index), self._with_magnitudes(placement.picks, {}, False), flags
         point, usual = placement.point, self.fits.get(SEISMIC, SizeFit()).usual_point
         if point and usual and placement.kind == SEISMIC and placement.origin.depth_km is None:
             point = point._replace(depth_km=usual.depth_km)
@@ -79,12 +89,9 @@ class Sizer:
             corrected = each._replace(magnitude=each.magnitude - terms.get(each.peak.channel, 0.0))
             by_station.setdefault(self.setup.station(each.peak.channel), []).append(corrected)
         magnitude = median(fmean(each.magnitude for each in own) for own in by_station.values()) if used else None
-        index = event_index(peaks, family.frequency_indices, self._index_terms)
         size = Size(magnitude, (ML if absolute else RELATIVE) if used else None, index, reduced_pa)
-        flags = (CLIPPED,) * any(peak.is_clipped for peak in peaks)
         flags += (ASSUMED_DISTANCE,) * bool(used and fit.usual_point and not placement.point)
-        picks = self._with_magnitudes(placement.picks, by_station, bool(absolute))
-        return Solution(placement.origin, size, picks, placement.flags + flags)
+        return size, self._with_magnitudes(placement.picks, by_station, bool(absolute)), flags
 
     def channel_sizes(
         self, kind: str, point: SourcePoint | None, peaks: Sequence[ChannelPeak], ratios: Mapping[str, float]

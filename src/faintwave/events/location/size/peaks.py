@@ -1,7 +1,7 @@
 """An event's peak and frequency index on each channel of the stations that have a pick."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,12 +12,14 @@ from faintwave.events.catalog.readings import Reading
 from faintwave.events.location import tuning
 from faintwave.events.location.calibration import stack_key
 from faintwave.events.location.placement import Placement
-from faintwave.events.location.reading_pool import AFTER_NS, OWN_PICK_NS, ReadingPool
+from faintwave.events.location.reading_pool import AFTER_NS, ReadingPool
 from faintwave.events.location.velocities.travel_times import USUAL_VP_OVER_VS
 from faintwave.events.picking.amplitudes import HIGH_BAND_HZ, LOW_BAND_HZ
 
 _CLEAR, _LOUD = 5.0, 15.0  # Peaks over the noise's root mean square. The noise adds about a fifth, and a twentieth.
 _LATE_S_SHARE = 0.15  # An S wave that was not picked is sought for so much of its travel time beyond the usual.
+NextArrival = Callable[[str, int], int | None]
+"""Gives the time of any event's next pick at a station, after a time."""
 
 
 class ChannelPeak(NamedTuple):
@@ -58,15 +60,20 @@ class ChannelPeak(NamedTuple):
         return self.fitted * peak_ratios.get(self.stack, 1.0) if self.stack and not self.is_loud else self.recorded
 
 
-def channel_peaks(event: Event, placement: Placement, pool: ReadingPool) -> list[ChannelPeak]:
-    """The peaks on all components of each station that has a pick."""
+def channel_peaks(
+    event: Event, placement: Placement, pool: ReadingPool, next_arrival_ns: NextArrival = lambda *_: None
+) -> list[ChannelPeak]:
+    """The peaks on all components of each station that has a pick, up to the next event's arrival there."""
+    pool = pool.for_event(event)
     by_station: dict[str, list[Pick]] = {}
     for pick in placement.picks:
         by_station.setdefault(pool.setup.station(pick.channel), []).append(pick)
     found = []
-    for picks in by_station.values():
-        start_ns = min(pick.time_ns for pick in picks) - OWN_PICK_NS
-        end_ns = min(_last_onset_ns(event, placement, picks) + OWN_PICK_NS, event.time_ns + AFTER_NS)
+    for station, picks in by_station.items():
+        start_ns, last_ns = min(pick.time_ns for pick in picks) - pool.own_pick_ns, max(p.time_ns for p in picks)
+        end_ns = min(_last_onset_ns(event, placement, picks) + pool.own_pick_ns, event.time_ns + AFTER_NS)
+        if following_ns := next_arrival_ns(station, last_ns):
+            end_ns = min(end_ns, max(following_ns - pool.own_pick_ns, (last_ns + following_ns) // 2))
         for channel in pool.setup.components(picks[0].channel):
             if readings := pool.on(channel, start_ns, end_ns):
                 found.append(_peak(channel, readings, pool))

@@ -1,0 +1,102 @@
+"""Explaining events away once they are located, as the associator does with arrivals before: best event first.
+
+An origin tells when its P and S waves come to every station, which onsets alone cannot. An event most of whose picks
+are those waves is no event of its own. Nor are the later waves of a regional earthquake.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from faintwave.base.times import SECOND
+from faintwave.events.catalog.event import FAMILY_PLACE, REGIONAL, Event, Pick
+from faintwave.events.location import tuning
+from faintwave.events.location.far_sources import is_s_wave, may_be_later_wave
+from faintwave.events.location.placement import Placement
+from faintwave.events.location.reading_pool import time_scale_of
+
+_LOCAL_NS = 30 * SECOND  # All of a local event's waves have begun within this.
+TravelTime = Callable[[Pick, Placement], float | None]
+"""Gives the seconds that a pick's phase takes from a placement's source to its station."""
+
+
+class PlacedEvent(NamedTuple):
+    """An event as it was found, and what its picks say of its source."""
+
+    event: Event
+    placement: Placement
+
+
+def distinct(placed: Sequence[PlacedEvent], travel_s: TravelTime) -> list[PlacedEvent]:
+    """Those of the events, which are in order of time, that no other explains."""
+    placed = _with_regional_waves_joined(placed)
+    times_ns, explained = [each.event.time_ns for each in placed], set[int]()
+    sources = [i for i, each in enumerate(placed) if _has_own_origin(each)]
+    accepted = set[int]()
+    for i in sorted(sources, key=lambda i: _rank(placed[i])):
+        if i not in explained:
+            accepted.add(i)
+            near = range(bisect_left(times_ns, times_ns[i] - _LOCAL_NS), bisect_left(times_ns, times_ns[i] + _LOCAL_NS))
+            explained.update(j for j in near if j not in accepted and _explains(placed[i], placed[j], travel_s))
+    return [each for i, each in enumerate(placed) if i not in explained]
+
+
+def _has_own_origin(each: PlacedEvent) -> bool:
+    return bool(each.placement.point) and not each.event.is_beam and FAMILY_PLACE not in each.placement.flags
+
+
+def _rank(each: PlacedEvent) -> tuple[int, int]:
+    """Two events may come to one origin. The better is that whose own arrivals it explains, and begins with."""
+    used_ns = [pick.time_ns for pick in each.placement.picks if pick.weight]
+    own = sum(any(abs(pick.time_ns - ns) < SECOND // 2 for ns in used_ns) for pick in each.event.picks)
+    return -own - len(used_ns), abs(min(used_ns) - each.event.time_ns)
+
+
+def _explains(source: PlacedEvent, other: PlacedEvent, travel_s: TravelTime) -> bool:
+    """Whether more than half of the picks on which the other event rests are the source's P or S waves."""
+    picks = [pick for pick in other.placement.picks if pick.weight] or other.placement.picks
+    if other.event.is_beam or not picks:
+        return False
+    origin_ns = source.placement.origin.origin_time_ns or 0
+    own = {(pick.channel, pick.time_ns) for pick in source.placement.picks if pick.weight}
+    least_s = tuning.SAME_ARRIVAL_S * min(time_scale_of(source.event), time_scale_of(other.event))
+
+    def is_wave(pick: Pick, phase: str) -> bool:
+        seconds = travel_s(replace(pick, phase=phase), source.placement)
+        miss_s = abs((pick.time_ns - origin_ns) / SECOND - (seconds or 0))
+        return seconds is not None and miss_s <= least_s + tuning.WAVE_MISS_SHARE * seconds
+
+    phases = "I" if source.placement.kind == tuning.INFRASOUND else "PS"
+    fits = [(pick.channel, pick.time_ns) in own or any(is_wave(pick, phase) for phase in phases) for pick in picks]
+    return 2 * sum(fits) > len(fits)
+
+
+def _with_regional_waves_joined(placed: Sequence[PlacedEvent]) -> list[PlacedEvent]:
+    """The events, where each regional earthquake has taken those that are its later waves."""
+    kept, joined = [], set[int]()
+    for i, first in enumerate(placed):
+        if i in joined:
+            continue
+        latest_ns = first.event.time_ns + tuning.LONGEST_REGIONAL_S_MINUS_P_S * SECOND
+        for j in range(i + 1, len(placed) if first.placement.wave else 0):
+            if placed[j].event.time_ns > min(first.event.end_ns, latest_ns):
+                break
+            if j not in joined and (both := _joined(first, placed[j])):
+                first = both
+                joined.add(j)
+        kept.append(first)
+    return kept
+
+
+def _joined(first: PlacedEvent, later: PlacedEvent) -> PlacedEvent | None:
+    """A plane wave with a later event as one regional earthquake, or None if they are not that."""
+    wave, second, placement = first.placement.wave, later.placement.wave, first.placement
+    after_s = (later.event.time_ns - first.event.time_ns) / SECOND
+    if wave and second and is_s_wave(wave, second, after_s):
+        p_waves = [pick for pick in placement.picks if pick.phase != "S"] if REGIONAL in placement.flags else wave.picks
+        s_waves = (replace(pick, phase="S") for pick in second.picks)
+        placement = Placement((*p_waves, *s_waves), flags=(REGIONAL,), wave=wave)
+    elif later.event.is_beam or REGIONAL not in placement.flags or not may_be_later_wave(*later):
+        return None
+    return PlacedEvent(replace(first.event, end_ns=max(first.event.end_ns, later.event.end_ns)), placement)
