@@ -6,6 +6,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 LOGGER = logging.getLogger("faintwave")
+NEWS = logging.INFO + 5
+"""The level of a message that is no warning, but that even a command which says little must print."""
 
 
 @dataclass(frozen=True)

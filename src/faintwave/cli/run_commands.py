@@ -1,5 +1,6 @@
 """The commands that process recordings, `detect`, `learn` and `separate`, and those that redo part of a run."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ import typer
 
 import faintwave
 from faintwave.cli import flags
-from faintwave.cli.terminal import given
+from faintwave.cli.terminal import few_notices, given
 
 
 def detect(
@@ -41,12 +42,17 @@ def detect(
     workers: flags.Workers = None,
     chunk: flags.Chunk = None,
     scheduler: flags.Scheduler = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print every choice that is made, and every warning.")
+    ] = False,
 ) -> None:
     """Find events, and write a catalog and a report.
 
     Run again on the same folder, it resumes, and takes in only what is new.
     """
-    print(faintwave.detect(**given(context), progress=True))
+    with nullcontext() if verbose else few_notices():
+        catalog = faintwave.detect(**given(context, "verbose"), progress=True)
+    print(catalog)
     print_files(output)
 
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import typer
 
-from faintwave.base.notices import LOGGER
+from faintwave.base.notices import LOGGER, NEWS, counted
+
+_MOST_WARNINGS = 3
 
 
 class _NoticePrinter(logging.Handler):
@@ -37,6 +39,28 @@ def printed_notices() -> Iterator[None]:
     finally:
         LOGGER.removeHandler(printer)
         LOGGER.setLevel(level)
+
+
+@contextmanager
+def few_notices() -> Iterator[None]:
+    """Within a `with` block, print no explanations and only the first few warnings. Then say how many more came."""
+    warning_count = 0
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        nonlocal warning_count
+        warning_count += record.levelno >= logging.WARNING
+        return record.levelno == NEWS or (record.levelno > NEWS and warning_count <= _MOST_WARNINGS)
+
+    printers = [handler for handler in LOGGER.handlers if isinstance(handler, _NoticePrinter)]
+    for printer in printers:
+        printer.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        for printer in printers:
+            printer.removeFilter(is_shown)
+        if (more := warning_count - _MOST_WARNINGS) > 0:
+            LOGGER.log(NEWS, "%s: see the report, or give --verbose.", counted(more, "more warning"))
 
 
 def given(context: typer.Context, *left_out: str) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from faintwave.report.templates import write_page
 from faintwave.run.config.writing import to_toml
 from faintwave.run.outputs.cache import Cache
 from faintwave.run.outputs.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
-from faintwave.run.outputs.event_summary import confirmed_by
+from faintwave.run.outputs.event_summary import confirmed_by, scale_lines
 from faintwave.run.outputs.location_summary import location_summary
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_settings import settings_of
@@ -110,6 +110,7 @@ def _catalog_values(
         "timeline": span and page_data.timeline_data(run, span, usable, bins, digest, rows, coloured, cuts.are_short),
         "events": page_data.event_data(run, digest.index, digest.rows, coloured) | {"families": of_families},
         "location_lines": location_summary(run, digest.index),
+        "scale_lines": scale_lines(run, digest.index),
     }
 
 

@@ -134,7 +134,7 @@ def test_one_source_is_one_family_and_a_calibration_pulse_is_flagged():
     for at_s in np.arange(20, 1190, 100):
         add(stream[2].data, at_s, 900 * synthetic.pulse(np.arange(300) / 100, 1.6))
     table = detect(stream)
-    flags = table["flags"].fillna("")
+    flags = table["flags"].fillna("").str.replace("family_index", "").str.strip()
     assert table.groupby(["family", "stations", flags]).size().to_dict() == {
         ("F1", 3, ""): 24,
         ("F2", 1, "one_station periodic"): 12,

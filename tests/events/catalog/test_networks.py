@@ -82,7 +82,7 @@ def test_a_family_over_stations_is_more_sensitive_and_outlives_a_channel(joint):
     broken = network(200, seed=3)
     broken[0].data[30_500:] = np.nan
     catalog = faintwave.detect(broken, detector=joint)
-    assert_events(catalog, ONSETS_S)
+    assert_events(catalog, ONSETS_S + DELAYS_S[1] * (ONSETS_S > 305))  # An event's time is that of its first pick.
     assert catalog.to_pandas().channel.str.count(";").tolist() == [2] * 8 + [1] * (len(ONSETS_S) - 8)
 
 

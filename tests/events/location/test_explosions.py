@@ -9,7 +9,6 @@ import faintwave
 from faintwave.data.waveforms.geometry import Coordinates
 from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.event import Event
-from faintwave.events.catalog.solution import key_of
 from faintwave.events.location.array_crossing import cross_arrays
 from faintwave.events.location.placement import SourcePoint
 from testbed import explosions
@@ -52,7 +51,7 @@ def crossed(arrays):
         for name, a in zip(centres, arrays.itertuples(), strict=True)
     ]
     found = cross_arrays(sorted(events, key=lambda event: event.time_ns), centres)
-    return [found.get(key_of(event)) for event in events]
+    return [found.get(event) for event in events]
 
 
 def test_the_bound_of_crossed_azimuths_holds_and_an_array_that_disagrees_is_left_out():

@@ -17,6 +17,9 @@ def test_quakeml_is_valid_and_ties_everything_to_its_station(volcano, tmp_path):
     picks = volcano.catalog.picks().groupby("event_id")
     for event, row in zip(obspy.read_events(tmp_path / "a.xml"), volcano.catalog.to_pandas().itertuples(), strict=True):
         origin, own = event.preferred_origin(), picks.get_group(row.event_id)
+        assert (origin is None) == np.isnan(row.lat)
+        if origin is None:
+            continue
         assert (origin.latitude, origin.longitude, origin.depth) == pytest.approx(
             (row.lat, row.lon, 1000 * row.depth_km)
         )
@@ -36,7 +39,7 @@ def test_quakeml_is_valid_and_ties_everything_to_its_station(volcano, tmp_path):
 
 def test_obspy_reads_the_phase_file(volcano, tmp_path):
     table, picks = volcano.catalog.to_pandas(), volcano.catalog.picks()
-    assert volcano.catalog.export(tmp_path / "a.pha", start=table.time[5]) == len(table) - 5
+    assert volcano.catalog.export(tmp_path / "a.pha", start=table.time[5]) == table.lat[5:].count() > 25
     for event in obspy.read_events(tmp_path / "a.pha", "HYPODDPHA"):
         row = table.iloc[int(event.resource_id.id.rpartition("/")[2]) - 1]
         assert (event.origins[0].latitude, event.magnitudes[0].mag) == pytest.approx(

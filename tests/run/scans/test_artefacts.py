@@ -68,7 +68,7 @@ def test_kilohertz_data_are_told_which_flag_to_give(caplog):
     )
     faintwave.detect(data := trace(values, 4000.0, name="XX.A..GPZ"))
     assert (
-        "is sampled at 4000 Hz, and the default band is 1-12 Hz. For events of higher frequency, give --band"
+        "is sampled at 4000 Hz, and the default band is 1-400 Hz. For events of higher frequency, give --band"
         in caplog.text
     )
     assert_events(faintwave.detect(data, band=(200, 1000)), onsets_s, 0.01)

@@ -86,6 +86,12 @@ class Arrivals:
         """Whether no event explains any of these."""
         return bool((self.owner[indices] == FREE).all())
 
+    def are_brief(self, indices: IntArray) -> bool:
+        """Whether most of these onsets are over within a second, on witnesses that are near each other."""
+        witnesses = self.rows["witness"][indices]
+        is_near = self.witnesses.apart_m[np.ix_(witnesses, witnesses)].max() <= tuning.BRIEF_WIDTH_M
+        return bool(is_near and np.median(self.rows["duration_s"][indices]) <= 2 * tuning.BRIEF_SPREAD_S)
+
     def detection(self, index: int) -> Detection:
         """The detection that saw an arrival which is no mere onset."""
         return self.evidence.detections[int(self.rows["source"][index])][1]

@@ -66,7 +66,7 @@ def confirm_events(evidence: Evidence, plan: NetworkPlan, epoch: Span) -> Confir
 
 
 @dataclass(eq=False)
-class _Accepted:
+class _Growing:
     """An event so far: the proposal that began it, any that it has proved to explain, and its reach."""
 
     proposals: list[Proposal]
@@ -85,7 +85,7 @@ class Associator:
 
     def __init__(self, arrivals: Arrivals, plan: NetworkPlan) -> None:
         self._arrivals, self._plan = arrivals, plan
-        self._events: dict[int, _Accepted] = {}
+        self._events: dict[int, _Growing] = {}
         self._count = 0
         self._misfits_s: FloatArray = np.full(len(arrivals.rows), np.inf)
         """How far each explained arrival lies from its event's first wave. It is negative if the event rests on it."""
@@ -94,7 +94,7 @@ class Associator:
     def accept(self, proposal: Proposal) -> None:
         """Make an event of a proposal. It takes the arrivals that it explains, and any event that rests on those."""
         number, self._count = self._count, self._count + 1
-        event = _Accepted([proposal], Reach.of(self._on_its_own_scale(proposal), self._arrivals))
+        event = _Growing([proposal], Reach.of(self._on_its_own_scale(proposal), self._arrivals))
         self._events[number] = event
         self._take(number, proposal.arrivals, -1.0)
         if proposal.evidence == BEAM:
@@ -115,15 +115,17 @@ class Associator:
             yield event.proposals, event.reach, order[slice(*owners.searchsorted((number, number + 1)))]
 
     def _on_its_own_scale(self, proposal: Proposal) -> Proposal:
-        """The proposal on the brief scale, if it is over at once, and crosses its witnesses as quickly."""
+        """The proposal on the brief scale if it is over at once and crosses its witnesses as quickly, and else not."""
         arrivals, rows = self._arrivals, self._arrivals.rows
+        if proposal.scale == BRIEF and not arrivals.are_brief(proposal.onsets):
+            return replace(proposal, scale=SHARP)
         is_match = (rows["seen_by"][proposal.arrivals] == BY_MATCH).any()
         if proposal.scale != SHARP or is_match or np.ptp(arrivals.times_s[proposal.arrivals]) > tuning.BRIEF_SPREAD_S:
             return proposal
         onsets = np.array([arrivals.onset_at(index, BRIEF) for index in proposal.onsets.tolist()])
         is_brief = (rows["scale"][onsets] == BRIEF.number) & arrivals.is_clear[onsets]
         is_brief &= rows["duration_s"][onsets] <= tuning.BRIEF_SPREAD_S
-        if 2 * is_brief.sum() <= len(onsets):
+        if 2 * is_brief.sum() <= len(onsets) or not arrivals.are_brief(onsets[is_brief]):
             return proposal
         return replace(proposal, scale=BRIEF, arrivals=onsets[is_brief], onsets=onsets[is_brief])
 
@@ -131,7 +133,7 @@ class Associator:
         """The events that rest on any of these arrivals, in order of time."""
         return list(dict.fromkeys(self._arrivals.owner[indices[self._misfits_s[indices] < 0]].tolist()))
 
-    def _explains(self, event: _Accepted, other: _Accepted) -> bool:
+    def _explains(self, event: _Growing, other: _Growing) -> bool:
         """Whether an event explains most of the arrivals on which another rests. A coda explains no family's member."""
         onsets = np.concatenate([proposal.onsets for proposal in other.proposals])
         is_trigger = self._arrivals.rows["seen_by"][other.grounds] == BY_TRIGGER
@@ -140,7 +142,7 @@ class Associator:
         return 2 * is_explained.sum() > len(in_waves) and not any(self._is_second(event, *m) for m in other.matches)
 
     @staticmethod
-    def _is_second(event: _Accepted, scan: str, family: str | None) -> bool:
+    def _is_second(event: _Growing, scan: str, family: str | None) -> bool:
         """Whether a match must be another event, since this one has a match from its scan already.
 
         On a network, a match to another family may well be this event's S wave.

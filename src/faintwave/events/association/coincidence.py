@@ -6,11 +6,13 @@ moveouts that the events so far have shown, and last the other onsets.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from faintwave.base.signal.arrays import IntArray
 from faintwave.base.signal.peaks import window_peaks
 from faintwave.events.association import tuning
 from faintwave.events.association.arrivals import FREE, Arrivals
@@ -21,7 +23,7 @@ from faintwave.events.association.slides import Background, slide
 from faintwave.events.association.stacking import OnsetStack
 from faintwave.events.catalog.event import COINCIDENCE
 from faintwave.events.catalog.evidence import STRENGTHS
-from faintwave.events.catalog.scales import SHARP, Scale
+from faintwave.events.catalog.scales import BRIEF, SHARP, Scale
 
 NETWORK, STACK = "network", "stack"
 """The `method` of an event that only the network detector found, and of one found along a named source's moveout."""
@@ -35,6 +37,7 @@ class _Peak(NamedTuple):
     """A peak of a stack's sums, at the bin of its first arrival."""
 
     strength: float
+    total: int
     first_bin: int
     stack: OnsetStack
 
@@ -61,7 +64,7 @@ class CoincidenceSearch:
         self.too_short_for = {
             scale
             for scale in {each.scale for each in moveouts}
-            if self._days * 86400 < tuning.SHORT_RECORD_S * arrivals.clock.time_scale
+            if scale.is_timed or self._days * 86400 < tuning.SHORT_RECORD_S * arrivals.clock.time_scale
             if tuning.NEAR_PASSING * self.background.per_day(self._highest(scale)) > self._per_day
         }
         """The scales on which the record is too short for even the highest ranks to pass with ease."""
@@ -71,7 +74,7 @@ class CoincidenceSearch:
 
     def proposals(self) -> Iterator[Proposal]:
         """The coincidences that noise gives no more often than was asked. Each must be dealt with before the next."""
-        peaks = self._peaks(self._stacks)
+        peaks = self._peaks(only_timed=False)
         best = self.background.per_day(peaks[0].strength) if peaks else np.inf
         if best > tuning.NEAR_PASSING * self._per_day and not self._likely(peaks):
             return
@@ -83,23 +86,34 @@ class CoincidenceSearch:
             self.background = self._slide()
             yield from self._rounds(only_timed=True)
         yield from self._rounds(only_timed=False)
+        # At a loose rate many events are chance. To take those out of the noise would promote more, without end.
+        for only_timed in (True, False) if self._per_day > self._sure_per_day else ():
+            yield from self._round(self._peaks(only_timed), only_timed, self._per_day)
+            self._rank()
         self._rate_again()
 
+    @property
+    def _sure_per_day(self) -> float:
+        """The highest rate at which chance explains only a small share of the events so far."""
+        return tuning.LIKELY_FALSE_SHARE * (1 + self._sure_count) / self._days
+
     def _rounds(self, only_timed: bool) -> Iterator[Proposal]:
+        """The sure events. Each round takes those of the one before out of the noise."""
         likely_rounds = 0
         for _ in range(_MOST_ROUNDS):
-            peaks = self._peaks([stack for stack in self._stacks if stack.moveouts.is_timed or not only_timed])
-            count = len(self._accepted)
-            for peak in peaks:
-                if self.background.per_day(peak.strength) > self._per_day:
-                    break
-                if proposal := self._proposal(peak):
-                    yield proposal
-            if len(self._accepted) == count:
+            peaks, count = self._peaks(only_timed), len(self._accepted)
+            yield from self._round(peaks, only_timed, min(self._per_day, self._sure_per_day))
+            # Events of one size outrank each other, so that only one or two pass in a round.
+            is_slow = len(self._accepted) - count < tuning.FEWEST_LIKELY
+            if is_slow and likely_rounds < tuning.LIKELY_ROUNDS and self._set_aside(self._likely(peaks)):
                 likely_rounds += 1
-                if likely_rounds > tuning.LIKELY_ROUNDS or not self._set_aside(self._likely(peaks)):
-                    return
+            elif len(self._accepted) == count:
+                return
             self._rank()
+
+    def _round(self, peaks: Sequence[_Peak], only_timed: bool, per_day: float) -> Iterator[Proposal]:
+        passing = takewhile(lambda peak: self.background.per_day(peak.strength) <= per_day, peaks)
+        return filter(None, (self._proposal(peak, only_timed) for peak in passing))
 
     def _rank(self) -> None:
         """Score the onsets anew, and note how long two or more witnesses of any search are open together."""
@@ -114,31 +128,26 @@ class CoincidenceSearch:
         shifts = self._rng.random((count, len(self._arrivals.witnesses)))
         return slide(self._stacks, shifts, self._arrivals.clock, self._days)
 
-    @staticmethod
-    def _peaks(stacks: Sequence[OnsetStack]) -> list[_Peak]:
+    def _peaks(self, only_timed: bool) -> list[_Peak]:
         """The peaks of the recording as it is, strongest first."""
         peaks = []
-        for stack in stacks:
+        for stack in (stack for stack in self._stacks if stack.moveouts.is_timed or not only_timed):
             sums = stack.best_sums(stack.free)
             reach = max(2 * stack.reach, round(min(_PEAK_REACH_S, 4 * stack.moveouts.scale.reach_s) / stack.step_s))
             bins = window_peaks(sums.astype(np.float32), float(np.searchsorted(stack.strengths, STRENGTHS[0])), reach)
-            strengths = stack.strength_of(sums[bins]).tolist()
-            peaks += [_Peak(*pair, stack) for pair in zip(strengths, bins.tolist(), strict=True)]
-        return sorted(peaks, key=lambda peak: -peak.strength)
+            columns = stack.strength_of(sums[bins]).tolist(), sums[bins].tolist(), bins.tolist()
+            peaks += [_Peak(*values, stack) for values in zip(*columns, strict=True)]
+        return sorted(peaks, key=lambda peak: (-peak.strength, -peak.total))
 
-    @staticmethod
-    def _picked(peak: _Peak) -> tuple[list[float], dict[int, int]]:
-        expected_s, onsets = peak.stack.along(peak.first_bin)
-        members = peak.stack.members
-        return expected_s.tolist(), {i: k for i, k in onsets.items() if members[i].scores[k] >= _LEAST_PICK_SCORE}
-
-    def _proposal(self, peak: _Peak) -> Proposal | None:
+    def _proposal(self, peak: _Peak, only_timed: bool) -> Proposal | None:
         """The peak as a proposal. None if it has too few onsets, or a better one has taken some since it was scored."""
         arrivals, stack, moveouts = self._arrivals, peak.stack, peak.stack.moveouts
-        expected_s, onsets = self._picked(peak)
-        summed = np.array([stack.indices(i)[k] for i, k in onsets.items()], np.int64)
+        expected_s, onsets = _picked(peak)
+        summed = _summed(peak)
         if len(onsets) < 2 or not arrivals.are_free(summed):
             return None
+        if only_timed and moveouts.scale == BRIEF and not arrivals.are_brief(summed):
+            return None  # Its sharp onsets, if it has any, show its whole moveout.
         times_s = arrivals.times_s[summed]
         late_s = float(np.median(times_s - [expected_s[i] for i in onsets]))
         lead_s = min(tuning.MOST_LEAD_S, float(np.ptp(times_s)) + moveouts.scale.slack_s)
@@ -146,8 +155,7 @@ class CoincidenceSearch:
         indices = np.array([index for index, _ in firsts])
         least_rise = tuning.CLEAR_SHARE * np.median(arrivals.rows["rise"][indices])
         per_day = self.background.per_day(peak.strength)
-        # At a loose rate many events are chance. To take those out of the noise would promote more, without end.
-        is_sure = per_day * self._days <= tuning.LIKELY_FALSE_SHARE * (1 + self._sure_count)
+        is_sure = per_day <= self._sure_per_day
         proposal = Proposal(
             COINCIDENCE,
             per_day * self._factor,
@@ -192,7 +200,7 @@ class CoincidenceSearch:
                 break
             time_s = peak.first_bin * peak.stack.step_s
             apart_s = max(_PEAK_REACH_S, 2 * peak.stack.moveouts.scale.timing_s)
-            if all(abs(time_s - other_s) > apart_s for other_s in times_s):
+            if all(abs(time_s - other_s) > apart_s for other_s in times_s) and self._arrivals.are_free(_summed(peak)):
                 distinct.append(peak)
                 times_s.append(time_s)
                 total = self._sure_count + len(distinct)
@@ -206,7 +214,7 @@ class CoincidenceSearch:
         """Take the peaks' onsets out of the noise, and say whether any were still in it."""
         arrivals, has_changed = self._arrivals, False
         for peak in peaks:
-            for member, onset in self._picked(peak)[1].items():
+            for member, onset in _picked(peak)[1].items():
                 index = peak.stack.indices(member)[onset]
                 has_changed |= bool(arrivals.is_noise[index])
                 arrivals.set_aside(index, 0, SHARP.before_s)
@@ -223,8 +231,8 @@ class CoincidenceSearch:
                 search = tuple(moveouts.members), moveouts.scale
                 by_search.setdefault(search, []).append([own_s[i] for i in moveouts.members])
         found = []
-        for (members, scale), rows in by_search.items():
-            if len(times_s := np.array(rows[: tuning.LEARNED_MOVEOUTS])) > 1:
+        for (members, scale), own in by_search.items():
+            if len(times_s := np.array(own[: tuning.LEARNED_MOVEOUTS])) > 1:
                 found.append(Moveouts(members, times_s - times_s.min(axis=1, keepdims=True), scale.slack_s, scale))
         return found
 
@@ -238,3 +246,15 @@ class CoincidenceSearch:
             if moveouts.is_timed and (per_day := self.background.per_day(strength) * self._factor) < proposal.per_day:
                 proposal.per_day, proposal.statistic = per_day, strength
                 proposal.threshold = self.background.threshold(self._per_day)
+
+
+def _picked(peak: _Peak) -> tuple[list[float], dict[int, int]]:
+    """What `OnsetStack.along` gives for a peak, without the onsets that say next to nothing."""
+    expected_s, onsets = peak.stack.along(peak.first_bin)
+    members = peak.stack.members
+    return expected_s.tolist(), {i: k for i, k in onsets.items() if members[i].scores[k] >= _LEAST_PICK_SCORE}
+
+
+def _summed(peak: _Peak) -> IntArray:
+    """The indices of those onsets among all arrivals."""
+    return np.array([peak.stack.indices(i)[k] for i, k in _picked(peak)[1].items()], np.int64)

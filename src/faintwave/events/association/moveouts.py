@@ -1,7 +1,7 @@
 """The moveouts to search: the delays from station to station that one source could give."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +15,7 @@ from faintwave.events.association.witnesses import Witnesses
 from faintwave.events.catalog.scales import BRIEF, EMERGENT, SHARP, SLOW, Scale
 
 _TRIAL_SOURCES, _DISTANT_SHARE = 3000, 0.2
+_FEW_STATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Moveouts:
     scale: Scale = SHARP
     source: str | None = None
     """The named source that gives them, if one does."""
+    only_pairs: bool = False
+    """Whether they are to tell which arrivals belong together, and not to find more events than the others do."""
 
     @property
     def is_timed(self) -> bool:
@@ -37,20 +40,23 @@ class Moveouts:
     @property
     def weight(self) -> float:
         """What their coincidences count for, when the false alarms are shared among all searches."""
+        if self.only_pairs:
+            return float(tuning.MOVEOUTS**-tuning.SHARED_PEAKS_POWER)
         return 1.0 if self.is_timed or self.scale == EMERGENT else tuning.RARE_SCALE_WEIGHT
 
 
 def moveouts_for(witnesses: Witnesses, groups: Sequence[Sequence[int]], plan: NetworkPlan) -> list[Moveouts]:
     """All that are searched from the start: for each group of neighbours, and for each named source."""
     found = [each for group in groups if len(group) > 1 for each in _of_group(witnesses, group, plan)]
-    for name, vent in plan.joining.vents.items() if plan.stacks_sources else ():
+    for name, vent in plan.joining.vents.items():
         travel_ns = {
             i: vent.travel_ns[w.channels[0]] for i, w in enumerate(witnesses.each) if w.channels[0] in vent.travel_ns
         }
         if len(travel_ns) > 1:
             delays_s = np.array([list(travel_ns.values())]) / (SECOND * plan.time_scale)
             tolerance_s = vent.slack_ns / (SECOND * plan.time_scale)
-            found.append(Moveouts(list(travel_ns), delays_s - delays_s.min(), tolerance_s, source=name))
+            own = Moveouts(list(travel_ns), delays_s - delays_s.min(), tolerance_s, source=name)
+            found.append(own if plan.stacks_sources else replace(own, source=None, only_pairs=True))
     return found
 
 
@@ -112,5 +118,7 @@ def _from_geometry(
         # The worst station's error, but on a large network no more than twice the usual one.
         misfits_s = np.minimum(misfits_s, np.minimum(abs(errors_s).max(axis=1), 2 * errors_s.std(axis=1)))
         if len(chosen) == most or np.quantile(misfits_s, 0.9) < timing_s / 2:
-            return delays_s[chosen], float(np.median(misfits_s)) + timing_s
+            # Among few stations, a source that no moveout fits would lose one that it cannot spare.
+            least_s = np.quantile(misfits_s, 0.99) if len(places) <= _FEW_STATIONS else 0
+            return delays_s[chosen], float(max(least_s, np.median(misfits_s)) + timing_s)
         chosen.append(int(np.argsort(misfits_s)[int(0.97 * count)]))

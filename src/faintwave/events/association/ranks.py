@@ -5,7 +5,8 @@ more than the highest rank can, which is too little for an event: no station can
 
 Noise gives no onset while a clear one fills the window before it. In a swarm that shadow falls on all stations at
 once, so their noise onsets crowd into the same gaps, and meet far more often than if they were spread over all time.
-So does the edge of a gap that the stations share. The slides therefore fill each shadow with onsets from the time outside the shadows.
+So does the edge of a gap that the stations share. The slides therefore fill
+each shadow with onsets from the time outside the shadows.
 """
 
 from dataclasses import dataclass, field
@@ -57,7 +58,8 @@ class Ranks:
         ranks = np.maximum(1, len(noise) - np.searchsorted(noise, heights) + ~is_noise)
         open_s = np.count_nonzero(self.arrivals.is_open[witness]) * tuning.TICK_S
         chances = ranks * window_s / max(open_s, window_s)
-        return np.asarray(np.rint(SCORE_UNIT * np.log1p(tuning.PRIOR_CHANCE / chances)), np.uint16)
+        is_above_all = heights > noise.max(initial=0)  # A step more, so that it is chosen before the noise's highest.
+        return np.asarray(np.rint(SCORE_UNIT * np.log1p(tuning.PRIOR_CHANCE / chances)) + is_above_all, np.uint16)
 
     def pick_scores(self, witness: int, scale: Scale) -> Scores:
         """The scores in a window as wide as a pick's usual miss, by which onsets from any search can be compared."""

@@ -83,7 +83,8 @@ class SensorSearch:
         )
         for index in np.flatnonzero((self.arrivals.owner == FREE) & (rows["seen_by"] != BY_TRIGGER) & is_rare).tolist():
             company = self.budget.company[rows["witness"][index]][self.arrivals.tick(index)]
-            needs_slides = company > 2 and SCALES[rows["scale"][index]] not in self.too_short_for
+            scale = SCALES[rows["scale"][index]]
+            needs_slides = company > (2 if scale.is_timed else 1) and scale not in self.too_short_for
             if rows["seen_by"][index] != BY_ONSET or not needs_slides:
                 found.append(index)
         return np.array(found, np.int64)
@@ -139,8 +140,7 @@ class SensorSearch:
         for place in self._neighbours(index).tolist():
             other = int(self._speaking[place])
             its = arrivals.rows[other]
-            is_same_detection = BY_ONSET != its["seen_by"] == row["seen_by"] and its["source"] == row["source"]
-            if arrivals.owner[other] == FREE and not is_same_detection:
+            if arrivals.owner[other] == FREE and self._channels(index).isdisjoint(self._channels(other)):
                 # Even a slow onset is put where its power steps up, and so is timed as well as an emergent one.
                 slack_s = (
                     SHARP if SCALES[its["scale"]].is_timed and SCALES[row["scale"]].is_timed else EMERGENT
@@ -149,6 +149,10 @@ class SensorSearch:
                 chance = self._local_per_day[place] * 2 * apart_s * self.plan.time_scale / _DAY_S
                 best[its["witness"]] = min((chance, other), best.get(its["witness"], (_LIKELIEST_COMPANION, -1)))
         return sorted(pair for pair in best.values() if pair[1] >= 0)
+
+    def _channels(self, index: int) -> set[str]:
+        """Those of an arrival's detection, which may span several witnesses. An onset has none."""
+        return set() if self.arrivals.rows["seen_by"][index] == BY_ONSET else {*self.arrivals.detection(index).channels}
 
     def _proposal(self, index: int) -> Proposal | None:
         """An arrival and its companions as a proposal, if they pass."""

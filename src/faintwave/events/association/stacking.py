@@ -12,7 +12,6 @@ from faintwave.events.association.moveouts import Moveouts
 from faintwave.events.association.ranks import Ranks, Scores
 
 _BINS_IN_TOLERANCE = 2
-_SHARED_PEAKS_POWER = 0.7  # So many moveouts count as this power of so many independent trials.
 _BLOCK = 2048
 
 
@@ -41,7 +40,7 @@ class OnsetStack:
         for noise in (member.noise for member in self.members if len(member.noise)):
             law = np.convolve(law, np.bincount(noise) / len(noise))
         window_days = self._arrivals.clock.days((2 * self.reach + 1) * self.step_s / tuning.TICK_S)
-        trials = len(self.delays) ** _SHARED_PEAKS_POWER / window_days / self.moveouts.weight
+        trials = len(self.delays) ** tuning.SHARED_PEAKS_POWER / window_days / self.moveouts.weight
         return np.asarray(-np.log(np.maximum(np.cumsum(law[::-1])[::-1] * trials, 1e-300)))
 
     def strength_of(self, sums: Scores) -> FloatArray:

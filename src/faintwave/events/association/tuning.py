@@ -13,8 +13,8 @@ SHADOWING_SHARE = 0.2
 """A clear onset keeps noise from giving others, if it adds this share to the power in the window before them."""
 SPREADS_S = {"seismic": (0.6, 1.2, 2.5), "infrasound": (0.6, 2.5, 10.0)}
 """Without coordinates, arrivals are sought within so much either side of one time."""
-BRIEF_SPREAD_S = 0.5
-"""Only a network that an event crosses within this can tell brief events from the P and S waves of one."""
+BRIEF_SPREAD_S, BRIEF_WIDTH_M = 0.5, 3000.0
+"""Only a network so small, which an event crosses so quickly, can tell brief events from the P and S waves of one."""
 SPEEDS_M_S = {"seismic": (3500.0, 7000.0), "infrasound": (320.0, 350.0)}
 """The range of mean speeds along a path. The S waves of a weak event fit the slow end."""
 SURFACE_M_S, FASTER_EACH_M = 1500.0, 0.25
@@ -23,6 +23,8 @@ LINK_M = {"seismic": 100_000.0, "infrasound": 20_000.0}
 """Stations further than this from all of a network are not its neighbours."""
 MOVEOUTS, LEARNED_MOVEOUTS = 64, 48
 """The most that one search tries. More made no difference on three real networks."""
+SHARED_PEAKS_POWER = 0.7
+"""So many moveouts count as this power of so many independent trials."""
 RARE_SCALE_WEIGHT = 0.1
 """Slow swells, and brief events on a wide network, get so much of a share of the false alarms. Others find most."""
 LARGE_NETWORK, NEIGHBOURHOOD = 16, 8
@@ -50,7 +52,7 @@ FAMILY_SPREAD_S = {"seismic": 10.0, "infrasound": 30.0}
 LEAST_TRANSIENTS_PER_DAY = 48.0
 """A sensor that has shown no clear transient of its own is taken to have one in half an hour."""
 SHORT_RECORD_S = 600.0
-"""In less, three or more stations may confirm an event by its size, if there is too little noise to rank it in."""
+"""Only in less may swells confirm each other by their size. In more, there are enough of them to rank."""
 FAINT_TRIALS, COMMONEST_PER_DAY = 4.0, 2600.0
 """Faint onsets can make up one rate in many ways, so each counts as so many times as common as noise usually gives it.
 One that then counts as more common than the second adds nothing to another."""

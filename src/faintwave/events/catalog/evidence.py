@@ -1,4 +1,4 @@
-"""What the network stage is given for one epoch, and what it returns."""
+"""What the associator is given for one epoch, and what it returns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from faintwave.events.catalog.network import ScanDetection
 from faintwave.events.catalog.onsets import Onsets
 
 MARGIN_NS = 150 * SECOND
-"""How much of the epochs next to it the network stage sees with an epoch."""
+"""How much of the epochs next to it the associator sees with an epoch."""
 OVERLAP_NS = 10 * SECOND
 """An epoch also gives the events so far beyond its ends, since the next may time one on the other side of the seam."""
 STRENGTHS = np.arange(-8, 40.25, 0.5)

@@ -195,7 +195,7 @@ class EpochResult:
     remarks: list[str] = field(default_factory=list)
     previews: Previews = field(default_factory=Previews)
     onsets: Onsets | None = None
-    """A single channel's onsets, for the network stage."""
+    """A single channel's onsets, for the associator."""
     readings: Readings | None = None
     """The readings of each of the scan's channels. An array's are under its scan's name."""
     close_groups: list[list[str]] | None = None

@@ -3,13 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
-from faintwave.events.catalog.event import FEW_PICKS, Event
+from faintwave.base.times import SECOND
+from faintwave.events.catalog.event import FEW_PICKS, Event, Pick
 from faintwave.events.location import tuning
 from faintwave.events.location.calibration import FamilyFit, FamilyPlace, SizeFit
 from faintwave.events.location.candidates import gather
@@ -33,6 +35,8 @@ class MeasuredEvent(NamedTuple):
 
     placement: Placement
     peaks: list[ChannelPeak]
+    firsts: Sequence[Pick]
+    """Its telling first arrivals, as they are before it is placed."""
 
 
 def sampled_kinds(event: Event, setup: LocationSetup) -> list[str]:
@@ -90,7 +94,12 @@ def family_fit(members: Sequence[MeasuredEvent]) -> FamilyFit:
             ratios.setdefault(peak.stack, []).append(peak.recorded / peak.fitted)
     known = {stack: round(median(own), 3) for stack, own in sorted(ratios.items()) if len(own) >= _FEWEST_RATIOS}
     place = _family_place([member.placement for member in members if member.placement.point])
-    return FamilyFit(place, known, family_indices(member.peaks for member in members))
+    moveouts_s = [{p.channel: (p.time_ns - m.firsts[0].time_ns) / SECOND for p in m.firsts} for m in members]
+    counts = Counter(channel for each in moveouts_s if len(each) > 1 for channel in each)
+    moveout_s = {name: s for name, s in _channel_terms(moveouts_s).items() if counts[name] >= _FEWEST_LOCATED}
+    return FamilyFit(
+        place and replace(place, moveout_s=moveout_s), known, family_indices(member.peaks for member in members)
+    )
 
 
 def _family_place(located: Sequence[Placement]) -> FamilyPlace | None:

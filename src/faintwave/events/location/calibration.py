@@ -18,6 +18,8 @@ class FamilyPlace:
     horizontal_error_km: float
     depth_error_km: float | None
     kind: str
+    moveout_s: dict[str, float] = field(default_factory=dict)
+    """How much later than the others each channel's pick usually is. A stack may time a later wave than the first."""
 
 
 class ChannelIndex(NamedTuple):

@@ -51,6 +51,16 @@ class EventPicker:
                 found.append(second)
         return tuple(found)
 
+    @cached_property
+    def telling(self) -> list[Pick]:
+        """Those of `without_origin` that are first arrivals, and are clear or match the event's family."""
+        return [
+            pick
+            for pick in self.without_origin
+            if pick.phase != "S"
+            if (pick.snr_db or 0) >= tuning.CLEAR_PICK_DB or (pick.family and pick.family == self.event.family)
+        ]
+
     def _timed(self, coarse: Pick) -> Pick:
         reach_ns = self.pool.own_pick_ns
         near = self.pool.on(coarse.channel, coarse.time_ns - reach_ns, coarse.time_ns + reach_ns, only_best=True)

@@ -61,7 +61,8 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
 def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tables: TravelTimes) -> Placement | None:
     """The event at its family's place, with the origin time that its first arrivals give.
 
-    Returns None unless its clear arrivals, and its matches to the family, fit that origin. Events from places far apart
+    Returns None unless its clear arrivals, and its matches to the family, fit that origin or the family's usual
+    moveout. Events from places far apart
     can look alike on one station, and in a swarm one station's match can lie within a larger event from elsewhere.
     """
     setup, event, origins_ns = picker.pool.setup, picker.event, {}
@@ -74,9 +75,14 @@ def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tabl
     time_ns = median_low(origins_ns[pick] for pick in matched or origins_ns)
     misfit_ns = tuning.FAMILY_MISFIT_S * picker.pool.time_scale * SECOND
     fitting = [pick for pick, own_ns in origins_ns.items() if abs(own_ns - time_ns) <= misfit_ns]
-    clear = [pick for pick in origins_ns if pick in matched or (pick.snr_db or 0) >= tuning.CLEAR_PICK_DB]
+    usual_ns = {
+        p: p.time_ns - family.moveout_s[p.channel] * SECOND for p in origins_ns if p.channel in family.moveout_s
+    }
+    if anchors_ns := [usual_ns[pick] for pick in fitting if pick in usual_ns]:
+        fitting += [pick for pick, own_ns in usual_ns.items() if abs(own_ns - median_low(anchors_ns)) <= misfit_ns]
+    telling = [pick for pick in picker.telling if pick in origins_ns]
     is_late = time_ns > event.time_ns + misfit_ns
-    if is_late or sum(pick in fitting for pick in clear) < tuning.AGREEING_SHARE * len(clear):
+    if is_late or sum(pick in fitting for pick in telling) < tuning.AGREEING_SHARE * len(telling):
         return None
     origin = family.point.origin(time_ns, family.horizontal_error_km, family.depth_error_km)
     placement = Placement((), origin, family.point, medium.kind, (FAMILY_PLACE,))

@@ -19,7 +19,7 @@ SAME_ARRIVAL_S = 0.3
 GOOD_CORRELATION = 0.7
 """From this on, a time from a family's stack is preferred to the event's own pick, as all members share it."""
 COARSE_UNCERTAINTY_S = 0.2
-"""That of a pick which only the detection or the network stage has timed."""
+"""That of a pick which only the detection or the associator has timed."""
 SEEN_ON = {"vertical": (0.7, 0.2), "vertical beside horizontals": (0.7, 0.1), "horizontal": (0.2, 0.6)}
 """The chance that P, and S, gives a reading on such a channel."""
 STRAY_READINGS_A_SECOND, RARER_EACH_DB = 0.25, 0.08

@@ -82,9 +82,9 @@ class BandPowers:
         places = window_peaks(rises, 0.0, reach // scale.stride)
         # Near the edge of the data the function scatters more, on all stations at once if they lose data together.
         missing = np.cumsum(np.concatenate(([1], ~self.has_data, [1])))
-        bounds = first + scale.stride * places + np.array([[-long - reach], [short + reach]])
-        before, after = missing.take(bounds + [[0], [1]], mode="clip") - (bounds < 0)
-        places = places[(before == after) | (rises[places] >= scale.usual_rise) | backwards]
+        starts, stops = (first + scale.stride * places + ticks for ticks in (-long - reach, short + reach))
+        is_whole = (starts >= 0) & (missing.take(starts, mode="clip") == missing.take(stops + 1, mode="clip"))
+        places = places[is_whole | (rises[places] >= scale.usual_rise) | backwards]
         usual = 1 + round(self.has_data.sum() * scale.tick_s / scale.seconds_an_onset)
         most = max(usual, np.count_nonzero(rises[places] >= _ALWAYS_KEPT * scale.clear_rise))
         places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])

@@ -16,9 +16,10 @@ from faintwave.run.jobs.chunks import changed, chunks
 from faintwave.run.jobs.confirming import confirm_epochs
 from faintwave.run.jobs.job import Job
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
+from faintwave.run.outputs.event_summary import BANDS_KEY
 from faintwave.run.planning.array_planning import plan_arrays
 from faintwave.run.planning.channel_plans import given_plans, learned_plans
-from faintwave.run.planning.confirmation_planning import microphone_scans, network_plan
+from faintwave.run.planning.confirmation_planning import microphone_scans, network_plan, onset_bands
 from faintwave.run.planning.epochs import epochs_of
 from faintwave.run.planning.location_planning import known_setup, plan_location
 from faintwave.run.planning.network_planning import plan_network, sites_from
@@ -96,6 +97,7 @@ class DetectJob(Job):
         part_count = len(set(array_keys)) + bool(sites_from(meta["sites"]))
         rules = ConfirmationRules(settings.epoch_ns, settings.rule.per_day, max(1, part_count))
         meta[META_KEY] = rules.to_json() if planner.confirms_events else ""
+        meta[BANDS_KEY] = onset_bands(plans.scans, store.meta(BANDS_KEY) if store else "")
         if store and planner.confirms_events and _changes_events(store, meta):
             store.confirm_all_again()
         scans: list[Scan] = [*arrays, *plans.scans]

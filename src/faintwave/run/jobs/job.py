@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from faintwave.base.errors import FaintwaveError, ServiceError
-from faintwave.base.notices import LOGGER, counted, listed
+from faintwave.base.notices import LOGGER, NEWS, counted, listed
 from faintwave.base.times import DAY, Span
 from faintwave.data.waveforms.data_source import DataSource
 from faintwave.events.catalog.results import EpochResult
@@ -59,7 +59,7 @@ class Job:
 
         self.planner.workers.progress.start("Scanning", sum(len(epochs(scan)) for scan in scans))
         if not self.scan(scans, map(epochs, scans), store) and not self.failures:
-            LOGGER.info("The run already holds all of these data.")
+            LOGGER.log(NEWS, "The run already holds all of these data.")
 
     def scan(self, scans: Sequence[Scan], epochs: Iterator[Sequence[Span]], store: RunStore) -> bool:
         """Scan and commit the given epochs, one sequence for each scan, and return whether any had new data.

@@ -16,6 +16,7 @@ from faintwave.events.catalog.readings import Readings
 from faintwave.events.location import tuning
 from faintwave.events.location.calibrating import MeasuredEvent, family_fit, medium_of, sampled_kinds, size_fit
 from faintwave.events.location.calibration import Calibration
+from faintwave.events.location.event_picks import EventPicker
 from faintwave.events.location.locator import Locator
 from faintwave.events.location.placement import Placement
 from faintwave.events.location.reading_pool import AFTER_NS, BEFORE_NS, ReadingPool
@@ -107,7 +108,10 @@ class Recalibration:
         found = defaultdict[int, list[tuple[Event, MeasuredEvent]]](list)
         for event, pool in self._with_pools(times_ns):
             placement = self.locator.place(event, pool)
-            found[event.time_ns].append((event, MeasuredEvent(placement, channel_peaks(event, placement, pool))))
+            firsts = EventPicker(event, pool.for_event(event), self.locator.family_names).telling
+            found[event.time_ns].append(
+                (event, MeasuredEvent(placement, channel_peaks(event, placement, pool), firsts))
+            )
             if not event.is_beam:
                 self.placed[event] = placement
         return found

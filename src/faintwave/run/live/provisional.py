@@ -31,7 +31,7 @@ class ProvisionalDetections:
     span: Span
     """The detections whose onsets lie in this span had enough data after them to be decided."""
     seen: Span | None = None
-    """All that was scanned. The fields below are for the network stage, and cover this."""
+    """All that was scanned. The fields below are for the associator, and cover this."""
     usable: list[Span] = field(default_factory=list)
     onsets: Onsets | None = None
     close_groups: list[list[str]] = field(default_factory=list)

@@ -9,12 +9,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from faintwave.events.catalog.event import Event
+from faintwave.events.catalog.event import ELECTRONIC, FAMILY_PLACE, ONE_STATION, REGIONAL, Event
 
-_TEXTS = {"family": "family", "evidence": "evidence", "magnitude_type": "size.magnitude_type"}
+_TEXTS = {"family": "family", "evidence": "evidence", "magnitude_type": "size.magnitude_type", "scale": "scale"}
 _NUMBERS = {name: name for name in ("snr_db", "statistic", "false_alarms_per_day")}
 _NUMBERS |= {"magnitude": "size.magnitude", "error_km": "origin.horizontal_error_km"}
-ENTRY = np.dtype([("time_ns", "<i8"), *((name, "<i4") for name in _TEXTS), *((name, "<f4") for name in _NUMBERS)])
+_FLAGS = FAMILY_PLACE, ONE_STATION, REGIONAL, ELECTRONIC
+ENTRY = np.dtype(
+    [
+        ("time_ns", "<i8"),
+        *((name, "<i4") for name in _TEXTS),
+        *((name, "<f4") for name in _NUMBERS),
+        *((flag, "?") for flag in _FLAGS),
+    ]
+)
 BATCH = 5000
 """How many events are held at a time."""
 
@@ -44,6 +52,8 @@ class CatalogIndex:
                 part[name] = list(map(attrgetter(attribute), events))
         for name, attribute in _TEXTS.items():
             part[name] = [places.setdefault(text, len(places)) for text in map(attrgetter(attribute), events)]
+        for flag in _FLAGS:
+            part[flag] = [flag in event.flags for event in events]
         self.texts = list(places)
         self._parts.append(part)
 
@@ -56,7 +66,7 @@ class CatalogIndex:
         self.texts = list(places)
         self._parts.append(part)
 
-    def counts(self, name: Literal["family", "evidence", "magnitude_type"]) -> Counter[str | None]:
-        """How many events each family, kind of evidence or kind of magnitude has, in order of their first events."""
+    def counts(self, name: Literal["family", "evidence", "magnitude_type", "scale"]) -> Counter[str | None]:
+        """How many events have each value of a column of text, in order of their first events."""
         places, firsts, counts = np.unique(self.entries[name], return_index=True, return_counts=True)
         return Counter({self.texts[places[i]]: int(counts[i]) for i in np.argsort(firsts)})

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from faintwave.base.notices import counted, grouped, listed
+from faintwave.events.catalog.event import FAMILY_PLACE
 from faintwave.events.catalog.origin import ML, RELATIVE
 from faintwave.events.location.setup import LocationSetup
 from faintwave.events.location.tuning import INFRASOUND, SEISMIC
@@ -20,10 +21,13 @@ def location_summary(run: RunDatabase, index: CatalogIndex) -> list[str]:
     if not (len(index) and setup.options.enabled):
         return []
     elements = {name for plan in run.arrays() for name in plan.elements}
-    if len(errors_km := errors_km[np.isfinite(errors_km)]):
+    borrowed = int(index.entries[FAMILY_PLACE].sum())
+    if len(errors_km := errors_km[np.isfinite(errors_km) & ~index.entries[FAMILY_PLACE]]):
         lines.append(
             f"Located: {grouped(len(errors_km))} of {counted(len(index), 'event')}, "
             f"with a median error of {np.median(errors_km):.2g} km"
+            + f". Another {grouped(borrowed)} {'has its' if borrowed == 1 else 'have their'} family's place"
+            * bool(borrowed)
         )
     for medium in calibration_of(run).media.values():
         lines += _medium_lines(medium, setup) if len(errors_km) else []

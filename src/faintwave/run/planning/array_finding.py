@@ -20,7 +20,7 @@ from faintwave.methods.detectors.presets import preset_for
 _CLOSE_M = {"infrasound": (1500.0, 4000.0), "seismic": (1000.0, 3000.0)}
 _LEVEL = 0.1  # A gentler slope turns a wave along the ground by under a third of a degree.
 _WIDE_M = 500.0
-_SEISMIC_SPACING_M = 200.0  # Between seismometers further apart, the waves of a local event are no longer alike.
+_SEISMIC_SPACING_M = 250.0  # A seismic array has a core of three or more that are so near to a neighbour.
 _BY_CHANCE, _ISOLATED = 4, 10  # So many seismometers are an array only with no other within so many times their width.
 _WIDEST_STEP_M = {"infrasound": 10_000.0, "seismic": 50_000.0}
 _GIVE_COORDINATES = "Give StationXML or a CSV of coordinates with --inventory."
@@ -54,7 +54,7 @@ def _is_local_network(group: Sequence[Channel], channels: Sequence[Channel], sou
     apart_m = distances_m(positions_of(group))
     reach_m = aperture_m = apart_m.max()
     if not is_pressure(group[0].id):
-        if np.median(np.sort(apart_m)[:, 1]) > _SEISMIC_SPACING_M:
+        if np.count_nonzero(np.sort(apart_m)[:, 1] <= _SEISMIC_SPACING_M) < 3:
             return True
         reach_m *= _ISOLATED if len(group) <= _BY_CHANCE else aperture_m >= _WIDE_M
     elif aperture_m < _WIDE_M:

@@ -1,5 +1,6 @@
-"""Planning the network stage: which microphones are tested for coherence, and what the stage is told of the run."""
+"""Planning for the associator: which microphones are tested for coherence, and what it is told of the run."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,6 +50,14 @@ def microphone_scans(scans: Sequence[ChannelScan], settings: Settings) -> list[M
         for group, aperture_m in groups
         if len(group) > 1
     ]
+
+
+def onset_bands(scans: Sequence[ChannelScan], earlier: str) -> str:
+    """The widest band of usual onsets and of brief ones, as JSON. `earlier` is the same for the run so far."""
+    bands = json.loads(earlier or "{}")
+    for name, (low, high) in (pair for scan in scans for pair in scan.onset_bands.items()):
+        bands[name] = min(low, bands.get(name, [low])[0]), max(high, bands.get(name, [high])[-1])
+    return json.dumps(bands)
 
 
 def network_plan(run: RunDatabase, settings: Settings) -> NetworkPlan:

@@ -22,7 +22,6 @@ from faintwave.run.learning.channel_learning import ChannelLearner, TooFewEvents
 from faintwave.run.planning.preprocessing_choice import choose_preprocessing, high_preprocessing
 from faintwave.run.planning.sample_units import in_own_units
 from faintwave.run.planning.strategy import Strategy, choose_strategy
-from faintwave.run.scans.channel_onsets import brief_band
 from faintwave.run.scans.channel_scan import ChannelScan, Search
 from faintwave.run.scans.preprocessing import Preprocessing
 
@@ -30,6 +29,7 @@ Outcome = TypeVar("Outcome")
 _MOST_CAUSES = 3
 
 _MOST_OVERSAMPLED = 80  # Times the band's high corner. Nobody records so fast for so low a band.
+_MOST_OVER_BRIEF = 4  # The same for the band of brief onsets, which reaches as high as it can.
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Planner:
     is_live: bool = False
     """Whether more data will come, and families are learned as they do."""
     lists_detections: bool = False
-    """Whether the run was begun without the network stage, and so goes on without it."""
+    """Whether the run was begun without the associator, and so goes on without it."""
     _too_few_causes: dict[str, str] = field(default_factory=dict)
 
     def channels(self) -> list[Channel]:
@@ -89,7 +89,7 @@ class Planner:
 
     @property
     def confirms_events(self) -> bool:
-        """Whether the network stage decides which of this run's detections are events."""
+        """Whether the associator decides which of this run's detections are events."""
         return self.strategy.confirms_events and not self.lists_detections
 
     def preprocessing(self, channel: Channel, families: Sequence[Family] = ()) -> Preprocessing:
@@ -171,7 +171,11 @@ class Planner:
         finds_onsets = self.confirms_events and len(names) == 1 and self.strategy.uses_triggers(has_detector)
         high = high_preprocessing(channel, settings, searches[-1].preprocessing) if finds_onsets else None
         top_hz = (high or preprocessing).band[1]
-        if not settings.band and not families and max(channel.rates_hz) > _MOST_OVERSAMPLED * top_hz:
+        if (
+            not settings.band
+            and not families
+            and max(channel.rates_hz) > (_MOST_OVER_BRIEF if high else _MOST_OVERSAMPLED) * top_hz
+        ):
             self.notices.warn(
                 f"{channel.id} is sampled at {max(channel.rates_hz):g} Hz, and the default band is "
                 f"{preprocessing.band[0]:g}-{top_hz:g} Hz. For events of higher frequency, give --band.",
@@ -209,12 +213,9 @@ class Planner:
             for method in dict.fromkeys(methods)
         ]
         text = f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {rate_hz:g} Hz, {listed(used)}"
-        if not scan.finds_onsets:
-            return text
-        wide = scan.searches[-1].preprocessing
-        text += f". Sharp, emergent and slow onsets are sought in {wide.band[0]:g}-{wide.band[1]:g} Hz"
-        brief = brief_band((scan.high or wide).band)
-        return f"{text}, and brief ones in {brief[0]:g}-{brief[1]:g} Hz" if brief else text
+        parts = {name: f"{band[0]:g}-{band[1]:g} Hz" for name, band in scan.onset_bands.items()}
+        text += f". Sharp, emergent and slow onsets are sought in {parts['usual']}" if parts else ""
+        return f"{text}, and brief ones in {parts['brief']}" if "brief" in parts else text
 
     @cached_property
     def picks(self) -> list[UserPick]:

@@ -37,7 +37,7 @@ class Strategy:
     """Whether channels that form no array are left out."""
     requires_families: bool = False
     confirms_events: bool = False
-    """Whether the network stage decides which detections are events. If not, the catalog lists them all."""
+    """Whether the associator decides which detections are events. If not, the catalog lists them all."""
     threshold_note: str | None = None
     """What the user is told about a fixed threshold."""
 

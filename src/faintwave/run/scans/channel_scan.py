@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from faintwave.base.signal.filters import Band
 from faintwave.base.times import SECOND, Span, brief_time
 from faintwave.data.waveforms.channels import Channel, join_ids
 from faintwave.data.waveforms.traces import GriddedTrace, RawTrace, common_range
@@ -84,7 +85,7 @@ class ChannelScan:
     whole: Span
     """The span of all the data that are to be scanned."""
     finds_onsets: bool = False
-    """Whether it also gives the channel's onsets, for the network stage."""
+    """Whether it also gives the channel's onsets, for the associator."""
     takes_readings: bool = False
     """Whether it also gives the readings from which events are located and sized."""
     high: Preprocessing | None = None
@@ -99,6 +100,13 @@ class ChannelScan:
     def info(self) -> ScanInfo:
         """The scan's name in the run database, its band and its sampling rate."""
         return ScanInfo(join_ids(self.names), self.preprocessing.band, self.preprocessing.grid.rate_hz)
+
+    @property
+    def onset_bands(self) -> dict[str, Band]:
+        """The band of its "usual" onsets, and of its "brief" ones if it has any. Empty if it finds no onsets."""
+        wide = self.searches[-1].preprocessing
+        brief = brief_band((self.high or wide).band)
+        return {"usual": wide.band} | ({"brief": brief} if brief else {}) if self.finds_onsets else {}
 
     @property
     def margin_ns(self) -> int:

@@ -9,7 +9,7 @@ META_KEY = "confirmation"
 
 @dataclass(frozen=True)
 class ConfirmationRules:
-    """What the store must know of the network stage. A run that lists its detections has none."""
+    """What the store must know of the associator. A run that lists its detections has none."""
 
     epoch_ns: int
     per_day: float

@@ -1,4 +1,4 @@
-"""The rows that the network stage works from: writing a scan's onsets, and reading all that bears on a span."""
+"""The rows that the associator works from: writing a scan's onsets, and reading all that bears on a span."""
 
 import sqlite3
 from collections import defaultdict

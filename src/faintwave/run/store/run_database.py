@@ -189,7 +189,7 @@ class RunDatabase:
         return self._rows(query, scan, *steps_ns)
 
     def confirmation(self) -> ConfirmationRules | None:
-        """The rules of the network stage, or None if the run lists its detections."""
+        """The rules of the associator, or None if the run lists its detections."""
         return ConfirmationRules.from_json(self.meta(META_KEY))
 
     def events(self, span: Span = ALL_TIME) -> Iterator[Event]:

@@ -119,7 +119,7 @@ class RunStore(RunDatabase):
                     self._add_separated(result, result.separated)
 
     def commit_events(self, epochs: Iterable[ConfirmedEpoch]) -> None:
-        """Save the events that the network stage confirmed in these epochs."""
+        """Save the events that the associator confirmed in these epochs."""
         with self.transaction() as database:
             for epoch in epochs:
                 event_rows.replace_events(database, epoch)
@@ -155,9 +155,14 @@ class RunStore(RunDatabase):
             database.execute("UPDATE generations SET count = count + 1")
 
     def checkpoint(self) -> None:
-        """Move all that has been committed into the database's own file, so that a copy of it alone is whole."""
+        """Move all that has been committed into the database's own file, so that a copy of it alone is whole.
+
+        A reader in the middle of a long query holds that up. It is not waited for, and SQLite moves the rest later.
+        """
         with sqlite.translating_errors(self.path):
-            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            ((wait_ms,),) = self._database.execute("PRAGMA busy_timeout")
+            script = "PRAGMA busy_timeout = 1000; PRAGMA wal_checkpoint(TRUNCATE); PRAGMA busy_timeout = {}"
+            self._database.executescript(script.format(wait_ms))
 
     def readings(self, span: Span, epoch_ns: int) -> Readings:
         """Each channel's readings in a span."""
