@@ -82,7 +82,11 @@ def inheritance(new: Sequence[Event], earlier: Sequence[EarlierRow]) -> Inherita
             taken.add(j)
     for _, i, j in sorted(ranked):
         if j not in taken:
-            found.merged.setdefault(j, i)
+            taken.add(j)
+            rival = found.ancestors[i]
+            if not earlier[j].is_withdrawn and earlier[j].generation < earlier[rival].generation:
+                found.ancestors[i], j = j, rival
+            found.merged[j] = i
     return found
 
 

@@ -61,17 +61,19 @@ def medium_of(kind: str, sample: Iterable[tuple[Event, ReadingPool]], setup: Loc
 def size_fit(kind: str, sample: Sequence[MeasuredEvent], setup: LocationSetup) -> SizeFit:
     """The usual place of events, and the channels' terms for magnitudes and for frequency indices."""
     points = [each.placement.point for each in sample if each.placement.point]
-    fit = SizeFit(SourcePoint.middle_of(points) if points else None)
+    origins = [each.placement.origin for each in sample if each.placement.point]
+    errors_km = [math.hypot(each.horizontal_error_km or 0, each.depth_error_km or 0) for each in origins]
+    fit = SizeFit(SourcePoint.middle_of(points), blur_km=round(median(errors_km), 2)) if points else SizeFit()
     sizer = Sizer(setup, {kind: fit})
     magnitudes = [
         {size.peak.channel: size.magnitude for size in sizes if size.peak.is_clear and not size.peak.is_clipped}
-        for sizes in (sizer.channel_sizes(kind, each.placement.point, each.peaks, {}) for each in sample)
+        for sizes in (sizer.channel_sizes(kind, sizer.source_of(each.placement), each.peaks, {}) for each in sample)
     ]
     indices = [
         {name: value for name, value, side in channel_indices(each.peaks) if not side and setup.kinds[name] == kind}
         for each in sample
     ]
-    return SizeFit(fit.usual_point, _channel_terms(magnitudes), _channel_terms(indices))
+    return replace(fit, channel_terms=_channel_terms(magnitudes), index_terms=_channel_terms(indices))
 
 
 def _channel_terms(events: Sequence[Mapping[str, float]]) -> dict[str, float]:

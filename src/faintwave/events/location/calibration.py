@@ -52,6 +52,8 @@ class SizeFit:
     """By how much each channel's relative magnitudes lie above the network's."""
     index_terms: dict[str, float] = field(default_factory=dict)
     """The same for its frequency indices."""
+    blur_km: float = 0.0
+    """The usual error of a hypocentre. No distance counts as less, since a station may stand right above the events."""
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ from statistics import fmean, median
 from typing import NamedTuple, TypeVar
 
 from faintwave.data.waveforms.channels import in_units, is_horizontal
+from faintwave.data.waveforms.geometry import place_at
 from faintwave.data.waveforms.response import Response
 from faintwave.events.catalog.event import ASSUMED_DISTANCE, CLIPPED, ELECTRONIC, FAMILY_INDEX, REGIONAL, Pick
 from faintwave.events.catalog.origin import ML, NO_SIZE, RELATIVE, Size
 from faintwave.events.location.calibration import FamilyFit, SizeFit
+from faintwave.events.location.candidates import offsets_km
 from faintwave.events.location.placement import Placement, SourcePoint
 from faintwave.events.location.settings import LocationSettings
 from faintwave.events.location.setup import LocationSetup
@@ -22,6 +24,7 @@ from faintwave.events.location.tuning import INFRASOUND, SEISMIC
 Item = TypeVar("Item")
 # With these, a relative magnitude is near ML for a common sensor on a volcano. They only set its constant.
 _NOMINAL_COUNTS_PER_M_S, _NOMINAL_KM = 1e9, 5.0
+_DOUBT = 1.5  # Among many events, a few lie outside their bounds by this factor.
 
 
 class ChannelSize(NamedTuple):
@@ -70,9 +73,7 @@ class Sizer:
         flags = (CLIPPED,) * any(peak.is_clipped for peak in peaks) + (FAMILY_INDEX,) * is_familys
         if REGIONAL in placement.flags:
             return Size(frequency_index=index), self._with_magnitudes(placement.picks, {}, False), flags
-        point, usual = placement.point, self.fits.get(SEISMIC, SizeFit()).usual_point
-        if point and usual and placement.kind == SEISMIC and placement.origin.depth_km is None:
-            point = point._replace(depth_km=usual.depth_km)
+        point = self.source_of(placement)
         seismic, air = (self.channel_sizes(kind, point, peaks, family.peak_ratios) for kind in (SEISMIC, INFRASOUND))
         pressures = [each.magnitude for each in _soundest([each for each in air if each.is_absolute])]
         reduced_pa = 10 ** median(pressures) if pressures and placement.point else None
@@ -93,11 +94,26 @@ class Sizer:
         flags += (ASSUMED_DISTANCE,) * bool(used and fit.usual_point and not placement.point)
         return size, self._with_magnitudes(placement.picks, by_station, bool(absolute)), flags
 
+    def source_of(self, placement: Placement) -> SourcePoint | None:
+        """The point from which an event is sized: for an earthquake, as far from the usual one as its errors show.
+
+        A poor place is mostly noise, which would go into the magnitude, and change with each new fit of the speeds.
+        """
+        point, usual, origin = placement.point, self.fits.get(SEISMIC, SizeFit()).usual_point, placement.origin
+        if not (point and usual and placement.kind == SEISMIC and point.distance_km(usual.place)):
+            return point
+        east_km, north_km, _ = offsets_km(point.place, usual.place)
+        down_km = point.depth_km - usual.depth_km
+        across = _trusted_share(math.hypot(east_km, north_km), origin.horizontal_error_km)
+        place = place_at(usual.place, 1000 * across * east_km, 1000 * across * north_km)
+        return SourcePoint(place, usual.depth_km + down_km * _trusted_share(down_km, origin.depth_error_km))
+
     def channel_sizes(
         self, kind: str, point: SourcePoint | None, peaks: Sequence[ChannelPeak], ratios: Mapping[str, float]
     ) -> list[ChannelSize]:
         """What each channel of one kind says of the size of a source at a point, or else at the usual one."""
-        point, found = point or self.fits.get(kind, SizeFit()).usual_point, []
+        fit, found = self.fits.get(kind, SizeFit()), []
+        point = point or fit.usual_point
         for peak in (peak for peak in peaks if self.setup.kinds[peak.channel] == kind):
             channel, counts = self.setup.channels[peak.channel], peak.size(ratios)
             distance_km = point.distance_km(self.setup.place_of(peak.channel)) if point else None
@@ -105,7 +121,9 @@ class Sizer:
                 response = channel.response_at(peak.time_ns)
                 amplitude = counts / _gain(response, peak.frequency_hz) if response else None
                 metres = amplitude or counts / _NOMINAL_COUNTS_PER_M_S
-                magnitude = local_magnitude(metres, distance_km or _NOMINAL_KM, self.setup.options)
+                magnitude = local_magnitude(
+                    metres, math.hypot(distance_km or _NOMINAL_KM, fit.blur_km), self.setup.options
+                )
             else:
                 value, unit = in_units(counts, [channel], peak.time_ns)
                 amplitude, magnitude = value if unit == "Pa" else None, math.log10(value * (distance_km or 1))
@@ -136,6 +154,11 @@ class Sizer:
                 metres = 10 ** fmean(math.log10(each.amplitude or 1) for each in own) if is_ml else None
                 picks[index] = replace(picks[index], wood_anderson_m=metres, magnitude=fmean(e.magnitude for e in own))
         return tuple(picks)
+
+
+def _trusted_share(offset_km: float, error_km: float | None) -> float:
+    """How much of an offset is not its error, by James and Stein's rule. None of it is if the error is not known."""
+    return max(0.0, 1 - (_DOUBT * error_km / offset_km) ** 2) if offset_km and error_km is not None else 0.0
 
 
 def _soundest(sizes: Sequence[ChannelSize]) -> list[ChannelSize]:
