@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 import obspy
+import pandas
 
 import faintwave
 from benchmarks.support.timing import print_table
@@ -45,6 +46,27 @@ def recording_rows():
     found = score(table.time.astype("int64").tolist(), truth_ns, 10**9).true_positives
     yield row("`ncedc-picks`", table, f"{found} of {len(truth_ns)}")
     yield row("`kurokami-wind`", faintwave.detect(DATA / "kurokami-wind").to_pandas())
+    yield icequake_row()
+
+
+def icequake_row():
+    folder = DATA / "icequakes"
+    table = faintwave.detect(folder / "*.mseed", inventory=folder / "stations.txt").to_pandas()
+    truth = pandas.read_csv(folder / "catalog.csv", parse_dates=["time"])
+    fits = np.array([(table.origin_time - time).abs().dt.total_seconds() < 0.3 for time in truth.time])
+    rows = table.iloc[fits.argmax(axis=1)]
+    across_km = networks.distances_km(rows.lat, rows.lon, truth.lat, truth.lon)
+    worst_km = np.hypot(across_km, rows.depth_km.to_numpy() - truth.depth_km).max()
+    found = f"{fits.any(axis=1).sum()} of {len(truth)}, {(fits.sum(axis=1) > 1).sum()} doubled"
+    return row("`icequakes`", table, f"{found}, all within {worst_km:.2f} km")
+
+
+def class_rows():
+    times = faintwave.detect(DATA / "montserrat-classes" / "*.mseed").to_pandas().time
+    labels = pandas.read_csv(DATA / "montserrat-classes" / "labels.csv", parse_dates=["time", "end"])
+    labels["rows"] = [times.between(label.time, label.end).sum() for label in labels.itertuples()]
+    for name, own in [*labels.groupby("class"), ("All", labels)]:
+        yield name, len(own), f"{(own.rows > 0).mean():.0%}", f"{(own.rows > 1).mean():.0%}"
 
 
 def wind_rows():
@@ -63,6 +85,7 @@ def wind_rows():
 def main():
     logging.disable(logging.WARNING)
     print_table(["Recording", "Rows", "Of the reference", "Families", "Rows on one station"], recording_rows())
+    print_table(["Class", "Labelled", "Found", "With a second row"], class_rows())
     header = ["Slide", "Rows on three", "On each alone", "Families", "Varied pulses, on three", "Like pulses, on each"]
     print_table(header, wind_rows())
 

@@ -38,7 +38,15 @@ def real_row(name, network, catalog):
     epicentres = f"{pairs.miss_km.median():.2f} km", share(pairs.miss_km <= 1.5), share(pairs.miss_km <= 3)
     depths = f"{deeper_km.median():+.1f} km", f"{deeper_km.abs().median():.1f} km"
     stated = f"{pairs.horizontal_error_km.median():.2f} km"
-    return name, f"{table.lat.count()} of {len(table)}", len(pairs), *epicentres, stated, *depths
+    borrowed = table["flags"].str.contains("family_place", na=False).sum()
+    return (
+        name,
+        f"{table.lat.count() - borrowed} + {borrowed} of {len(table)}",
+        len(pairs),
+        *epicentres,
+        stated,
+        *depths,
+    )
 
 
 def pick_row(name, errors_s, count):

@@ -22,6 +22,17 @@ def _real_noise():
     return np.concatenate([fournaise(name).merge(fill_value=0)[0].data for name in ("UV05", "UV06", "UV10")])
 
 
+def cut_noise(count, seed=0):
+    """Windows of 30 to 130 s of real noise on four stations, an hour apart, as a triggered recorder leaves them."""
+    rng, stream = np.random.default_rng(seed), obspy.Stream()
+    for number, length in enumerate(rng.integers(30 * RATE_HZ, 130 * RATE_HZ, count).tolist()):
+        for station, first in enumerate(rng.integers(len(_real_noise()) - length, size=4)):
+            header = {"network": "XX", "station": f"S{station}", "channel": "HHZ", "sampling_rate": RATE_HZ}
+            samples = _real_noise()[first:][:length].astype(float)
+            stream += obspy.Trace(samples, {**header, "starttime": START + 600 + 3600 * number})
+    return stream
+
+
 @dataclass(frozen=True)
 class Swarm:
     """Unlike earthquakes under vertical sensors within 8 km, at a steady rate with some jitter.

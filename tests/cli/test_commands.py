@@ -27,7 +27,7 @@ def rows(run):
 
 def test_detect_writes_the_run_folder_and_report_writes_it_again(command, data, tmp_path):
     run = tmp_path / "run"
-    status, out, err = command("detect", data, "-o", run)
+    status, out, err = command("detect", data, "-o", run, "--verbose")
     assert status == 0
     assert f"{len(ONSETS_S)} in F1" in out
     assert "infrasound preset (by the channel code)" in err
@@ -52,7 +52,7 @@ def test_learn_then_detect_with_flags(command, data, tmp_path):
 
 def test_init_prints_a_config_that_detect_takes(command, data, tmp_path):
     (tmp_path / "c.toml").write_text(command("init", "--preset", "seismic")[1].replace('"auto"', '"stalta"'))
-    _, _, err = command("detect", data, "-o", tmp_path / "run", "--config", tmp_path / "c.toml")
+    _, _, err = command("detect", data, "-o", tmp_path / "run", "--config", tmp_path / "c.toml", "-v")
     assert "seismic preset (as asked), 1-12 Hz" in err
     assert {row["method"] for row in rows(tmp_path / "run")} == {"stalta"}
 
@@ -136,7 +136,7 @@ def test_an_array_from_simulate_to_report(command, tmp_path):
         'inventory = "data/stations.csv"\n[[sources]]\nname = "<Vent>"\neast_m = 9000\nnorth_m = 0\n'
     )
     run = tmp_path / "run"
-    status, out, err = command("detect", tmp_path / "data", "--config", tmp_path / "c.toml", "-o", run)
+    status, out, err = command("detect", tmp_path / "data", "--config", tmp_path / "c.toml", "-o", run, "-v")
     assert (status, out.splitlines()[0]) == (0, "XX.AR0*..BDF: 2 events (2 by hough)")
     assert "is an array of 8 elements" in err
     header = "time,fisher,snr,back_azimuth_deg,apparent_velocity_m_s,rank,on_line,array"
@@ -146,3 +146,13 @@ def test_an_array_from_simulate_to_report(command, tmp_path):
     assert (page.count("<img"), "<Vent>" in page) == (5, False)
     status, _, err = command("detect", tmp_path / "data", "--config", run / "config.toml", "-o", run)
     assert (status, "already holds" in err) == (0, True)
+
+
+def test_detect_prints_a_few_lines_and_the_rest_with_verbose(command, tmp_path):
+    stations = [trace(counts(seed=i) * (i < 3), name=f"XX.S{i}..HDF") for i in range(9)]  # Six are dead.
+    data = write(tmp_path / "a.mseed", *stations)
+    _, out, err = command("detect", data, "-o", tmp_path / "run")
+    assert len((out + err).splitlines()) <= 12
+    assert ("more warnings: see the report, or give --verbose" in err, "preset" in err) == (True, False)
+    _, _, err = command("detect", data, "-o", tmp_path / "other", "--verbose")
+    assert (err.count("Warning") > 3, "infrasound preset" in err) == (True, True)

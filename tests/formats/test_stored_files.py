@@ -9,12 +9,13 @@ import pytest
 
 import faintwave
 from faintwave.run.store import schema
+from faintwave.run.store.run_store import RunStore
 from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations, write
 
 FORMATS = Path(__file__).parent
 
 
-@pytest.fixture(params=["v1", "v2", "v3", "v4"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5"])
 def run(request, tmp_path):
     return shutil.copytree(FORMATS / request.param, tmp_path / "run")
 
@@ -104,3 +105,20 @@ def test_a_network_run_of_format_3_is_located_from_the_picks_that_it_has(tmp_pat
     before, table = faintwave.Catalog.open(run).to_pandas(), faintwave.locate(run).to_pandas()
     assert table.event_id.tolist() == before.event_id.tolist()
     assert ((table.east_m**2 + table.north_m**2) ** 0.5 < 1000 * table.horizontal_error_km).sum() >= 4
+
+
+@pytest.mark.parametrize("name", ["v2-network", "v3-network", "v4-located", "v5-network"])
+def test_a_network_run_has_its_rows_and_ids_before_and_after_it_is_migrated(tmp_path, name):
+    run = shutil.copytree(FORMATS / name, tmp_path / "run")
+    for _ in ("read as it is", "migrated"):
+        faintwave.Catalog.open(run).export(tmp_path / "a.csv")
+        assert_same_rows(tmp_path / "a.csv", (run / "detections.csv").read_bytes())
+        RunStore(run / "run.sqlite").close()
+    assert version(run / "run.sqlite") == (schema.VERSION,)
+
+
+def test_a_run_of_format_5_keeps_the_id_of_a_withdrawn_event(tmp_path):
+    """It holds `Volcano(0, 4, "Z")` with five sources. The row of the last was withdrawn afterwards."""
+    catalog = faintwave.Catalog.open(shutil.copytree(FORMATS / "v5-network", tmp_path / "run"))
+    row = catalog.event("20230501T100243.6")
+    assert (len(catalog), row.withdrawn, row.magnitude_type) == (4, "Later data did not confirm it.", "ML")

@@ -21,7 +21,10 @@ def test_icequakes_a_second_apart_are_located_on_a_network_of_2_km(real_data, ca
     start_s = obspy.UTCDateTime("2014-06-29T18:42:05").timestamp
     rows = table[(seconds(table) > start_s) & (seconds(table) < start_s + 10)]
     assert len(rows) == 3
-    assert np.hypot(distances_km(rows.lat, rows.lon, truth.lat, truth.lon), rows.depth_km - truth.depth_km.values).max() < 0.25
+    assert (
+        np.hypot(distances_km(rows.lat, rows.lon, truth.lat, truth.lon), rows.depth_km - truth.depth_km.values).max()
+        < 0.25
+    )
     assert "read as kilometres" in caplog.text
     assert "3 brief, sought in 1-40 Hz, and brief ones in 10-200 Hz" in repr(catalog)
 

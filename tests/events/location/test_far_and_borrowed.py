@@ -52,7 +52,9 @@ def test_a_member_from_elsewhere_does_not_take_its_familys_place():
 
 def test_a_small_event_does_not_get_the_amplitude_of_a_large_one_that_follows_at_once(tmp_path):
     origins_s = [100, 200, 202.2]
-    table = faintwave.detect(network(origins_s, [15, 15, 600], duration_s=400), inventory=inventory(tmp_path)).to_pandas()
+    table = faintwave.detect(
+        network(origins_s, [15, 15, 600], duration_s=400), inventory=inventory(tmp_path)
+    ).to_pandas()
     np.testing.assert_allclose(origins(table), origins_s, atol=0.2)
     assert flagged(table, "overlapped")[1] or table.amplitude[1] < 2 * table.amplitude[0]
     assert table.magnitude[1] == pytest.approx(table.magnitude[0], abs=0.3)

@@ -45,7 +45,8 @@ def confirm_events(evidence: Evidence, plan: NetworkPlan, epoch: Span) -> Confir
     moveouts = moveouts_for(witnesses, budget.groups, plan)
     moveouts = [each for each in moveouts if budget.work_together(each.members, each.scale.number)]
     network = CoincidenceSearch(arrivals, moveouts, plan.per_day, budget.factors[COINCIDENCE]) if moveouts else None
-    sensors = SensorSearch(arrivals, plan, budget, network.too_short_for if network else SCALES)
+    too_short_for = [scale for scale in SCALES if not network or network.is_too_short_for(scale)]
+    sensors = SensorSearch(arrivals, plan, budget, too_short_for)
 
     associator = Associator(arrivals, plan)
     for proposal in chain(network.proposals() if network else (), sensors.proposals()):

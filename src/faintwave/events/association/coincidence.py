@@ -61,16 +61,17 @@ class CoincidenceSearch:
         self._sure_count = 0
         self._rank()
         self.background = self._slide(tuning.FIRST_SLIDES)
-        self.too_short_for = {
-            scale
-            for scale in {each.scale for each in moveouts}
-            if scale.is_timed or self._days * 86400 < tuning.SHORT_RECORD_S * arrivals.clock.time_scale
-            if tuning.NEAR_PASSING * self.background.per_day(self._highest(scale)) > self._per_day
-        }
-        """The scales on which the record is too short for even the highest ranks to pass with ease."""
 
-    def _highest(self, scale: Scale) -> float:
-        return float(max(stack.strengths[-1] for stack in self._stacks if stack.moveouts.scale == scale))
+    def is_too_short_for(self, scale: Scale) -> bool:
+        """Whether ranks may fail to confirm a clear event on a scale, so that its size must count instead.
+
+        A few clear events in a short record outrank each other. Swells are too common in noise for their size to be
+        asked unless the highest ranks cannot pass at all.
+        """
+        strengths = [stack.strengths[-1] for stack in self._stacks if stack.moveouts.scale == scale]
+        fails = not strengths or tuning.NEAR_PASSING * self.background.per_day(max(strengths)) > self._per_day
+        is_short = self._days * 86400 < tuning.SHORT_RECORD_S * self._arrivals.clock.time_scale
+        return bool((fails or is_short) if scale.is_timed else (fails and is_short))
 
     def proposals(self) -> Iterator[Proposal]:
         """The coincidences that noise gives no more often than was asked. Each must be dealt with before the next."""

@@ -36,13 +36,14 @@ _EVIDENCE = {BY_ONSET: OWN_NOISE, BY_MATCH: FAMILY, BY_COHERENCE: COHERENCE, BY_
 _FIRST_TO_LAST = SHARP, BRIEF, EMERGENT, SLOW
 _LIKELIEST_COMPANION = 0.1
 _HIGHEST_TRIGGER_HZ = 30.0  # A trigger's band holds little of a wave above this.
-_TIMED_SHARE = 0.3  # Of the false coincidences. The slides find most well-timed events, even in a short record.
+# Of the false coincidences. The slides find most well-timed events, unless there are only two witnesses.
+_TIMED_SHARE, _PAIR_SHARE = 0.03, 0.3
 _DAY_S = 86400
 
 
 @dataclass(frozen=True, eq=False)
 class SensorSearch:
-    """The search of one epoch. `too_short_for` has the scales on which its slides can confirm nothing."""
+    """The search of one epoch. `too_short_for` has the scales on which its slides may miss a clear event."""
 
     arrivals: Arrivals
     plan: NetworkPlan
@@ -131,6 +132,9 @@ class SensorSearch:
             is_alike = self._families[near] == arrivals.detection(index).family
             reach_s = np.maximum(reach_s, is_alike * tuning.FAMILY_SPREAD_S[kind])
         is_near = np.isfinite(apart_m) & (abs(rows["time_s"] - row["time_s"]) <= reach_s)
+        if row["seen_by"] == BY_ONSET:  # Well-timed onsets are too common to count in the wide window of a swell.
+            is_alike = of_scales(rows["scale"], "is_timed") == SCALES[row["scale"]].is_timed
+            is_near &= is_alike | (rows["seen_by"] != BY_ONSET)
         return np.asarray(near[is_near & (rows["witness"] != row["witness"])])
 
     def _companions(self, index: int) -> list[tuple[float, int]]:
@@ -162,10 +166,11 @@ class SensorSearch:
         trigger = self._trigger_at(index) if is_onset else None
         per_day = self._onset_per_day(index, trigger) if is_onset else self._detection_per_day(index)
         together = per_day
+        count = max(int(self.budget.company[row["witness"]][arrivals.tick(index)]), len(companions) + 1)
         if is_onset and companions:
             local = self._local_per_day[self._speaking.searchsorted(index)]
-            together = local * self.budget.factors[COINCIDENCE] / (_TIMED_SHARE if SCALES[row["scale"]].is_timed else 1)
-        count = max(int(self.budget.company[row["witness"]][arrivals.tick(index)]), len(companions) + 1)
+            share = (_PAIR_SHARE if count == 2 else _TIMED_SHARE) if SCALES[row["scale"]].is_timed else 1.0
+            together = local * self.budget.factors[COINCIDENCE] / share
         for size, (chance, _) in enumerate(companions, 2):
             together *= chance
             per_day = min(per_day, together * math.comb(count, size))

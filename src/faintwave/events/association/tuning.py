@@ -52,7 +52,7 @@ FAMILY_SPREAD_S = {"seismic": 10.0, "infrasound": 30.0}
 LEAST_TRANSIENTS_PER_DAY = 48.0
 """A sensor that has shown no clear transient of its own is taken to have one in half an hour."""
 SHORT_RECORD_S = 600.0
-"""Only in less may swells confirm each other by their size. In more, there are enough of them to rank."""
+"""In less, onsets may also confirm each other by their size, since there is little noise to rank them in."""
 FAINT_TRIALS, COMMONEST_PER_DAY = 4.0, 2600.0
 """Faint onsets can make up one rate in many ways, so each counts as so many times as common as noise usually gives it.
 One that then counts as more common than the second adds nothing to another."""

@@ -60,10 +60,7 @@ def medium_of(kind: str, sample: Iterable[tuple[Event, ReadingPool]], setup: Loc
 
 def size_fit(kind: str, sample: Sequence[MeasuredEvent], setup: LocationSetup) -> SizeFit:
     """The usual place of events, and the channels' terms for magnitudes and for frequency indices."""
-    points = [each.placement.point for each in sample if each.placement.point]
-    origins = [each.placement.origin for each in sample if each.placement.point]
-    errors_km = [math.hypot(each.horizontal_error_km or 0, each.depth_error_km or 0) for each in origins]
-    fit = SizeFit(SourcePoint.middle_of(points), blur_km=round(median(errors_km), 2)) if points else SizeFit()
+    fit = _usual_place([each.placement for each in sample if each.placement.point])
     sizer = Sizer(setup, {kind: fit})
     magnitudes = [
         {size.peak.channel: size.magnitude for size in sizes if size.peak.is_clear and not size.peak.is_clipped}
@@ -74,6 +71,17 @@ def size_fit(kind: str, sample: Sequence[MeasuredEvent], setup: LocationSetup) -
         for each in sample
     ]
     return replace(fit, channel_terms=_channel_terms(magnitudes), index_terms=_channel_terms(indices))
+
+
+def _usual_place(located: Sequence[Placement]) -> SizeFit:
+    """A fit with the middle of these events, their usual error and their spread."""
+    if not (points := [each.point for each in located if each.point]):
+        return SizeFit()
+    middle, origins = SourcePoint.middle_of(points), [each.origin for each in located]
+    error_km = median(math.hypot(each.horizontal_error_km or 0, each.depth_error_km or 0) for each in origins)
+    offset_km = median(bearing_of(point.place, middle.place)[0] for point in points)
+    spread_km = math.sqrt(max(0, offset_km**2 - median(each.horizontal_error_km or 0 for each in origins) ** 2 / 4))
+    return SizeFit(middle, blur_km=round(error_km, 2), spread_km=round(spread_km, 2))
 
 
 def _channel_terms(events: Sequence[Mapping[str, float]]) -> dict[str, float]:

@@ -53,7 +53,9 @@ class SizeFit:
     index_terms: dict[str, float] = field(default_factory=dict)
     """The same for its frequency indices."""
     blur_km: float = 0.0
-    """The usual error of a hypocentre. No distance counts as less, since a station may stand right above the events."""
+    """The usual error of a hypocentre. No distance counts as less in a relative magnitude."""
+    spread_km: float = 0.0
+    """How far the events usually lie from `usual_point`, beyond what their errors explain."""
 
 
 @dataclass(frozen=True)

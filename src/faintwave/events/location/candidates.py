@@ -75,7 +75,7 @@ def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     if not len(rows):  # A run of an earlier format has only the picks that confirmed the event.
         rows, numbers, is_claimed = _as_readings(picked[:, 1]), picked[:, 0], np.zeros(len(picks), bool)
     is_own = ((numbers == picked[:, :1]) & (abs(rows["time_ns"] - picked[:, 1:]) < pool.own_pick_ns)).any(axis=0)
-    odds = np.where(is_own, tuning.OWN_PICK_ODDS, np.where(is_claimed, tuning.OTHERS_PICK_ODDS, 1))
+    odds = np.where(is_own[:, None], tuning.OWN_PICK_ODDS, np.where(is_claimed[:, None], tuning.OTHERS_PICK_ODDS, 1))
     crossing_s = np.hypot(*stations_km[:, :2].T)[of_channel[numbers]] / tuning.SLOWEST_KM_S[kind]
     after_s = (rows["time_ns"] - first.time_ns) / SECOND
     latest_s = crossing_s + (tuning.LONGEST_S_MINUS_P_S * pool.time_scale**2 if kind == tuning.SEISMIC else 1.0)
@@ -87,8 +87,8 @@ def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     if len(present) < 3 or not is_own.any():
         return None
     rises_db = np.clip(rows["rise_db"].astype(float), 0, 30)
-    log_odds = tuning.RARER_EACH_DB * rises_db + np.log(odds[kept])
-    log_odds = pool.log_chances[numbers] + log_odds[:, None] - np.log(tuning.STRAY_READINGS_A_SECOND)
+    log_odds = tuning.RARER_EACH_DB * rises_db[:, None] + np.log(odds[kept])
+    log_odds = pool.log_chances[numbers] + log_odds - np.log(tuning.STRAY_READINGS_A_SECOND)
     own = np.flatnonzero(is_own)
     own = own[np.argsort(-rises_db[own], kind="stable")]
     anchors = own[np.sort(np.unique(station_of[own], return_index=True)[1])][: tuning.ANCHORS]

@@ -54,9 +54,8 @@ def _rank(each: PlacedEvent) -> tuple[int, int]:
 
 
 def _explains(source: PlacedEvent, other: PlacedEvent, travel_s: TravelTime) -> bool:
-    """Whether more than half of the picks on which the other event rests are the source's P or S waves."""
-    picks = [pick for pick in other.placement.picks if pick.weight] or other.placement.picks
-    if other.event.is_beam or not picks:
+    """Whether most of the picks that confirmed the other event, or of those that locate it, are the source's waves."""
+    if other.event.is_beam:
         return False
     origin_ns = source.placement.origin.origin_time_ns or 0
     own = {(pick.channel, pick.time_ns) for pick in source.placement.picks if pick.weight}
@@ -67,9 +66,12 @@ def _explains(source: PlacedEvent, other: PlacedEvent, travel_s: TravelTime) -> 
         miss_s = abs((pick.time_ns - origin_ns) / SECOND - (seconds or 0))
         return seconds is not None and miss_s <= least_s + tuning.WAVE_MISS_SHARE * seconds
 
-    phases = "I" if source.placement.kind == tuning.INFRASOUND else "PS"
-    fits = [(pick.channel, pick.time_ns) in own or any(is_wave(pick, phase) for phase in phases) for pick in picks]
-    return 2 * sum(fits) > len(fits)
+    def are_waves(picks: Sequence[Pick]) -> bool:
+        phases = "I" if source.placement.kind == tuning.INFRASOUND else "PS"
+        fits = [(pick.channel, pick.time_ns) in own or any(is_wave(pick, phase) for phase in phases) for pick in picks]
+        return 2 * sum(fits) > len(fits)
+
+    return are_waves(other.event.picks) or are_waves([pick for pick in other.placement.picks if pick.weight])
 
 
 def _with_regional_waves_joined(placed: Sequence[PlacedEvent]) -> list[PlacedEvent]:

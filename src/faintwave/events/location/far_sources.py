@@ -76,12 +76,18 @@ class FirstArrivals:
                 speed_km_s = 1 / max(math.hypot(east, north), 1 / tuning.FASTEST_KM_S)
                 back_azimuth_deg = math.degrees(math.atan2(-east, -north)) % 360
                 return PlaneWave(back_azimuth_deg, speed_km_s, tuple(self.picks[i] for i in kept.tolist()))
-            kept = np.delete(kept, np.argmax(misses_s))
+            if times_s[worst := kept[np.argmax(misses_s)]] < terms[worst] @ fit:
+                return None  # A late pick may be wrong, but an early one is near the source.
+            kept = kept[kept != worst]
         return None
 
     def are_regional(self, wave: PlaneWave, local: Placement) -> bool:
-        """Whether a plane wave that is checked by a fourth station explains them better than an origin nearby does."""
-        if len(wave.picks) < 4 or wave.speed_km_s < tuning.SLOWEST_REGIONAL_KM_S:
+        """Whether a plane wave that further stations check explains them better than an origin nearby does."""
+        spare = len(wave.picks) - 3
+        if (
+            spare < (1 if len(wave.picks) == self.event.stations else 2)
+            or wave.speed_km_s < tuning.SLOWEST_REGIONAL_KM_S
+        ):
             return False
         used = [pick for pick in local.picks if pick.weight]
         explained = sum(
@@ -93,7 +99,7 @@ class FirstArrivals:
             for pick in wave.picks
         )
         if not local.point or explained < tuning.PLANE_SHARE * len(wave.picks):
-            return True
+            return wave.speed_km_s >= tuning.SLOWEST_REGIONAL_P_KM_S
         radius_km = extent_of(self.stations_km)[1]
         nearest_km = min(local.point.distance_km(self.setup.place_of(pick.channel)) or 0 for pick in wave.picks)
         has_both_waves = all(sum(pick.phase == phase for pick in used) >= 2 for phase in "PS")

@@ -1,5 +1,6 @@
 """An event's origin from the arrival times on a local network, or from the place of its family."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import median_low
 
@@ -22,6 +23,7 @@ from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.travel_times import TravelTimes, travel_times
 
 _OUTSIDE_GAP_DEG = 180.0
+_LEAST_TRAVEL_NS = SECOND // 100  # A station right above the source may have a pick that seems to come before it.
 
 
 def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> Placement | None:
@@ -38,13 +40,12 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
     point = SourcePoint(place_at(candidates.frame, 1000 * east_km, 1000 * north_km), depth_km)
     has_depth = medium.kind == tuning.SEISMIC and centre.depth_error_km <= aperture_km / 2
     time_ns = candidates.time_ns + round(centre.origin_s * SECOND)
-    origin = point.origin(time_ns, centre.horizontal_error_km, centre.depth_error_km if has_depth else None)
     used = _used_picks(picker, found, medium, centre.origin_s + found.travel_times_s(centre.place_km), point)
+    first_ns = min(pick.time_ns for pick in used)
+    time_ns = min(time_ns, first_ns - _LEAST_TRAVEL_NS)
+    origin = point.origin(time_ns, centre.horizontal_error_km, centre.depth_error_km if has_depth else None)
     placement = Placement((), origin, point, medium.kind)
     stations = {picker.pool.setup.station(pick.channel) for pick in used}
-    first_ns = min(pick.time_ns for pick in used)
-    if first_ns < time_ns:
-        return None
     # A pick that fits nothing, and comes before the first that does, is noise or another event's.
     others = [
         pick
@@ -71,25 +72,35 @@ def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tabl
             origins_ns[pick] = pick.time_ns - round(seconds * SECOND)
     if not origins_ns:
         return None
-    matched = [pick for pick in origins_ns if pick.family == event.family]
-    time_ns = median_low(origins_ns[pick] for pick in matched or origins_ns)
     misfit_ns = tuning.FAMILY_MISFIT_S * picker.pool.time_scale * SECOND
-    fitting = [pick for pick, own_ns in origins_ns.items() if abs(own_ns - time_ns) <= misfit_ns]
-    usual_ns = {
-        p: p.time_ns - family.moveout_s[p.channel] * SECOND for p in origins_ns if p.channel in family.moveout_s
-    }
-    if anchors_ns := [usual_ns[pick] for pick in fitting if pick in usual_ns]:
-        fitting += [pick for pick, own_ns in usual_ns.items() if abs(own_ns - median_low(anchors_ns)) <= misfit_ns]
     telling = [pick for pick in picker.telling if pick in origins_ns]
-    is_late = time_ns > event.time_ns + misfit_ns
-    if is_late or sum(pick in fitting for pick in telling) < tuning.AGREEING_SHARE * len(telling):
+    if fitting := _agreeing(origins_ns, telling, event.family, misfit_ns):
+        time_ns = median_low(origins_ns[pick] for pick in fitting if pick in telling or not telling)
+    else:
+        known = [pick for pick in origins_ns if pick.channel in family.moveout_s]
+        usual_ns = {pick: pick.time_ns - round(family.moveout_s[pick.channel] * SECOND) for pick in known}
+        fitting = _agreeing(usual_ns, telling, event.family, misfit_ns)
+        time_ns = min((origins_ns[pick] for pick in fitting), default=0)  # The others are of later waves.
+    if not fitting or time_ns > event.time_ns + misfit_ns:
         return None
-    origin = family.point.origin(time_ns, family.horizontal_error_km, family.depth_error_km)
+    first_ns = min(pick.time_ns for pick in fitting)
+    origin = family.point.origin(
+        min(time_ns, first_ns - _LEAST_TRAVEL_NS), family.horizontal_error_km, family.depth_error_km
+    )
     placement = Placement((), origin, family.point, medium.kind, (FAMILY_PLACE,))
-    first_ns = max(time_ns, min(pick.time_ns for pick in fitting))
     picks = (pick for pick in picker.without_origin if pick.time_ns >= first_ns)
-    own = tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks)
-    return placement._replace(picks=own) if own else None
+    return placement._replace(picks=tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks))
+
+
+def _agreeing(
+    times_ns: Mapping[Pick, int], telling: Sequence[Pick], family: str | None, within_ns: float
+) -> list[Pick]:
+    """The picks whose times here are near those of the family's matches. Empty unless most telling ones are."""
+    if not (anchors := [pick for pick in times_ns if pick.family == family] or list(telling) or list(times_ns)):
+        return []
+    middle_ns = median_low([times_ns[pick] for pick in anchors if pick in times_ns] or [0])
+    near = [pick for pick, time_ns in times_ns.items() if abs(time_ns - middle_ns) <= within_ns]
+    return near if sum(pick in near for pick in telling) >= tuning.AGREEING_SHARE * len(telling) else []
 
 
 def _used_picks(

@@ -24,8 +24,9 @@ SEEN_ON = {"vertical": (0.7, 0.2), "vertical beside horizontals": (0.7, 0.1), "h
 """The chance that P, and S, gives a reading on such a channel."""
 STRAY_READINGS_A_SECOND, RARER_EACH_DB = 0.25, 0.08
 """How often a coda gives a reading that is no first arrival, and how fast the logarithm of that falls with its rise."""
-OWN_PICK_ODDS, OTHERS_PICK_ODDS = 3.0, 0.05
-"""How much likelier a reading is to be an event's, if it is at a pick that confirmed that event, or another."""
+OWN_PICK_ODDS, OTHERS_PICK_ODDS = 3.0, (0.05, 0.3)
+"""How much likelier a reading is to be an event's, if it is at a pick that confirmed that event, or another.
+The last is for P and for S, since an S wave may have been confirmed as an event of its own."""
 OWN_SHARE = 1 / 3
 """An origin must use the arrivals that confirmed the event at this share of their stations."""
 ANCHORS = 4
@@ -43,6 +44,8 @@ PLANE_MISS_S, PLANE_MISS_SHARE, PLANE_SHARE = 0.15, 0.05, 0.8
 """A plane wave may miss by so much, and by a share of its crossing time, and must so fit this share of the stations."""
 SHORTEST_REGIONAL_S, SLOWEST_REGIONAL_KM_S = 8.0, 2.8
 """A regional earthquake lasts at least so long, and even its S wave crosses a network so fast."""
+SLOWEST_REGIONAL_P_KM_S = 5.0
+"""A slower wave that no origin explains is more likely a shallow event whose picks are poor."""
 NEAR_KM_SEISMIC = 20.0
 """Further than this from the stations, one kind of wave gives only a direction."""
 REGIONAL_VP_OVER_VS, SAME_SIDE_DEG, LONGEST_REGIONAL_S_MINUS_P_S = (1.4, 2.5), 25.0, 90.0

@@ -99,14 +99,17 @@ class Sizer:
 
         A poor place is mostly noise, which would go into the magnitude, and change with each new fit of the speeds.
         """
-        point, usual, origin = placement.point, self.fits.get(SEISMIC, SizeFit()).usual_point, placement.origin
+        fit, point, origin = self.fits.get(SEISMIC, SizeFit()), placement.point, placement.origin
+        usual = fit.usual_point
         if not (point and usual and placement.kind == SEISMIC and point.distance_km(usual.place)):
             return point
         east_km, north_km, _ = offsets_km(point.place, usual.place)
         down_km = point.depth_km - usual.depth_km
-        across = _trusted_share(math.hypot(east_km, north_km), origin.horizontal_error_km)
+        across = _trusted_share(math.hypot(east_km, north_km), origin.horizontal_error_km, fit.spread_km)
         place = place_at(usual.place, 1000 * across * east_km, 1000 * across * north_km)
-        return SourcePoint(place, usual.depth_km + down_km * _trusted_share(down_km, origin.depth_error_km))
+        return SourcePoint(
+            place, usual.depth_km + down_km * _trusted_share(down_km, origin.depth_error_km, fit.spread_km)
+        )
 
     def channel_sizes(
         self, kind: str, point: SourcePoint | None, peaks: Sequence[ChannelPeak], ratios: Mapping[str, float]
@@ -122,7 +125,7 @@ class Sizer:
                 amplitude = counts / _gain(response, peak.frequency_hz) if response else None
                 metres = amplitude or counts / _NOMINAL_COUNTS_PER_M_S
                 magnitude = local_magnitude(
-                    metres, math.hypot(distance_km or _NOMINAL_KM, fit.blur_km), self.setup.options
+                    metres, math.hypot(distance_km or _NOMINAL_KM, 0 if response else fit.blur_km), self.setup.options
                 )
             else:
                 value, unit = in_units(counts, [channel], peak.time_ns)
@@ -156,9 +159,14 @@ class Sizer:
         return tuple(picks)
 
 
-def _trusted_share(offset_km: float, error_km: float | None) -> float:
-    """How much of an offset is not its error, by James and Stein's rule. None of it is if the error is not known."""
-    return max(0.0, 1 - (_DOUBT * error_km / offset_km) ** 2) if offset_km and error_km is not None else 0.0
+def _trusted_share(offset_km: float, error_km: float | None, spread_km: float) -> float:
+    """How much of an offset is real: because events scatter so widely, or because it is far beyond its 90% bound.
+
+    The second is James and Stein's rule. None of it counts if the error is not known.
+    """
+    if not offset_km or error_km is None:
+        return 0.0
+    return max(spread_km**2 / (spread_km**2 + (error_km / 2) ** 2 + 1e-12), 1 - (_DOUBT * error_km / offset_km) ** 2)
 
 
 def _soundest(sizes: Sequence[ChannelSize]) -> list[ChannelSize]:
