@@ -1,4 +1,4 @@
-"""What the network stage adds to a scan: its share of `detect` with no settings.
+"""What onsets and the associator add to a scan: its share of `detect` with no settings.
 
 The stage's time is that of the onset functions and of confirming, slides included, clocked on one thread.
 """
@@ -37,7 +37,7 @@ def simulated(count):
 
 
 def timed(detect):
-    """The seconds of the whole call, and of the network stage within it."""
+    """The seconds of the whole call, and of those two within it."""
     spent = []
 
     def clocked(function):
@@ -81,4 +81,6 @@ def rows():
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    print_table(["Network", "Events", "All of `detect`", "Network stage", "It adds", "For each station-hour"], rows())
+    print_table(
+        ["Network", "Events", "All of `detect`", "Onsets and associator", "It adds", "For each station-hour"], rows()
+    )

@@ -65,13 +65,14 @@ class CoincidenceSearch:
     def is_too_short_for(self, scale: Scale) -> bool:
         """Whether ranks may fail to confirm a clear event on a scale, so that its size must count instead.
 
-        A few clear events in a short record outrank each other. Swells are too common in noise for their size to be
-        asked unless the highest ranks cannot pass at all.
+        On few stations, the clear events of a short record outrank each other. Swells are too common in noise for
+        their size to count unless the highest ranks cannot pass at all.
         """
         strengths = [stack.strengths[-1] for stack in self._stacks if stack.moveouts.scale == scale]
         fails = not strengths or tuning.NEAR_PASSING * self.background.per_day(max(strengths)) > self._per_day
         is_short = self._days * 86400 < tuning.SHORT_RECORD_S * self._arrivals.clock.time_scale
-        return bool((fails or is_short) if scale.is_timed else (fails and is_short))
+        are_few = len(self._arrivals.witnesses) <= tuning.FEW_WITNESSES
+        return bool((fails or (is_short and are_few)) if scale.is_timed else (fails and is_short))
 
     def proposals(self) -> Iterator[Proposal]:
         """The coincidences that noise gives no more often than was asked. Each must be dealt with before the next."""

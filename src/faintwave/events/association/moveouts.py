@@ -15,7 +15,6 @@ from faintwave.events.association.witnesses import Witnesses
 from faintwave.events.catalog.scales import BRIEF, EMERGENT, SHARP, SLOW, Scale
 
 _TRIAL_SOURCES, _DISTANT_SHARE = 3000, 0.2
-_FEW_STATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +117,7 @@ def _from_geometry(
         # The worst station's error, but on a large network no more than twice the usual one.
         misfits_s = np.minimum(misfits_s, np.minimum(abs(errors_s).max(axis=1), 2 * errors_s.std(axis=1)))
         if len(chosen) == most or np.quantile(misfits_s, 0.9) < timing_s / 2:
-            # Among few stations, a source that no moveout fits would lose one that it cannot spare.
-            least_s = np.quantile(misfits_s, 0.99) if len(places) <= _FEW_STATIONS else 0
-            return delays_s[chosen], float(max(least_s, np.median(misfits_s)) + timing_s)
+            # Among few stations, a source that falls between sparse moveouts would lose one that it cannot spare.
+            covers_all = len(places) <= tuning.FEW_WITNESSES and np.median(misfits_s) > timing_s
+            return delays_s[chosen], float(np.quantile(misfits_s, 0.99 if covers_all else 0.5)) + timing_s
         chosen.append(int(np.argsort(misfits_s)[int(0.97 * count)]))

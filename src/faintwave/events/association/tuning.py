@@ -51,6 +51,8 @@ FAMILY_SPREAD_S = {"seismic": 10.0, "infrasound": 30.0}
 """One family's matches on two sensors may lie so far apart, since each template begins where its sensor is loud."""
 LEAST_TRANSIENTS_PER_DAY = 48.0
 """A sensor that has shown no clear transient of its own is taken to have one in half an hour."""
+FEW_WITNESSES = 4
+"""So few can spare none: every source must fit a moveout, and no event can afford a low rank."""
 SHORT_RECORD_S = 600.0
 """In less, onsets may also confirm each other by their size, since there is little noise to rank them in."""
 FAINT_TRIALS, COMMONEST_PER_DAY = 4.0, 2600.0
