@@ -10,14 +10,15 @@ from benchmarks.support.commands import Command
 from faintwave.base.times import DAY, SECOND
 
 DAYS, EVENTS, CHANNELS = 365, 1_000_000, 6
-_TIMES = ("time_ns", "start_ns", "end_ns", "last_ns", "epoch_ns", "event_ns", "origin_time_ns")
-_OF_EVENTS = ("detections", "snippets", "events", "picks", "members", "solutions", "arrivals")
+_TIMES = ("time_ns", "start_ns", "end_ns", "last_ns", "epoch_ns", "origin_time_ns")
+_OF_EVENTS = ("detections", "snippets", "events", "picks", "members", "catalog", "catalog_picks")
 
 
 def repeat(database, table, shifts_ns, where="1"):
     """Copy a table's rows to other times. An event's copy has an id that follows from the shift, as its picks do."""
     names = [name for _, name, *_ in database.execute(f"PRAGMA table_info({table})")]
     ids = {"id": "id + ?2" if table == "events" else "NULL", "event": "event + ?2"}
+    ids |= {"number": "number + ?2", "event_id": "event_id || '+' || ?2"} if table == "catalog" else {}
     values = ", ".join(f"{name} + ?1" if name in _TIMES else ids.get(name, name) for name in names)
     database.execute(f"CREATE TEMP TABLE day AS SELECT * FROM {table} WHERE {where}")
     query = f"INSERT OR IGNORE INTO {table} SELECT {values} FROM day WHERE ?2"
@@ -33,8 +34,7 @@ def write_run(folder):
         ((count,),) = database.execute("SELECT count(*) FROM events")
         days_ns, copies = [day * DAY for day in range(1, DAYS)], -(-EVENTS * 11 // (10 * DAYS * count))
         for table in _OF_EVENTS:
-            where = f"{'event_ns' if table == 'arrivals' else 'time_ns'} % {DAY} > 2e12"
-            repeat(database, table, [-97 * SECOND * copy for copy in range(1, copies)], where)
+            repeat(database, table, [-97 * SECOND * copy for copy in range(1, copies)], f"time_ns % {DAY} > 2e12")
         for table in (*_OF_EVENTS, "conditions", "thresholds", "overview"):
             repeat(database, table, days_ns)
         repeat(database, "strips", days_ns, "kind = 'spectra'")
@@ -48,7 +48,7 @@ def main():
         seconds, count = report.wait(), sum(1 for _ in (run / "detections.csv").open()) - 1
         size_mb = (run / "report.html").stat().st_size / 1e6
         with closing(sqlite3.connect(run / "run.sqlite")) as database, database:
-            for table in ("detections", "events"):  # As when the last hour has been scanned.
+            for table in ("detections", "catalog"):  # As when the last hour has been scanned.
                 database.execute(
                     f"UPDATE {table} SET snr_db = snr_db + 1 WHERE time_ns > (SELECT max(time_ns) - 3.6e12 FROM events)"
                 )

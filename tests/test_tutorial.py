@@ -39,7 +39,8 @@ def test_the_commands_print_what_the_tutorial_shows(followed):
     assert len(followed[1]) == 3
     for shown, printed in followed[1]:
         for expected, line in zip(shown.splitlines(), printed.splitlines(), strict=False):
-            expected = expected.split("(")[0] if expected.endswith(", ...") else expected.removesuffix("...")
+            expected = expected.removesuffix(", ...").split("(")[0] if "..." in expected else expected
+            expected = expected.removesuffix("...")
             assert NUMBER.sub("#", line).replace(" ", "").startswith(NUMBER.sub("#", expected).replace(" ", ""))
             for number, found in zip(NUMBER.findall(expected), NUMBER.findall(line), strict=False):
                 assert float(found) == pytest.approx(float(number), rel=0.15, abs=0.15)

@@ -20,10 +20,10 @@ def test_a_quiet_day_at_fournaise():
 def test_the_dike_swarm(real_data):
     table = DIKE.detect(velocity_model=real_data / "dike-swarm" / "velocity.csv").to_pandas()
     counts, pairs = DIKE.counts(seconds(table)), DIKE.matched(table)
-    assert (counts > 0).sum() >= 25
+    assert (counts > 0).sum() >= 26
     assert (counts > 1).sum() == 0
     assert table.origin_time.dropna().sort_values().diff().min().total_seconds() > 0.5  # None is listed twice.
-    assert not ((table.origin_time - table.time).dt.total_seconds() > 2).any()
+    assert not (table.time < table.origin_time).any()
     assert (pairs.miss_km.median() <= 1, np.mean(pairs.miss_km <= 3) >= 0.85) == (True, True)
     assert (pairs.depth_km - pairs.true_depth_km).abs().median() < 1.2
 

@@ -82,7 +82,7 @@ def _are_kilometres(table: Table, places: Sequence[Place]) -> bool:
     cells = [cell for row in table.rows if (cell := row.cells.get("elevation_m"))]
     if not cells or re.search(r"(^|[^a-z])m(asl|eters?|etres?)?\W*$", title.lower()) or title.endswith("M"):
         return False
-    values = [number(cell) for cell in cells]
+    values = [value for value in map(number, cells) if math.isfinite(value)]
     is_wide = any(math.hypot(*offset_m(place, places[0])) > _NETWORK_M for place in places)
     return is_wide and all(abs(value) < _HIGHEST_KM for value in values) and any(value % 1 for value in values)
 

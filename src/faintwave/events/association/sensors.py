@@ -79,9 +79,8 @@ class SensorSearch:
     def _speaking(self) -> IntArray:
         """The indices of the arrivals that may speak for themselves."""
         rows, found = self.arrivals.rows, []
-        is_rare = (self._usual_per_day <= tuning.COMMONEST_PER_DAY) | (
-            rows["log_own_per_day"] <= math.log(self.plan.per_day)
-        )
+        is_rare = self._usual_per_day <= tuning.COMMONEST_PER_DAY
+        is_rare |= rows["log_own_per_day"] <= math.log(self.plan.per_day)
         for index in np.flatnonzero((self.arrivals.owner == FREE) & (rows["seen_by"] != BY_TRIGGER) & is_rare).tolist():
             company = self.budget.company[rows["witness"][index]][self.arrivals.tick(index)]
             scale = SCALES[rows["scale"][index]]
@@ -146,10 +145,8 @@ class SensorSearch:
             its = arrivals.rows[other]
             if arrivals.owner[other] == FREE and self._channels(index).isdisjoint(self._channels(other)):
                 # Even a slow onset is put where its power steps up, and so is timed as well as an emergent one.
-                slack_s = (
-                    SHARP if SCALES[its["scale"]].is_timed and SCALES[row["scale"]].is_timed else EMERGENT
-                ).slack_s
-                apart_s = max(abs(its["time_s"] - row["time_s"]), slack_s)
+                are_timed = SCALES[its["scale"]].is_timed and SCALES[row["scale"]].is_timed
+                apart_s = max(abs(its["time_s"] - row["time_s"]), (SHARP if are_timed else EMERGENT).slack_s)
                 chance = self._local_per_day[place] * 2 * apart_s * self.plan.time_scale / _DAY_S
                 best[its["witness"]] = min((chance, other), best.get(its["witness"], (_LIKELIEST_COMPANION, -1)))
         return sorted(pair for pair in best.values() if pair[1] >= 0)
@@ -201,9 +198,9 @@ class SensorSearch:
 
         def how(index: int) -> object:
             row = self.arrivals.rows[index]
-            return (
-                self.arrivals.detection(index).family if row["seen_by"] == BY_MATCH else SCALES[row["scale"]].is_timed
-            )
+            if row["seen_by"] == BY_MATCH:
+                return self.arrivals.detection(index).family
+            return SCALES[row["scale"]].is_timed
 
         return {index for index in members if how(index) == how(members[0])}
 

@@ -19,6 +19,8 @@ from faintwave.events.location.candidates import offsets_km
 from faintwave.events.location.placement import Placement, PlaneWave
 from faintwave.events.location.setup import LocationSetup
 
+_KM_A_SECOND_OF_S_MINUS_P = 8.0
+
 
 @dataclass(frozen=True, eq=False)
 class FirstArrivals:
@@ -103,7 +105,7 @@ class FirstArrivals:
         radius_km = extent_of(self.stations_km)[1]
         nearest_km = min(local.point.distance_km(self.setup.place_of(pick.channel)) or 0 for pick in wave.picks)
         has_both_waves = all(sum(pick.phase == phase for pick in used) >= 2 for phase in "PS")
-        return nearest_km > max(tuning.NEAR_KM_SEISMIC, 2 * radius_km) and not has_both_waves
+        return nearest_km > max(tuning.LOCAL_KM, 2 * radius_km) and not has_both_waves
 
 
 def is_s_wave(first: PlaneWave, later: PlaneWave, after_s: float) -> bool:
@@ -111,7 +113,7 @@ def is_s_wave(first: PlaneWave, later: PlaneWave, after_s: float) -> bool:
     low, high = tuning.REGIONAL_VP_OVER_VS
     is_aligned = abs(turn_deg(first.back_azimuth_deg, later.back_azimuth_deg)) <= tuning.SAME_SIDE_DEG
     is_slower = low <= first.speed_km_s / later.speed_km_s <= high and later.speed_km_s >= tuning.SLOWEST_REGIONAL_KM_S
-    return bool(is_aligned and is_slower and after_s >= tuning.NEAR_KM_SEISMIC / 8)
+    return bool(is_aligned and is_slower and after_s >= tuning.LOCAL_KM / _KM_A_SECOND_OF_S_MINUS_P)
 
 
 def may_be_later_wave(event: Event, placement: Placement) -> bool:

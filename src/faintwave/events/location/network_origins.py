@@ -63,8 +63,8 @@ def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tabl
     """The event at its family's place, with the origin time that its first arrivals give.
 
     Returns None unless its clear arrivals, and its matches to the family, fit that origin or the family's usual
-    moveout. Events from places far apart
-    can look alike on one station, and in a swarm one station's match can lie within a larger event from elsewhere.
+    moveout. Events from places far apart can look alike on one station, and in a swarm one station's match can lie
+    within a larger event from elsewhere.
     """
     setup, event, origins_ns = picker.pool.setup, picker.event, {}
     for pick in picker.without_origin:
@@ -84,9 +84,8 @@ def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tabl
     if not fitting or time_ns > event.time_ns + misfit_ns:
         return None
     first_ns = min(pick.time_ns for pick in fitting)
-    origin = family.point.origin(
-        min(time_ns, first_ns - _LEAST_TRAVEL_NS), family.horizontal_error_km, family.depth_error_km
-    )
+    time_ns = min(time_ns, first_ns - _LEAST_TRAVEL_NS)
+    origin = family.point.origin(time_ns, family.horizontal_error_km, family.depth_error_km)
     placement = Placement((), origin, family.point, medium.kind, (FAMILY_PLACE,))
     picks = (pick for pick in picker.without_origin if pick.time_ns >= first_ns)
     return placement._replace(picks=tuple(_left_out(pick, placement, medium, tables, setup) for pick in picks))
@@ -96,8 +95,7 @@ def _agreeing(
     times_ns: Mapping[Pick, int], telling: Sequence[Pick], family: str | None, within_ns: float
 ) -> list[Pick]:
     """The picks whose times here are near those of the family's matches. Empty unless most telling ones are."""
-    if not (anchors := [pick for pick in times_ns if pick.family == family] or list(telling) or list(times_ns)):
-        return []
+    anchors = [pick for pick in times_ns if pick.family == family] or telling or list(times_ns)
     middle_ns = median_low([times_ns[pick] for pick in anchors if pick in times_ns] or [0])
     near = [pick for pick, time_ns in times_ns.items() if abs(time_ns - middle_ns) <= within_ns]
     return near if sum(pick in near for pick in telling) >= tuning.AGREEING_SHARE * len(telling) else []

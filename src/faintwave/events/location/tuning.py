@@ -46,7 +46,7 @@ SHORTEST_REGIONAL_S, SLOWEST_REGIONAL_KM_S = 8.0, 2.8
 """A regional earthquake lasts at least so long, and even its S wave crosses a network so fast."""
 SLOWEST_REGIONAL_P_KM_S = 5.0
 """A slower wave that no origin explains is more likely a shallow event whose picks are poor."""
-NEAR_KM_SEISMIC = 20.0
+LOCAL_KM = 20.0
 """Further than this from the stations, one kind of wave gives only a direction."""
 REGIONAL_VP_OVER_VS, SAME_SIDE_DEG, LONGEST_REGIONAL_S_MINUS_P_S = (1.4, 2.5), 25.0, 90.0
 """A regional S wave is so many times slower than P, which may come through the mantle, and follows it within this."""

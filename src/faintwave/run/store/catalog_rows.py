@@ -62,11 +62,11 @@ def replace_rows(database: sqlite3.Connection, span: Span, events: Sequence[Even
     near = span.padded(NEIGHBOURS_NS)
     last_ns = max((event.end_ns for event in events if event.is_beam), default=near.end_ns)
     condition = f"time_ns >= ? AND time_ns < ? AND (time_ns < ? OR {IS_BEAM})"
-    rows = list(read_rows(database, condition, *_bounds(near.start_ns, max(last_ns, near.end_ns), near.end_ns)))
+    rows = list(read_rows(database, condition, near.start_ns, max(last_ns, near.end_ns), near.end_ns))
     found = inheritance(events, [EarlierRow(row.event, row.generation, bool(row.withdrawn)) for row in rows])
     ancestors = {i: rows[j] for i, j in found.ancestors.items()}
-    own = [i for i, event in enumerate(events) if event.time_ns in span]
-    ids = {i: row.event.event_id for i, row in ancestors.items()}
+    own = dict.fromkeys(i for i, event in enumerate(events) if event.time_ns in span)
+    ids = {i: row.event.event_id for i, row in ancestors.items() if i in own or not row.withdrawn}
     for i in own:
         if i in ancestors:
             _update(database, ancestors[i], events[i])
@@ -157,7 +157,3 @@ def _picks_of(database: sqlite3.Connection, numbers: Sequence[int]) -> dict[int,
     query = f"SELECT * FROM catalog_picks WHERE event IN ({', '.join('?' * len(numbers))}) ORDER BY event, number"
     by_event = groupby(database.execute(query, numbers), itemgetter(0))
     return defaultdict(tuple, {number: tuple(Pick(*row[2:]) for row in rows) for number, rows in by_event})
-
-
-def _bounds(*times_ns: int) -> list[int]:
-    return [min(max(time_ns, -(2**63)), 2**63 - 1) for time_ns in times_ns]
