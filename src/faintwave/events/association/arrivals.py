@@ -115,9 +115,9 @@ class Arrivals:
         """The tick just after an arrival."""
         return min(max(0, int(self.times_s[index] / tuning.TICK_S + 1)), self.clock.tick_count - 1)
 
-    def set_aside(self, index: int, before_s: float, after_s: float) -> None:
-        """Take what a witness has around one of its arrivals out of the noise."""
-        near = self.between(self.times_s[index] - before_s, self.times_s[index] + after_s)
+    def set_aside(self, index: int, after_s: float) -> None:
+        """Take an arrival out of the noise, with what follows it on its witness for so long."""
+        near = self.between(self.times_s[index], self.times_s[index] + after_s)
         self.is_noise[near[self.rows["witness"][near] == self.rows["witness"][index]]] = False
 
     def close(self, witness: int, start_s: float, end_s: float) -> None:

@@ -39,9 +39,6 @@ def confirm_events(evidence: Evidence, plan: NetworkPlan, epoch: Span) -> Confir
         return ConfirmedEpoch(epoch)
     arrivals = Arrivals.of(evidence, witnesses, clock)
     budget = Budget(arrivals, plan.part_count)
-    for index in np.flatnonzero(arrivals.rows["seen_by"] == BY_MATCH).tolist():
-        if budget.per_day_of(arrivals.detection(index)) <= plan.per_day:  # It is an event, whatever else sees it.
-            arrivals.set_aside(index, SHARP.lead_s, SHARP.before_s)
     moveouts = moveouts_for(witnesses, budget.groups, plan)
     moveouts = [each for each in moveouts if budget.work_together(each.members, each.scale.number)]
     network = CoincidenceSearch(arrivals, moveouts, plan.per_day, budget.factors[COINCIDENCE]) if moveouts else None

@@ -219,7 +219,7 @@ class CoincidenceSearch:
             for member, onset in _picked(peak)[1].items():
                 index = peak.stack.indices(member)[onset]
                 has_changed |= bool(arrivals.is_noise[index])
-                arrivals.set_aside(index, 0, SHARP.before_s)
+                arrivals.set_aside(index, SHARP.before_s)
         return has_changed
 
     def _learned_moveouts(self) -> list[Moveouts]:

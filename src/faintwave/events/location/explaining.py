@@ -31,14 +31,21 @@ class PlacedEvent(NamedTuple):
 def distinct(placed: Sequence[PlacedEvent], travel_s: TravelTime) -> list[PlacedEvent]:
     """Those of the events, which are in order of time, that no other explains."""
     placed = _with_regional_waves_joined(placed)
-    times_ns, explained = [each.event.time_ns for each in placed], set[int]()
-    sources = [i for i, each in enumerate(placed) if _has_own_origin(each)]
-    accepted = set[int]()
-    for i in sorted(sources, key=lambda i: _rank(placed[i])):
-        if i not in explained:
-            accepted.add(i)
-            near = range(bisect_left(times_ns, times_ns[i] - _LOCAL_NS), bisect_left(times_ns, times_ns[i] + _LOCAL_NS))
-            explained.update(j for j in near if j not in accepted and _explains(placed[i], placed[j], travel_s))
+    times_ns = [each.event.time_ns for each in placed]
+    accepted, explained = set[int](), set[int]()
+    for i in sorted((i for i, each in enumerate(placed) if _has_own_origin(each)), key=lambda i: _rank(placed[i])):
+        if i in explained or not _has_own_origin(placed[i]):
+            continue
+        accepted.add(i)
+        near = range(bisect_left(times_ns, times_ns[i] - _LOCAL_NS), bisect_left(times_ns, times_ns[i] + _LOCAL_NS))
+        for j in (j for j in near if j not in accepted and not placed[j].event.is_beam):
+            event, placement = placed[j]
+            confirming = _share_of_waves(event.picks, placed[i], event, travel_s)
+            locating = _share_of_waves([pick for pick in placement.picks if pick.weight], placed[i], event, travel_s)
+            if confirming > (0.25 if locating > 0.5 else 0.5):
+                explained.add(j)
+            elif locating > 0.5:  # It is an event of its own, but was located by the other's waves.
+                placed[j] = PlacedEvent(event, Placement(event.picks))
     return [each for i, each in enumerate(placed) if i not in explained]
 
 
@@ -53,25 +60,20 @@ def _rank(each: PlacedEvent) -> tuple[int, int]:
     return -own - len(used_ns), abs(min(used_ns) - each.event.time_ns)
 
 
-def _explains(source: PlacedEvent, other: PlacedEvent, travel_s: TravelTime) -> bool:
-    """Whether most of the picks that confirmed the other event, or of those that locate it, are the source's waves."""
-    if other.event.is_beam:
-        return False
+def _share_of_waves(picks: Sequence[Pick], source: PlacedEvent, other: Event, travel_s: TravelTime) -> float:
+    """The share of some of another event's picks that are a source's P or S waves, or its air wave."""
     origin_ns = source.placement.origin.origin_time_ns or 0
     own = {(pick.channel, pick.time_ns) for pick in source.placement.picks if pick.weight}
-    least_s = tuning.SAME_ARRIVAL_S * min(time_scale_of(source.event), time_scale_of(other.event))
+    least_s = tuning.SAME_ARRIVAL_S * min(time_scale_of(source.event), time_scale_of(other))
+    phases = "I" if source.placement.kind == tuning.INFRASOUND else "PS"
 
     def is_wave(pick: Pick, phase: str) -> bool:
         seconds = travel_s(replace(pick, phase=phase), source.placement)
         miss_s = abs((pick.time_ns - origin_ns) / SECOND - (seconds or 0))
         return seconds is not None and miss_s <= least_s + tuning.WAVE_MISS_SHARE * seconds
 
-    def are_waves(picks: Sequence[Pick]) -> bool:
-        phases = "I" if source.placement.kind == tuning.INFRASOUND else "PS"
-        fits = [(pick.channel, pick.time_ns) in own or any(is_wave(pick, phase) for phase in phases) for pick in picks]
-        return 2 * sum(fits) > len(fits)
-
-    return are_waves(other.event.picks) or are_waves([pick for pick in other.placement.picks if pick.weight])
+    fits = [(pick.channel, pick.time_ns) in own or any(is_wave(pick, phase) for phase in phases) for pick in picks]
+    return sum(fits) / max(1, len(fits))
 
 
 def _with_regional_waves_joined(placed: Sequence[PlacedEvent]) -> list[PlacedEvent]:
