@@ -42,7 +42,9 @@ def distinct(placed: Sequence[PlacedEvent], travel_s: TravelTime) -> list[Placed
             event, placement = placed[j]
             confirming = _share_of_waves(event.picks, placed[i], event, travel_s)
             locating = _share_of_waves([pick for pick in placement.picks if pick.weight], placed[i], event, travel_s)
-            if confirming > (0.25 if locating > 0.5 else 0.5):
+            # With too few stations to be located by itself, an event among another's waves says nothing of its own.
+            is_among = event.stations < 3 and times_ns[i] <= event.time_ns < placed[i].event.end_ns
+            if confirming > 0.5 or (locating > 0.5 and (confirming > 0.25 or is_among)):
                 explained.add(j)
             elif locating > 0.5:  # It is an event of its own, but was located by the other's waves.
                 placed[j] = PlacedEvent(event, Placement(event.picks))
