@@ -18,7 +18,7 @@ from faintwave.events.catalog.scales import BRIEF, SHARP, SLOW, Scale, of_scales
 
 _EARLY_TRIGGER_S = 1.5
 _MATCH_REACH_S = 3.0  # A template may begin so long before the first onset, or at an S wave so long after it.
-_LATER_WAVES = 1.5  # At a station further out, later still by so many times its delay.
+_LATER_WAVES = 1.5  # At a seismometer further out, later still by so many times its delay.
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +90,7 @@ class Reach:
             lead_s[(rows["scale"] == BRIEF.number) & arrivals.witnesses.is_seismic[at]] = tuning.MOST_LEAD_S
         lead_s[is_match] = _MATCH_REACH_S
         later_s = _LATER_WAVES * (self.first_s[at[is_match]] - np.nanmin(self.first_s))
+        later_s *= arrivals.witnesses.is_seismic[at[is_match]]
         apart_s[is_match] = np.maximum(_MATCH_REACH_S + np.minimum(later_s, _MATCH_REACH_S), scale.apart_s)
         has_begun = (times_s >= self.earliest_s[at] - lead_s) & (rows["seen_by"] != BY_BEAM)
         is_with_first = times_s < self.first_s[at] + apart_s

@@ -24,9 +24,10 @@ SEEN_ON = {"vertical": (0.7, 0.2), "vertical beside horizontals": (0.7, 0.1), "h
 """The chance that P, and S, gives a reading on such a channel."""
 STRAY_READINGS_A_SECOND, RARER_EACH_DB = 0.25, 0.08
 """How often a coda gives a reading that is no first arrival, and how fast the logarithm of that falls with its rise."""
-OWN_PICK_ODDS, OTHERS_PICK_ODDS = 3.0, (0.05, 0.3)
-"""How much likelier a reading is to be an event's, if it is at a pick that confirmed that event, or another.
-The last is for P and for S, since an S wave may have been confirmed as an event of its own."""
+OWN_PICK_ODDS, OTHERS_PICK_ODDS = 3.0, 0.05
+"""How much likelier a reading is to be an event's, if it is at a pick that confirmed that event, or another."""
+OTHERS_S_ODDS, LOUDEST_S_DB = 0.3, 20.0
+"""An S wave may have been confirmed as an event of its own. So that is likelier, unless it is this much louder."""
 OWN_SHARE = 1 / 3
 """An origin must use the arrivals that confirmed the event at this share of their stations."""
 ANCHORS = 4
