@@ -75,8 +75,8 @@ def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     if not len(rows):  # A run of an earlier format has only the picks that confirmed the event.
         rows, numbers, is_claimed = _as_readings(picked[:, 1]), picked[:, 0], np.zeros(len(picks), bool)
     is_own = ((numbers == picked[:, :1]) & (abs(rows["time_ns"] - picked[:, 1:]) < pool.own_pick_ns)).any(axis=0)
-    odds = np.repeat(np.where(is_own, tuning.OWN_PICK_ODDS, np.where(is_claimed, tuning.OTHERS_PICK_ODDS, 1)), 2)
-    odds = odds.reshape(-1, 2)
+    as_p = np.where(is_own, tuning.OWN_PICK_ODDS, np.where(is_claimed, tuning.OTHERS_PICK_ODDS, 1))
+    odds = np.column_stack((as_p, as_p))
     may_be_s = rows["snr_db"] < (event.snr_db or 0) + tuning.LOUDEST_S_DB
     odds[is_claimed & ~is_own & may_be_s, 1] = tuning.OTHERS_S_ODDS
     crossing_s = np.hypot(*stations_km[:, :2].T)[of_channel[numbers]] / tuning.SLOWEST_KM_S[kind]
