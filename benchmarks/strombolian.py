@@ -1,11 +1,12 @@
-"""The subspace paper's comparison (its Table 2), on simulated hours: events found at equal false alarms."""
+"""The subspace paper's comparison (its Table 2) on simulated hours, and what `detect` finds with no settings."""
 
 import numpy as np
 
 from benchmarks.support.timing import print_table
 from testbed.strombolian_hour import Hour
 
-SEEDS = range(5)
+SCENARIOS = "strombolian", "strombolian-drift"
+SEEDS, COMPARED_SEEDS = range(10), 5
 FALSE_ALARMS = (5, 20, 66)  # In an hour. The last is the subspace detector's count in the paper.
 DETECTORS = {
     "subspace": {"method": "subspace"},
@@ -16,26 +17,25 @@ DETECTORS = {
     "correlation, published": {"method": "correlation", "published": True},
     "stalta, published": {"method": "stalta", "published": True},
 }
-AS_THEY_COME = {
-    "no settings": {},
-    "stalta, published, threshold 2.74 (as for Table 2)": {"method": "stalta", "published": True, "threshold": 2.74},
-    "stalta, published, threshold 2.33": {"method": "stalta", "published": True, "threshold": 2.33},
-}
+
+
+def counts_found(hours, settings):
+    means = np.mean([hour.found_at(FALSE_ALARMS, **settings) for hour in hours[:COMPARED_SEEDS]], axis=0)
+    return ", ".join(f"{mean:.0f}" for mean in means)
 
 
 def main():
-    hours = [Hour(seed) for seed in SEEDS]
-    rows = [
-        (name, *np.mean([hour.found_at(FALSE_ALARMS, **settings) for hour in hours], axis=0).round().astype(int))
-        for name, settings in DETECTORS.items()
-    ]
-    print_table(["Of 670 events, found by", *(f"{count} false alarms" for count in FALSE_ALARMS)], rows)
+    hours = {scenario: [Hour(seed, scenario) for seed in SEEDS] for scenario in SCENARIOS}
+    rows = [(name, *(counts_found(own, settings) for own in hours.values())) for name, settings in DETECTORS.items()]
+    print_table(["Of 670 events, found at 5, 20 and 66 false alarms", *(f"`{name}`" for name in SCENARIOS)], rows)
     rows = []
-    for name, settings in AS_THEY_COME.items():
-        scores = [hour.score(hour.times_ns(**settings)) for hour in hours]
-        found, false, f_score = np.mean([(s.sensitivity, s.false_positives, s.f_score) for s in scores], axis=0)
-        rows.append((name, f"{found:.0%}", f"{false:.0f}", f"{f_score:.2f}"))
-    print_table(["Settings", "Found", "False alarms", "F-score"], rows)
+    for scenario, own in hours.items():
+        scores = [hour.score(hour.times_ns()) for hour in own]
+        found, false = np.transpose([(score.sensitivity, score.false_positives) for score in scores])
+        rows.append(
+            (f"`{scenario}`", f"{found.mean():.1%}", f"{found.min():.1%}", f"{false.mean():.1f}", int(false.max()))
+        )
+    print_table(["No settings", "Found", "In the worst hour", "False rows", "In the worst hour"], rows)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import numpy as np
 import obspy
 import pandas
+from scipy import optimize
 
 import faintwave
 from faintwave.evaluation.simulation import plane_waves
@@ -40,3 +41,14 @@ def run(data, start_ns=START_NS, **settings):
     events["start_s"], events["end_s"] = ((events[name].astype("int64") - start_ns) / 1e9 for name in ("time", "end"))
     beams["time_s"] = (beams.time_ns - start_ns) / 1e9
     return events, beams.astype({"back_azimuth_deg": float, "on_line": bool})
+
+
+def score_pulses(table, events, within_s=0.3, within_deg=10):
+    """The row that has each pulse's time and direction, or -1, and the number of rows that are no pulse's."""
+    apart_s = abs((table.time.astype("int64").to_numpy()[:, None] - [event.time_ns for event in events]) / 1e9)
+    turns = (table.back_azimuth_deg.to_numpy()[:, None] - [event.back_azimuth_deg for event in events] + 180) % 360
+    costs = np.where((apart_s <= within_s) & (abs(turns - 180) <= within_deg), apart_s, 1e6)
+    found = np.full(len(events), -1)
+    for row, column in zip(*optimize.linear_sum_assignment(costs), strict=True):
+        found[column] = row if costs[row, column] < 1e6 else -1
+    return found, len(table) - int((found >= 0).sum())

@@ -37,7 +37,7 @@ def test_detect_writes_the_run_folder_and_report_writes_it_again(command, data, 
     for path in derived:
         path.unlink()
     assert command("report", run)[0] == 0
-    assert len(derived) == 4
+    assert len(derived) == 5
     assert all(path.read_bytes() == contents for path, contents in derived.items())
 
 

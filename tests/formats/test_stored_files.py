@@ -15,7 +15,7 @@ from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations
 FORMATS = Path(__file__).parent
 
 
-@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5", "v6"])
 def run(request, tmp_path):
     return shutil.copytree(FORMATS / request.param, tmp_path / "run")
 

@@ -74,6 +74,10 @@ def _as_file(key: str, value: Any, order: Any) -> Any:
         return None
     if key == "picks":
         return picks_of(value, key, order)
+    if key == "start_from":
+        from faintwave.api.detectors import as_file
+
+        return as_file(value, key)
     if key == "inventory":
         return objects.inventory_file(value)
     return objects.table_file(value, key) if key == "velocity_model" else value

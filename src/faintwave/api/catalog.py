@@ -15,6 +15,7 @@ from faintwave.run.outputs.condition_notes import array_notes, channel_notes
 from faintwave.run.outputs.conversions import to_data_frame, to_frame, to_pick_frame
 from faintwave.run.outputs.csv_file import BEAM_FIELDS
 from faintwave.run.outputs.event_summary import event_summary
+from faintwave.run.outputs.family_table import FAMILY_COLUMNS, family_table
 from faintwave.run.outputs.location_summary import location_summary
 from faintwave.run.outputs.quakeml import to_obspy_catalog
 from faintwave.run.store.run_database import RunDatabase
@@ -116,6 +117,10 @@ class Catalog:
         """A DataFrame with the columns of `picks.csv`."""
         return to_pick_frame(exporting.filter_of(**filters).apply(self._run))
 
+    def families(self) -> "pandas.DataFrame":
+        """A DataFrame with the columns of `families.csv`: each family's first and last event, and any merge."""
+        return to_frame(family_table(self._run, index_of(self._run)), FAMILY_COLUMNS).astype({"events": int})
+
     def beams(self) -> "pandas.DataFrame":
         """A DataFrame with the columns of `beams.csv`: each window's directions. With no array it is empty."""
         names = [plan.name for plan in self._run.arrays()]
@@ -139,7 +144,10 @@ class Catalog:
 
     @property
     def detectors(self) -> Detectors:
-        """The families that the run learned or was given. They can be saved, or given to `detect` on other data."""
+        """The families that the run learned or was given. They can be saved, or given to `detect` on other data.
+
+        One that has drifted has its latest waveform.
+        """
         return Detectors(self._run.families())
 
     @property

@@ -30,6 +30,7 @@ def detect(
     output: PathLike | None = None,
     *,
     detector: Detectors | PathLike | None = None,
+    start_from: Detectors | PathLike | None = None,
     method: str | None = None,
     band: tuple[float, float] | None = None,
     false_alarms: str | None = None,
@@ -65,7 +66,10 @@ def detect(
     output
         A run folder to write, or to go on with. By default nothing is written.
     detector
-        The result of `learn`, or a detector file. By default families are learned from the data.
+        The result of `learn`, or a detector file. Only its families are sought, and they never change. By default
+        families are learned as the data go by.
+    start_from
+        The same, for a run that begins with those families and goes on learning.
     method
         "auto" (the default), "stalta", "correlation", "subspace", "vineda", "empirical", "fisher", "hough", or the
         name of an installed `Method`.

@@ -10,6 +10,7 @@ import numpy as np
 
 from faintwave.api.arguments import PathLike
 from faintwave.base.errors import InputError
+from faintwave.base.files import MemoryFile, UserFile
 from faintwave.base.notices import listed
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.data.io import streams
@@ -158,18 +159,25 @@ class Detectors:
         return notebook_view(repr(self).splitlines(), [(draw, "Each family's stack, over its events.")] * bool(self))
 
 
-def families_of(detector: object) -> list[Family]:
+def families_of(detector: object, argument: str = "detector") -> list[Family]:
     """The families in a `Detectors`, an `EventFamily`, or the detector file at a path. Anything else is an error."""
     if isinstance(detector, str | os.PathLike):
         detector = Detectors.load(detector)
     if not isinstance(detector, Detectors | EventFamily):
         raise InputError(
-            f"detector= takes the result of learn, or a file's path, not a {type(detector).__name__}. "
+            f"{argument}= takes the result of learn, or a file's path, not a {type(detector).__name__}. "
             "For waveforms, give learn(templates=...)."
         )
     if not (families := detector._families if isinstance(detector, Detectors) else detector._parts):
-        raise InputError("detector= holds no families. Leave it out, or learn some first.")
+        raise InputError(f"{argument}= holds no families. Leave it out, or learn some first.")
     return families
+
+
+def as_file(detector: object, argument: str) -> UserFile:
+    """A function's argument that holds families as a detector file, on disk or in memory."""
+    if isinstance(detector, str | os.PathLike):
+        return Path(detector).expanduser()
+    return MemoryFile(f"{argument}=", "detectors.npz", detector_file.to_bytes(families_of(detector, argument)))
 
 
 def given_families(detector: object, settings: Settings) -> list[Family] | None:

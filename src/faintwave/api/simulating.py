@@ -75,8 +75,8 @@ def simulate(scenario: str, *, seed: int = 0, hours: float | None = None, snr: f
     Parameters
     ----------
     scenario
-        "strombolian", "explosions", "arma-gaussian", "arma-mixed", "campi-flegrei", "campi-flegrei-quiet",
-        "array-noise", "array-long", "array-pulses" or "array-two-sources".
+        "strombolian", "strombolian-drift", "explosions", "arma-gaussian", "arma-mixed", "campi-flegrei",
+        "campi-flegrei-quiet", "array-noise", "array-long", "array-pulses", "array-two-sources" or "array-vents".
     seed
         Another seed gives another recording.
     hours

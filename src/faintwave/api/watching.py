@@ -38,6 +38,7 @@ def watch(
     speed: float | None = None,
     webhook: str | None = None,
     detector: Detectors | PathLike | None = None,
+    start_from: Detectors | PathLike | None = None,
     method: str | None = None,
     band: tuple[float, float] | None = None,
     false_alarms: str | None = None,
@@ -75,9 +76,9 @@ def watch(
         Replay so many times faster than real time, or with 0 as fast as possible. By default 1.
     webhook
         A URL to which each event is posted as JSON.
-    detector, method, band, false_alarms, threshold, published, inventory, velocity_model, min_stations
+    detector, start_from, method, band, false_alarms, threshold, published, inventory, velocity_model
         As for `detect`.
-    preset, channels, start, end, workers, config, **settings
+    min_stations, preset, channels, start, end, workers, config, **settings
         As for `detect`.
 
     Examples

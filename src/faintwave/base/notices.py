@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 LOGGER = logging.getLogger("faintwave")
 NEWS = logging.INFO + 5
@@ -16,10 +16,12 @@ class Notice:
 
     text: str
     is_warning: bool
+    is_news: bool = field(default=False, compare=False)
+    """Whether even a command that says little prints it, though it is no warning."""
 
     def log(self) -> None:
         """Write the message to faintwave's logger, as a warning or as information."""
-        LOGGER.log(logging.WARNING if self.is_warning else logging.INFO, "%s", self.text)
+        LOGGER.log(logging.WARNING if self.is_warning else NEWS if self.is_news else logging.INFO, "%s", self.text)
 
 
 class Notices:
@@ -34,9 +36,9 @@ class Notices:
         """Pickle as an empty collection that logs nothing. A worker sends back what it collects there."""
         return Notices, (False,)
 
-    def explain(self, text: str) -> None:
+    def explain(self, text: str, is_news: bool = False) -> None:
         """Tell the user of a choice that was made for them, unless the same text has been given before."""
-        self._add(text, Notice(text, is_warning=False))
+        self._add(text, Notice(text, is_warning=False, is_news=is_news))
 
     def warn(self, text: str, topic: Hashable = None) -> None:
         """Warn, unless there has been a warning with this text or on this topic."""

@@ -44,7 +44,8 @@ Published = Annotated[
         "--published/--no-published", help="The method and its threshold exactly as in its paper.", show_default=False
     ),
 ]
-Detector = Annotated[Path | None, _option("--detector", "FILE", "Use the families in a file from learn.")]
+Detector = Annotated[Path | None, _option("--detector", "FILE", "Seek only the families in a file from learn.")]
+StartFrom = Annotated[Path | None, _option("--start-from", "FILE", "Begin with those families, and go on learning.")]
 Inventory = Annotated[
     Path | None, _option("--inventory", "FILE", "Coordinates and sensitivities as StationXML, or coordinates as a CSV.")
 ]

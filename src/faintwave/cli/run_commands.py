@@ -22,6 +22,7 @@ def detect(
     percentile: flags.Percentile = None,
     published: flags.Published = None,
     detector: flags.Detector = None,
+    start_from: flags.StartFrom = None,
     inventory: flags.Inventory = None,
     velocity_model: flags.VelocityModel = None,
     min_stations: flags.MinStations = None,

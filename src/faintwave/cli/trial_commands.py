@@ -32,8 +32,8 @@ def simulate(
         str,
         typer.Argument(
             metavar="SCENARIO",
-            help="strombolian, explosions, arma-gaussian, arma-mixed, "
-            "campi-flegrei, campi-flegrei-quiet, array-noise, array-long, array-pulses or array-two-sources.",
+            help="strombolian, strombolian-drift, explosions, arma-gaussian, arma-mixed, campi-flegrei, "
+            "campi-flegrei-quiet, array-noise, array-long, array-pulses, array-two-sources or array-vents.",
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],

@@ -23,7 +23,12 @@ def compare_methods(planner: Planner, methods: Sequence[str], given: Sequence[Fa
     A method that cannot run on these data is left out with a warning. If none can, the first error is raised.
     """
     settings = {method: _changed_settings(planner.settings, method=method) for method in methods}
-    needing_families = [m for m, own in settings.items() if choose_strategy(own).requires_families]
+    # Families that live are learned by each method's own run, as in `detect`.
+    needing_families = [
+        method
+        for method, own in settings.items()
+        if choose_strategy(own).requires_families and not replace(planner, settings=own).has_living_families
+    ]
     results, errors = [], []
     try:
         families = given or (_learned(planner) if needing_families else None)

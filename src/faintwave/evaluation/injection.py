@@ -95,12 +95,12 @@ def _real_events(
     trace, hits = epoch_data.trace, [hit for output in clean for hit in output.hits]
     events, matches = (
         [(hit.onset, hit.end) for hit in hits],
-        [Span(row.time_ns, row.end_ns) for _, row in scan.events(epoch_data, clean)],
+        [Span(row.time_ns, row.end_ns) for row in scan.events(epoch_data, clean).rows],
     )
     onsets_ns = np.array([span.start_ns for span in matches])
     for epoch in filter(None, epoch_data.filtered_epochs):
-        bands, time_scale = OnsetBands(epoch, epoch, None), scan.preprocessing.preset.time_scale
-        rows = find_onsets(bands, scan.channels[0], matches, time_scale, [SHARP, EMERGENT]).rows
+        bands = OnsetBands(epoch, epoch, None)
+        rows = find_onsets(bands, scan.channels[0], matches, scan.preprocessing.preset, [SHARP, EMERGENT]).rows
         is_match = np.isin(rows["time_ns"] // SECOND, (onsets_ns[:, None] // SECOND + np.arange(-1, 2)))
         for row in rows[is_match | (rows["log_own_per_day"] < np.log(_EVENTS_PER_DAY))]:
             onset = trace.position(int(row["time_ns"]))

@@ -1,7 +1,7 @@
 """The data of the report's overview of families: when each was active, and how alike they are."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,17 @@ _MILLISECOND = 10**6
 
 
 def family_data(
-    index: CatalogIndex, rows: Sequence[Event], families: Sequence[Family], span: Span, coloured: Sequence[str]
+    index: CatalogIndex,
+    rows: Sequence[Event],
+    families: Sequence[Family],
+    heirs: Mapping[str, str | None],
+    span: Span,
+    coloured: Sequence[str],
 ) -> dict[str, Any] | None:
     """The busiest families in order of their first events, with their similarities. None if no event has a family.
 
-    The counts and the intervals come from the whole catalog, though `rows` may be a sample of it.
+    The counts and the intervals come from the whole catalog, though `rows` may be a sample of it. `heirs` has the name
+    into which each has merged, if any.
     """
     counts, entries, bins = index.counts("family"), index.entries, Bins.round(span, _MOST_BINS)
     counts.pop(None, None)
@@ -63,6 +69,7 @@ def family_data(
             }
             for name, own_ns in times_ns.items()
         ],
+        "merges": [f"{name} into {heir}" for name, heir in heirs.items() if heir],
         "left_out": len(counts) - len(times_ns),
         "intervals_s": [interval_s(row) for row in rows],
         "amplitudes": [amplitude(row) for row in rows],

@@ -89,7 +89,11 @@ def _catalog_values(
     span, usable, slides = run.span(), run.usable_spans(), run.slides()
     bins, cuts = Bins.round(span or Span(0, SECOND), _MOST_BINS), summary.Cuts.of(usable, span)
     digest, confirms = CatalogDigest.of(run, bins, coloured), bool(run.confirmation()) and len(run.arrays()) < len(rows)
-    of_families = family_data(digest.index, digest.rows, families, span, coloured) if span and families else None
+    of_families = (
+        family_data(digest.index, digest.rows, families, run.family_names(), span, coloured)
+        if span and families
+        else None
+    )
     return {
         "span": span,
         "confirms": confirms,

@@ -1,12 +1,15 @@
 """The report's sections of figures: one for each channel, array and family, as far as there is room."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
 
-from faintwave.base.notices import counted
-from faintwave.data.waveforms.channels import join_ids, short_name, split_ids
+import numpy as np
+
+from faintwave.base.notices import counted, listed
+from faintwave.base.times import SECOND, Span
+from faintwave.data.waveforms.channels import join_ids, short_name
 from faintwave.events.catalog.results import WAVEFORM
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families.detector_file import fingerprint
@@ -19,11 +22,14 @@ from faintwave.report.figures.close_up import draw_close_up
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.family_events import Members, draw_members
 from faintwave.report.figures.family_figure import draw_family
+from faintwave.report.figures.family_life import Merge, draw_life
 from faintwave.report.figures.recording_figures import Helicorder, Spectrogram, draw_helicorder, draw_spectrogram
 from faintwave.report.figures.stage_figures import curves_of, draw_noise_model, draw_thresholds
 from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.summary import ChannelRow
 from faintwave.run.store.run_database import DetectionCount, RunDatabase
+
+_LIFE_MARGIN_NS = 30 * SECOND
 
 
 def channel_recipe(
@@ -125,27 +131,42 @@ def family_recipes(
     run: RunDatabase, families: Sequence[Family], detection_counts: Sequence[DetectionCount], coloured: Sequence[str]
 ) -> Iterator[SectionRecipe]:
     """Yield a recipe for each family's section, the busiest first. One on several channels is shown on its best."""
+    history, scans = run.family_history(), {info.name for info in run.scans()}
     by_name = {family.name: Counter[str]() for family in families}
     for each in detection_counts:
-        if each.family in by_name:
+        if each.family in by_name and each.scan in scans:
             by_name[each.family][each.scan] += each.count
     for name, by_scan in sorted(by_name.items(), key=lambda item: -max(item[1].values(), default=0)):
         family = max((f for f in families if f.name == name), key=lambda f: by_scan[join_ids(f.channels)])
         colour, revisions = style.colour(name, coloured), run.revisions(join_ids(family.channels)) or run.revisions()
-        key = revisions and (revisions, [run.revisions(scan) for scan in by_scan], fingerprint([family]), colour)
-        yield SectionRecipe(f"family {name}", key, partial(_family_section, run, family, by_scan, colour))
+        merged, others = history.merged_into(name), [run.revisions(scan) for scan in by_scan]
+        key = revisions and (revisions, others, fingerprint([family]), colour, merged)
+        yield SectionRecipe(f"family {name}", key, partial(_family_section, run, family, by_scan, merged, colour))
 
 
-def _family_section(run: RunDatabase, family: Family, by_scan: Counter[str], colour: str) -> Section:
+def _family_section(
+    run: RunDatabase, family: Family, by_scan: Counter[str], merged: Mapping[str, int], colour: str
+) -> Section:
+    """`merged` has the time at which each name ended in this family."""
     most = counted(max(by_scan.values(), default=0), "event")
     where = f" on the best of its {len(by_scan)} channels" if len(by_scan) > 1 else ""
     section = Section(f"{family.name}: {most}{where}", colour)
     if by_scan:
         ((scan, _),) = by_scan.most_common(1)
         members = Members.of(run, family, scan)
+        merges = [Merge(name, ns, np.fromiter(run.onsets_ns(scan, name), np.int64)) for name, ns in merged.items()]
+        times_ns = np.concatenate([members.onsets_ns, *([merge.time_ns, *merge.onsets_ns] for merge in merges)])
+        life = Span(int(times_ns.min()), int(times_ns.max())).padded(_LIFE_MARGIN_NS)
+        were = f" {listed(list(merged))} proved to be this family. Events that keep those names are grey." * bool(
+            merged
+        )
+        section.add(
+            lambda figure: draw_life(figure, members, merges, life, colour),
+            f"The family's life on {run.name_of(scan)}, from its first event to its last.{were}",
+        )
         section.add(
             lambda figure: draw_members(figure, members, family.grid.rate_hz, family.band[1], colour),
-            f"The family's events on {short_name(split_ids(scan))}, aligned to their stack within half a period. "
+            f"The family's events on {run.name_of(scan)}, aligned to their stack within half a period. "
             "The spectrum in colour is the stack's, and the grey one the mean of the events' own.",
         )
     section.add(

@@ -160,12 +160,17 @@ def test_what_was_not_there_or_failed_is_asked_for_again(tmp_path, status):
         same_as_files(faintwave.detect(url, tmp_path, **ASKED, **QUICK))
 
 
-def test_families_are_not_learned_from_part_of_the_data(tmp_path):
-    failing = mock(lambda start, *_: (503, {}, b"") if start == 600 else None)
+def test_families_that_were_learned_from_part_of_the_data_are_mended_when_the_rest_comes(tmp_path, no_report):
+    failing, settings = mock(lambda start, *_: (503, {}, b"") if start == 600 else None), ASKED | {"method": "auto"}
     with failing as url, pytest.raises(faintwave.FaintwaveError, match="status 503") as caught:
-        faintwave.detect(url, tmp_path / "run", **ASKED | {"method": "auto"}, **QUICK)
+        faintwave.detect(url, tmp_path / "run", **settings, **QUICK)
     assert not isinstance(caught.value, faintwave.InputError)
-    assert not (tmp_path / "run").exists()
+    with mock() as url:
+        mended, whole = (
+            faintwave.detect(url, run, **settings, **QUICK).to_pandas() for run in (tmp_path / "run", None)
+        )
+    assert set(whole.family) == {"F1"}
+    assert mended[["time", "family", "statistic"]].equals(whole[["time", "family", "statistic"]])
 
 
 def test_a_centre_is_asked_under_its_own_path(monkeypatch):

@@ -46,5 +46,13 @@ def test_matching_is_one_to_one_and_as_large_as_can_be(found, reference, toleran
     assert len(rows) == (sparse.csgraph.maximum_bipartite_matching(sparse.csr_array(near)) >= 0).sum()
 
 
-def test_no_settings_reach_an_f_score_of_nine_tenths(hour):
-    assert hour.score(hour.times_ns()).f_score >= 0.9
+def test_no_settings_find_nine_tenths_with_five_false_rows_at_most(hour):
+    score = hour.score(hour.times_ns())
+    assert (score.sensitivity >= 0.9, score.false_positives <= 5) == (True, True)
+
+
+def test_with_drifting_waveforms_the_published_subspace_is_far_ahead_of_the_correlator_as_in_the_paper():
+    """Its Table 2 has 433 against 269 at one nominal false-alarm probability."""
+    hour = Hour(0, "strombolian-drift")
+    subspace, correlation = (hour.found_at([5], method=m, published=True)[0] for m in ("subspace", "correlation"))
+    assert subspace > 1.4 * correlation > 200

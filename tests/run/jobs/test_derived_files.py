@@ -96,6 +96,7 @@ def test_scans_that_share_channels_preprocess_them_once(monkeypatch):
     apply, regrid = own.apply, own.regrid
     monkeypatch.setattr(own, "apply", lambda *arguments: asked.append(1) or apply(*arguments))
     monkeypatch.setattr(own, "regrid", lambda *arguments: done.append(1) or regrid(*arguments))
+    monkeypatch.setattr(Planner, "has_living_families", False)
     monkeypatch.setattr(Planner, "learn_if_possible", lambda *_: [])
     faintwave.detect(stream)
     assert len(asked) == 2 * len(done) > 0

@@ -92,7 +92,7 @@ def test_processes_give_what_threads_do(detect, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_WORTH_PROCESSES_NS", 0)
     monkeypatch.setattr(processes, "start_python", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
     assert detect("auto", tmp_path / "run", workers=2) == expected
-    assert [process.poll() is not None for process in started] == [True, True]
+    assert [process.poll() is not None for process in started] == [True] * 4  # Two to learn, and two to scan.
 
 
 def test_ctrl_c_says_how_to_go_on(tmp_path):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import faintwave
 from faintwave.api.detectors import families_of
 from faintwave.base.signal.arrays import unit_rows
-from faintwave.methods.families import alignment, clustering, dimension
-from faintwave.methods.families.building import _merge_alike
+from faintwave.methods.families import alignment, clustering, dimension, polarity
+from faintwave.methods.families.building import _keeps_its_polarity, _merge_alike
 from faintwave.methods.families.cutouts import Cutout, CutoutGroup, TemplateSizes
 from tests import synthetic
 
@@ -65,9 +65,22 @@ def test_bursts_of_either_polarity_are_no_family():
     for signs, is_family in (([1] * 12, True), ([1] * 12 + [-1] * 12, False)):
         group, rows = group_of([sign * synthetic.pulse(TIMES_S) for sign in signs], noise=0.1), np.arange(12)
         similarity = clustering.similarities(group, LENGTH, SIZES.slack)
-        assert (
-            clustering.keeps_its_polarity(group, similarity, rows, group.take(rows), LENGTH, SIZES.slack) == is_family
-        )
+        assert _keeps_its_polarity(group, similarity, rows, LENGTH, SIZES.slack, is_final=True) == is_family
+
+
+@pytest.mark.parametrize(("upright", "turned", "is_family"), [(40, 0, True), (60, 8, True), (26, 14, False)])
+def test_among_gusts_a_family_needs_more_members_upright_than_a_coin_would_give(upright, turned, is_family):
+    signs = np.random.default_rng(0).permutation([1] * upright + [-1] * turned)
+    group = group_of([sign * synthetic.pulse(TIMES_S) for sign in signs], noise=0.1)
+    chance = polarity.chance_of_signs(group, int(np.argmax(signs)), upright, LENGTH, SIZES.slack)
+    assert (chance < 1e-5) == is_family
+
+
+def test_a_group_that_was_triggered_too_soon_is_moved_to_its_first_wave():
+    group = group_of([synthetic.pulse(TIMES_S - 1.4)] * 20)
+    assert alignment.past_any_quiet(group, 150, SIZES.slack).anchors - SIZES.before == pytest.approx(70, abs=3)
+    in_time = group_of([synthetic.pulse(TIMES_S) + 5 * synthetic.pulse(TIMES_S - 1.4)] * 20)
+    assert (alignment.past_any_quiet(in_time, 150, SIZES.slack).anchors == SIZES.before).all()
 
 
 def test_a_family_begins_with_an_onset_and_not_in_a_coda_or_before_its_event():
@@ -84,6 +97,9 @@ def test_correlations_of_cutouts_are_those_of_each_window(seed, length, slack):
     templates = group.unit_windows(length)
     slowly = np.stack([templates @ group.moved(lag).unit_windows(length).T for lag in range(-slack, slack + 1)], axis=2)
     np.testing.assert_allclose(alignment.lagged_correlations(group, templates, slack), slowly, atol=1e-9)
-    best = slowly.max(axis=2)
-    expected = np.maximum(best, best.T), -slowly.min(axis=2)
-    np.testing.assert_allclose(clustering.similarities(group, length, slack), expected, atol=1e-5)
+    before, at, after = slowly[..., :-2], slowly[..., 1:-1], slowly[..., 2:]
+    is_turning = (at - before) * (at - after) >= 0
+    between = at + is_turning * (after - before) ** 2 / (8 * (2 * at - before - after))
+    best = between.max(axis=2)
+    expected = np.clip([np.maximum(best, best.T), -between.min(axis=2)], -1, 1)
+    np.testing.assert_allclose(clustering.similarities(group, length, slack), expected, atol=1e-4)

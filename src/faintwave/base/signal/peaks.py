@@ -3,7 +3,7 @@
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
-from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.compiled import inlined, kernel
 
 
 def window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
@@ -53,3 +53,10 @@ def rise_point(power: FloatArray) -> int:
     criterion[0] = np.inf  # One sample near a zero crossing says nothing about a variance.
     best = int(np.argmin(criterion))
     return best + 1 if best else 0
+
+
+@inlined
+def between_samples(before: float, at: float, after: float) -> float:
+    """The top of the parabola through three samples if the middle one is a peak or a trough, and else that sample."""
+    bend = 2 * at - before - after
+    return at + (after - before) ** 2 / (8 * bend) if (at - before) * (at - after) >= 0 and bend != 0 else at

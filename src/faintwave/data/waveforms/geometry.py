@@ -12,6 +12,9 @@ from faintwave.base.signal.arrays import FloatArray
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84.
 _THINNEST = 0.04  # Width over length. A thinner array cannot tell an azimuth from its mirror image.
 
+Slowness = tuple[float, float]
+"""East and north, in seconds per metre. It points to the source."""
+
 
 @dataclass(frozen=True, slots=True)
 class Coordinates:
@@ -120,3 +123,13 @@ def turn_deg(azimuth_deg: FloatArray | float, start_deg: FloatArray | float) -> 
     2.0
     """
     return np.asarray((np.subtract(azimuth_deg, start_deg) + 180) % 360 - 180)
+
+
+def azimuth_apart_deg(ones: FloatArray, others: FloatArray) -> FloatArray:
+    """The angle in degrees between vectors whose last axis is east and north.
+
+    >>> float(azimuth_apart_deg(np.array([0.0, 2.0]), np.array([-1.0, 0.0])))
+    90.0
+    """
+    turns = (ones[..., 0] + 1j * ones[..., 1]) * (others[..., 0] - 1j * others[..., 1])
+    return np.asarray(abs(np.angle(turns, deg=True)))

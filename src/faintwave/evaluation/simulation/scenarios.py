@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from faintwave.base.errors import InputError
 from faintwave.base.notices import listed
-from faintwave.evaluation.simulation import caldera, plane_waves, transients
+from faintwave.evaluation.simulation import caldera, plane_waves, transients, vents
 from faintwave.evaluation.simulation.recording import Simulation
-from faintwave.evaluation.simulation.strombolian import strombolian
+from faintwave.evaluation.simulation.strombolian import DRIFTING, strombolian
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Scenario:
 
 SCENARIOS = {
     "strombolian": Scenario(strombolian, 1.0),
+    "strombolian-drift": Scenario(partial(strombolian, eruption=DRIFTING), 1.0),
     "explosions": Scenario(transients.explosions, 1.0),
     "arma-gaussian": Scenario(transients.arma_gaussian, 1 / 6, snr=10 ** (2 / 20)),
     "arma-mixed": Scenario(transients.arma_mixed, 1 / 6, snr=10 ** (2 / 20)),
@@ -35,6 +37,7 @@ SCENARIOS = {
     "array-long": Scenario(plane_waves.long_signal, 1000 / 3600, 0.25, snr=0.45),
     "array-pulses": Scenario(plane_waves.repeating_pulses, 1000 / 3600, 0.125, snr=0.5),
     "array-two-sources": Scenario(plane_waves.two_sources, 1000 / 3600, 0.25, snr=0.8),
+    "array-vents": Scenario(vents.two_vents, 1 / 3, longest_hours=48.0, snr=8.0),
 }
 
 

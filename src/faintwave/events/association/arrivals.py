@@ -1,6 +1,7 @@
 """The arrivals of an epoch, in one table. Whether an onset, a trigger, a template or a beam saw one is a column."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -95,6 +96,31 @@ class Arrivals:
     def detection(self, index: int) -> Detection:
         """The detection that saw an arrival which is no mere onset."""
         return self.evidence.detections[int(self.rows["source"][index])][1]
+
+    def parts_of(self, index: int) -> IntArray:
+        """The arrivals of one detection at all its witnesses, or of one match to a family's joint template."""
+        return self._parts[self._whole_of[int(self.rows["source"][index])]]
+
+    def joint_parts(self, index: int) -> list[int]:
+        """If an arrival is part of a joint match, all its parts, which each have their own time. Else none."""
+        if self.rows["seen_by"][index] != BY_MATCH or len(set(self.rows["source"][parts := self.parts_of(index)])) < 2:
+            return []
+        return list(parts.tolist())
+
+    @cached_property
+    def _whole_of(self) -> list[Hashable]:
+        """For each detection, what it shares with no other but the parts of a joint match: one for each channel."""
+        return [
+            (scan, row.family, row.statistic, row.end_ns) if row.family and scan not in row.channels else i
+            for i, (scan, row) in enumerate(self.evidence.detections)
+        ]
+
+    @cached_property
+    def _parts(self) -> dict[Hashable, IntArray]:
+        found = defaultdict[Hashable, list[int]](list)
+        for index in np.flatnonzero(self.rows["seen_by"] != BY_ONSET).tolist():
+            found[self._whole_of[self.rows["source"][index]]].append(index)
+        return {whole: np.array(indices) for whole, indices in found.items()}
 
     def pick(self, index: int) -> Pick:
         """An onset as a pick."""

@@ -117,8 +117,9 @@ class Associator:
         arrivals, rows = self._arrivals, self._arrivals.rows
         if proposal.scale == BRIEF and not arrivals.are_brief(proposal.onsets):
             return replace(proposal, scale=SHARP)
-        is_match = (rows["seen_by"][proposal.arrivals] == BY_MATCH).any()
-        if proposal.scale != SHARP or is_match or np.ptp(arrivals.times_s[proposal.arrivals]) > tuning.BRIEF_SPREAD_S:
+        own = rows[proposal.arrivals]
+        by_match = ((own["seen_by"] == BY_MATCH) | own["is_uncovered"]).any()
+        if proposal.scale != SHARP or by_match or np.ptp(arrivals.times_s[proposal.arrivals]) > tuning.BRIEF_SPREAD_S:
             return proposal
         onsets = np.array([arrivals.onset_at(index, BRIEF) for index in proposal.onsets.tolist()])
         is_brief = (rows["scale"][onsets] == BRIEF.number) & arrivals.is_clear[onsets]
@@ -166,7 +167,8 @@ class Associator:
         nearer = np.flatnonzero(is_explained & ~is_onset & (misfits_s < self._misfits_s[near]))
         for place in nearer[np.argsort(misfits_s[nearer], kind="stable")].tolist():
             scan, row = arrivals.evidence.detections[rows["source"][place]]
-            if not (row.family and self._is_second(event, scan, row.family)):
+            is_taken = arrivals.owner[near[place]] == number
+            if not is_taken and not (row.family and self._is_second(event, scan, row.family)):
                 self._take(number, near[place : place + 1], misfits_s[place])
         if event.proposals[0].leaves_noise:
             arrivals.is_noise[near[in_waves]] = False
@@ -182,10 +184,8 @@ class Associator:
                 if earlier := self._events.get(arrivals.owner[index]):
                     earlier.matches.discard((scan, row.family))
                 self._events[number].matches.add((scan, row.family))
-            if len(row.channels) > 1 and rows["seen_by"][index] != BY_BEAM:
-                same = arrivals.between(arrivals.times_s[index], arrivals.times_s[index])
-                is_part = (rows["source"][same] == rows["source"][index]) & (rows["seen_by"][same] != BY_ONSET)
-                indices = np.append(indices, same[is_part])
+            if rows["seen_by"][index] != BY_BEAM:
+                indices = np.append(indices, arrivals.parts_of(index))
         arrivals.owner[indices], self._misfits_s[indices] = number, misfit_s
 
     def _join_other_waves(self, number: int) -> None:

@@ -2,7 +2,8 @@
 
 At each witness that it reaches, an event explains all that begins with its first wave. From there until its S wave has
 come and its power has stopped holding, it explains all but an onset that rises more than its own did. In its coda it
-explains triggers, swells and faint onsets. It never explains a second match where a template search has told two apart.
+explains triggers, swells and faint onsets. It never explains a second match where a template search has told two apart,
+nor an onset that showed when a match was subtracted.
 """
 
 from dataclasses import dataclass
@@ -35,6 +36,8 @@ class Reach:
     hold_s: float
     duration_s: float
     """These two are those of the middle witness, since noise may prolong them at any one."""
+    is_uncovered: BoolArray
+    """The witnesses on which it showed only when the matches were subtracted. None of those is its own."""
 
     @classmethod
     def of(cls, proposal: Proposal, arrivals: Arrivals) -> "Reach":
@@ -66,7 +69,8 @@ class Reach:
         rise = float(np.median(np.where(own["seen_by"] == BY_ONSET, own["rise"], onsets["rise"])))
         coda_end_s = np.fmax(waves_end_s, first_s + duration_s)
         hold_s = float(np.median(onsets["hold_s"]))
-        return cls(scale, rise, earliest_s, first_s, waves_end_s, coda_end_s, hold_s, duration_s)
+        is_uncovered = np.isin(np.arange(len(witnesses)), seen[own["is_uncovered"]])
+        return cls(scale, rise, earliest_s, first_s, waves_end_s, coda_end_s, hold_s, duration_s, is_uncovered)
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -93,17 +97,21 @@ class Reach:
         later_s *= arrivals.witnesses.is_seismic[at[is_match]]
         apart_s[is_match] = np.maximum(_MATCH_REACH_S + np.minimum(later_s, _MATCH_REACH_S), scale.apart_s)
         has_begun = (times_s >= self.earliest_s[at] - lead_s) & (rows["seen_by"] != BY_BEAM)
+        has_begun &= ~(is_match & self.is_uncovered[at])
         is_with_first = times_s < self.first_s[at] + apart_s
 
         may_be_new = (rows["scale"] == SHARP.number) | (rows["scale"] == scale.number)
         is_larger = may_be_new & (rises >= max(tuning.NEW_EVENT_RISE, self.rise))
         in_waves = has_begun & (is_with_first | ((times_s <= self.waves_end_s[at]) & ~is_larger))
+        # What shows when a match is taken out is not that match's event, unless it is that event's first wave.
+        is_uncovered = rows["is_uncovered"] & (abs(times_s - self.first_s[at]) > scale.slack_s)
+        in_waves &= ~is_uncovered
 
         faint_rise = tuning.CODA_RISE * min(1.0, self.duration_s / tuning.LONG_EVENT_S)
         faint_rises = np.where(is_slow, tuning.NEW_EVENT_RISE, faint_rise * of_scales(rows["scale"], "clear_rise"))
         is_swelling = is_slow & (not scale.is_timed) & (times_s <= self.first_s[at] + self.hold_s)
         is_slight = (rows["seen_by"] == BY_TRIGGER) | (is_onset & (rises < faint_rises)) | is_swelling
-        return in_waves, has_begun & ~in_waves & (times_s <= self.coda_end_s[at]) & is_slight
+        return in_waves, has_begun & ~in_waves & ~is_uncovered & (times_s <= self.coda_end_s[at]) & is_slight
 
 
 def _extend(earliest_s: FloatArray, first_s: FloatArray, seen: IntArray, arrivals: Arrivals) -> None:

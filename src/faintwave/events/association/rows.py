@@ -97,12 +97,18 @@ class RowMaker:
         return replace(event, flags=tuple(flag for flag, applies in flags if applies))
 
     def _detected(self, explained: IntArray, grounds: IntArray, reach: Reach) -> list[int]:
-        """One arrival of each detection that is of the event's waves and not of its coda: matches first, by time."""
+        """One arrival of each detection that is of the event's waves and not of its coda: matches first, by time.
+
+        A channel's own comes before its part in one on several channels.
+        """
         rows = self.arrivals.rows
         own = explained[rows["seen_by"][explained] != BY_ONSET]
         own = own[~reach.explains(self.arrivals, own)[1] | np.isin(own, grounds)]
         own = own[np.sort(np.unique(rows["source"][own], return_index=True)[1])]
-        return sorted(own.tolist(), key=lambda index: rows["seen_by"][index] != BY_MATCH)
+        return sorted(
+            own.tolist(),
+            key=lambda index: (rows["seen_by"][index] != BY_MATCH, len(self.arrivals.parts_of(index)) > 1),
+        )
 
     def _picks(self, firsts: dict[int, int], detected: Sequence[int], reach: Reach) -> list[Pick]:
         """In order of channel. A detector's time replaces an onset's for the same arrival, since it is finer."""
@@ -158,8 +164,14 @@ class RowMaker:
         scale = SCALES[row["scale"]]
         length_s = scale.measured_s if row["seen_by"] == BY_ONSET else row["duration_s"]
         later = arrivals.between(row["time_s"], row["time_s"] + length_s)
-        rivals = arrivals.rows[later[~np.isin(arrivals.owner[later], (FREE, arrivals.owner[index]))]]
+        others = later[~np.isin(arrivals.owner[later], (FREE, arrivals.owner[index]))]
+        rivals = arrivals.rows[others]
         is_rival = (rivals["witness"] == row["witness"]) & (rivals["amplitude"] >= _SAME_PEAK * row["amplitude"])
+        if row["seen_by"] == BY_MATCH:  # It was measured with the other matches taken out.
+            is_match = (arrivals.rows["seen_by"][later] == BY_MATCH) & (
+                arrivals.rows["witness"][later] == row["witness"]
+            )
+            is_rival &= ~np.isin(arrivals.owner[others], arrivals.owner[later[is_match]])
         is_rival &= np.isin(rivals["scale"], (SHARP.number, scale.number))
         if row["seen_by"] == BY_ONSET:
             pick = arrivals.pick(index)

@@ -52,12 +52,14 @@ class SensorSearch:
 
     def proposals(self) -> Iterator[Proposal]:
         """Those that pass, best first. One that has lost arrivals to a better one is scored again without them."""
-        waiting: list[tuple[tuple[int, float], int, Proposal]] = []
+        waiting: list[tuple[tuple[int, bool, float], int, Proposal]] = []
 
         def propose(index: int) -> None:
             if self.arrivals.owner[index] == FREE and (proposal := self._proposal(index)):
                 rank = _FIRST_TO_LAST.index(proposal.scale) + (self.arrivals.rows["seen_by"][index] == BY_ONSET)
-                heapq.heappush(waiting, ((rank, proposal.per_day), index, proposal))
+                # A joint match knows the moveout, and so which of two close events each channel's match belongs to.
+                is_alone = len(self.arrivals.joint_parts(index)) < 2
+                heapq.heappush(waiting, ((rank, is_alone, proposal.per_day), index, proposal))
 
         for index in self._speaking.tolist():
             propose(index)
@@ -140,27 +142,36 @@ class SensorSearch:
         """The least likely free arrival on each neighbour, with the chance of one so good so near. The least first."""
         arrivals, row = self.arrivals, self.arrivals.rows[index]
         best: dict[int, tuple[float, int]] = {}
+        channels, own_witnesses = self._channels(index), arrivals.rows["witness"][arrivals.joint_parts(index)]
         for place in self._neighbours(index).tolist():
             other = int(self._speaking[place])
             its = arrivals.rows[other]
-            if arrivals.owner[other] == FREE and self._channels(index).isdisjoint(self._channels(other)):
+            is_other = its["witness"] not in own_witnesses and channels.isdisjoint(self._channels(other))
+            if arrivals.owner[other] == FREE and is_other:
                 # Even a slow onset is put where its power steps up, and so is timed as well as an emergent one.
                 are_timed = SCALES[its["scale"]].is_timed and SCALES[row["scale"]].is_timed
                 apart_s = max(abs(its["time_s"] - row["time_s"]), (SHARP if are_timed else EMERGENT).slack_s)
                 chance = self._local_per_day[place] * 2 * apart_s * self.plan.time_scale / _DAY_S
                 best[its["witness"]] = min((chance, other), best.get(its["witness"], (_LIKELIEST_COMPANION, -1)))
-        return sorted(pair for pair in best.values() if pair[1] >= 0)
+        kept = []
+        for chance, other in sorted(pair for pair in best.values() if pair[1] >= 0):
+            if channels.isdisjoint(own := self._channels(other)):  # A match on several witnesses counts once.
+                channels |= own
+                kept.append((chance, other))
+        return kept
 
     def _channels(self, index: int) -> set[str]:
         """Those of an arrival's detection, which may span several witnesses. An onset has none."""
-        return set() if self.arrivals.rows["seen_by"][index] == BY_ONSET else {*self.arrivals.detection(index).channels}
+        if self.arrivals.rows["seen_by"][index] == BY_ONSET:
+            return set()
+        return {name for part in self.arrivals.parts_of(index) for name in self.arrivals.detection(part).channels}
 
     def _proposal(self, index: int) -> Proposal | None:
         """An arrival and its companions as a proposal, if they pass."""
         arrivals, row = self.arrivals, self.arrivals.rows[index]
         is_onset = row["seen_by"] == BY_ONSET
         companions = self._companions(index)
-        trigger = self._trigger_at(index) if is_onset else None
+        trigger = self._trigger_at(index) if is_onset and not row["is_uncovered"] else None
         per_day = self._onset_per_day(index, trigger) if is_onset else self._detection_per_day(index)
         together = per_day
         count = max(int(self.budget.company[row["witness"]][arrivals.tick(index)]), len(companions) + 1)
@@ -175,6 +186,7 @@ class SensorSearch:
         if per_day > self.plan.per_day and not (row["seen_by"] == BY_BEAM and self.plan.part_count == 1):
             return None
         members = [index, *(other for _, other in companions)]
+        members += [part for part in arrivals.joint_parts(index) if part != index]
         onsets = [i if arrivals.rows["seen_by"][i] == BY_ONSET else arrivals.onset_at(i, SHARP) for i in members]
         scale = SCALES[row["scale"]]
         if trigger is not None and abs(arrivals.times_s[trigger] - row["time_s"]) <= max(1.5, 2.5 * scale.timing_s):
@@ -212,7 +224,8 @@ class SensorSearch:
         """The same for an onset. It counts only on a sensor with no neighbour, and where a trigger agrees."""
         row, tick = self.arrivals.rows[index], self.arrivals.tick(index)
         is_above_triggers = row["scale"] == BRIEF.number and row["frequency_hz"] > _HIGHEST_TRIGGER_HZ
-        if not self.budget.is_alone[row["witness"]][tick] or (trigger is None and not is_above_triggers):
+        needs_trigger = not (is_above_triggers or row["is_uncovered"])
+        if not self.budget.is_alone[row["witness"]][tick] or (trigger is None and needs_trigger):
             return math.inf
         by_trigger = 0.0 if trigger is None else self.arrivals.detection(trigger).false_alarms_per_day or 0.0
         by_noise = math.exp(max(-690.0, row["log_own_per_day"])) * max(1, self.budget.lone_channels[tick])

@@ -7,6 +7,9 @@ from typing import Any
 
 from faintwave.data.waveforms.channels import join_ids, split_ids
 
+FISHER, HOUGH, BEAM_MATCH = BEAM_METHODS = "fisher", "hough", "beam_subspace"
+"""The methods of an array's detections. The last is a match to a family on one of its beams."""
+
 
 @dataclass(frozen=True, slots=True)
 class Detection:
@@ -34,7 +37,7 @@ class Detection:
     @property
     def is_beam(self) -> bool:
         """Whether it is a plane wave across an array."""
-        return self.method in ("fisher", "hough")
+        return self.method in BEAM_METHODS
 
 
 FIELDS = tuple(field.name for field in fields(Detection))

@@ -28,6 +28,12 @@ class EventPart:
     weight: float
     """Its weight in the event's mean direction: about the sum of F - 1 over its windows."""
 
+    @classmethod
+    def whole(cls, detection: Detection) -> "EventPart":
+        """A short event, which is never joined with another."""
+        time_ns, azimuth_deg = detection.time_ns, detection.back_azimuth_deg or 0.0
+        return cls(detection, time_ns, time_ns, time_ns, 0, azimuth_deg, azimuth_deg, -1.0, 1.0)
+
     def turn_to(self, later: "EventPart") -> float | None:
         """The change of back azimuth to a later part, in degrees, or None if that is not the same event."""
         turn = min(
@@ -35,4 +41,4 @@ class EventPart:
             abs(float(turn_deg(later.detection.back_azimuth_deg or 0, self.detection.back_azimuth_deg or 0))),
         )
         follows = self.detection.method == later.detection.method and 0 < later.first_ns - self.last_ns <= self.pause_ns
-        return turn if follows and self.scan_ns != later.scan_ns and turn <= self.reach_deg else None
+        return turn if follows and self.scan_ns != later.scan_ns and turn <= self.reach_deg and later.pause_ns else None

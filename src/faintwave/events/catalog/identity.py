@@ -14,6 +14,7 @@ from typing import NamedTuple
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.channels import station_of
 from faintwave.data.waveforms.geometry import turn_deg
+from faintwave.events.catalog.detection import HOUGH
 from faintwave.events.catalog.event import Event
 
 _SAME_ARRIVAL_NS = SECOND
@@ -35,8 +36,10 @@ def likeness(one: Event, other: Event) -> Likeness | None:
     overlap = max(one.time_ns, other.time_ns) < min(one.end_ns, other.end_ns) + _SAME_ARRIVAL_NS
     if one.is_beam or other.is_beam:
         is_aligned = abs(turn_deg(one.back_azimuth_deg or 0, other.back_azimuth_deg or 0)) <= _SAME_DIRECTION_DEG
-        is_same_array = one.method == other.method and not set(one.channels).isdisjoint(other.channels)
-        return Likeness(False, apart_ns) if overlap and is_aligned and is_same_array else None
+        is_same_kind = one.is_beam and other.is_beam and (one.method == HOUGH) == (other.method == HOUGH)
+        is_same_array = is_same_kind and not set(one.channels).isdisjoint(other.channels)
+        is_together = apart_ns < _SAME_ARRIVAL_NS // 2 if one.family and other.family else overlap
+        return Likeness(False, apart_ns) if is_together and is_aligned and is_same_array else None
     times_ns: dict[str, list[int]] = {}
     for pick in one.picks:
         times_ns.setdefault(station_of(pick.channel), []).append(pick.time_ns)

@@ -19,6 +19,7 @@ ONSET = np.dtype(
         ("snr_db", "<f2"),
         ("frequency_hz", "<f2"),
         ("amplitude", "<f4"),
+        ("is_uncovered", "?"),  # Whether it was found where a match had been subtracted, and so is not that event's.
     ]
 )
 OnsetRows = NDArray[Any]

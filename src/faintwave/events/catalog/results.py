@@ -12,6 +12,7 @@ from faintwave.events.catalog.event_part import EventPart
 from faintwave.events.catalog.onsets import Onsets
 from faintwave.events.catalog.previews import Previews
 from faintwave.events.catalog.readings import Readings
+from faintwave.methods.families.harvest import Harvest
 
 USABLE = "usable"
 """The kind of `DataCondition` that good data have."""
@@ -200,6 +201,8 @@ class EpochResult:
     """The readings of each of the scan's channels. An array's are under its scan's name."""
     close_groups: list[list[str]] | None = None
     """From a scan of microphones: those that were taken to be close together."""
+    harvest: tuple[str, Harvest] | None = None
+    """From a scan that only cuts events out: its channel, and the cutouts."""
 
 
 NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")

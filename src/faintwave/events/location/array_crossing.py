@@ -11,6 +11,7 @@ import numpy as np
 
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.geometry import Place, place_at, turn_deg
+from faintwave.events.catalog.detection import HOUGH
 from faintwave.events.catalog.event import FEW_PICKS, Event
 from faintwave.events.location import tuning
 from faintwave.events.location.bearing_fit import BearingFit, Bearings, fit_bearings
@@ -113,7 +114,7 @@ def _arrivals_at(
     times_ns, reach = [group[0].time_ns for group in groups], max(reach_ns(centres), _LEAST_RATE_NS)
     counts = [bisect_left(times_ns, ns + reach) - bisect_left(times_ns, ns - reach) for ns in times_ns]
     return [
-        _Arrival(sorted(group, key=lambda row: row.method != "fisher"), centres[array], count * SECOND / (2 * reach))
+        _Arrival(sorted(group, key=lambda row: row.method == HOUGH), centres[array], count * SECOND / (2 * reach))
         for group, count in zip(groups, counts, strict=True)
     ]
 
@@ -123,7 +124,7 @@ def _are_twins(group: Sequence[Event], later: Event) -> bool:
     first = group[0]
     is_aligned = abs(turn_deg(later.back_azimuth_deg or 0, first.back_azimuth_deg or 0)) < 2 * tuning.AZIMUTH_DEG
     is_together = later.time_ns < min(first.end_ns, first.time_ns + _TWIN_NS)
-    return bool(is_aligned and is_together and all(row.method != later.method for row in group))
+    return bool(is_aligned and is_together and all((row.method == HOUGH) != (later.method == HOUGH) for row in group))
 
 
 def _is_sound(event: Event) -> bool:

@@ -25,12 +25,19 @@ class ExponentialTail:
     scale: float
 
     @classmethod
-    def through(cls, heights: FloatArray, days: float, count: int, narrowest: float) -> "ExponentialTail":
-        """The tail of the highest `count` peaks. Its scale comes from their median, which a few events do not move."""
+    def through(
+        cls, heights: FloatArray, days: float, count: int, narrowest: float, are_all_noise: bool = False
+    ) -> "ExponentialTail":
+        """The tail of the highest `count` peaks.
+
+        Its scale comes from their median, which a few events do not move, or from their mean if they `are_all_noise`.
+        """
         top = np.sort(heights)[::-1][: count + 1]
         if len(top) < 2:
             return cls(0.0, 1 / days, 4 * narrowest)
-        return cls(float(top[-1]), len(top) / days, max(narrowest, float(np.median(top[:-1] - top[-1]) / np.log(2))))
+        excess = top[:-1] - top[-1]
+        scale = excess.mean() if are_all_noise else np.median(excess) / np.log(2)
+        return cls(float(top[-1]), len(top) / days, max(narrowest, float(scale)))
 
     def log_per_day(self, heights: FloatArray) -> FloatArray:
         """The natural logarithm of how often a day peaks reach these heights."""
@@ -45,17 +52,20 @@ def own_log_rates(
     falls: FloatArray,
     days: float,
     enough: int,
+    are_gusts_alike: bool = False,
 ) -> FloatArray:
     """For each onset, the logarithm of how often a day the noise rises as much. `ends` are those of the arrivals.
 
     The falls of onsets that rise much faster than they fall are left out, so that a swarm does not hide itself.
     Then the highest onset is judged without its own falls. If it is an event they stay out, and the next is judged. A
     short record has few falls, so a tail of fewer than `enough` is drawn towards that of steady noise.
+
+    With `are_gusts_alike`, each onset is judged against the falls of all others, since a gust swells as an event would.
     """
 
     def tail(kept: FloatArray) -> ExponentialTail:
         count = min(2 * len(kept) // 3, max(_FEWEST_IN_TAIL, round(_TAIL_SHARE * len(kept))))
-        fitted = ExponentialTail.through(kept, days, count, _NARROWEST)
+        fitted = ExponentialTail.through(kept, days, count, _NARROWEST, are_gusts_alike)
         return (
             replace(fitted, scale=_NARROWEST + (fitted.scale - _NARROWEST) * min(1, count / enough))
             if count
@@ -63,6 +73,11 @@ def own_log_rates(
         )
 
     is_noise = np.ones(len(falls), bool)
+    if are_gusts_alike:
+        log_rates = tail(falls).log_per_day(rises)
+        for i in np.argsort(-rises)[:_FEWEST_IN_TAIL].tolist():
+            log_rates[i] = tail(falls[(fall_ticks < ticks[i]) | (fall_ticks > ends[i])]).log_per_day(rises[i])
+        return log_rates
     for i in np.flatnonzero(rises > _CLEAR_RISE).tolist():
         own = slice(*np.searchsorted(fall_ticks, [ticks[i], ends[i] + 1]))
         is_noise[own] &= rises[i] < falls[own].max(initial=0) + _LOPSIDED

@@ -1,5 +1,6 @@
 """A family's stack on one channel: picked once, and fitted to each member for its times and its size."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from faintwave.events.picking.timing import TimedOnsets, time_onsets
 
 _MOST_SHIFT_S = 0.06  # A subspace's match may lie this far from the best fit of the stack alone.
 _LEAST_CORRELATION = 0.1
+MemberSamples = Callable[[int, int, int], FloatArray]
+"""Given where a member's window starts, an index on the grid and a length: those samples, free of other matches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +52,16 @@ class PickedStack:
         peak = rows["wood_anderson"][0] if is_seismic else abs(waveform).max()
         return cls(waveform, onsets, float(peak), float(rows["frequency_hz"][0]))
 
-    def readings(self, trace: GriddedTrace, taps: FloatArray, starts: IntArray, time_scale: float) -> ReadingRows:
+    def readings(
+        self, trace: GriddedTrace, member: MemberSamples, taps: FloatArray, starts: IntArray, time_scale: float
+    ) -> ReadingRows:
         """The stack's arrivals in each member, whose window in the band-passed trace begins about at one of `starts`.
 
         Stack and members are compared behind the filter `taps`, which whitens the noise.
         """
         reach, length = max(2, trace.grid.samples_in(_MOST_SHIFT_S * time_scale)), len(self.waveform)
         stack, size = np.convolve(self.waveform, taps)[:length], length + 2 * reach + len(taps) - 1
-        cuts = np.nan_to_num([trace.cut(trace.first + start - reach - len(taps) + 1, size) for start in starts])
+        cuts = np.nan_to_num([member(start, trace.first + start - reach - len(taps) + 1, size) for start in starts])
         whitened = whiten(cuts.ravel(), taps).reshape(cuts.shape)[:, len(taps) - 1 :]
         windows = np.lib.stride_tricks.sliding_window_view(whitened, length, axis=1)
         products, each = windows @ stack, np.arange(len(starts))

@@ -37,12 +37,18 @@ class CheckedBeams:
 
 
 def examine(
-    samples: FloatArray, starts: IntArray, beamformer: Beamformer, chance: float, checks: bool = True
+    samples: FloatArray,
+    starts: IntArray,
+    beamformer: Beamformer,
+    chance: float,
+    checks: bool = True,
+    wanted: BoolArray | None = None,
 ) -> CheckedBeams:
     """Beamform the windows that begin at `starts`, after correcting or dropping the bad elements.
 
     Gusts and dropouts are found window by window. Gain and polarity are estimated once, from the clearest windows.
     `chance` is the false-alarm probability for one window. Without `checks`, only elements with no data are dropped.
+    If `wanted` is given, only the windows that it flags get beams.
     """
     steering, count = beamformer.steering, len(samples)
     inside, around = _amplitudes(samples, starts, steering)
@@ -58,14 +64,18 @@ def examine(
         used = _where_they_span(~np.any(conditions, axis=0), steering.positions)
         return Windows((samples / gains[:, None]).astype(np.float32), starts, used), states
 
+    def search(windows: Windows) -> Beams:
+        own = windows if wanted is None else replace(windows, used=windows.used & wanted[:, None])
+        return beamformer.search(own, chance)
+
     gains = _gain_corrections(levels)
     windows, states = corrected(gains, np.full(count, GOOD))
-    beams = beamformer.search(windows, chance)
+    beams = search(windows)
     if checks and len(beams):
         better, verdicts = _check_gains(windows, beams, beamformer, gains)
         if (better != gains).any() or (verdicts != GOOD).any():
             windows, states = corrected(better, verdicts)
-            beams = beamformer.search(windows, chance)
+            beams = search(windows)
     return CheckedBeams(windows, beams, states)
 
 

@@ -38,9 +38,14 @@ class Steering:
         return _polar(self.azimuth_count, self.slownesses)
 
     @cached_property
+    def delay_reach(self) -> int:
+        """The most samples by which a wave can reach an element before or after the centre."""
+        return int(np.linalg.norm(self.positions, axis=1).max() * self.slownesses.max()) + 1
+
+    @property
     def reach(self) -> int:
         """How many samples beyond each end of a window a beam may use."""
-        return int(np.linalg.norm(self.positions, axis=1).max() * self.slownesses.max()) + 1 + TAPS // 2
+        return self.delay_reach + TAPS // 2
 
     @property
     def pad(self) -> int:

@@ -123,8 +123,9 @@ class Hit:
     """For a template match, the share of the window's energy explained. For a trigger, about the power ratio."""
     channels: tuple[bool, ...] = (True,)
     """Which of the detector's channels had data."""
-    is_settled: bool = False
-    """Whether it has already been compared with overlapping matches of the other families."""
+    fitted: FloatArray | None = field(default=None, compare=False)
+    """For a match that has been subtracted: the band-passed waveform on each channel, from that channel's offset after
+    `claim_start`. Two such matches are known to be different events."""
 
 
 class Detector(NoiseLaws, Hashable, Protocol):

@@ -20,6 +20,8 @@ class FilteredEpoch:
     noise: Noise
     band: Band
     unfiltered: GriddedTrace | None = None
+    is_noise_named: bool = False
+    """Whether the noise model was given, and not estimated from these samples."""
     _whitened: "list[tuple[FloatArray, FilteredEpoch]]" = field(default_factory=list, init=False, repr=False)
 
     def whitened(self) -> "tuple[FloatArray, FilteredEpoch]":

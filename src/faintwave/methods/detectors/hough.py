@@ -15,6 +15,8 @@ from faintwave.methods.detectors.base import MethodSettings
 from faintwave.methods.detectors.fisher import BeamTrack
 
 PUBLISHED_K, PUBLISHED_N, MOST_WINDOWS = 10, 14, 400
+FAINT_SHARE = 1 / 3
+"""A beam's Fisher ratio less 1 is hardly more than noise if it is under this share of the threshold's."""
 _OUTBURST = 10.0  # A beam is an outburst if its Fisher ratio less 1 is this many times the line's usual one.
 
 
@@ -71,7 +73,7 @@ def without_outbursts(lines: HoughLines, beams: Beams, thresholds: FloatArray, p
     """
     explained, tracks = lines.explained.copy(), []
     for track in lines.tracks:
-        floor = (np.median(thresholds[track.rows]) - 1) / 3
+        floor = FAINT_SHARE * (np.median(thresholds[track.rows]) - 1)
         bursts = beams.fisher[track.rows] - 1 > _OUTBURST * np.maximum(
             _local_median_excess(beams, track.rows, plan.n), floor
         )

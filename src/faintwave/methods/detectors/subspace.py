@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import PositiveInt
 
 from faintwave.base.options import Positive, unset
-from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, orthonormal_rows
+from faintwave.base.signal.arrays import FloatArray, IntArray, orthonormal_rows, typical_size
 from faintwave.base.signal.peaks import window_peaks
 from faintwave.base.signal.projection import projected_fraction
 from faintwave.base.signal.whitening import whiten_rows
 from faintwave.data.waveforms.traces import GriddedTrace
 from faintwave.methods.detectors.base import Detector, DetectorSetup, Hit, MethodSettings, Statistic, Subspace
 from faintwave.methods.detectors.matching import tuning
-from faintwave.methods.detectors.matching.look_alikes import are_codas
+from faintwave.methods.detectors.matching.residue import Residue
 from faintwave.methods.thresholds import gaussian, paper
 from faintwave.methods.thresholds.noise import Noise
 from faintwave.methods.thresholds.tail import Tail
@@ -31,7 +31,8 @@ class SubspaceSettings(MethodSettings):
     whitens_by_default: ClassVar[bool] = True
 
     separation_s: Positive | None = unset(example=1.0)
-    """Of two matches closer than this, only the better counts. By default, four fifths of the template."""
+    """Of two matches closer than this, only the better counts. By default about half a second, and with the paper's
+    threshold rule, which subtracts nothing, four fifths of the template."""
     step: PositiveInt | None = unset(example=1)
     """Samples from one window to the next. By default 1, and 3 in the published form."""
     whiten: bool | None = unset(example=True)
@@ -47,7 +48,12 @@ class SubspaceSettings(MethodSettings):
         separation = setup.grid.samples_in(self.separation_s) if self.separation_s else by_length
         step = self.step or (_PUBLISHED_STEP if setup.published else 1)
         whitens = (self.whitens_by_default and not setup.published) if self.whiten is None else self.whiten
-        return SubspaceDetector(method, subspace, basis, separation, step, setup.published, whitens, setup.grid.rate_hz)
+        nearest = min(
+            separation, setup.grid.samples_in(self.separation_s or tuning.NEAREST_SHARE * setup.preset.short_s)
+        )
+        return SubspaceDetector(
+            method, subspace, basis, separation, step, setup.published, whitens, setup.grid.rate_hz, nearest=nearest
+        )
 
 
 class CorrelationSettings(SubspaceSettings):
@@ -77,11 +83,14 @@ class SubspaceDetector:
     subspace: Subspace
     basis: FloatArray
     separation: int
+    """One search of the samples gives no two peaks closer than this."""
     step: int = 1
     published: bool = False
     whitens: bool = False
     rate_hz: float = 1.0
     taps: FloatArray | None = None
+    nearest: int = 1
+    """No two matches are closer than this, after what is left has been searched again."""
     unfiltered = False
     refines_onsets = False
 
@@ -98,7 +107,7 @@ class SubspaceDetector:
     @property
     def context(self) -> tuple[int, int]:
         """How many samples before and after an onset the decision about it depends on."""
-        return (tuning.CODA_LENGTHS + 1) * self.window + self.separation, 3 * self.window + max(self.subspace.offsets)
+        return (tuning.TAIL_LENGTHS + 2) * self.window + self.separation, 3 * self.window + max(self.subspace.offsets)
 
     @property
     def lag_s(self) -> float:
@@ -140,12 +149,14 @@ class SubspaceDetector:
         peaks = window_peaks(statistic, threshold, self.separation)
         if self.published:
             return peaks
-
-        def passes(firsts: IntArray, levels: FloatArray) -> BoolArray:
-            before = statistic.take(firsts[:, None] + np.arange(self.window), mode="clip")
-            return np.asarray((before > levels[:, None]).any(axis=1))
-
-        return peaks[~are_codas(samples, peaks, statistic[peaks], self.window, self.subspace.onset, passes)]
+        windows = np.array([samples[start : start + self.window] for start in peaks.tolist()]).reshape(-1, self.window)
+        waveforms = windows @ self.basis.T @ self.basis / typical_size(samples)
+        residue, is_event = Residue.none((1, len(samples))), np.ones(len(peaks), bool)
+        for i, start in enumerate(peaks.tolist()):
+            place = np.array([[0, start]])
+            is_event[i] = not residue.explains(waveforms[[i]], place, len(self.basis))
+            residue.add(waveforms[[i]], place, tuning.LEAST_MISFIT)
+        return peaks[is_event]
 
     def gaussian_tail(self, noise: Noise) -> Tail:
         """The statistic's tail probabilities in Gaussian noise with this noise's spectrum."""

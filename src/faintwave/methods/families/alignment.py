@@ -73,9 +73,34 @@ def _correlation_shifts(group: CutoutGroup, length: int, slack: int) -> IntArray
 
 def at_common_onset(group: CutoutGroup, length: int, slack: int) -> CutoutGroup:
     """Move an aligned group's anchors to the onset of its stack, which is clearer than that of any one member."""
-    power = np.median(_scaled_windows(group, length, -2 * slack, 2 * slack + length), axis=0) ** 2
-    peak = max(int(np.argmax(power)), slack)
-    return group.moved(rise_point(power[: min(peak, 3 * slack) + 1]) - 2 * slack)
+    earlier = 2 * slack + length // 2
+    power = np.median(_scaled_windows(group, length, -earlier, earlier + length), axis=0) ** 2
+    stop = min(max(int(np.argmax(power)), earlier - slack), earlier + slack) + 1
+    power += tuning.FAINTEST_ONSET * power.max()
+    first = earlier - 2 * slack
+    return group.moved(_first_rise(power, first + rise_point(power[first:stop]), slack) - earlier)
+
+
+def past_any_quiet(group: CutoutGroup, length: int, slack: int) -> CutoutGroup:
+    """An aligned group, with its anchors moved on to the first rise of its stack, if that shows nothing at them.
+
+    Events that lie in others' waves may all have been triggered too soon.
+    """
+    power = np.median(_scaled_windows(group, length, -slack, slack + length), axis=0) ** 2
+    power += tuning.FAINTEST_ONSET * power.max()
+    if power[slack : 2 * slack].mean() > tuning.LEAST_STACK_RISE * power[:slack].mean():
+        return group
+    onset = _first_rise(power, rise_point(power[: int(np.argmax(power)) + 1]), slack)
+    return group.moved(onset - slack) if onset > 2 * slack else group
+
+
+def _first_rise(power: FloatArray, onset: int, slack: int) -> int:
+    """The first clear rise in a stack's power up to `onset`, which may be the rise to a later, larger wave."""
+    while (step := rise_point(power[:onset])) > slack // 2 and (
+        power[step:onset].mean() > tuning.EARLIER_WAVE_RISE * power[:step].mean()
+    ):
+        onset = step
+    return onset
 
 
 def begins_with_an_onset(group: CutoutGroup, length: int, slack: int) -> bool:
@@ -98,8 +123,15 @@ def length_holding_energy(group: CutoutGroup, length: int, sizes: TemplateSizes)
         return length
     rows = _scaled_windows(group, length, 0, sizes.longest)
     # The product of two halves' stacks keeps what they share. Their noise averages out of it.
-    shared = np.cumsum(np.median(rows[::2], axis=0) * np.median(rows[1::2], axis=0))
-    duration = int(np.argmax(shared >= tuning.ENERGY_HELD * shared.max())) + 1
+    shared = np.median(rows[::2], axis=0) * np.median(rows[1::2], axis=0)
+    # Among few members it does not quite, least of all where other events follow them.
+    scatter = np.mean(np.minimum((rows - np.median(rows, axis=0)) ** 2, shared.max()), axis=0)
+    shared = np.cumsum(shared - tuning.CHANCE_SHARED * scatter / len(rows))
+    strength = np.median([cutout.strength for cutout in group.cutouts])
+    share_left = np.clip(
+        tuning.ENERGY_LEFT / (2 * sizes.slack * strength + 1e-30), tuning.LEAST_SHARE_LEFT, tuning.MOST_SHARE_LEFT
+    )
+    duration = int(np.argmax(shared >= (1 - share_left) * shared.max())) + 1
     return int(np.clip(duration + TemplateSizes.lead(duration), sizes.shortest, sizes.longest))
 
 

@@ -6,26 +6,34 @@ from scipy import fft, special
 
 from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
 from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.peaks import between_samples
 from faintwave.methods.families import alignment, tuning
 from faintwave.methods.families.cutouts import CutoutGroup, TemplateSizes
 
 
 def similarities(group: CutoutGroup, length: int, slack: int) -> tuple[FloatArray, FloatArray]:
-    """The highest correlation of each pair of cutouts over lags of up to `slack` samples, and with one turned over."""
+    """The highest correlation of each pair of cutouts over lags under `slack` samples, and with one turned over.
+
+    Peaks between samples are interpolated, or a waveform would make one cluster for each of its places on the grid.
+    """
     wide = group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack)
     fixed, scales = unit_rows(wide[:, slack : slack + length]).astype(np.float32), alignment.unit_scales(wide, length)
     lagged, scales = np.ascontiguousarray(wide.T, np.float32), np.ascontiguousarray(scales.T, np.float32)
-    best, turned, products = np.full((3, len(group), len(group)), -1, np.float32)
+    best, turned, before, at, after = np.full((5, len(group), len(group)), -1, np.float32)
     for lag in range(2 * slack + 1):
-        _keep_extremes(np.matmul(fixed, lagged[lag : lag + length], out=products), scales[lag], best, turned)
-    return np.minimum(np.maximum(best, best.T), 1).astype(np.float64), turned
+        before, at, after = at, after, before
+        np.matmul(fixed, lagged[lag : lag + length], out=after)
+        after *= scales[lag]
+        if lag >= 2:
+            _keep_extremes(before, at, after, best, turned)
+    return np.minimum(np.maximum(best, best.T), 1).astype(np.float64), np.minimum(turned, 1)
 
 
 @kernel
-def _keep_extremes(products: FloatArray, scales: FloatArray, best: FloatArray, turned: FloatArray) -> None:
-    for i in range(len(products)):
-        for j in range(len(scales)):
-            value = products[i, j] * scales[j]
+def _keep_extremes(before: FloatArray, at: FloatArray, after: FloatArray, best: FloatArray, turned: FloatArray) -> None:
+    for i in range(len(at)):
+        for j in range(len(at)):
+            value = between_samples(before[i, j], at[i, j], after[i, j])
             best[i, j] = value if value > best[i, j] else best[i, j]
             turned[i, j] = -value if -value > turned[i, j] else turned[i, j]
 
@@ -36,7 +44,24 @@ def clusters(similarity: FloatArray, least_similarity: float) -> list[IntArray]:
         return [np.arange(len(similarity))]
     links = scipy.cluster.hierarchy.linkage(1 - similarity[np.triu_indices(len(similarity), 1)], "average")
     labels = scipy.cluster.hierarchy.fcluster(links, 1 - least_similarity, "distance")
-    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    found = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    return [part for rows in found for part in _parted(similarity, rows)]
+
+
+def _parted(similarity: FloatArray, rows: IntArray) -> list[IntArray]:
+    """A cluster, or its parts if their stacks would differ: clear events of two vents may be fairly alike."""
+    if len(rows) < 2 * tuning.FEWEST_PARTED:
+        return [rows]
+    node = scipy.cluster.hierarchy.to_tree(scipy.cluster.hierarchy.linkage(1 - _pairs(similarity, rows), "average"))
+    # A branch that differs may lie below a few strays.
+    while node.count >= 2 * tuning.FEWEST_PARTED:
+        branch, node = sorted((node.left, node.right), key=lambda each: each.count)
+        if branch.count >= tuning.FEWEST_PARTED:
+            one, other = rows[np.sort(branch.pre_order())], rows[node.pre_order()]
+            within = np.sqrt(_pairs(similarity, one).mean() * _pairs(similarity, other).mean())
+            if similarity[np.ix_(one, other)].mean() < tuning.OTHER_WAVEFORM * within:
+                return [*_parted(similarity, one), *_parted(similarity, np.setdiff1d(rows, one))]
+    return [rows]
 
 
 def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
@@ -45,20 +70,28 @@ def _pairs(matrix: FloatArray, rows: IntArray) -> FloatArray:
 
 
 def beats_chance(
-    group: CutoutGroup, similarity: FloatArray, rows: IntArray, length: int, slack: int, is_final: bool = True
+    group: CutoutGroup,
+    similarity: FloatArray,
+    rows: IntArray,
+    length: int,
+    slack: int,
+    is_final: bool = True,
+    among: int = 0,
 ) -> bool:
     """Whether the cutouts in `rows` are more alike than unrelated signals with their spectra would be.
 
     Gusts and bursts of tremor are so narrow in frequency that any two correlate well at some lag. Knocks are so short
-    that among hundreds a few do, so a group too small for `keeps_its_polarity` to tell is judged by its envelopes too.
-    That waits until the grouping is final, since a real family grows once it has searched the data.
+    that among hundreds a few do, so a group too small for its polarity to tell is judged by its envelopes too.
+    That waits until the grouping is final, since a real family grows once it has searched the data. `among` is the
+    number of cutouts from which the group was drawn, if that is more than it holds.
     """
+    among = max(among, len(group))
     windows, each = group.take(rows).unit_windows(length), np.arange(len(rows))
     spectra = np.abs(fft.fft(windows, 2 * length)) ** 2
     variance = np.maximum(_pairs(spectra @ spectra.T, each) / (2 * length**2), 1 / length)
     lags = 1 + (1 + 1 / variance) * 2 * slack / length
     concentration = np.ones(len(variance))
-    if is_final and len(rows) < np.log2(len(group) / tuning.CHANCE_FAMILIES):
+    if is_final and len(rows) < np.log2(among / tuning.CHANCE_FAMILIES):
         envelopes = scipy.ndimage.uniform_filter1d(windows**2, slack // 2 + 1)
         concentration = np.maximum(1, length * _pairs(envelopes @ envelopes.T, each))
 
@@ -66,34 +99,6 @@ def beats_chance(
         chances = lags / 2 * special.betaincc(0.5, 0.5 / variance, _pairs(similarity, rows) ** 2)  # Equation 20.
         return max(float(np.median(chances)), np.finfo(float).tiny)
 
-    log_choices = -np.log(len(group) + 1) - special.betaln(len(group) - len(rows) + 1, len(rows) + 1)
+    log_choices = -np.log(among + 1) - special.betaln(among - len(rows) + 1, len(rows) + 1)
     log_families = log_choices + (len(rows) - 1) * np.log(typical_chance(variance * concentration))
     return typical_chance(variance) < tuning.CHANCE_PAIR and bool(log_families < np.log(tuning.CHANCE_FAMILIES))
-
-
-def keeps_its_polarity(
-    everything: CutoutGroup,
-    matrices: tuple[FloatArray, FloatArray],
-    rows: IntArray,
-    aligned: CutoutGroup,
-    length: int,
-    slack: int,
-) -> bool:
-    """Whether the cutouts in `rows` are more alike than this channel's noise bursts are.
-
-    A gust is as likely upside down, with the same spectrum and envelope, and a repeating source is not. So the triggers
-    turned over are a null from the channel's own noise. Members must be more like each other than like those, or few of
-    those must fit the members' stack. `matrices` are the `similarities`, and `aligned` the members, lined up.
-    """
-    similarity, turned = matrices[0], matrices[1][rows]
-    turned[np.arange(len(rows)), rows] = 0
-    upright = similarity[np.ix_(rows, rows)] * (1 - np.eye(len(rows)))
-    nearest = (np.sort(each, axis=1)[:, -min(2, len(rows) - 1) :].mean(axis=1) for each in (upright, turned))
-    lead = np.median(np.subtract(*(np.arctanh(each.clip(0, 0.9999)) for each in nearest)))
-
-    windows, stack = aligned.unit_windows(length), alignment.stack(aligned, length)
-    usual_fit = np.quantile((windows * unit_rows(windows.sum(axis=0) - windows)).sum(axis=1), 0.25)
-    correlations = alignment.lagged_correlations(everything, stack[None], slack)[0]
-    fits, turned_fits = correlations.max(axis=1), -correlations.min(axis=1)
-    opposite_share = np.count_nonzero((turned_fits >= usual_fit) & (turned_fits > fits)) / len(rows)
-    return bool(opposite_share < tuning.OPPOSITE_SHARE + tuning.OPPOSITE_SHARE_PER_LEAD * lead)

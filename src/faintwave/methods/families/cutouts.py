@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
+from faintwave.data.waveforms.geometry import Slowness
 from faintwave.data.waveforms.traces import GriddedTrace
 
 
@@ -47,10 +48,20 @@ class Cutout:
     samples: FloatArray
     duration: int
     strength: float
+    scale: float = 1.0
+    """The counts that a sample of 1 stands for."""
+    follows_ns: int = 0
+    """The onset of another event in whose waves it lies, or 0. One of its own kind does not count."""
+    slowness: Slowness | None = None
+    """That of the beam from which it was cut, on an array."""
+    unfiltered: "Cutout | None" = None
+    """The cutout from which `filtered` made this one."""
 
     def filtered(self, taps: FloatArray) -> "Cutout":
         """This cutout after a causal FIR filter."""
-        return replace(self, samples=np.convolve(self.samples, taps)[: len(self.samples)].astype(np.float32))
+        return replace(
+            self, samples=np.convolve(self.samples, taps)[: len(self.samples)].astype(np.float32), unfiltered=self
+        )
 
 
 def cut_out(trace: GriddedTrace, onset: int, sizes: TemplateSizes, duration: int, strength: float) -> Cutout | None:
@@ -59,8 +70,9 @@ def cut_out(trace: GriddedTrace, onset: int, sizes: TemplateSizes, duration: int
     event = samples[sizes.before : sizes.before + sizes.shortest]
     if not np.isfinite(event).all() or not event.any():
         return None
-    scaled = np.clip(np.nan_to_num(samples / np.abs(event).max()), -1e12, 1e12).astype(np.float32)
-    return Cutout(trace.time_ns(onset), scaled, duration, strength)
+    peak = float(np.abs(event).max())
+    scaled = np.clip(np.nan_to_num(samples / peak), -1e12, 1e12).astype(np.float32)
+    return Cutout(trace.time_ns(onset), scaled, duration, strength, peak)
 
 
 def draw(cutouts: Iterable[Cutout], most: int) -> list[Cutout]:

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, PositiveInt
 
 from faintwave.base import limits
 from faintwave.base.errors import InputError
-from faintwave.base.files import check_folder, read_bytes, replacing
+from faintwave.base.files import UserFile, check_folder, read_bytes, replacing
 from faintwave.base.options import Positive
 from faintwave.data.waveforms.channels import join_ids, split_ids
 from faintwave.data.waveforms.traces import Grid
@@ -40,6 +40,7 @@ class _Entry(BaseModel):
     effective_dimension: Positive
     offsets: tuple[Annotated[int, Field(ge=0, le=10**6)], ...] = (0,)
     noise_powers: tuple[Positive, ...] = (1.0,)
+    slowness_s_m: tuple[FiniteFloat, FiniteFloat] | None = None
 
 
 class _Header(BaseModel):
@@ -65,19 +66,19 @@ def save(families: Sequence[Family], path: Path) -> None:
         temporary.write_bytes(to_bytes(families))
 
 
-def load(path: Path) -> list[Family]:
+def load(path: UserFile) -> list[Family]:
     """Read the families from a detector file."""
     return from_bytes(read_bytes(path, "detector file"), str(path))
 
 
-def to_bytes(families: Sequence[Family]) -> bytes:
+def to_bytes(families: Sequence[Family], compresses: bool = True) -> bytes:
     """The contents of a detector file that holds these families."""
     header = _Header(faintwave_version=__version__, families=[_entry(family) for family in families])
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "header": header.model_dump_json()}
     for number, family in enumerate(families):
         arrays |= {f"{name}_{number}": array for name, array in zip(_ARRAYS, _arrays(family), strict=True)}
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
+    (np.savez_compressed if compresses else np.savez)(buffer, **arrays)
     return buffer.getvalue()
 
 
@@ -142,6 +143,7 @@ def _entry(family: Family) -> _Entry:
         effective_dimension=family.effective_dimension,
         offsets=family.subspace.offsets,
         noise_powers=family.subspace.noise_powers,
+        slowness_s_m=family.slowness,
     )
 
 
@@ -179,4 +181,5 @@ def _family(entry: _Entry, *arrays: NDArray[Any]) -> Family:
         dimension_rule=entry.dimension_rule,
         effective_dimension=entry.effective_dimension,
         noise_histogram=histogram,
+        slowness=entry.slowness_s_m,
     )

@@ -26,8 +26,8 @@ def captured_energy(templates: FloatArray, basis: FloatArray) -> FloatArray:
     return np.cumsum((templates @ basis.T) ** 2, axis=1)
 
 
-def held_out_energy(templates: FloatArray, most: int) -> FloatArray:
-    """Mean captured energy of templates that took no part in the basis, for d from 1 to `most`.
+def held_out_energy(templates: FloatArray, most: int, quantile: float | None = None) -> FloatArray:
+    """The captured energy of templates that took no part in the basis, for d from 1 to `most`: its mean or a quantile.
 
     A basis captures its own templates' noise too, which says nothing about the next event.
     """
@@ -36,7 +36,8 @@ def held_out_energy(templates: FloatArray, most: int) -> FloatArray:
     for fold in np.unique(folds):
         curve = captured_energy(templates[folds == fold], singular_vectors(templates[folds != fold])[:most])
         curves.append(np.pad(curve, ((0, 0), (0, most - curve.shape[1])), "edge"))
-    return np.asarray(np.concatenate(curves).mean(axis=0))
+    each = np.concatenate(curves)
+    return np.asarray(each.mean(axis=0) if quantile is None else np.quantile(each, quantile, axis=0))
 
 
 def by_energy(mean_captured: FloatArray, wanted: float) -> int:

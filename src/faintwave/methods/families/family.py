@@ -1,5 +1,6 @@
 """A family of similar events, with all that a scan and a report need of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from faintwave.base.notices import counted, listed
 from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.filters import Band
+from faintwave.data.waveforms.geometry import Slowness
 from faintwave.data.waveforms.traces import Grid
 from faintwave.methods.detectors.base import Subspace
 
@@ -36,6 +38,8 @@ class Family:
     """The effective number of independent noise samples in a template's window."""
     noise_histogram: IntArray
     """Counts of the absolute correlation between the templates and noise, in equal bins from 0 to 1."""
+    slowness: Slowness | None = None
+    """If it was learned on an array's beams, that of its vent."""
 
     @property
     def name(self) -> str:
@@ -51,9 +55,14 @@ class Family:
         """A copy of the family with this name."""
         return replace(self, subspace=replace(self.subspace, name=name))
 
+    def on_channel(self, channel: str) -> "Family":
+        """A copy of a family of one channel, for another."""
+        return replace(self, channels=(channel,))
+
     def __str__(self) -> str:
+        where = f" from {math.degrees(math.atan2(*self.slowness)) % 360:.0f} degrees" if self.slowness else ""
         return (
-            f"{self.name}: learned from {counted(self.event_count, 'event')} on {listed(self.channels, 3)}, "
+            f"{self.name}: learned from {counted(self.event_count, 'event')}{where} on {listed(self.channels, 3)}, "
             f"{self.length_s:g} s long, dimension {self.subspace.dimension} ({self.dimension_rule})"
         )
 

@@ -1,11 +1,13 @@
 """The settings for learning families from the data."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
 from faintwave.base.file_options import FileOrObject
 from faintwave.base.options import Options, Positive, unset
+from faintwave.base.times import HOUR
 
 Alignment = Literal["correlation", "maximum", "minimum", "picks"]
 DimensionRule = Literal["probability", "energy", "increment"]
@@ -40,8 +42,17 @@ class LearnSettings(Options):
     min_events: Annotated[int, Field(ge=2)] = 3
     """The fewest triggers that make a family."""
     max_families: PositiveInt = 12
-    """On each channel. The largest are kept."""
+    """The most that are searched for on each channel. A new one takes the place of that which has been silent longest.
+    faintwave learn keeps the largest."""
+    look_back_h: Annotated[float, Field(ge=0, le=24 * 31)] = 24.0
+    """A new or changed family is searched for so far into the past, which finds its weak first members."""
+    sleep_days: Annotated[float, Field(gt=0, le=36500)] = 7.0
+    """A family with no clear member for so long is not searched for, until one comes."""
     max_triggers: Annotated[int, Field(ge=2, le=5000)] = 1000
     """The most triggers that are compared on each channel. Stronger ones are more likely to be drawn."""
     max_hours: Positive = 168.0
-    """The most data that are searched for triggers on each channel, spread evenly over the record."""
+    """The most data that faintwave learn searches for triggers on each channel, spread evenly over the record."""
+
+    def look_back_ns(self, epoch_ns: int) -> int:
+        """The time of `look_back_h`, rounded up to whole epochs of this length."""
+        return math.ceil(self.look_back_h * HOUR / epoch_ns) * epoch_ns

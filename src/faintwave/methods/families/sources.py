@@ -2,58 +2,72 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from faintwave.base.signal.arrays import IntArray
 from faintwave.base.times import SECOND
 from faintwave.methods.families import tuning
 from faintwave.methods.families.family import Family
 
 
-def group_by_source(families: Sequence[Family]) -> list[list[int]]:
-    """The families' indices, by source. Two are one source if their events come together, with one delay.
+class SeenEvents(NamedTuple):
+    """The events of a family on some channels. `times_ns` may be an even selection of all `event_count`."""
 
-    The surest links are made first. A source has one family on a channel at most, and keeps any name that it has.
+    channels: tuple[str, ...]
+    name: str
+    times_ns: IntArray
+    event_count: int
+    is_new: bool
+    """Whether it has events that have not yet been compared with the other families'."""
+
+
+def group_by_source(families: Sequence[SeenEvents]) -> list[list[int]]:
+    """The families' indices, by source. Two are one source if they have one name, or their events come with one delay.
+
+    The surest links are made first. A source has one family on a channel at most.
     """
-    pairs = combinations(range(len(families)), 2)
+    groups: dict[int, list[int]] = {}
+    first_of: dict[str, int] = {}
+    for i, family in enumerate(families):
+        groups.setdefault(first_of.setdefault(family.name, i) if family.name else i, []).append(i)
+    group_of = {i: key for key, group in groups.items() for i in group}
+    channels_of = {key: {families[i].channels for i in group} for key, group in groups.items()}
     links = [
         (_shared_events(families[i], families[j]), i, j)
-        for i, j in pairs
-        if not (families[i].name and families[j].name)
+        for i, j in combinations([i for i, family in enumerate(families) if family.event_count], 2)
+        if (families[i].is_new or families[j].is_new) and channels_of[group_of[i]].isdisjoint(channels_of[group_of[j]])
     ]
-    first_of = {family.name: i for i, family in reversed(list(enumerate(families))) if family.name}
-    groups = {i: [i] for i, family in enumerate(families) if first_of.get(family.name, i) == i}
-    for i, family in enumerate(families):
-        if i not in groups:
-            groups[first_of[family.name]].append(i)
-    group_of = {i: key for key, group in groups.items() for i in group}
     for _, i, j in sorted((link for link in links if link[0]), key=lambda link: -link[0]):
         one, other = group_of[i], group_of[j]
-        both = [families[k] for k in (*groups[one], *groups[other])]
-        if len({family.channels for family in both}) == len(both) and len({f.name for f in both if f.name}) <= 1:
+        if channels_of[one].isdisjoint(channels_of[other]):
             group_of |= dict.fromkeys(groups[other], one)
             groups[one] += groups.pop(other)
+            channels_of[one] |= channels_of.pop(other)
     return list(groups.values())
 
 
-def _shared_events(one: Family, other: Family) -> int:
-    """How many events the two have in common at their best delay, or 0 if chance or a small overlap explains that."""
-    if one.channels == other.channels:
-        return 0
-    times_ns, others_ns = np.sort(one.times_ns), np.sort(other.times_ns)
+def common_delay(times_ns: IntArray, others_ns: IntArray) -> tuple[int, int]:
+    """How many of the other times follow one of the first at one delay, and that delay. (0, 0) if by chance."""
     reach_ns, width_ns = round(tuning.LONGEST_DELAY_S * SECOND), round(tuning.SAME_DELAY_S * SECOND)
-    bounds = np.searchsorted(others_ns, times_ns - reach_ns), np.searchsorted(others_ns, times_ns + reach_ns)
-    delays_ns = np.sort(np.concatenate([others_ns[a:b] - t for t, a, b in zip(times_ns, *bounds, strict=True)]))
-    count = int((np.searchsorted(delays_ns, delays_ns + width_ns) - np.arange(len(delays_ns))).max(initial=0))
-    if count < 3:
-        return 0
+    delays_ns = np.subtract.outer(others_ns, times_ns).ravel()
+    delays_ns = np.sort(delays_ns[abs(delays_ns) < reach_ns])
+    counts = np.searchsorted(delays_ns, delays_ns + width_ns) - np.arange(len(delays_ns))
+    if (count := int(counts.max(initial=0))) < 3:
+        return 0, 0
     trials = 2 * reach_ns / width_ns
     by_chance = trials * special.gammainc(count - 1, max(1, len(delays_ns) - count) / trials)
+    return (count, int(delays_ns[counts.argmax() + count // 2])) if by_chance < tuning.CHANCE_LINK else (0, 0)
+
+
+def _shared_events(one: SeenEvents, other: SeenEvents) -> int:
+    """How many events the two have in common at their best delay, or 0 if chance or a small overlap explains that."""
+    count, _ = common_delay(one.times_ns, other.times_ns)
     # A large family keeps only some of its events' times.
-    kept = len(times_ns) / one.event_count * len(others_ns) / other.event_count
-    share = count / kept / min(one.event_count, other.event_count)
-    return count if by_chance < tuning.CHANCE_LINK and share >= tuning.SHARED_EVENTS else 0
+    kept = len(one.times_ns) / one.event_count * len(other.times_ns) / other.event_count
+    return count if count / kept / min(one.event_count, other.event_count) >= tuning.SHARED_EVENTS else 0
 
 
 def period_of(family: Family) -> float | None:

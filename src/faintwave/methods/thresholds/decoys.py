@@ -5,7 +5,7 @@ Here a peak's "surprise" is minus the logarithm of the rate a day at which Gauss
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -32,23 +32,33 @@ class TailFit:
     is_milder: bool = False
     """Whether decoys have clearly fewer peaks than in Gaussian noise, as where tremor swells outside the family's band.
     Otherwise no rate is taken to be below the Gaussian one."""
+    in_gusts: "TailFit | None" = None
+    """If the fit is of the peaks in calm noise alone, that of the others. Each has had its share of the rate."""
+
+    def for_share(self, share: float) -> "TailFit":
+        """The fit whose rates are those of all peaks, if these may be only this share of the false alarms."""
+        return replace(self, per_day=self.per_day / share)
+
+    def at_its_mildest(self) -> "TailFit":
+        """The fit with its scale lower by a standard error, for noise that is known to be nearly Gaussian."""
+        return replace(self, scale=min(self.scale, max(1.0, self.scale * (1 - _FITTED_PEAKS**-0.5))))
 
     @classmethod
-    def among(cls, surprises: FloatArray, days: float) -> "TailFit":
-        """Fit the peaks of all decoys, which together searched `days` of data. The default if they look Gaussian."""
-        ranked = np.sort(surprises[surprises > LEAST_SURPRISE])[::-1]
+    def among(cls, surprises: FloatArray, days: float, floor: float = LEAST_SURPRISE) -> "TailFit":
+        """Fit the peaks above `floor` of decoys that searched `days` in all. The default if they look Gaussian."""
+        ranked = np.sort(surprises[surprises > floor])[::-1]
         top = ranked[:_FITTED_PEAKS]
         if not len(top):
             return cls()
         # For each rank, the chance that Gaussian noise gives so many peaks so high.
         chances = special.gammainc(np.arange(1, len(top) + 1), 1.2 * days * np.exp(-top))
         if chances.min() > _BY_CHANCE:
-            expected = days * np.exp(-LEAST_SURPRISE)
+            expected = days * np.exp(-floor)
             if len(ranked) < _FITTED_PEAKS or special.gammaincc(len(ranked) + 1, 0.8 * expected) > _BY_CHANCE:
                 return cls()
-            scale = float(np.clip(np.mean(ranked - LEAST_SURPRISE), _NARROWEST, 1))
-            return cls(LEAST_SURPRISE, len(ranked) / float(days), scale, is_milder=True)
-        start = float(ranked[_FITTED_PEAKS]) if len(ranked) > _FITTED_PEAKS else LEAST_SURPRISE
+            scale = float(np.clip(np.mean(ranked - floor), _NARROWEST, 1))
+            return cls(floor, len(ranked) / float(days), scale, is_milder=True)
+        start = float(ranked[_FITTED_PEAKS]) if len(ranked) > _FITTED_PEAKS else floor
         return cls(
             start, len(top) / float(days), float(np.clip(np.mean(np.minimum(top - start, _OUTLIER)), 1, _WIDEST))
         )

@@ -33,6 +33,8 @@ class ArraySettings(Options):
     max_sources: Annotated[int, Field(ge=1, le=8)] | None = unset(example=3)
     """The most sources in one window, which is never more than the elements less two. By default 3, and 1 in the
     published form."""
+    pulses: bool = True
+    """Whether "auto" gives each short pulse on an infrasound array its own row, and learns families on the beams."""
     check_elements: bool = True
     """Drop dead, noisy and incoherent elements, and correct those that are reversed or far off in gain."""
     reversed: tuple[str, ...] = ()

@@ -130,9 +130,9 @@ class WatchSettings(Options):
     """A URL to which each detection is posted as JSON. It is not kept in the run."""
     report_s: Annotated[float, Field(ge=1)] = 60.0
     """How often the report and the tables are written again, and the latencies are logged."""
-    keep_h: Annotated[float, Field(ge=1, le=24 * 31)] = 6.0
-    """How long packets are kept in the run's folder. Late packets are taken for so long, and families are learned
-    from so much."""
+    keep_h: Annotated[float, Field(ge=1, le=24 * 31)] = 26.0
+    """How long packets are kept in the run's folder. Late packets are taken for so long, and a new family is
+    searched for no further back."""
     wait_s: Annotated[float, Field(ge=0, le=600)] = 20.0
     """How long an array, or a family of several channels, waits for a channel that lags."""
     stall_s: Positive | None = unset(example=60.0)
@@ -161,7 +161,10 @@ class Settings(Methods):
     published: bool = False
     """Use each method and its threshold rule exactly as in its paper."""
     detector: Path | None = unset(example="detectors.npz")
-    """A file from faintwave learn, whose families are used in place of learning new ones."""
+    """A file from faintwave learn, whose families are used in place of learning new ones. They never change,
+    and nothing else is sought, unless `keep_triggers` says so."""
+    start_from: FileOrObject | None = unset(example="detectors.npz")
+    """Such a file, whose families the run begins with. It goes on learning, and finds new sources too."""
     inventory: FileOrObject | None = unset(example="stations.xml")
     """StationXML, or a CSV with the columns id, lat and lon, or id, east_m and north_m."""
     velocity_model: FileOrObject | None = unset(example="velocity.csv")
@@ -218,6 +221,10 @@ class Settings(Methods):
             raise InputError('The published form of "auto" and the percentile rule need trigger = "stalta".')
         if self.learn.multichannel and (self.published or self.percentile):
             raise InputError("The paper's form and threshold rule are for one channel. Leave out --multichannel.")
+        if self.detector and self.start_from:
+            raise InputError(
+                "--detector keeps its families as they are, and --start-from goes on learning. Give one of the two."
+            )
         highest = self.of(self.method).highest_statistic if self.method in METHOD_NAMES else float("inf")
         if self.threshold and self.threshold >= highest:
             raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")

@@ -47,7 +47,7 @@ def store_setup(store: RunStore, setup: LocationSetup, afresh: bool = False) -> 
 
 def locator_of(run: RunDatabase) -> Locator:
     """The locator with the run's setup and calibration as they are."""
-    return Locator(setup_of(run), calibration_of(run), {family_code(each.name): each.name for each in run.families()})
+    return Locator(setup_of(run), calibration_of(run), {family_code(name): name for name in run.family_names()})
 
 
 def is_located(run: RunDatabase) -> bool:

@@ -13,6 +13,7 @@ from faintwave.data.waveforms.data_source import DataSource, UnreadTrace
 from faintwave.data.waveforms.traces import RawTrace, coverage_of
 from faintwave.events.catalog.results import EpochResult, ProgressMark
 from faintwave.run.config.settings import Settings
+from faintwave.run.scans.living_scans import Bank, LivingScan
 from faintwave.run.scans.preprocessing import SharedTraces
 from faintwave.run.scans.scan import Scan
 from faintwave.run.store.run_database import RunDatabase
@@ -30,6 +31,8 @@ class EpochTask:
     stamp: int
     """A number that is quick to get, and changes when the epoch's data or sensitivities do."""
     earlier: ProgressMark | None
+    bank: Bank | None = None
+    """The epoch's families, for a scan whose families change."""
 
 
 _TraceKey = tuple[str, int, int]
@@ -90,6 +93,8 @@ def run_chunk(scans: Sequence[Scan], chunk: Chunk, source: DataSource) -> list[E
                 for key, unread in zip(keys, own, strict=True):
                     held[key] = held.get(key) or earlier.get(key) or unread.raw_trace()
                 raw_traces[name] = shared.setdefault(keys, SharedTraces(held[key] for key in keys))
+            if raw_traces and task.bank and isinstance(scan, LivingScan):
+                scan = scan.with_families(task.bank)
             results.append(
                 scan.scan(raw_traces, task.epoch, mark) if raw_traces else EpochResult(scan.info.name, mark, [])
             )

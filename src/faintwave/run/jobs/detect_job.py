@@ -2,23 +2,26 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from faintwave.base.errors import InputError
+from faintwave.base.notices import LOGGER, NEWS
 from faintwave.base.times import ALL_TIME, Span
 from faintwave.data.waveforms.channels import Channel
 from faintwave.events.catalog.evidence import MARGIN_NS
 from faintwave.events.catalog.results import EpochResult
+from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
-from faintwave.methods.families.sources import period_of
 from faintwave.run.jobs import run_folder
 from faintwave.run.jobs.cataloguing import OPEN_NS, list_as_found, store_setup, update_catalog
-from faintwave.run.jobs.chunks import changed, chunks
+from faintwave.run.jobs.chunks import EpochTask, changed, chunks
 from faintwave.run.jobs.confirming import confirm_epochs
-from faintwave.run.jobs.job import Job
+from faintwave.run.jobs.family_life import FamilyLife, warn_of_clocks, within
+from faintwave.run.jobs.job import NOTHING_NEW, Job
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
 from faintwave.run.outputs.event_summary import BANDS_KEY
 from faintwave.run.planning.array_planning import plan_arrays
-from faintwave.run.planning.channel_plans import given_plans, learned_plans
+from faintwave.run.planning.channel_plans import Plans, given_plans, learned_plans, living_plans
 from faintwave.run.planning.confirmation_planning import microphone_scans, network_plan, onset_bands
 from faintwave.run.planning.epochs import epochs_of
 from faintwave.run.planning.location_planning import known_setup, plan_location
@@ -39,6 +42,8 @@ class DetectJob(Job):
     given: Sequence[Family] | None
     may_come: Callable[[str], bool] = field(default=lambda _: False)
     """Whether a channel that the data lack may yet come, as on a live stream."""
+    life: FamilyLife | None = field(default=None, init=False)
+    """Once the scans are planned, what learns their families, if those live."""
     _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _listed_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _confirm_at: float = field(default=float("inf"), init=False)
@@ -51,7 +56,10 @@ class DetectJob(Job):
         self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
         self._listed_ns = store.last_listed_ns() + MARGIN_NS
         try:
-            self.scan_all(scans, store, settings.epoch_ns)
+            if self.life:
+                self._scan_while_learning(scans, store, self.life)
+            else:
+                self.scan_all(scans, store, settings.epoch_ns)
         except KeyboardInterrupt:
             self._list_so_far(store)
             raise
@@ -77,19 +85,9 @@ class DetectJob(Job):
         arrays: list[ArrayScan] = []
         if planner.strategy.beamforms and not self.given:
             arrays, channels = plan_arrays(planner, channels, store)
-        plans = (
-            given_plans(planner, channels, self.given, self.may_come)
-            if self.given
-            else learned_plans(planner, channels, store, bool(arrays), lambda c: self._has_new_data(c, store))
-        )
+        plans = self._channel_plans(channels, store, bool(arrays))
         planner.explain(plans.scans)
-        for family in plans.families:
-            if period_s := period_of(family):
-                planner.notices.warn(
-                    f"{family.name} repeats every {period_s:.4g} s, as exactly as a clock. "
-                    "It is likely a calibration pulse or a machine.",
-                    topic=("periodic", family.name),
-                )
+        warn_of_clocks(plans.families, planner.notices)
         array_keys = [plan.scan_name for plan in (*(store.arrays() if store else ()), *(scan.plan for scan in arrays))]
         stacks_sources = settings.association.stack and not planner.confirms_events
         meta, stacks = plan_network(plans.scans, array_keys, settings, store, stacks_sources)
@@ -106,7 +104,64 @@ class DetectJob(Job):
         open_ns = max((channel.span.within(settings.span).end_ns for channel in channels), default=0) - OPEN_NS
         store.begin(meta, plans.families, [s.info for s in scans], [s.plan for s in arrays], relearned, open_ns)
         store_setup(store, setup)
+        on_beams = {s.info.name: [f for f in plans.families if s.can_match(f)] for s in arrays if s.matching}
+        self.life = FamilyLife.of(planner, store, scans, {**plans.saved, **on_beams})
         return store, [*scans, *stacks, *microphone_scans(plans.scans, settings)]
+
+    def _channel_plans(self, channels: Sequence[Channel], store: RunStore | None, has_arrays: bool) -> Plans:
+        planner, path = self.planner, self.planner.settings.start_from
+        if path and (self.given or not planner.has_living_families):
+            raise InputError(
+                "--start-from is for a run that goes on learning, which one with a detector, picks, several channels "
+                "together, the paper's form or a method with no families does not. Use --detector."
+            )
+        if self.given:
+            plans = given_plans(planner, channels, self.given, self.may_come)
+            has_triggers = planner.strategy.uses_triggers(has_detector=True)
+            unseen = "a new source gets no family" if has_triggers else "a new source will not be seen"
+            planner.notices.explain(
+                f"This run matches only the detector's families, and never changes them, so {unseen}. "
+                "To go on learning, give the file with --start-from.",
+                is_news=True,
+            )
+            return plans
+        if not planner.has_living_families:
+            return learned_plans(planner, channels, store, has_arrays, lambda each: self._has_new_data(each, store))
+        saved = store.fixed_families() if store else []
+        if path:
+            wanted = detector_file.load(path)
+            if store and store.has_results() and detector_file.fingerprint(wanted) != detector_file.fingerprint(saved):
+                raise InputError(
+                    f"The run was not begun from the families in {path}. Leave out --start-from, or choose another "
+                    "folder with -o."
+                )
+            saved = wanted
+        return living_plans(planner, channels, store, saved, has_arrays, self.may_come)
+
+    def equipped(self, scan: Scan, task: EpochTask) -> EpochTask:
+        """An epoch's task, with its families if those live."""
+        return replace(task, bank=self.life.bank(scan, task.epoch.start_ns)) if self.life else task
+
+    def _scan_while_learning(self, scans: Sequence[Scan], store: RunStore, life: FamilyLife) -> None:
+        """Learning keeps the look-back ahead of the scans, so an epoch is scanned once, with its last templates."""
+        planner, known, has_new_data = self.planner, store.family_names(), False
+        epochs = [epochs_of(scan.channels, planner.settings) for scan in scans]
+        harvested = [epochs_of(scan.channels, planner.settings) for scan in life.harvests]
+        planner.workers.progress.start("Learning and scanning", sum(map(len, (*epochs, *harvested))))
+        for ahead, behind in life.stretches(harvested, epochs):
+            self.scan(life.harvests, (within(own, ahead) for own in harvested), store, lists=False)
+            if self.has_given_up:
+                break
+            life.learn(behind)
+            joint = life.joint_scans(sorted({epoch for own in harvested for epoch in within(own, behind)}))
+            wanted = [*(within(own, behind) for own in epochs), *(own for _, own in joint)]
+            has_new_data |= self.scan([*scans, *(scan for scan, _ in joint)], iter(wanted), store)
+            if self.has_given_up:
+                break
+            life.settle(min(ahead.end_ns, max(own[-1].end_ns for own in harvested if own)))
+        if not has_new_data and not self.failures:
+            LOGGER.log(NEWS, NOTHING_NEW)
+        life.tell_news(known, says_if_none=has_new_data)
 
     def write_extra_files(self, result: EpochResult) -> None:
         """Write an array's best beam for the epoch as miniSEED, if it was asked for and the run has a folder."""

@@ -12,12 +12,13 @@ from faintwave.base.notices import LOGGER, NEWS, counted, listed
 from faintwave.base.times import DAY, Span
 from faintwave.data.waveforms.data_source import DataSource
 from faintwave.events.catalog.results import EpochResult
-from faintwave.run.jobs.chunks import Chunk, chunks, run_chunk, sharing_channels
+from faintwave.run.jobs.chunks import Chunk, EpochTask, chunks, run_chunk, sharing_channels
 from faintwave.run.planning.epochs import epochs_of
 from faintwave.run.planning.planner import Planner
 from faintwave.run.scans.scan import Scan
 from faintwave.run.store.run_store import RunStore
 
+NOTHING_NEW = "The run already holds all of these data."
 _WORTH_PROCESSES_NS = 4 * DAY  # Starting processes pays off from this much data, summed over channels.
 _MOST_FAILURES_IN_A_ROW = 12  # A data service that fails so often is down. Further chunks would only wait for it.
 
@@ -37,12 +38,18 @@ class Job:
     planner: Planner
     folder: Path | None
     failures: list[str] = field(default_factory=list, init=False)
+    has_given_up: bool = field(default=False, init=False)
+    """Whether the last scan was cut short, since the data service kept failing."""
 
     def write_extra_files(self, result: EpochResult) -> None:
         """Write any files that go with an epoch's result, before it is committed. By default there are none."""
 
     def note_progress(self, store: RunStore, done_ns: int) -> None:
         """Called after each commit, with the time up to which every scan is done."""
+
+    def equipped(self, scan: Scan, task: EpochTask) -> EpochTask:
+        """An epoch's task, with whatever its scan needs besides the samples. By default that is nothing."""
+        return task
 
     def raise_failures(self) -> None:
         """Raise one error that lists the chunks that could not be scanned, if there are any."""
@@ -59,14 +66,17 @@ class Job:
 
         self.planner.workers.progress.start("Scanning", sum(len(epochs(scan)) for scan in scans))
         if not self.scan(scans, map(epochs, scans), store) and not self.failures:
-            LOGGER.log(NEWS, "The run already holds all of these data.")
+            LOGGER.log(NEWS, NOTHING_NEW)
 
-    def scan(self, scans: Sequence[Scan], epochs: Iterator[Sequence[Span]], store: RunStore) -> bool:
+    def scan(
+        self, scans: Sequence[Scan], epochs: Iterator[Sequence[Span]], store: RunStore, lists: bool = True
+    ) -> bool:
         """Scan and commit the given epochs, one sequence for each scan, and return whether any had new data.
 
-        A chunk that fails is added to `failures`.
+        A chunk that fails is added to `failures`. Unless it `lists`, `note_progress` is not called.
         """
         planner, has_new_data, in_a_row = self.planner, False, 0
+        self.has_given_up = False
         groups, by_name = sharing_channels(scans), dict(zip((scan.info.name for scan in scans), epochs, strict=True))
         last_scans = {scan.info.name for group in groups[-1:] for scan in group}
         for outcome in self._outcomes(groups, self._to_do(groups, by_name, store)):
@@ -75,6 +85,7 @@ class Job:
                 in_a_row += outcome.is_service_error
                 if in_a_row >= _MOST_FAILURES_IN_A_ROW:
                     LOGGER.warning("The service keeps failing, so the later chunks are left for the next run.")
+                    self.has_given_up = True
                     break
                 continue
             for result in outcome:
@@ -84,7 +95,10 @@ class Job:
             store.commit(outcome, planner.notices.all())
             planner.workers.progress.advance(len(outcome))
             day_ns, last = outcome[0].mark.epoch_ns // DAY * DAY, outcome[-1]
-            self.note_progress(store, min(last.mark.span.end_ns, day_ns + DAY) if last.scan in last_scans else day_ns)
+            if lists:
+                self.note_progress(
+                    store, min(last.mark.span.end_ns, day_ns + DAY) if last.scan in last_scans else day_ns
+                )
             has_new_data, in_a_row = has_new_data or any(result.coverage for result in outcome), 0
         return has_new_data
 
@@ -111,7 +125,7 @@ class Job:
             seen = sum(map(len, own))
             for chunk in chunks(groups[number], own, planner.source, store, planner.settings):
                 seen -= len(chunk)
-                yield number, chunk
+                yield number, [self.equipped(groups[number][task.scan], task) for task in chunk]
             planner.workers.progress.advance(seen)
 
         by_group = map(of_group, range(len(groups)))

@@ -22,6 +22,7 @@ from faintwave.run.config.settings import THRESHOLD_KEYS, Settings
 from faintwave.run.config.writing import flattened, to_toml
 from faintwave.run.outputs.catalog_tables import DETECTIONS, PICKS, update_tables
 from faintwave.run.outputs.csv_file import write_beams, write_fpsdma, write_hot_periods
+from faintwave.run.outputs.family_table import FAMILIES, family_table, write_families
 from faintwave.run.planning.planner import Planner
 from faintwave.run.store.run_database import FILE_NAME, RunDatabase
 from faintwave.run.store.run_store import RunStore
@@ -29,12 +30,13 @@ from faintwave.run.store.stored_settings import data_of, settings_of
 
 CONFIG, DETECTORS, REPORT = "config.toml", "detectors.npz", "report.html"
 BEAMS, BEAM_FOLDER, FPSDMA, HOT_PERIODS = "beams.csv", "beam", "fpsdma.csv", "hot_periods.csv"
-DERIVED = (DETECTIONS, PICKS, BEAMS, FPSDMA, HOT_PERIODS, CONFIG, DETECTORS, REPORT)
+DERIVED = (DETECTIONS, PICKS, FAMILIES, BEAMS, FPSDMA, HOT_PERIODS, CONFIG, DETECTORS, REPORT)
 """The files that are written from the run database."""
 # Settings that may differ when a run is continued. They choose which data are scanned and how fast, or they are
 # compared by meaning and not by value, as the threshold rule and the detector file are.
 _MAY_DIFFER = {"workers", "scheduler", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
 _MAY_DIFFER |= {"dates", "encoding", "velocity_model", "association.min_stations"}
+_MAY_DIFFER |= {"start_from", "learn.look_back_h", "learn.sleep_days"}
 _MAY_DIFFER |= {
     f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")
 }  # Used after scans.
@@ -102,6 +104,7 @@ def as_stored(settings: Settings, has_detector: bool) -> Settings:
     learn = settings.learn.model_copy(update={"picks": stored_path(settings.learn.picks)})
     paths = {
         "detector": Path(DETECTORS) if has_detector else None,
+        "start_from": None,  # The run holds those families.
         "inventory": stored_path(settings.inventory),
         "velocity_model": stored_path(settings.velocity_model),
     }
@@ -124,8 +127,13 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
         with replacing(folder / CONFIG) as temporary:
             temporary.write_text(to_toml(settings_of(run)), encoding="utf-8")
 
+    def write_tables() -> None:
+        index = update_tables(run, folder)
+        if not is_separated:
+            write_families(family_table(run, index), folder / FAMILIES)
+
     is_separated, arrays, families = run.meta("command") == "separate", run.arrays(), run.families()
-    writers: list[Callable[[], object]] = [lambda: update_tables(run, folder), write_config]
+    writers: list[Callable[[], object]] = [write_tables, write_config]
     writers += [lambda: write_fpsdma(run.peaks(), folder / FPSDMA)] * is_separated
     writers += [lambda: write_hot_periods(run.hot_periods(), folder / HOT_PERIODS)] * is_separated
     writers += [lambda: write_beams(run.beams(), [plan.name for plan in arrays], folder / BEAMS)] * bool(arrays)
@@ -154,7 +162,7 @@ def _differences(run: RunDatabase, settings: Settings, given: Sequence[Family] |
     found = [f"{key} was {_shown(old[key])} and is now {_shown(new[key])}" for key in compared if old[key] != new[key]]
     if bool(before.detector) != bool(given):
         found.append("it was made with a detector file" if before.detector else "it was made without a detector file")
-    elif given and detector_file.fingerprint(given) != detector_file.fingerprint(run.families()):
+    elif given and detector_file.fingerprint(given) != detector_file.fingerprint(run.fixed_families()):
         found.append("the detector file holds other families")
     return found
 

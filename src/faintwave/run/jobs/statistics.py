@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
-from faintwave.base.times import Span
+from faintwave.base.times import ALL_TIME, Span
 from faintwave.data.waveforms.traces import Grid, GriddedTrace, RawTrace
 from faintwave.methods.beamforming.lines import Points, accumulate
 from faintwave.methods.detectors.subspace import SubspaceDetector
@@ -16,6 +16,7 @@ from faintwave.run.planning.epochs import epochs_of
 from faintwave.run.planning.planner import Planner
 from faintwave.run.scans.array_scan import ArrayScan
 from faintwave.run.scans.channel_scan import ChannelScan
+from faintwave.run.scans.living_scans import Bank
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +33,24 @@ class DetectorStatistic:
 
 def compute_statistics(planner: Planner, given: Sequence[Family] | None) -> list[DetectorStatistic]:
     """The statistic of each detector that `detect` would run, over all the selected data."""
-    settings, (_, scans) = planner.settings, DetectJob(planner, None, given).plan(planner.channels(), None)
+    settings, job = planner.settings, DetectJob(planner, None, given)
+    store, scans = job.plan(planner.channels(), None)
+    if life := job.life:
+        job.scan(life.harvests, (epochs_of(scan.channels, settings) for scan in life.harvests), store, lists=False)
+        job.raise_failures()
+        life.learn(ALL_TIME)
     own = [scan for scan in scans if isinstance(scan, ChannelScan | ArrayScan)]
-    tasks = [(scan, epoch) for scan in own for epoch in epochs_of(scan.channels, settings)]
+    tasks = [
+        (scan, epoch, life.bank(scan, epoch.start_ns) if life else None)
+        for scan in own
+        for epoch in epochs_of(scan.channels, settings)
+    ]
 
-    def work(task: tuple[ChannelScan | ArrayScan, Span]) -> list[DetectorStatistic]:
-        scan, epoch = task
+    def work(task: tuple[ChannelScan | ArrayScan, Span, Bank | None]) -> list[DetectorStatistic]:
+        scan, epoch, bank = task
         raw = {channel.id: planner.source.read(channel.id, epoch.padded(scan.margin_ns)) for channel in scan.channels}
         if isinstance(scan, ChannelScan):
-            return list(_of_channel(scan, raw, epoch, epoch.within(settings.span)))
+            return list(_of_channel(scan.with_families(bank or {}), raw, epoch, epoch.within(settings.span)))
         found = _of_array(scan, raw, epoch, epoch.within(settings.span))
         return [each for each in found if each.method in planner.strategy.array_methods]
 

@@ -6,7 +6,7 @@ from itertools import count
 from faintwave.base.errors import InputError
 from faintwave.base.notices import Notices, listed
 from faintwave.methods.families.family import Family
-from faintwave.methods.families.sources import group_by_source
+from faintwave.methods.families.sources import SeenEvents, group_by_source
 
 
 def assign(
@@ -69,6 +69,7 @@ def with_source_names(new: Sequence[Family], others: Sequence[Family]) -> list[F
     families = [*others, *new]
     taken, names = {family.name for family in families}, dict[int, str]()
     free = (name for number in count(1) if (name := f"F{number}") not in taken)
-    for group in sorted(group_by_source(families), key=lambda group: -max(families[i].event_count for i in group)):
+    seen = [SeenEvents(each.channels, each.name, each.times_ns, each.event_count, not each.name) for each in families]
+    for group in sorted(group_by_source(seen), key=lambda group: -max(families[i].event_count for i in group)):
         names |= dict.fromkeys(group, max(families[i].name for i in group) or next(free))
-    return [family.named(names[i]) for i, family in enumerate(new, len(others))]
+    return [family.named(family.name or names[i]) for i, family in enumerate(new, len(others))]

@@ -1,4 +1,4 @@
-"""The scans of a live run, which change as channels appear and families are learned."""
+"""The scans of a live run, which change as channels appear."""
 
 import math
 import time
@@ -37,8 +37,6 @@ class ActiveScans:
     progress: StreamProgress
     store: RunStore | None
     live_scans: list[LiveScan] = field(default_factory=list)
-    alone: list[str] = field(default_factory=list)
-    """The ids of the planned channels that are not elements of an array."""
     _planned: set[str] = field(default_factory=set)
     _by_channel: dict[str, list[LiveScan]] = field(default_factory=dict)
     _needs_ns: dict[str, int] = field(default_factory=dict)
@@ -104,8 +102,6 @@ class ActiveScans:
         self.store, scans = self.job.plan(ready, self.store)
         self.store.commit([], notices.all())
         self._planned |= {channel.id for channel in ready}
-        elements = {element for plan in self.store.arrays() for element in plan.elements}
-        self.alone = [channel.id for channel in ready if channel.id not in elements]
         earlier = {_scan_identity(live_scan.scan): live_scan for live_scan in self.live_scans}
         self.live_scans, self._by_channel = (
             [earlier.get(_scan_identity(scan)) or self._live_scan(scan) for scan in scans],
@@ -114,13 +110,31 @@ class ActiveScans:
         for live_scan in self.live_scans:
             for channel in live_scan.scan.channels:
                 self._by_channel.setdefault(channel.id, []).append(live_scan)
+        self.hand_out_families()
+
+    def hand_out_families(self) -> None:
+        """Give each scan the living families of its newest epoch, for its provisional detections."""
+        for live_scan in self.live_scans if self.job.life else ():
+            newest_ns = max(self.progress.newest_ns(channel.id) for channel in live_scan.scan.channels)
+            if self.job.life and (bank := self.job.life.bank(live_scan.scan, newest_ns)):
+                live_scan.take_families(bank)
+
+    def scan(self, scan: Scan, epochs: Sequence[Span], lists: bool = True) -> None:
+        """Scan the epochs into the run database. One whose oldest packets have been dropped is left as it was."""
+        assert self.store is not None
+        first_ns = max(self.buffer.horizon_ns(channel.id) for channel in scan.channels) + scan.margin_ns
+        wanted = self.job.planner.settings.span
+        intact = [epoch for epoch in epochs if epoch.start_ns >= first_ns and epoch.overlaps(wanted)]
+        self.job.scan([scan], iter([intact]), self.store, lists)
+        while self.job.failures:
+            LOGGER.warning("Could not scan %s.", self.job.failures.pop())
 
     def prune(self) -> None:
         """Drop all but the last `watch.keep_h` hours of each channel's packets, and those that a scan still needs."""
         keep_ns = round(self.job.planner.settings.watch.keep_h * 3600 * SECOND)
         for name in self._planned:
             kept_ns = self.buffer.start_of_last(name, keep_ns, self.progress.newest_ns(name))
-            needed = (min(s.pending) - s.margin_ns for s in self._by_channel.get(name, ()) if s.pending)
+            needed = (ns - s.margin_ns for s in self._by_channel.get(name, ()) for ns in (*s.pending, *s.to_redo))
             self.buffer.drop_before(name, min([kept_ns, *needed]))
 
     def _has_enough(self, name: str) -> bool:

@@ -97,8 +97,8 @@ class LiveEvents:
 
 
 def _family_load(live_scans: Sequence[LiveScan]) -> float:
-    by_scan = [each.scan.detectors for each in live_scans if isinstance(each.scan, ChannelScan)]
-    return sum(sum(detector.family is not None for detector in own) / len(own) for own in by_scan)
+    by_scan = [each.current.detectors for each in live_scans if isinstance(each.current, ChannelScan)]
+    return sum(sum(detector.family is not None for detector in own) / len(own) for own in by_scan if own)
 
 
 def _with_newest(stored: Evidence, newest: Mapping[str, ProvisionalDetections]) -> Evidence:

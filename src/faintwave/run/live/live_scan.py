@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.data_source import DataSource
+from faintwave.methods.families import detector_file
 from faintwave.run.live.provisional import ProvisionalDetections, scan_provisionally, with_fixed_thresholds
 from faintwave.run.live.stream_progress import LEAP_NS
 from faintwave.run.scans.channel_scan import ChannelScan
+from faintwave.run.scans.living_scans import Bank, LivingScan
 from faintwave.run.scans.scan import Scan
 
 _STRAGGLERS_NS = 10 * SECOND  # An epoch waits so long for packets that are out of order.
@@ -32,6 +34,8 @@ class LiveScan:
     """The time up to which the data have been scanned provisionally."""
     pending: dict[int, float] = field(default_factory=dict)
     """For each epoch with packets that no final scan has seen: its start, and the clock when the last of them came."""
+    to_redo: set[int] = field(default_factory=set)
+    """The starts of past epochs whose families have changed since their final scan."""
     is_stale: bool = True
     """Whether the incomplete epochs are due to be scanned, to bring the run database up to date."""
     _settled_ns: int | None = None
@@ -44,6 +48,15 @@ class LiveScan:
 
     def __post_init__(self) -> None:
         self.name, self.margin_ns, self._first_ns = self.scan.info.name, self.scan.margin_ns, self.provisional_ns
+        self.current = self.scan
+        """The scan with the families of its newest epoch."""
+        self._bank_key: object = None
+
+    def take_families(self, bank: Bank) -> None:
+        """Make provisional detections with these families from now on."""
+        key = [detector_file.fingerprint(families) for families in bank.values()]
+        if key != self._bank_key and isinstance(self.scan, LivingScan):
+            self.current, self._bank_key, self._provisional_scan = self.scan.with_families(bank), key, None
 
     def note(self, span: Span, now: float) -> None:
         """Mark the epochs that need this span of new data as pending.
@@ -97,7 +110,7 @@ class LiveScan:
         """Fix the noise model and thresholds for provisional scans, from one epoch's length of the newest data."""
         past, self._calibrated_ns = Span(reached_ns - self.epoch_ns, reached_ns), reached_ns
         self._provisional_scan = (
-            with_fixed_thresholds(self.scan, source, past) if isinstance(self.scan, ChannelScan) else self.scan
+            with_fixed_thresholds(self.current, source, past) if isinstance(self.current, ChannelScan) else self.scan
         )
 
     def scan_provisionally(self, source: DataSource, reached_ns: int, among: int) -> ProvisionalDetections | None:

@@ -68,11 +68,11 @@ def scan_provisionally(scan: Scan, source: DataSource, new: Span) -> Provisional
         epoch_data = scan.preprocess(_read(scan, source, seen), seen)
         if not any(epoch_data.filtered_epochs):
             return ProvisionalDetections([], settled)
-        rows = [row for _, row in scan.events(epoch_data, scan.search(epoch_data))]
+        found = scan.events(epoch_data, scan.search(epoch_data))
         usable = [condition.span for condition in summaries.usable_conditions(epoch_data.trace, seen)]
-        onsets = scan.onsets(epoch_data, rows)
-        readings = scan.readings(epoch_data, rows, onsets, Span(settled.start_ns, seen.end_ns))
-        return ProvisionalDetections(rows, settled, seen, usable, onsets, readings=readings)
+        onsets = scan.onsets(epoch_data, found)
+        readings = scan.readings(epoch_data, found, onsets, Span(settled.start_ns, seen.end_ns))
+        return ProvisionalDetections(found.rows, settled, seen, usable, onsets, readings=readings)
     seen = Span(new.start_ns - _ARRAY_OVERLAP_NS, new.end_ns - _RIVAL_NS)
     raw_traces = _read(scan, source, seen)
     if not covered(raw_traces, seen):

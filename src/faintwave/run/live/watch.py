@@ -31,7 +31,7 @@ from faintwave.run.jobs.detect_job import DetectJob
 from faintwave.run.live.active_scans import ActiveScans
 from faintwave.run.live.announcements import EVENTS, Announcements
 from faintwave.run.live.live_events import LiveEvents
-from faintwave.run.live.live_learner import LiveLearner
+from faintwave.run.live.live_families import LiveFamilies
 from faintwave.run.live.live_scan import LiveScan
 from faintwave.run.live.reporting import Reporter
 from faintwave.run.live.stream_progress import StreamProgress
@@ -79,7 +79,7 @@ class Watch:
             StreamProgress(self._buffer.channels(), notices),
         )
         self._active = ActiveScans(self._job, self._buffer, self._progress, store)
-        self._learner = LiveLearner(planner, self._buffer) if planner.strategy.learns and not given else None
+        self._families = LiveFamilies(self._job, self._active, self._progress)
         self._webhook: Webhook | None = None
         self._live_events: LiveEvents | None = None
         self._has_final_scans = False
@@ -149,6 +149,7 @@ class Watch:
     def _confirm_and_announce(self, is_final: bool) -> None:
         """Confirm and locate the events of what has been scanned into the run, and announce any news."""
         on_time, store, epoch_ns = self._on_time(), self._store, self._settings.epoch_ns
+        self._families.scan_jointly()
         if self._live_events:
             self._live_events.confirm_stored(self._active.live_scans)
         located = update_catalog(store, epoch_ns, self._job.planner.workers)
@@ -174,8 +175,11 @@ class Watch:
     def _chores(self, reporter: Reporter, is_behind: bool) -> Iterator[Callable[[], None]]:
         """The work that is due but can wait a moment, most urgent first: final scans, thresholds, learning, report."""
         live_scans = self._active.live_scans
-        for live_scan in live_scans:
-            if epochs := live_scan.whole_epochs(self._reached_ns(live_scan), time.monotonic()):
+        whole = [(each, each.whole_epochs(self._reached_ns(each), time.monotonic())) for each in live_scans]
+        if any(epochs for _, epochs in whole):
+            yield partial(self._families.learn, whole)
+        for live_scan, epochs in whole:
+            if epochs:
                 yield partial(self._scan_and_announce, live_scan, epochs, is_final=True)
         if self._has_final_scans:
             self._has_final_scans = False
@@ -183,18 +187,16 @@ class Watch:
         for live_scan in () if is_behind else live_scans:
             if live_scan.needs_calibration(self._reached_ns(live_scan)):
                 yield partial(self._calibrate, live_scan)
-        for name in self._active.alone if self._learner else ():
-            if self._learner and self._learner.is_due(
-                name, self._progress.newest_ns(name), self._progress.age_ns(name)
-            ):
-                yield partial(self._learn, [name])
+        if not is_behind and self._families.is_due():
+            yield self._families.learn_from_all
+        yield from (partial(self._look_back, *each) for each in self._families.epochs_to_redo(is_behind))
         if self._active.store and time.monotonic() >= self._report_at:
             self._report_at, self._wants_report = time.monotonic() + self._settings.watch.report_s, True
             for live_scan in self._active.live_scans:
                 live_scan.is_stale = True
         for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.is_stale and not is_behind):
             live_scan.is_stale = False
-            yield partial(self._scan, live_scan, live_scan.open_epochs())
+            yield partial(self._active.scan, live_scan.scan, live_scan.open_epochs())
         if self._wants_report:
             yield partial(self._refresh_report, reporter)
 
@@ -204,25 +206,26 @@ class Watch:
         except Exception as error:  # The epoch's final scan comes later, and reports what still fails then.
             LOGGER.debug("Setting the provisional thresholds failed: %s", error, exc_info=True)
 
-    def _scan(self, live_scan: LiveScan, epochs: Sequence[Span]) -> None:
-        """Scan the epochs into the run database. One whose oldest packets have been dropped is left as it was."""
-        horizon_ns = max(self._buffer.horizon_ns(channel.id) for channel in live_scan.scan.channels)
-        intact = [
-            e for e in epochs if e.start_ns - live_scan.margin_ns >= horizon_ns and e.overlaps(self._settings.span)
-        ]
-        self._job.scan([live_scan.scan], iter([intact]), self._store)
-        while self._job.failures:
-            LOGGER.warning("Could not scan %s.", self._job.failures.pop())
+    def _look_back(self, live_scan: LiveScan, epochs: Sequence[Span]) -> None:
+        """Scan past epochs again with their new templates."""
+        self._active.scan(live_scan.scan, epochs)
+        live_scan.to_redo -= {epoch.start_ns for epoch in epochs}
+        for epoch in epochs:
+            self._announce_detections(live_scan, epoch, is_final=True)
 
     def _scan_and_announce(self, live_scan: LiveScan, epochs: Sequence[Span], is_final: bool) -> None:
         """Scan the epochs, announce the detections that are new, and mark the epochs as not pending."""
-        self._scan(live_scan, epochs)
+        self._active.scan(live_scan.scan, epochs)
         for epoch in epochs:
-            self._has_final_scans = True
-            if not self._events_for(live_scan):
-                rows = _as_events(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
-                self._announce(live_scan.name, epoch, rows, is_final)
+            self._announce_detections(live_scan, epoch, is_final)
             live_scan.settle(epoch, self._reached_ns(live_scan))
+
+    def _announce_detections(self, live_scan: LiveScan, epoch: Span, is_final: bool) -> None:
+        """Announce an epoch's detections, unless they wait for the associator."""
+        self._has_final_scans = True
+        if not self._events_for(live_scan):
+            rows = _as_events(self._store.detections(live_scan.name, epoch.padded(live_scan.margin_ns)))
+            self._announce(live_scan.name, epoch, rows, is_final)
 
     def _announce(self, scan: str, span: Span, rows: Sequence[Event], is_final: bool) -> None:
         announcements = Announcements(self._store, to_post=bool(self._settings.watch.webhook))
@@ -240,17 +243,6 @@ class Watch:
         if self._webhook:
             self._webhook.wake()
 
-    def _learn(self, names: Sequence[str]) -> None:
-        """Look for new families on these channels, and plan the scans again if there are any."""
-        has_triggers, has_learned = self._job.planner.strategy.uses_triggers(has_detector=False), False
-        for name in names:
-            for live_scan in (live_scan for live_scan in self._active.live_scans if live_scan.name == name):
-                self._scan(live_scan, live_scan.open_epochs())  # The learner must see what is matched already.
-            if self._learner and self._learner.learn(name, self._store, self._progress.newest_ns(name), has_triggers):
-                has_learned = True
-        if has_learned:
-            self._active.plan()
-
     def _refresh_report(self, reporter: Reporter) -> None:
         """Store the latencies, deliver announcements, drop old packets, and start a report if one may start."""
         self._wants_report = False
@@ -258,6 +250,7 @@ class Watch:
         self._note_latencies()
         self._store.commit([], self._job.planner.notices.all())
         self._deliver_announcements()
+        self._families.settle()
         self._active.prune()
         if reporter.is_free():
             reporter.start()
@@ -272,7 +265,10 @@ class Watch:
         """Scan what there is of the incomplete epochs. The next start scans them again, with what has come since."""
         self._active.admit(is_last=has_ended or not self._job.planner.strategy.beamforms)
         if self._active.store:
-            self._learn(self._active.alone if has_ended and self._learner else ())
+            if has_ended:
+                self._families.learn_from_all()
+                for live_scan, epochs in self._families.epochs_to_redo(is_behind=False):
+                    self._look_back(live_scan, epochs)
             for live_scan in self._active.live_scans:
                 self._scan_and_announce(live_scan, live_scan.open_epochs(), is_final=has_ended)
             self._confirm_and_announce(is_final=has_ended)

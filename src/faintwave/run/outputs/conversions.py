@@ -22,8 +22,10 @@ _TEXT_COLUMNS = (
     "signal",
     "kind",
     "band",
+    "channels",
+    "merged_into",
 )
-_TIME_COLUMNS = ("time", "start", "end", "origin_time")
+_TIME_COLUMNS = ("time", "start", "end", "origin_time", "first", "last")
 
 
 def to_data_frame(events: Iterable[Event]) -> Any:

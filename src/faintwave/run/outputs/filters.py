@@ -31,7 +31,7 @@ class Filter:
         A family or a channel that the run does not know is refused at once, since it is most likely misspelt.
         """
         counts = run.detection_counts()
-        known = list(dict.fromkeys([*(f.name for f in run.families()), *(c.family for c in counts if c.family)]))
+        known = list(dict.fromkeys([*run.family_names(), *(c.family for c in counts if c.family)]))
         if unknown := [name for name in self.families if name not in (*known, NO_FAMILY)]:
             raise InputError(
                 f"The run has no family {unknown[0]!r}. It has {listed(known, 12) or 'no families'}, "

@@ -16,6 +16,7 @@ from faintwave.base.parallel.workers import Workers
 from faintwave.base.signal.arrays import BoolArray, FloatArray
 from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.data_source import DataSource
+from faintwave.events.catalog.detection import FISHER
 from faintwave.methods.beamforming import health, shuffling
 from faintwave.methods.beamforming.beams import Beams
 from faintwave.methods.beamforming.lines import Cells
@@ -25,7 +26,6 @@ from faintwave.methods.detectors.hough import MOST_WINDOWS, PUBLISHED_K, PUBLISH
 from faintwave.run.config.settings import Settings
 from faintwave.run.planning.epochs import epochs_of
 from faintwave.run.planning.planner import Planner
-from faintwave.run.planning.strategy import FISHER
 from faintwave.run.scans.array_scan import ArrayScan
 
 NoiseSample = tuple[FloatArray, BoolArray]

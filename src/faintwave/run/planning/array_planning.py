@@ -8,10 +8,14 @@ import numpy as np
 
 from faintwave.base.errors import InputError
 from faintwave.base.notices import counted, listed
+from faintwave.base.times import DAY
 from faintwave.data.waveforms.channels import Channel, sensor_of
 from faintwave.data.waveforms.geometry import distances_m
 from faintwave.data.waveforms.selection import matches
+from faintwave.events.catalog.detection import FISHER, HOUGH
 from faintwave.methods.beamforming.plan import ArrayPlan
+from faintwave.methods.beamforming.pulses import PulseRules
+from faintwave.methods.thresholds.rule import ThresholdRule
 from faintwave.run.planning.array_calibration import plan_lines, sample_noise
 from faintwave.run.planning.array_finding import (
     array_name,
@@ -24,7 +28,6 @@ from faintwave.run.planning.array_finding import (
 from faintwave.run.planning.array_layout import lay_out
 from faintwave.run.planning.planner import Planner
 from faintwave.run.planning.preprocessing_choice import preprocessing_in
-from faintwave.run.planning.strategy import FISHER, HOUGH
 from faintwave.run.scans.array_scan import ArrayScan, BeamRules
 from faintwave.run.store.run_database import RunDatabase
 
@@ -33,6 +36,10 @@ _USUAL_SOURCES, _PAPER_SNR = 3, 1.0
 # A window's second and later sources need a higher threshold: what is left after removing a stronger source holds its
 # echoes and the diffuse background. A weaker source that lasts is still found, as a Hough line.
 _WEAKER_SOURCE_FACTOR = 2.0
+# Of the false alarms, for pulses and again for matches. They are sought only while a vent is active, and lines leave
+# most of their own half unused, since their k is a whole number.
+_PULSE_SHARE = 1 / 8
+_FEWEST_PULSE_SAMPLES = 16
 
 
 def plan_arrays(
@@ -79,7 +86,7 @@ def _new_scan(planner: Planner, group: Sequence[Channel], names: Sequence[str]) 
     if HOUGH not in planner.strategy.array_methods:
         next(samples)
     else:
-        scan = replace(scan, plan=replace(scan.plan, lines=plan_lines(scan, list(samples), planner)))
+        scan = _scan(planner, replace(scan.plan, lines=plan_lines(scan, list(samples), planner)), elements)
     for pattern in settings.array.reversed:
         if not any(matches(channel.id, pattern) for channel in planner.source.channels()):
             notices.warn(f"array.reversed has {pattern!r}, which matches no channel.")
@@ -104,7 +111,16 @@ def _scan(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> Arr
         published=settings.published,
     )
     preprocessing = preprocessing_in(plan.elements[0], plan.band, plan.grid, settings)
-    return ArrayScan(plan, channels, preprocessing, rules, settings.span, options.write_beam)
+    scan = ArrayScan(plan, channels, preprocessing, rules, settings.span, options.write_beam)
+    # An earthquake's P and S waves would be two pulses, so a seismic array keeps to windows and lines.
+    is_for_sound = preprocessing.preset.name == "infrasound"
+    if not (options.pulses and is_for_sound and plan.lines and len(methods) > 1 and planner.strategy.confirms_events):
+        return scan
+    per_day, samples_in, preset = _PULSE_SHARE * settings.rule.per_day, plan.grid.samples_in, preprocessing.preset
+    lengths = max(_FEWEST_PULSE_SAMPLES, samples_in(preset.short_s)), samples_in(preset.longest_template_s)
+    pulses = PulseRules(*lengths, plan.lines.cells.tolerance_deg, DAY / plan.period_ns, per_day)
+    matching = replace(planner.matching(preprocessing), rule=ThresholdRule(per_day))
+    return replace(scan, pulses=pulses, matching=matching if planner.has_living_families else None)
 
 
 def _resumed(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> ArrayScan:

@@ -1,7 +1,7 @@
 """Choosing or learning a run's families, and planning the scans of the channels that are not beamformed."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from faintwave.base.errors import InputError
@@ -28,6 +28,8 @@ class Plans:
     families: list[Family]
     relearned: list[str] = field(default_factory=list)
     """Ids of the channels that have got their first families, and are to be scanned again."""
+    saved: Mapping[str, Sequence[Family]] = field(default_factory=dict)
+    """By channel, the saved families from which its living ones go on."""
 
 
 def learn_families(planner: Planner, channels: Sequence[Channel]) -> list[Family]:
@@ -64,6 +66,32 @@ def given_plans(
     return Plans(scans, list(given))
 
 
+def living_plans(
+    planner: Planner,
+    channels: Sequence[Channel],
+    earlier: RunDatabase | None,
+    saved: Sequence[Family],
+    has_arrays: bool,
+    may_come: Callable[[str], bool],
+) -> Plans:
+    """The scans of channels whose families are learned as the data go by, beginning with any `saved` ones."""
+    scans = _joint_scans(planner, channels, saved)
+    singles, names = [family for family in saved if len(family.channels) == 1], [channel.id for channel in channels]
+    own = {name: [family for family in singles if family.channels == (name,)] for name in names}
+    if singles and channels and planner.settings.start_from:
+        own |= assign(singles, names, planner.notices, may_come)
+    known = earlier.families() if earlier else []
+
+    def plan(channel: Channel) -> ChannelScan:
+        families = [family for family in known if family.channels == (channel.id,)] or own[channel.id]
+        if not (families or planner.is_live or planner.strategy.uses_triggers(has_detector=False)):
+            planner.learn(channel)  # With no trigger, data that hold no family are refused before anything is written.
+        return planner.plan([channel], families, has_detector=False, lives=True)
+
+    scans += planner.for_each(channels, plan, has_arrays or bool(scans))
+    return Plans(scans, list(saved), saved={scan.names[0]: own[scan.names[0]] for scan in scans if scan.matching})
+
+
 def learned_plans(
     planner: Planner,
     channels: Sequence[Channel],
@@ -71,12 +99,12 @@ def learned_plans(
     has_arrays: bool,
     has_new_data: Callable[[Channel], bool],
 ) -> Plans:
-    """The scans of the channels with families learned from the data, where the method uses any.
+    """The scans of the channels with families that are learned once from all the data, where the method uses any.
 
     A run keeps its families. A channel that had none is tried again when it has new data.
     """
-    families = earlier.families() if earlier else []
-    learners = channels if planner.strategy.learns and not planner.is_live else []
+    families = earlier.fixed_families() if earlier else []
+    learners = channels if planner.strategy.learns else []
     if any(len(family.channels) > 1 for family in families):
         learners = []
     elif learners and not families:
@@ -100,6 +128,8 @@ def learned_plans(
     channels = planner.for_each(channels, learn, has_others)
     new = planner.name(new, families)
     families += new
+    if not planner.strategy.uses_triggers(has_detector=False):
+        channels = [channel for channel in channels if any(family.channels == (channel.id,) for family in families)]
     for line in described(new):
         planner.notices.explain(f"{line}.")
     relearned = list(dict.fromkeys(family.channels[0] for family in new))

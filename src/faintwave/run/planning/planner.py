@@ -1,7 +1,7 @@
 """Deciding how each channel is scanned, and telling the user what was chosen and why."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -15,6 +15,8 @@ from faintwave.data.waveforms.data_source import DataSource
 from faintwave.methods.detectors.base import Detector, DetectorSetup
 from faintwave.methods.detectors.calibrated import Searcher
 from faintwave.methods.detectors.searchers import searchers_for
+from faintwave.methods.families.building import template_sizes
+from faintwave.methods.families.cutouts import TemplateSizes
 from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import Settings
 from faintwave.run.learning.assignment import with_names, with_source_names
@@ -23,10 +25,12 @@ from faintwave.run.planning.preprocessing_choice import choose_preprocessing, hi
 from faintwave.run.planning.sample_units import in_own_units
 from faintwave.run.planning.strategy import Strategy, choose_strategy
 from faintwave.run.scans.channel_scan import ChannelScan, Search
+from faintwave.run.scans.living_scans import FamilyMatching
 from faintwave.run.scans.preprocessing import Preprocessing
 
 Outcome = TypeVar("Outcome")
 _MOST_CAUSES = 3
+_CONTEXT_LENGTHS = 6  # What a family's detector needs around an onset, in lengths of its template.
 
 _MOST_OVERSAMPLED = 80  # Times the band's high corner. Nobody records so fast for so low a band.
 _MOST_OVER_BRIEF = 4  # The same for the band of brief onsets, which reaches as high as it can.
@@ -43,7 +47,7 @@ class Planner:
     addresses: Sequence[str] = ()
     """The paths or URLs of the data. Empty for data in memory."""
     is_live: bool = False
-    """Whether more data will come, and families are learned as they do."""
+    """Whether more data will come."""
     lists_detections: bool = False
     """Whether the run was begun without the associator, and so goes on without it."""
     _too_few_causes: dict[str, str] = field(default_factory=dict)
@@ -92,6 +96,13 @@ class Planner:
         """Whether the associator decides which of this run's detections are events."""
         return self.strategy.confirms_events and not self.lists_detections
 
+    @property
+    def has_living_families(self) -> bool:
+        """Whether, with no detector, families are learned as the data go by, and not once for all of them."""
+        settings, learn = self.settings, self.settings.learn
+        is_fixed = settings.rule.by_paper or learn.picks or learn.multichannel or learn.templates != "members"
+        return bool(self.strategy.family_method) and not is_fixed
+
     def preprocessing(self, channel: Channel, families: Sequence[Family] = ()) -> Preprocessing:
         """The band, rate and cleaning for a channel, which are those of its families if it has any."""
         return choose_preprocessing(channel, self.settings, self.strategy.named, families, self.notices)
@@ -112,7 +123,7 @@ class Planner:
         try:
             return self.learn(channel)
         except TooFewEventsError as error:
-            if self.picks or not self.strategy.uses_triggers(has_detector=False):
+            if self.picks or not (self.is_live or self.strategy.uses_triggers(has_detector=False)):
                 raise
             if self.strategy.family_method:
                 self._too_few_causes[channel.id] = error.cause
@@ -125,8 +136,13 @@ class Planner:
         except InputError:
             return []
 
-    def plan(self, channels: Sequence[Channel], families: Sequence[Family], has_detector: bool) -> ChannelScan:
-        """The scan of one channel, or of those channels of a multichannel family that the data hold."""
+    def plan(
+        self, channels: Sequence[Channel], families: Sequence[Family], has_detector: bool, lives: bool = False
+    ) -> ChannelScan:
+        """The scan of one channel, or of those channels of a multichannel family that the data hold.
+
+        If it `lives`, it is given its families with each epoch, and these only set its band.
+        """
         settings, channel = self.settings, max(channels, key=lambda channel: max(channel.rates_hz))
         names = families[0].channels if families and len(families[0].channels) > 1 else [channel.id]
         if len(names) > 1 and settings.rule.by_paper:
@@ -135,7 +151,7 @@ class Planner:
             )
         preprocessing, subspaces = (
             self.preprocessing(channel, families),
-            tuple(f.subspace for f in families),
+            tuple(f.subspace for f in families if not lives),
         )
         by_name, searches = {each.id: each for each in channels}, []
         for method in self.strategy.channel_methods(preprocessing.preset.name, has_detector):
@@ -162,9 +178,10 @@ class Planner:
                     Search(method_preprocessing, searcher, noises)
                     for searcher in self._searchers(method, detectors, method_preprocessing)
                 ]
-        if not searches:
+        if not (searches or lives):
             raise InputError(f"The detector has no family for {channel.id}.")
         windows = [(d.window, search.preprocessing) for search in searches for d in search.searcher.detectors]
+        windows += [(self._sizes(preprocessing).shortest, preprocessing)] if lives and not windows else []
         window, method_preprocessing = min(windows, key=lambda pair: pair[0] * pair[1].grid.period_ns)
         if not self.is_live:
             method_preprocessing.check_length(channel, window)
@@ -183,7 +200,23 @@ class Planner:
             )
         whole = channel.span.within(settings.span)
         takes_readings = settings.location.enabled and (self.confirms_events or bool(channel.coordinates))
-        return ChannelScan(names, channels, preprocessing, searches, whole, finds_onsets, takes_readings, high)
+        scan = ChannelScan(names, channels, preprocessing, searches, whole, finds_onsets, takes_readings, high)
+        return self._living(scan, families) if lives else scan
+
+    def _living(self, scan: ChannelScan, families: Sequence[Family]) -> ChannelScan:
+        named_noise = scan.preprocessing.named_noise(self.source, scan.channels[0], self.settings.noise_span)
+        return replace(scan, matching=self.matching(scan.preprocessing, families), named_noise=named_noise)
+
+    def matching(self, preprocessing: Preprocessing, families: Sequence[Family] = ()) -> FamilyMatching:
+        """How a scan with this preprocessing searches for living families, which may begin as these."""
+        assert self.strategy.family_method is not None
+        longest = max([self._sizes(preprocessing).longest, *(family.subspace.length for family in families)])
+        setup = DetectorSetup(preprocessing.grid, preprocessing.preset, False, band_is_asked=bool(self.settings.band))
+        method = self.settings.of(self.strategy.family_method)
+        return FamilyMatching(method, setup, self.strategy.family_rule, _CONTEXT_LENGTHS * longest)
+
+    def _sizes(self, preprocessing: Preprocessing) -> TemplateSizes:
+        return template_sizes(DetectorSetup(preprocessing.grid, preprocessing.preset, False), self.settings.learn)
 
     def explain(self, scans: Sequence[ChannelScan]) -> None:
         """Tell the user the preset, band and methods of the scans, once for all the channels that share them."""
@@ -212,6 +245,7 @@ class Planner:
             else f"{method} for {counted(methods.count(method), 'family', 'families')}"
             for method in dict.fromkeys(methods)
         ]
+        used = [f"{self.strategy.family_method} for the families that it learns"] * bool(scan.matching) + used
         text = f"{preset.name} preset ({reason}), {low:g}-{high:g} Hz at {rate_hz:g} Hz, {listed(used)}"
         parts = {name: f"{band[0]:g}-{band[1]:g} Hz" for name, band in scan.onset_bands.items()}
         text += f". Sharp, emergent and slow onsets are sought in {parts['usual']}" if parts else ""

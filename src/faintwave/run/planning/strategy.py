@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from faintwave.events.catalog.detection import FISHER, HOUGH
 from faintwave.methods.detectors.base import MethodSettings
 from faintwave.methods.detectors.presets import PRESETS
 from faintwave.methods.thresholds.rule import ThresholdRule
 from faintwave.run.config.settings import Settings
-
-FISHER, HOUGH = "fisher", "hough"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Scanning one epoch of an array: beamforming, then the Fisher detector, the Hough transform or both."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -11,6 +11,7 @@ from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.base.times import Span
 from faintwave.data.waveforms.channels import Channel, in_units
 from faintwave.data.waveforms.traces import GriddedTrace, RawTrace
+from faintwave.events.catalog.event_part import EventPart
 from faintwave.events.catalog.previews import Previews
 from faintwave.events.catalog.results import (
     USABLE,
@@ -24,17 +25,23 @@ from faintwave.events.catalog.results import (
 from faintwave.methods.beamforming import health
 from faintwave.methods.beamforming.beams import Beams
 from faintwave.methods.beamforming.plan import ArrayPlan
+from faintwave.methods.beamforming.pulses import PulseRules
 from faintwave.methods.beamforming.search import Beamformer
 from faintwave.methods.detectors.fisher import BeamTrack, fisher_tracks
-from faintwave.methods.detectors.hough import hough_lines, without_outbursts
+from faintwave.methods.detectors.hough import FAINT_SHARE, hough_lines, without_outbursts
+from faintwave.methods.families.family import Family
 from faintwave.run.scans import summaries
 from faintwave.run.scans.array_epoch import ArrayEpoch, side_by_side, window_starts
 from faintwave.run.scans.array_events import element_readings, part_of
+from faintwave.run.scans.array_pulses import ArrayPulses
+from faintwave.run.scans.living_scans import Bank, FamilyMatching
 from faintwave.run.scans.preprocessing import Preprocessing
 from faintwave.run.scans.previews import previews, snippet, strongest
 from faintwave.run.scans.scan import covered
 
 TOO_FEW = "too few elements"
+WindowChoice = Callable[[FloatArray, IntArray], BoolArray]
+"""Given the elements' samples and the start of each window: which windows are to be beamformed."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,26 @@ class ArrayScan:
     wanted: Span
     """The time that the run is to cover."""
     keeps_beam: bool
+    pulses: PulseRules | None = None
+    """What counts as a short pulse, if those get rows of their own."""
+    matching: FamilyMatching | None = None
+    """How it searches its vents' beams for living families, if it is given any with each epoch."""
+    families: Sequence[Family] = ()
+
+    @property
+    def family_keys(self) -> Sequence[str]:
+        """Its own name, if it has living families."""
+        return [self.plan.scan_name] if self.matching else ()
+
+    def with_families(self, bank: Bank) -> "ArrayScan":
+        """The scan for an epoch that has these families."""
+        return replace(self, families=bank[self.plan.scan_name]) if self.matching else self
+
+    def can_match(self, family: Family) -> bool:
+        """Whether a family was learned on the beams of this array, in its band."""
+        plan = self.plan
+        is_alike = (family.channels, family.band, family.grid) == (tuple(plan.elements), plan.band, plan.grid)
+        return is_alike and family.slowness is not None
 
     @property
     def info(self) -> ScanInfo:
@@ -85,8 +112,13 @@ class ArrayScan:
         """The search for each window's best beams, set up for this array."""
         return Beamformer(self.plan.steering, self.rules.max_sources, self.rules.refines)
 
-    def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> ArrayEpoch:
-        """Filter and check the elements, and find each window's beams, for an epoch with its margins."""
+    def preprocess(
+        self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span, choose: WindowChoice | None = None
+    ) -> ArrayEpoch:
+        """Filter and check the elements, and find the beams of each window, or of those that `choose` flags.
+
+        That is for an epoch with its margins.
+        """
         plan, padded, rules = self.plan, epoch.padded(self.margin_ns), self.rules
         preprocessed = {
             element: self.preprocessing.apply(raw_traces.get(element, []), padded) for element in plan.elements
@@ -97,7 +129,8 @@ class ArrayScan:
         samples, scale = side_by_side(traces, first, length)
         chance = min(0.5, rules.per_day / plan.windows_per_day)
         starts = window_starts(plan, first, length)
-        checked = health.examine(samples, starts, self.beamformer, chance, rules.checks_elements)
+        wanted = choose(samples, starts) if choose else None
+        checked = health.examine(samples, starts, self.beamformer, chance, rules.checks_elements, wanted)
         return ArrayEpoch(
             plan, first, scale, checked, {element: each.bad_spans for element, each in preprocessed.items()}
         )
@@ -123,7 +156,11 @@ class ArrayScan:
         coverage = covered(raw_traces, span)
         windows, beams = epoch_data.checked.windows, epoch_data.checked.beams
         thresholds = self.thresholds(beams, windows.used.sum(axis=1)[beams.window])
-        tracks, on_line = self._decide(beams, thresholds)
+        search = self.short_events(epoch_data)
+        short = (
+            [each for each in search.events(self.families, self.matching) if each.row.time_ns in span] if search else []
+        )
+        tracks, on_line = self._decide(beams, thresholds, search)
         times_ns = epoch_data.centres_ns[beams.window]
         in_epoch = (times_ns >= span.start_ns) & (times_ns < span.end_ns)
         columns = (
@@ -149,10 +186,13 @@ class ArrayScan:
                 )
             )
         ]
+        snippets = [snippet(row, best, "best beam") for row in strongest([part.detection for part in parts])]
+        beam_of = dict(short)
+        snippets += [snippet(row, beam_of[row], "its own beam") for row in strongest(list(beam_of))]
+        parts += map(EventPart.whole, beam_of)
         kept = best.positions(span)
         waveform = GriddedTrace(best.grid, best.first + kept.start, best.samples[kept])
         bin_ns = summaries.overview_bin_ns(self._data_span.duration_ns)
-        snippets = [snippet(row, best, "best beam") for row in strongest([part.detection for part in parts])]
         levels = []
         if usable and in_epoch.any():
             noise_rms = epoch_data.scale * float(np.nanmedian(np.abs(windows.samples[:, ::7]))) / 0.6745
@@ -178,6 +218,13 @@ class ArrayScan:
             ),
         )
 
+    def short_events(self, epoch_data: ArrayEpoch) -> ArrayPulses | None:
+        """The search for an epoch's pulses and matches, if the scan has one and the epoch has any beams."""
+        if not (self.pulses and len(epoch_data.checked.beams)):
+            return None
+        share = self.rules.per_day * self.rules.method_count / self.pulses.per_day
+        return ArrayPulses(epoch_data, self.pulses, self.channels, share)
+
     def thresholds(self, beams: Beams, counts: IntArray) -> FloatArray:
         """The threshold on the Fisher ratio for each beam."""
         rules = self.rules
@@ -187,8 +234,17 @@ class ArrayScan:
             return np.asarray(counts * rules.fixed_snr**2 + 1)
         return np.asarray(1 + np.where(beams.rank > 1, rules.weaker_source_factor, 1) * (beams.level - 1))
 
-    def _decide(self, beams: Beams, thresholds: FloatArray) -> tuple[list[BeamTrack], BoolArray]:
-        """The beams grouped into events, and for each beam whether it lies on a Hough line."""
+    def _decide(
+        self, beams: Beams, thresholds: FloatArray, search: ArrayPulses | None
+    ) -> tuple[list[BeamTrack], BoolArray]:
+        """The beams grouped into events, and for each beam whether it lies on a Hough line.
+
+        A beam that owes its strength to the short events of `search` counts only with what those leave.
+        """
+        if search:
+            left, is_owed = search.fisher_left()
+            has_azimuth = beams.has_azimuth & ~(is_owed & (left - 1 < FAINT_SHARE * (thresholds - 1)))
+            beams = replace(beams, fisher=left, has_azimuth=has_azimuth)
         plan, passing = self.plan, beams.fisher >= thresholds
         if plan.lines is None:
             return fisher_tracks(beams, passing, thresholds, plan.windows_per_day), np.zeros(len(beams), bool)

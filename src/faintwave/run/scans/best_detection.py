@@ -1,7 +1,7 @@
 """Choosing one detection for each event, where several detectors of a channel saw it."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from faintwave.methods.detectors.base import Detector, Hit
@@ -24,13 +24,22 @@ def one_for_each_event(findings: Iterable[DetectorOutput]) -> list[Candidate]:
 
     That is the template match that noise is least likely to give, or the trigger where no family matches.
     """
-    candidates = [
+    return best_of(candidates_of(findings))
+
+
+def candidates_of(findings: Iterable[DetectorOutput]) -> list[Candidate]:
+    """Every detection in some detectors' outputs."""
+    return [
         Candidate(
             output.detector, hit, output.threshold.value, output.threshold.log_false_alarms_per_day(hit.statistic)
         )
         for output in findings
         for hit in output.hits
     ]
+
+
+def best_of(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those of the candidates that no better one explains, in order of time."""
     kept: list[Candidate] = []
     starts: list[int] = []
     longest = max((c.hit.claim_stop - c.hit.claim_start for c in candidates), default=0)
@@ -56,7 +65,7 @@ def _precedence(candidate: Candidate) -> tuple[int, float, float]:
 
 
 def _explains(better: Candidate, other: Candidate) -> bool:
-    # Two detections from one detector, or from one template bank, are already known to be different events.
     """Whether `other` is the same event as `better`, which has been kept, and so is a duplicate."""
-    same_search = better.detector is other.detector or (better.hit.is_settled and other.hit.is_settled)
+    # Two detections from one detector, or from one template bank, are already known to be different events.
+    same_search = better.detector is other.detector or (better.hit.fitted is not None and other.hit.fitted is not None)
     return not same_search and better.hit.claim_stop > other.hit.claim_start

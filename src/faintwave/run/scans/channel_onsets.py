@@ -15,6 +15,7 @@ from faintwave.events.onsets import tuning
 from faintwave.events.onsets.onset_function import BandPowers
 from faintwave.events.onsets.own_noise import own_log_rates
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
+from faintwave.methods.detectors.presets import Preset
 from faintwave.run.scans.measures import dominant_hz
 
 _SHORT_SHARE = 0.4  # S/N is that of the strongest such share of what is measured.
@@ -38,13 +39,16 @@ def brief_band(band: Band) -> Band | None:
 
 
 def find_onsets(
-    bands: OnsetBands, channel: Channel, events: Sequence[Span], time_scale: float, scales: Sequence[Scale] = SCALES
+    bands: OnsetBands, channel: Channel, events: Sequence[Span], preset: Preset, scales: Sequence[Scale] = SCALES
 ) -> Onsets:
     """The onsets on these time scales. What lies in the spans of known `events` does not count as noise."""
     main, wide, high = bands
-    per_count, unit = in_units(1.0, [channel], main.trace.time_ns(len(main.trace.samples) // 2))
+    time_scale = preset.time_scale
+    per_count, unit = _unit_of(main, channel)
     powers = BandPowers.of(wide.trace, wide.band, time_scale)
-    rows = np.concatenate([_peaks(powers, scale, events) for scale in scales if scale != BRIEF])
+    rows = np.concatenate(
+        [_peaks(powers, scale, events, preset.name == "infrasound") for scale in scales if scale != BRIEF]
+    )
     _measure(rows, main, per_count, SHARP.measured_s * time_scale)
     if high and BRIEF in scales and (band := brief_band(high.band)):
         brief = _peaks(BandPowers.of(high.trace, band, 1.0, BRIEF), BRIEF, events)
@@ -53,7 +57,19 @@ def find_onsets(
     return Onsets(rows[np.lexsort((rows["scale"], rows["time_ns"]))], unit)
 
 
-def _peaks(powers: BandPowers, scale: Scale, events: Sequence[Span]) -> OnsetRows:
+def sharp_onsets(powers: BandPowers, epoch: FilteredEpoch, channel: Channel, preset: Preset) -> OnsetRows:
+    """The sharp onsets in some powers, with their sizes in a channel's samples."""
+    rows = _peaks(powers, SHARP, ())
+    _measure(rows, epoch, _unit_of(epoch, channel)[0], SHARP.measured_s * preset.time_scale)
+    return rows
+
+
+def _unit_of(epoch: FilteredEpoch, channel: Channel) -> tuple[float, str]:
+    """What a count stands for in the middle of an epoch, and in which unit."""
+    return in_units(1.0, [channel], epoch.trace.time_ns(len(epoch.trace.samples) // 2))
+
+
+def _peaks(powers: BandPowers, scale: Scale, events: Sequence[Span], is_microphone: bool = False) -> OnsetRows:
     ticks, rises = powers.peaks(scale)
     ticks = powers.timed(ticks, scale)
     rows = np.zeros(len(ticks), ONSET)
@@ -66,7 +82,9 @@ def _peaks(powers: BandPowers, scale: Scale, events: Sequence[Span]) -> OnsetRow
     ends = ticks + np.rint(durations_s * powers.grid.rate_hz).astype(np.int64) + 2 * window
     days = powers.has_data.sum() * powers.grid.period_ns / DAY
     enough = _ENOUGH_FALLS if scale.is_timed else 1
-    log_rates = own_log_rates(ticks, rises, ends, fall_ticks[is_noise], falls[is_noise], days, enough)
+    log_rates = own_log_rates(
+        ticks, rises, ends, fall_ticks[is_noise], falls[is_noise], days, enough, is_microphone and not scale.is_timed
+    )
     rows["time_ns"], rows["scale"], rows["rise"] = powers.times_ns(ticks), scale.number, rises
     rows["hold_s"], rows["duration_s"] = np.minimum(holds_s, 6e4), np.minimum(durations_s, 6e4)
     rows["log_own_per_day"] = np.clip(log_rates - np.log(scale.share), -690, 690)

@@ -21,6 +21,7 @@ from faintwave.events.picking.stacks import PickedStack
 from faintwave.events.picking.timing import time_onsets
 from faintwave.methods.detectors.base import Subspace
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
+from faintwave.methods.detectors.leftovers import Leftovers
 from faintwave.methods.detectors.presets import Preset
 from faintwave.run.scans.channel_onsets import OnsetBands
 
@@ -38,22 +39,24 @@ class ChannelReader:
     preset: Preset
     bands: OnsetBands
     joined_traces: Sequence[JoinedTrace]
+    leftovers: Leftovers
+    number: int
+    """The channel's place in the leftovers, and in the families' subspaces."""
 
     def readings(
         self,
         onsets: OnsetRows,
         detections: Sequence[Detection],
         subspaces: Mapping[str, Subspace],
-        number: int,
         span: Span,
     ) -> ReadingRows:
-        """The readings in a span. The channel has this `number` among those of the families' subspaces."""
+        """The readings in a span."""
         near = span.padded(round(2 * amplitudes.LONGEST_S * self.preset.time_scale * SECOND))
         detections = [row for row in detections if row.time_ns in near]
         onsets = onsets[(onsets["time_ns"] >= near.start_ns) & (onsets["time_ns"] < near.end_ns)]
         parts = [self._picked(onsets[onsets["rise"] >= _CLEAR_RISE], detections)]
         for name in dict.fromkeys(row.family for row in detections if row.family):
-            parts.append(self._from_stack(subspaces[name], number, [r.time_ns for r in detections if r.family == name]))
+            parts.append(self._from_stack(subspaces[name], [r.time_ns for r in detections if r.family == name]))
         rows = merged(*parts)
         self._measure(rows, self.bands.main, self.preset.time_scale)
         if high := self.bands.high:
@@ -76,12 +79,18 @@ class ChannelReader:
             guesses_ns = np.sort(np.append(guesses_ns, more_ns[is_new]))
         return _timed(guesses_ns, self.bands.wide, scale)
 
-    def _from_stack(self, subspace: Subspace, number: int, times_ns: Sequence[int]) -> ReadingRows:
-        trace = self.bands.main.trace
+    def _from_stack(self, subspace: Subspace, times_ns: Sequence[int]) -> ReadingRows:
+        trace, number = self.bands.main.trace, self.number
         response = self.channel.response_at(times_ns[0])
         stack = _picked_stack(subspace, number, self.preset, trace.grid.rate_hz, response)
         starts = np.array([trace.position(ns) for ns in times_ns]) - subspace.onset + subspace.offsets[number]
-        rows = stack.readings(trace, self.bands.main.whitened()[0], starts, self.preset.time_scale)
+        hits = {match.first: hit for hit, match in self.leftovers.subtracted[number].items()}
+
+        def member(start: int, first: int, length: int) -> FloatArray:
+            hit = hits.get(trace.first + start)
+            return self.leftovers.alone(number, hit, first, length) if hit else trace.cut(first, length)
+
+        rows = stack.readings(trace, member, self.bands.main.whitened()[0], starts, self.preset.time_scale)
         rows["family"] = family_code(subspace.name)
         return rows
 

@@ -3,7 +3,7 @@
 The work is the same wherever and whenever it is done.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,17 +20,20 @@ from faintwave.events.catalog.results import EpochResult, ProgressMark, ScanInfo
 from faintwave.methods.detectors.base import Detector
 from faintwave.methods.detectors.calibrated import DetectorOutput, Searcher
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
+from faintwave.methods.detectors.leftovers import Leftovers
 from faintwave.methods.detectors.subspace import SubspaceDetector
 from faintwave.methods.thresholds.noise import Noise
 from faintwave.run.scans import summaries
-from faintwave.run.scans.best_detection import one_for_each_event
+from faintwave.run.scans.best_detection import Candidate, one_for_each_event
 from faintwave.run.scans.channel_onsets import OnsetBands, brief_band, find_onsets
 from faintwave.run.scans.channel_readings import ChannelReader
 from faintwave.run.scans.detections import detection_of
 from faintwave.run.scans.gain_steps import gain_step_at
+from faintwave.run.scans.living_scans import Bank, FamilyMatching
 from faintwave.run.scans.preprocessing import PreprocessedTrace, Preprocessing
 from faintwave.run.scans.previews import around_readings, previews, snippet, strongest
 from faintwave.run.scans.scan import covered
+from faintwave.run.scans.uncovered_onsets import with_uncovered
 
 _STEP_NS = 5 * SECOND  # Onsets so near to a step in gain are its own.
 
@@ -73,6 +76,21 @@ class MultichannelEpoch:
         return GriddedTrace(traces[0].grid, first, samples)
 
 
+@dataclass(frozen=True, eq=False)
+class EpochDetections:
+    """One detection for each event in an epoch and its margins, and what its matches leave of the samples."""
+
+    rows: list[Detection]
+    events: list[Candidate]
+    """Each one as its detector gave it, with positions in the epoch's trace."""
+    leftovers: Leftovers
+
+    def where(self, is_kept: Callable[[Detection], bool]) -> "EpochDetections":
+        """Only some of the detections."""
+        kept = [number for number, row in enumerate(self.rows) if is_kept(row)]
+        return replace(self, rows=[self.rows[i] for i in kept], events=[self.events[i] for i in kept])
+
+
 @dataclass(frozen=True)
 class ChannelScan:
     """The scan of one channel, or of a multichannel family's channels, with triggers and templates."""
@@ -90,6 +108,23 @@ class ChannelScan:
     """Whether it also gives the readings from which events are located and sized."""
     high: Preprocessing | None = None
     """That for brief onsets, if the samples hold higher frequencies than any detector's band."""
+    matching: FamilyMatching | None = None
+    """How it searches for living families, if it is given any with each epoch."""
+    named_noise: Noise | None = None
+    """For those, the noise in the span that the user named."""
+
+    @property
+    def family_keys(self) -> Sequence[str]:
+        """Its channel, if that has living families."""
+        return self.names if self.matching else ()
+
+    def with_families(self, bank: Bank) -> "ChannelScan":
+        """The scan for an epoch that has these families."""
+        if not self.matching:
+            return self
+        searchers = self.matching.searchers([family.subspace for family in bank[self.names[0]]])
+        own = [Search(self.preprocessing, searcher, [self.named_noise]) for searcher in searchers]
+        return replace(self, searches=[*own, *self.searches])
 
     @property
     def detectors(self) -> list[Detector]:
@@ -104,21 +139,25 @@ class ChannelScan:
     @property
     def onset_bands(self) -> dict[str, Band]:
         """The band of its "usual" onsets, and of its "brief" ones if it has any. Empty if it finds no onsets."""
+        if not self.finds_onsets:
+            return {}
         wide = self.searches[-1].preprocessing
         brief = brief_band((self.high or wide).band)
-        return {"usual": wide.band} | ({"brief": brief} if brief else {}) if self.finds_onsets else {}
+        return {"usual": wide.band} | ({"brief": brief} if brief else {})
 
     @property
     def margin_ns(self) -> int:
         """How much data the filters and detectors need on each side of an epoch."""
-        return max(s.preprocessing.margin_ns(max(d.context)) for s in self.searches for d in s.searcher.detectors)
+        margins_ns = [s.preprocessing.margin_ns(max(d.context)) for s in self.searches for d in s.searcher.detectors]
+        return max([*margins_ns, self.preprocessing.margin_ns(self.matching.context if self.matching else 0)])
 
     def preprocess(self, raw_traces: Mapping[str, Sequence[RawTrace]], epoch: Span) -> MultichannelEpoch:
         """Clean, resample and filter each channel, and estimate its noise, for an epoch with its margins."""
         padded = epoch.padded(self.margin_ns)
         preprocessed = [self.preprocessing.apply(raw_traces.get(name, []), padded) for name in self.names]
         noises = next(
-            (s.named_noises for s in self.searches if s.preprocessing == self.preprocessing), [None] * len(preprocessed)
+            (s.named_noises for s in self.searches if s.preprocessing == self.preprocessing),
+            [self.named_noise] * len(preprocessed),
         )
         return MultichannelEpoch(
             preprocessed, [self.preprocessing.filtered_epoch(*pair) for pair in zip(preprocessed, noises, strict=True)]
@@ -136,35 +175,38 @@ class ChannelScan:
                 findings += [_regridded(found, filtered_epoch.trace, epoch_data.trace) for found in own]
         return findings
 
-    def onsets(self, epoch_data: MultichannelEpoch, detections: Sequence[Detection]) -> Onsets | None:
+    def onsets(self, epoch_data: MultichannelEpoch, found: EpochDetections) -> Onsets | None:
         """The channel's onsets, if the associator wants them."""
         if not self.finds_onsets or not (bands := self._onset_bands(epoch_data, 0)):
             return None
-        matches = [Span(row.time_ns, row.end_ns) for row in detections if row.family]
-        return find_onsets(bands, self.channels[0], matches, self.preprocessing.preset.time_scale)
+        matches = [Span(row.time_ns, row.end_ns) for row in found.rows if row.family]
+        channel, preset = self.channels[0], self.preprocessing.preset
+        onsets = find_onsets(bands, channel, matches, preset)
+        return with_uncovered(onsets, found.leftovers, channel, preset)
 
     def readings(
-        self, epoch_data: MultichannelEpoch, detections: Sequence[Detection], onsets: Onsets | None, span: Span
+        self, epoch_data: MultichannelEpoch, found: EpochDetections, onsets: Onsets | None, span: Span
     ) -> Readings | None:
         """Each channel's readings in a span, if they are wanted."""
         if not self.takes_readings:
             return None
         subspaces = {d.subspace.name: d.subspace for d in self.detectors if isinstance(d, SubspaceDetector)}
-        found, rows = {}, (onsets or NO_ONSETS).rows
+        readings, rows = {}, (onsets or NO_ONSETS).rows
         for channel in self.channels:
             number = self.names.index(channel.id) if len(self.names) > 1 else 0
             if bands := self._onset_bands(epoch_data, number):
                 joined = epoch_data.preprocessed[number].joined_traces
-                reader = ChannelReader(channel, self.preprocessing.preset, bands, joined)
-                own = [row for row in detections if channel.id in row.channels]
-                found[channel.id] = reader.readings(rows, own, subspaces, number, span)
-        return found
+                reader = ChannelReader(channel, self.preprocessing.preset, bands, joined, found.leftovers, number)
+                own = [row for row in found.rows if channel.id in row.channels]
+                readings[channel.id] = reader.readings(rows, own, subspaces, span)
+        return readings
 
     def _onset_bands(self, epoch_data: MultichannelEpoch, number: int) -> OnsetBands | None:
         """One of the channels in each band that onsets need. None if it has too few samples."""
-        main, trigger = epoch_data.filtered_epochs[number], self.searches[-1]
-        if main is None or len(self.names) > 1:
+        main = epoch_data.filtered_epochs[number]
+        if main is None or len(self.names) > 1 or not self.searches:
             return OnsetBands(main, main, None) if main else None
+        trigger = self.searches[-1]
         wide = self._in_band(trigger.preprocessing, epoch_data, *trigger.named_noises) or main
         high = self._in_band(self.high, epoch_data, None) if self.high else wide
         return OnsetBands(main, wide, high if high and brief_band(high.band) else None)
@@ -193,16 +235,16 @@ class ChannelScan:
             return EpochResult(name, mark, coverage, conditions)
         trace, findings = epoch_data.trace, self.search(epoch_data)
         with_margins = self.events(epoch_data, findings)
-        steps = self._gain_steps(epoch_data, [row for _, row in with_margins])
-        with_margins = [(onset, row) for onset, row in with_margins if row.time_ns not in steps]
-        found = [(onset, row) for onset, row in with_margins if row.time_ns in span]
-        onsets, rows = [onset for onset, _ in found], [row for _, row in found]
-        channel_onsets = self.onsets(epoch_data, all_rows := [row for _, row in with_margins])
+        steps = self._gain_steps(epoch_data, with_margins.rows)
+        with_margins = with_margins.where(lambda row: row.time_ns not in steps)
+        found = with_margins.where(lambda row: row.time_ns in span)
+        onsets, rows = [event.hit.onset for event in found.events], found.rows
+        channel_onsets = self.onsets(epoch_data, with_margins)
         for time_ns in steps if channel_onsets else ():
             channel_onsets = channel_onsets and channel_onsets.replaced(
                 Span(time_ns, time_ns).padded(_STEP_NS), Onsets(NO_ONSETS.rows, channel_onsets.unit)
             )
-        readings = self.readings(epoch_data, all_rows, channel_onsets, span)
+        readings = self.readings(epoch_data, with_margins, channel_onsets, span)
         snippets = [self.snippet(row, epoch_data) for row in strongest(rows)]
         if readings and self.finds_onsets and self.channels[0].coordinates:
             name, scale = self.names[0], self.preprocessing.preset.time_scale
@@ -223,10 +265,10 @@ class ChannelScan:
             coverage,
             conditions + usable,
             rows,
-            [_threshold_in_force(found, in_force, noise_rms) for found in findings],
+            [threshold_in_force(output, in_force, noise_rms) for output in findings],
             [*summaries.overview(trace, findings, span, bin_ns), summaries.rsam(trace, span, bin_ns)],
             summaries.excerpt(trace, span, onsets, findings),
-            remarks=[found.statistic.remark for found in findings if found.statistic.remark]
+            remarks=[output.statistic.remark for output in findings if output.statistic.remark]
             + [
                 f"{name}: the level steps up {factor:.2g} times at {brief_time(ns)} and stays, at all frequencies. "
                 "That is taken for a change of gain, and for no event."
@@ -245,19 +287,17 @@ class ChannelScan:
         own, scale = epoch_data.preprocessed[0], self.preprocessing.preset.time_scale
         return {row.time_ns: f for row in rows if not row.family and (f := gain_step_at(own, row.time_ns, scale))}
 
-    def events(self, epoch_data: MultichannelEpoch, findings: Sequence[DetectorOutput]) -> list[tuple[int, Detection]]:
-        """One detection for each event that was detected, with its onset's index in `epoch_data.trace`."""
+    def events(self, epoch_data: MultichannelEpoch, findings: Sequence[DetectorOutput]) -> EpochDetections:
+        """One detection for each event that was detected."""
         trace, by_id = epoch_data.trace, {channel.id: channel for channel in self.channels}
         sensors = [by_id.get(name) or Channel(name, (), (), None) for name in self.names]
-        return [
-            (
-                event.hit.onset,
-                detection_of(
-                    event, trace, sensors, epoch_data.preprocessed, epoch_data.filtered_epochs, self.preprocessing
-                ),
-            )
-            for event in one_for_each_event(findings)
+        events = one_for_each_event(findings)
+        leftovers = Leftovers.of(epoch_data.filtered_epochs, ((event.detector, event.hit) for event in events))
+        rows = [
+            detection_of(each, trace, sensors, epoch_data.preprocessed, leftovers, self.preprocessing)
+            for each in events
         ]
+        return EpochDetections(rows, events, leftovers)
 
     def snippet(self, row: Detection, epoch_data: MultichannelEpoch) -> Snippet:
         """A detection's waveform for the report, from the channel on which it stands out most from the noise."""
@@ -269,7 +309,8 @@ class ChannelScan:
         return max(found, key=lambda pair: pair[0].scale / pair[1] * pair[0].levels.any())[0]
 
 
-def _threshold_in_force(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInForce:
+def threshold_in_force(found: DetectorOutput, span: Span, noise_rms: float) -> ThresholdInForce:
+    """A detector's threshold, as the run keeps it for a span."""
     return ThresholdInForce(
         span,
         found.detector.method,

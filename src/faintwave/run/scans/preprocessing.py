@@ -105,8 +105,11 @@ class Preprocessing:
         """
         if named_noise not in preprocessed.with_noise:
             noise = named_noise or find_noise(preprocessed.trace.samples, self.band, self.grid.rate_hz)
-            made = FilteredEpoch(preprocessed.trace, noise, self.band, preprocessed.unfiltered) if noise else None
-            preprocessed.with_noise[named_noise] = made
+            preprocessed.with_noise[named_noise] = (
+                FilteredEpoch(preprocessed.trace, noise, self.band, preprocessed.unfiltered, bool(named_noise))
+                if noise
+                else None
+            )
         return preprocessed.with_noise[named_noise]
 
     def named_noise(self, source: DataSource, channel: Channel, span: Span | None) -> Noise | None:

@@ -21,6 +21,7 @@ from faintwave.events.catalog.previews import Snippet
 from faintwave.events.catalog.results import BUSIEST, CURVE, DAYTIME, NIGHT, Excerpt, FpsdmaRow, Series
 from faintwave.events.catalog.scales import SHARP
 from faintwave.methods.detectors.calibrated import Searcher
+from faintwave.methods.detectors.leftovers import Leftovers
 from faintwave.methods.separation import monitor
 from faintwave.methods.separation.components import IMPULSIVE, Separation
 from faintwave.run.scans import summaries
@@ -113,11 +114,13 @@ class SeparatedHour:
             if per_day is not None:
                 around_peak = replace(epoch, band=_two_octaves(signal.fpsdma_hz, epoch.band))
                 bands = OnsetBands(epoch, around_peak, None)
-                onsets = find_onsets(bands, self.stations[best], [], preprocessing.preset.time_scale, [SHARP])
+                onsets = find_onsets(bands, self.stations[best], [], preprocessing.preset, [SHARP])
                 found = _confirmed(found, onsets, trace, per_day / len(signals))
             for event in found:
                 if event.hit.onset - latest > self.grid.rate_hz:
-                    row = detection_of(event, trace, [self.stations[best]], [preprocessed], [epoch], preprocessing)
+                    row = detection_of(
+                        event, trace, [self.stations[best]], [preprocessed], Leftovers([epoch], [{}]), preprocessing
+                    )
                     shown = snippet(row, trace, f"{signal.name} at {row.channels[0]}")
                     yield signal.fpsdma_hz, replace(row, family=signal.name), shown
                 latest = event.hit.onset

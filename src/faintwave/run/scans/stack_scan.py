@@ -6,7 +6,7 @@ station.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -22,6 +22,7 @@ from faintwave.events.catalog.network import Vent
 from faintwave.events.catalog.previews import Previews
 from faintwave.events.catalog.results import EpochResult, ProgressMark, ScanInfo
 from faintwave.run.scans.channel_scan import ChannelScan, MultichannelEpoch
+from faintwave.run.scans.living_scans import Bank
 from faintwave.run.scans.measures import measure
 from faintwave.run.scans.previews import snippet, strongest
 from faintwave.run.scans.scan import covered
@@ -59,6 +60,15 @@ class StackScan:
     def margin_ns(self) -> int:
         """The most data that any station's scan needs on each side of an epoch."""
         return max(scan.margin_ns for scan in self.scans)
+
+    @property
+    def family_keys(self) -> Sequence[str]:
+        """Those of its channels that have living families."""
+        return [key for scan in self.scans for key in scan.family_keys]
+
+    def with_families(self, bank: Bank) -> "StackScan":
+        """The scan for an epoch that has these families."""
+        return replace(self, scans=[scan.with_families(bank) for scan in self.scans])
 
     @property
     def _bin_ns(self) -> int:

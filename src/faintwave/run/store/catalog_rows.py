@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 from faintwave.base.sqlite import insert
 from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.channels import split_ids
-from faintwave.events.catalog.detection import FIELDS, to_row
+from faintwave.events.catalog.detection import BEAM_METHODS, FIELDS, to_row
 from faintwave.events.catalog.event import Event, Pick
 from faintwave.events.catalog.identity import EarlierRow, inheritance, known_as
 from faintwave.events.catalog.origin import Origin, Size
 
 NEIGHBOURS_NS = 100 * SECOND
 """Events so far apart may prove to be one, so the rows of a span are made along with their neighbours'."""
-IS_BEAM = "method IN ('fisher', 'hough')"
+IS_BEAM = f"method IN {BEAM_METHODS}"
 _MERGED, _UNSUPPORTED = "It proved to be part of another event.", "Later data did not confirm it."
 _BATCH = 500
 _ORIGIN_AT = len(FIELDS) + 4

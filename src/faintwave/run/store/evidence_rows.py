@@ -12,6 +12,8 @@ from faintwave.data.waveforms.channels import join_ids, split_ids
 from faintwave.events.catalog.evidence import MARGIN_NS, Evidence
 from faintwave.events.catalog.onsets import NO_ONSETS, ONSET, Onsets
 from faintwave.events.catalog.results import USABLE, EpochResult
+from faintwave.methods.detectors.presets import PRESETS
+from faintwave.methods.families.network_families import joint_scan_name
 from faintwave.run.store.event_rows import read_detections
 from faintwave.run.store.packed_columns import packed, unpacked
 
@@ -53,6 +55,9 @@ def read_evidence(database: sqlite3.Connection, core: Span, epoch_ns: int, scans
             query = """SELECT avg(family IS NOT NULL) FROM thresholds
                 WHERE channel = ? AND start_ns >= ? AND start_ns < ?"""
             family_load += database.execute(query, (scan, first_ns, span.end_ns)).fetchone()[0] or 0
+    query = "SELECT 1 FROM thresholds WHERE channel = ? AND start_ns >= ? AND start_ns < ?"
+    for scan in map(joint_scan_name, PRESETS.values()):
+        family_load += bool(database.execute(query, (scan, first_ns, span.end_ns)).fetchone())
     onsets: dict[str, Onsets] = {}
     query = "SELECT channel, unit, columns FROM onsets WHERE epoch_ns >= ? AND epoch_ns < ? ORDER BY epoch_ns"
     for channel, unit, raw in database.execute(query, (first_ns, span.end_ns)):

@@ -1,7 +1,7 @@
-"""Filling the catalog of a run of formats 1 to 4 with the rows and ids that it had.
+"""Bringing the rows of a run of an earlier format forward, with the events and ids that it had.
 
-Those formats stored no catalog. They put an event together as it was read: from the confirmed events, the detections of
-the arrays, and a table of solutions. An id was its time, and a count among the events of that tenth of a second.
+Formats 1 to 4 stored no catalog. They put an event together as it was read: from the confirmed events, the detections
+of the arrays, and a table of solutions. An id was its time, and a count among the events of that tenth of a second.
 """
 
 import heapq
@@ -14,10 +14,12 @@ from operator import attrgetter
 
 from faintwave.base.times import ALL_TIME
 from faintwave.events.catalog.event import BEAM, Event, Pick, id_at
+from faintwave.events.catalog.onsets import ONSET
 from faintwave.events.catalog.origin import Origin, Size
 from faintwave.events.catalog.readings import READING
 from faintwave.run.store import event_rows
 from faintwave.run.store.catalog_rows import add_rows
+from faintwave.run.store.cutout_rows import harvest_scan_name
 
 _BATCH = 5000
 
@@ -29,22 +31,36 @@ def fill_catalog(database: sqlite3.Connection, version: int) -> None:
         add_rows(database, batch)
 
 
-def bring_forward(database: sqlite3.Connection, version: int) -> None:
+def to_format_5(database: sqlite3.Connection, version: int) -> None:
     """Fill the catalog, and give the other rows of a run of this format the form of format 5."""
     fill_catalog(database, version)
     if rules := event_rows.rules_of(database)[0]:
         for event in list(_array_events(database)):
             event_rows.add_event(database, event, event.time_ns // rules.epoch_ns * rules.epoch_ns)
-    database.create_function("with_is_brief", 1, _with_is_brief)
-    database.execute("UPDATE readings SET columns = with_is_brief(columns)")
+    _add_flag_column(database, "readings", READING.itemsize - 1)
     for table in ("solutions", "arrivals"):
         database.execute(f"DROP TABLE {table}")
 
 
-def _with_is_brief(raw: bytes) -> bytes:
-    """Packed readings with one more column, of a zero byte for each."""
-    plain = zlib.decompress(raw)
-    return zlib.compress(plain + bytes(len(plain) // (READING.itemsize - 1)), 1)
+def to_format_6(database: sqlite3.Connection) -> None:
+    """Give the onsets their flag. Epochs that have been scanned count as learned from, so that their rows stay."""
+    _add_flag_column(database, "onsets", ONSET.itemsize - 1)
+    database.execute(
+        """INSERT INTO progress SELECT ? || channel, epoch_ns, start_ns, end_ns, checksums, stamp FROM progress
+        WHERE channel IN (SELECT channel FROM channels) AND instr(channel, ' ') = 0""",
+        (harvest_scan_name(""),),
+    )
+
+
+def _add_flag_column(database: sqlite3.Connection, table: str, row_bytes: int) -> None:
+    """Add a zero byte for each row to a table's packed columns, whose rows have so many bytes."""
+
+    def with_flags(raw: bytes) -> bytes:
+        plain = zlib.decompress(raw)
+        return zlib.compress(plain + bytes(len(plain) // row_bytes), 1)
+
+    database.create_function(f"{table}_with_flags", 1, with_flags)
+    database.execute(f"UPDATE {table} SET columns = {table}_with_flags(columns)")
 
 
 def _with_ids(database: sqlite3.Connection, version: int) -> Iterator[Event]:

@@ -1,6 +1,7 @@
 """Reading the run database, `run.sqlite`."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -34,8 +35,9 @@ from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.separation.alert import HotPeriod
-from faintwave.run.store import catalog_rows, event_rows, evidence_rows, schema
+from faintwave.run.store import catalog_rows, event_rows, evidence_rows, family_rows, schema
 from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
+from faintwave.run.store.family_history import FamilyHistory
 from faintwave.run.store.preview_rows import read_overview, snippet_from, strips_from
 
 FILE_NAME = "run.sqlite"
@@ -118,7 +120,36 @@ class RunDatabase:
         return [ScanInfo(channel, (low, high), rate) for channel, low, high, rate in rows]
 
     def families(self) -> list[Family]:
-        """The families of repeating events that the run detects with, on all channels."""
+        """The run's families of repeating events on all channels, each living one with its latest templates."""
+        with sqlite.translating_errors(self.path):
+            living = self.family_history().latest()
+        return [*living, *(f for f in self.fixed_families() if not living or (len(f.channels) > 1 and not f.slowness))]
+
+    def family_names(self) -> dict[str, str | None]:
+        """Every name that a family has had in the run, each with that into which it has merged."""
+        with sqlite.translating_errors(self.path):
+            return dict.fromkeys(family.name for family in self.fixed_families()) | family_rows.read_names(
+                self._database
+            )
+
+    def family_channels(self) -> dict[str, set[str]]:
+        """For each name that a family has had, the channels of its templates, and of those that merged into it."""
+        names, found = self.family_names(), defaultdict[str, set[str]](set)
+        rows = [(family.name, join_ids(family.channels)) for family in self.fixed_families()]
+        query = "SELECT DISTINCT name, channel FROM family_templates WHERE channel IN (SELECT channel FROM channels)"
+        for name, channels in [*rows, *self._rows(query)]:
+            while name:
+                found[name].update(split_ids(channels))
+                name = names.get(name)
+        return found
+
+    def family_history(self, look_back_ns: int = 0) -> FamilyHistory:
+        """The templates that the run's living families have had."""
+        with sqlite.translating_errors(self.path):
+            return FamilyHistory(self._database, look_back_ns)
+
+    def fixed_families(self) -> list[Family]:
+        """The families that the run was given, or that it learned once for all its data."""
         rows = self._rows("SELECT detector_file FROM families ORDER BY rowid")
         return [family for (raw,) in rows for family in detector_file.from_bytes(raw, str(self.path))]
 
@@ -236,14 +267,22 @@ class RunDatabase:
 
         It is empty for a run of an earlier format that has not been continued, which cannot tell.
         """
-        if next(self._rows("PRAGMA user_version"))[0] < schema.VERSION:
+        if next(self._rows("PRAGMA user_version"))[0] < 5:
             return {}
         query = "SELECT period, sum(revision) FROM revisions WHERE scan = coalesce(?, scan) GROUP BY 1 ORDER BY 1"
         return {period << schema.PERIOD_BITS: revision for period, revision in self._rows(query, scan)}
 
     def description(self) -> list[Any]:
         """All that the run holds about itself, as opposed to its results: it changes when any of that does."""
-        queries = ("meta ORDER BY 1", "notices", "channels ORDER BY 1", "families", "arrays", "hot_periods")
+        queries = (
+            "meta ORDER BY 1",
+            "notices",
+            "channels ORDER BY 1",
+            "families",
+            "family_names",
+            "arrays",
+            "hot_periods",
+        )
         return [row for query in queries for row in self._rows(f"SELECT * FROM {query}")]
 
     def evidence(self, core: Span, epoch_ns: int, scans: Sequence[str]) -> Evidence:

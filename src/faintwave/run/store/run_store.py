@@ -24,7 +24,7 @@ from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.separation.alert import HotPeriod
-from faintwave.run.store import array_rows, catalog_rows, event_rows, evidence_rows
+from faintwave.run.store import array_rows, catalog_rows, cutout_rows, event_rows, evidence_rows
 from faintwave.run.store.preview_rows import replace_previews
 from faintwave.run.store.reading_rows import read_readings, replace_readings
 from faintwave.run.store.run_database import RunDatabase
@@ -76,14 +76,13 @@ class RunStore(RunDatabase):
             plans = [(plan.scan_name, plan.to_json()) for plan in arrays]
             database.executemany("INSERT OR IGNORE INTO arrays VALUES (NULL, ?, ?)", plans)
 
-    def add_families(self, families: Sequence[Family], again_from_ns: int) -> None:
-        """Add new families of one channel, and mark its epochs from `again_from_ns` on to be scanned again."""
-        channels = families[0].channels
-        with self.transaction() as database:
-            self._set_families([*(family for family in self.families() if family.channels == channels), *families])
-            database.execute(
-                "DELETE FROM progress WHERE channel = ? AND epoch_ns >= ?", (join_ids(channels), again_from_ns)
-            )
+    def forget_scans(self, from_ns: Mapping[str, int]) -> None:
+        """Within a transaction, mark each channel's or scan's epochs from a time on as not scanned, and all stacks'."""
+        query = "UPDATE progress SET checksums = x'', stamp = NULL WHERE channel = ? AND epoch_ns >= ?"
+        self._database.executemany(query, from_ns.items())
+        if from_ns:
+            stacks = self._database.execute("SELECT channel FROM channels WHERE channel GLOB 'stack for *'").fetchall()
+            self._database.executemany(query, [(name, min(from_ns.values())) for (name,) in stacks])
 
     def set_meta(self, key: str, value: str) -> None:
         """Store text under this key in the `meta` table, in place of any that is there."""
@@ -98,6 +97,10 @@ class RunStore(RunDatabase):
             arrays = {plan.scan_name: (number, plan) for number, plan in enumerate(self.arrays(), 1)}
             rules = self.confirmation()
             for result in results:
+                if result.harvest:
+                    cutout_rows.replace_harvest(database, result)
+                    self._add_mark(result)
+                    continue
                 for span in result.coverage:
                     self._clear(result, span)
                 self._add(result)
@@ -257,13 +260,17 @@ class RunStore(RunDatabase):
         self._insert("conditions", [(channel, c.span.start_ns, c.span.end_ns, c.kind) for c in conditions])
 
     def _add(self, result: EpochResult) -> None:
-        channel, mark = result.scan, result.mark
+        channel = result.scan
         self._insert("detections", [(*to_row(detection), channel, None) for detection in result.detections])
         self._add_conditions(channel, result.conditions)
         self._insert(
             "thresholds", [(channel, t.span.start_ns, t.span.end_ns, *_threshold_row(t)) for t in result.levels]
         )
         self._insert("overview", [(channel, *_series_row(series)) for series in result.overview])
+        self._add_mark(result)
+
+    def _add_mark(self, result: EpochResult) -> None:
+        channel, mark = result.scan, result.mark
         checksums = np.array(sorted(mark.checksums), "<u4").tobytes()
         self._insert(
             "progress", [(channel, mark.epoch_ns, mark.span.start_ns, mark.span.end_ns, checksums, mark.stamp)]

@@ -10,7 +10,7 @@ from faintwave.base.sqlite import checked_version, translating_errors, upgrade
 from faintwave.run.store import migration
 from faintwave.run.store.catalog_rows import IS_BEAM
 
-VERSION = 5
+VERSION = 6
 PERIOD_BITS = 46
 """A time shifted right by so many bits is its period in the table `revisions`. One lasts about 19.5 hours."""
 _APPLICATION_ID = int.from_bytes(b"fwav")
@@ -189,12 +189,40 @@ ALTER TABLE events ADD COLUMN scale TEXT;
 {"".join(f"DROP TRIGGER events_{change}_{row};" for change, row in _CHANGES)}
 {_noting_revisions("catalog", "''", "time_ns")}
 """
+# {0} is TEMP for a reader of an earlier format, as above.
+_LIVING_FAMILIES = """
+CREATE {0} TABLE family_names (name TEXT PRIMARY KEY, born_ns INTEGER NOT NULL, merged_into TEXT, merged_ns INTEGER);
+CREATE {0} TABLE family_parts (
+    part TEXT NOT NULL, epoch_ns INTEGER NOT NULL, channel TEXT NOT NULL, state TEXT NOT NULL, stacks BLOB NOT NULL,
+    PRIMARY KEY (part, epoch_ns)
+);
+CREATE {0} TABLE family_templates (
+    part TEXT NOT NULL, epoch_ns INTEGER NOT NULL, channel TEXT NOT NULL, name TEXT NOT NULL, since_ns INTEGER NOT NULL,
+    is_awake INTEGER NOT NULL, checksum INTEGER NOT NULL, detector_file BLOB, PRIMARY KEY (part, epoch_ns)
+);
+"""
+_NEW_IN_6 = f"""
+{_LIVING_FAMILIES.format("")}
+CREATE TABLE harvests (
+    epoch_ns INTEGER NOT NULL, channel TEXT NOT NULL, is_learned INTEGER NOT NULL DEFAULT 0, whitening BLOB, rms REAL,
+    noise BLOB, PRIMARY KEY (epoch_ns, channel)
+);
+CREATE TABLE cutouts (
+    channel TEXT NOT NULL, time_ns INTEGER NOT NULL, taken_ns INTEGER, duration INTEGER NOT NULL,
+    strength REAL NOT NULL, scale REAL NOT NULL, follows_ns INTEGER NOT NULL, east_s_m REAL,
+    north_s_m REAL, samples BLOB NOT NULL, PRIMARY KEY (channel, time_ns)
+);
+CREATE INDEX cutouts_by_taking ON cutouts (taken_ns);
+DROP INDEX catalog_beams_by_end;
+CREATE INDEX catalog_beams_by_end ON catalog (end_ns) WHERE {IS_BEAM};
+"""
 _STEPS = (
     _FORMAT_1,
     _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;",
     _NEW_IN_3,
     _NEW_IN_4,
     _NEW_IN_5,
+    _NEW_IN_6,
 )
 """The migrations. The script at index i takes a database from format i to format i + 1."""
 
@@ -211,8 +239,10 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
                 raise InputError(f"{path} holds no run yet. Give the folder that detect wrote.")
             elif version < VERSION:
                 with connection:
-                    connection.executescript(_NEW_IN_2.format("TEMP") * (version < 2) + _CATALOG.format("TEMP"))
-                    migration.fill_catalog(connection, version)
+                    lacking = _NEW_IN_2 * (version < 2) + _CATALOG * (version < 5) + _LIVING_FAMILIES
+                    connection.executescript(lacking.format("TEMP"))
+                    if version < 5:
+                        migration.fill_catalog(connection, version)
         except BaseException:
             connection.close()
             raise
@@ -220,8 +250,10 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
 
 
 def _finish(connection: sqlite3.Connection, version: int) -> None:
-    migration.bring_forward(connection, version)
-    connection.execute("UPDATE generations SET count = 1")
+    if version < 5:
+        migration.to_format_5(connection, version)
+        connection.execute("UPDATE generations SET count = 1")
+    migration.to_format_6(connection)
 
 
 def _open(path: Path | None, writes: bool) -> sqlite3.Connection:

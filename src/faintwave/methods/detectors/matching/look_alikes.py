@@ -1,66 +1,16 @@
-"""Peaks of a match statistic that are no events: ring-downs, and bursts that only share an event's spectrum."""
+"""Peaks of a match statistic that are no events, but bursts that only share an event's spectrum."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from faintwave.base.signal import lane_fft
-from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.fir import dot
 from faintwave.base.signal.lane_fft import in_all_lanes, point, set_point, times
 from faintwave.base.signal.lanes import HALF, LANES, add_product, load, multiply, spread, store
 from faintwave.methods.detectors.matching import tuning
-
-_NO, _YES, _IF_DYING, _IF_HELD = 0, 1, 2, 4
-
-
-def are_codas(
-    samples: FloatArray,
-    peaks: IntArray,
-    heights: FloatArray,
-    length: int,
-    onset: int,
-    passes: Callable[[IntArray, FloatArray], BoolArray],
-) -> BoolArray:
-    """For each peak, whether it is only the coda of the event before it.
-
-    A resonant event's ring-down has the event's own shape. Unlike an event, it brings no rise in power. `passes` tells
-    whether the statistic passes a level in the `length` windows from a first one on, for several of each.
-    """
-    verdicts = _verdicts(samples, peaks, heights, length, onset)
-    codas = verdicts & _YES > 0
-    if len(far := np.flatnonzero(verdicts & _IF_HELD)):
-        codas[far] = passes(peaks[far] - 2 * length, tuning.CODA_HELD_SHARE * heights[far])
-    for i in np.flatnonzero(verdicts & _IF_DYING).tolist():
-        codas[i] |= codas[i - 1]
-    return codas
-
-
-@kernel
-def _verdicts(samples: FloatArray, peaks: IntArray, heights: FloatArray, length: int, onset: int) -> IntArray:
-    verdicts, reach = np.full(len(peaks), _NO), max(1, length // 3)
-    for i in range(1, len(peaks)):
-        earlier, start = peaks[i - 1], peaks[i] + onset
-        lengths = (peaks[i] - earlier) / length
-        before, after = _mean_amplitude(samples, start - reach, reach), _mean_amplitude(samples, start, reach)
-        if lengths > tuning.CODA_LENGTHS or not after < tuning.NEW_EVENT_RISE * before:
-            continue
-        is_near = lengths <= tuning.NEAR_CODA_LENGTHS
-        if is_near and _mean_amplitude(samples, start - 2 * reach, reach) > tuning.NEW_EVENT_RISE * before:
-            verdicts[i] = _IF_DYING  # If the peak before it is a coda, that is still dying away.
-        if heights[i] < heights[i - 1] and after < _mean_amplitude(samples, earlier, length):
-            verdicts[i] |= _YES if is_near else _IF_HELD  # Further on, the match must have held up to there.
-    return verdicts
-
-
-@kernel
-def _mean_amplitude(samples: FloatArray, start: int, count: int) -> float:
-    part, total = samples[max(0, start) : max(1, start + count)], 0.0
-    for t in range(len(part)):
-        total += abs(part[t])
-    return total / len(part)
 
 
 def chance_match_factors(

@@ -1,5 +1,6 @@
 """The detection statistic of one family over one epoch: bounded everywhere, and exact where it may be high."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,13 +9,15 @@ import numpy as np
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.screening import CELL, cell_count
-from faintwave.methods.detectors.matching.look_alikes import are_codas, chance_match_factors
+from faintwave.methods.detectors.matching import tuning
+from faintwave.methods.detectors.matching.look_alikes import chance_match_factors
 from faintwave.methods.detectors.matching.multichannel import MultichannelSamples
 from faintwave.methods.detectors.matching.projector import Projector
 from faintwave.methods.detectors.matching.scorer import MatchScorer, plain_shares
-from faintwave.methods.detectors.matching.windows import MatchWindows
+from faintwave.methods.detectors.matching.windows import MatchWindows, Present
 from faintwave.methods.detectors.subspace import SubspaceDetector
 from faintwave.methods.thresholds.counting import PeakRate
+from faintwave.methods.thresholds.decoys import TailFit
 from faintwave.methods.thresholds.noise_power import NoisePowerDistribution
 
 _WITHIN_A_CELL = np.arange(CELL)
@@ -45,6 +48,8 @@ class MatchStatistic:
     peak_rate: PeakRate
     projector: Projector
     scorer: MatchScorer
+    tail_fit: TailFit | None = None
+    """Once it has been calibrated, how its decoys' peaks thin out."""
     highest: FloatArray = field(init=False)
     """Once peaks have been sought: for each cell, its highest value, or a bound on that which is under their floor."""
     _floor: float = field(default=np.inf, init=False)
@@ -70,8 +75,12 @@ class MatchStatistic:
 
     def of_decoy(self, rows: FloatArray) -> "MatchStatistic":
         """The statistic of other waveforms with the family's spectrum, on the family's scale."""
-        projector = Projector(self.projector.multichannel, self.windows, rows)
+        projector = Projector(self.projector.multichannel, self.windows, rows, rows)
         return MatchStatistic(self.matcher, self.peak_rate, projector, self.scorer)
+
+    def on(self, multichannel: MultichannelSamples) -> "MatchStatistic":
+        """The same statistic of other samples, which have been filtered as these were."""
+        return MatchStatistic(self.matcher, self.peak_rate, self.projector.on(multichannel), self.scorer)
 
     def fit_noise_power(self, events: BoolArray | None) -> NoisePowerDistribution:
         """Fit the distribution of the noise's power to the first window of each cell, but those in `events`."""
@@ -107,13 +116,58 @@ class MatchStatistic:
         return -self.peak_rate.log_per_day(self.scorer.tail.log_chance(values))
 
     def events(self, floor: float) -> Peaks:
-        """The peaks above `floor` that are no codas, each lowered by what its residual's spectrum gives by chance."""
+        """The peaks above `floor`, each lowered by what its residual's spectrum gives by chance."""
         peaks = self.peaks(floor)
-        if len(peaks.starts) > 1:
-            peaks = peaks.where(~self._are_codas(peaks))
-        return (
-            peaks._replace(values=self._discounted(peaks)) if self.scorer.noise_power and len(peaks.starts) else peaks
-        )
+        if not self.scorer.noise_power or not len(peaks.starts):
+            return peaks
+        windows, numbers, values = self.windows, self.windows.sets_at(peaks.starts), peaks.values.copy()
+        for number in set(numbers.tolist()):
+            present, own = windows.channel_sets[number], numbers == number
+            samples = self.projector.multichannel.samples
+            values[own] = self._discounted(values[own], samples, windows.starts(present), peaks.starts[own], present)
+        return peaks._replace(values=values)
+
+    def power_left(self, peaks: Peaks) -> FloatArray:
+        """For each peak, the mean power that the subspace leaves in its window, over the noise's."""
+        samples, within = self.projector.multichannel.samples, np.arange(self.windows.length)
+        own = self.windows.starts(self.windows.usual)
+        windows = [
+            samples[channel].take(peaks.starts[:, None] + offset + within, mode="clip") for channel, offset in own
+        ]
+        return np.asarray(np.square(windows).mean(axis=(0, 2)) * (1 - peaks.shares))
+
+    def are_upright(self, starts: IntArray) -> BoolArray:
+        """For each window, whether the first basis vector fits best the right way up, at any start nearby."""
+        samples, windows, reach = self.projector.multichannel.samples, self.windows, self.matcher.nearest // 2
+        places = starts[:, None] + np.arange(-reach, windows.length + reach)
+        products = np.zeros((len(starts), 2 * reach + 1))
+        for (channel, offset), row in zip(
+            windows.starts(windows.usual), self.projector.basis(windows.usual)[0], strict=True
+        ):
+            wide = np.nan_to_num(samples[channel].take(places + offset, mode="clip"))
+            products += np.lib.stride_tricks.sliding_window_view(wide, windows.length, axis=1) @ row
+        return np.asarray(products.max(axis=1) > -products.min(axis=1))
+
+    def in_calm_terms(self, value: float, power_left: float) -> float:
+        """The value that is as rare in calm noise as this one is in a window with so much power left."""
+        if not (self.tail_fit and self.tail_fit.in_gusts) or power_left < tuning.CALM_POWER:
+            return value
+        log_per_day = self.tail_fit.in_gusts.log_per_day(float(self.surprise(np.array([value]))[0]))
+        return min(value, self.level(self.tail_fit.surprise(math.exp(max(-690.0, log_per_day)))))
+
+    def of_window(self, window: FloatArray, present: Present) -> tuple[float, float]:
+        """The value that `events` would give a window with these samples, and the plain share of its energy.
+
+        The window has a row for each channel that has data.
+        """
+        basis = self.projector.basis(present)
+        weights = basis.reshape(len(basis), -1) @ window.ravel()
+        inside, total = (np.array([np.vdot(each, each)], np.float32) for each in (weights, window))
+        values = self.scorer.of(inside, total, present)
+        if self.scorer.noise_power:
+            starts = np.column_stack((np.arange(len(window)), np.zeros(len(window), np.int64)))
+            values = self._discounted(values, window, starts, np.zeros(1, np.int64), present)
+        return float(values[0]), float(plain_shares(inside, total)[0])
 
     def _in_cells(self, cells: IntArray) -> tuple[FloatArray, FloatArray]:
         """The statistic, and the plain share of energy, of each window of these cells."""
@@ -130,32 +184,13 @@ class MatchStatistic:
                 values[own], shares[own] = self.scorer.of(inside, total, present), plain_shares(inside, total)
         return values.ravel(), shares.ravel()
 
-    def _discounted(self, peaks: Peaks) -> FloatArray:
-        windows, numbers, factors = self.windows, self.windows.sets_at(peaks.starts), np.ones(len(peaks.starts))
-        for number in set(numbers.tolist()):
-            present, own = windows.channel_sets[number], numbers == number
-            degrees = self.scorer.projector.degrees(present)
-            factors[own] = chance_match_factors(
-                self.projector.multichannel.samples,
-                self.projector.basis(present),
-                windows.starts(present),
-                peaks.starts[own],
-                degrees.inside * degrees.inside_unit / windows.length / sum(present),
-            )
-        return np.asarray(1 - (1 - peaks.values) ** (1 / factors), np.float32)
-
-    def _are_codas(self, peaks: Peaks) -> BoolArray:
-        """The test is on the channel that shows the family best in this epoch's noise, which may not be its loudest."""
-        windows, best, onset = self.windows, 0, self.matcher.subspace.onset
-        if len(windows.offsets) > 1:
-            best, onset = int(np.argmax((self.scorer.projector.rows[0] ** 2).sum(axis=1))), windows.length // 10
-        samples = self.projector.multichannel.samples[best, windows.offsets[best] :]
-        return are_codas(samples, peaks.starts, peaks.values, windows.length, onset, self._passes)
-
-    def _passes(self, firsts: IntArray, levels: FloatArray) -> BoolArray:
-        """Whether the statistic passes each level in the template's length of windows from each of `firsts` on."""
-        which, cells = _cells_above(self.highest, firsts, levels, self.windows.length)
-        return _any_above(self._in_cells(cells)[0], which, cells, firsts, levels, self.windows.length)
+    def _discounted(
+        self, values: FloatArray, samples: FloatArray, starts: IntArray, positions: IntArray, present: Present
+    ) -> FloatArray:
+        degrees = self.scorer.projector.degrees(present)
+        in_noise = degrees.inside * degrees.inside_unit / self.windows.length / sum(present)
+        factors = chance_match_factors(samples, self.projector.basis(present), starts, positions, in_noise)
+        return np.asarray(1 - (1 - values) ** (1 / factors), np.float32)
 
 
 @kernel
@@ -192,26 +227,3 @@ def _peaks_in_cells(
                 break
             step += 1
     return starts[:found], heights[0, :found], heights[1, :found]
-
-
-@kernel
-def _cells_above(highest: FloatArray, firsts: IntArray, levels: FloatArray, length: int) -> tuple[IntArray, IntArray]:
-    """Each cell that may pass the level of a range of windows that it overlaps, after the number of that range."""
-    found, count = np.empty((2, len(firsts) * (length // CELL + 2)), np.int64), 0
-    for i, first in enumerate(firsts):
-        for cell in range(max(0, first // CELL), (first + length - 1) // CELL + 1):
-            if highest[cell] > levels[i]:
-                found[0, count], found[1, count] = i, cell
-                count += 1
-    return found[0, :count], found[1, :count]
-
-
-@kernel
-def _any_above(
-    values: FloatArray, which: IntArray, cells: IntArray, firsts: IntArray, levels: FloatArray, length: int
-) -> BoolArray:
-    out = np.zeros(len(firsts), np.bool_)
-    for number, i in enumerate(which):
-        for t in range(CELL):
-            out[i] |= values[number * CELL + t] > levels[i] and 0 <= cells[number] * CELL + t - firsts[i] < length
-    return out

@@ -25,10 +25,11 @@ class MultichannelSamples:
 
     samples: FloatArray
     filters: FloatArray
-    """For each channel, the taps that turn its band-passed samples into these, up to a common factor."""
+    """For each channel, the taps that turn its band-passed samples into these, but for the common factor `gain`."""
+    gain: float
     noises: Sequence[Noise | None]
     _spectra: dict[int, BlockSpectra] = field(default_factory=dict)
-    _windows: dict[tuple[int, tuple[int, ...]], MatchWindows] = field(default_factory=dict)
+    _windows: dict[tuple[int, tuple[int, ...], Present], MatchWindows] = field(default_factory=dict)
     _lags: dict[tuple[Present, int], FloatArray] = field(default_factory=dict)
 
     @classmethod
@@ -48,16 +49,23 @@ class MultichannelSamples:
         table = np.zeros((len(filters), max(map(len, filters))))
         for row, taps in zip(table, filters, strict=True):
             row[: len(taps)] = taps
-        return cls(samples, table / abs(table).max(), noises)
+        return cls(samples, table / abs(table).max(), float(abs(table).max()), noises)
 
-    def windows(self, length: int, offsets: tuple[int, ...]) -> MatchWindows:
-        """The sliding windows of templates with this length and these offsets."""
-        if (length, offsets) not in self._windows:
+    def with_samples(self, samples: FloatArray) -> "MultichannelSamples":
+        """Other samples with the same filters and noise."""
+        return MultichannelSamples(
+            np.ascontiguousarray(samples), self.filters, self.gain, self.noises, _lags=self._lags
+        )
+
+    def windows(self, length: int, offsets: tuple[int, ...], used: Present) -> MatchWindows:
+        """The sliding windows of templates with this length and these offsets, on the channels that they use."""
+        if (length, offsets, used) not in self._windows:
             size = BlockSpectra.size_for(length + max(offsets))
             if size not in self._spectra:
                 self._spectra[size] = BlockSpectra.of(self.samples, size)
-            self._windows[length, offsets] = MatchWindows.of(self._gapless, self._spectra[size], length, offsets)
-        return self._windows[length, offsets]
+            gapless = [runs if is_used else runs[:0] for runs, is_used in zip(self._gapless, used, strict=True)]
+            self._windows[length, offsets, used] = MatchWindows.of(gapless, self._spectra[size], length, offsets)
+        return self._windows[length, offsets, used]
 
     def lags(self, present: Present, length: int) -> FloatArray:
         """The noise's autocovariance at the first `length` lags, with a row for each channel that has data."""

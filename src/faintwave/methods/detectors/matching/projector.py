@@ -1,6 +1,6 @@
 """Projecting the windows of a multichannel epoch onto a family's subspace."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +22,39 @@ class Projector:
     windows: MatchWindows
     rows: FloatArray
     """Waveforms that span the subspace, by row, channel and sample. They are filtered as the data were."""
+    band_passed: FloatArray
+    """The same waveforms before that."""
+    _inverses: dict[Present, FloatArray] = field(default_factory=dict)
     _bases: dict[Present, FloatArray] = field(default_factory=dict)
     _degrees: dict[Present, DegreesOfFreedom] = field(default_factory=dict)
 
     @classmethod
     def of(cls, multichannel: MultichannelSamples, rows: FloatArray, offsets: tuple[int, ...]) -> "Projector":
         """The projector for basis vectors (by row, channel and sample), which it filters as the data were."""
-        return cls(multichannel, multichannel.windows(rows.shape[2], offsets), multichannel.filtered(rows))
+        return cls(
+            multichannel, multichannel.windows(rows.shape[2], offsets, _used(rows)), multichannel.filtered(rows), rows
+        )
+
+    def on(self, multichannel: MultichannelSamples) -> "Projector":
+        """The same projector for other samples, which have been filtered as these were."""
+        windows = multichannel.windows(self.windows.length, self.windows.offsets, _used(self.band_passed))
+        return replace(self, multichannel=multichannel, windows=windows)
+
+    @cached_property
+    def for_subtracting(self) -> "Projector":
+        """The projector whose subspace also holds the first waveform's slope, and so fits events between samples."""
+        slope = np.gradient(self.band_passed[:1], axis=2)
+        return Projector.of(self.multichannel, np.concatenate((self.band_passed, slope)), self.windows.offsets)
+
+    def unfiltered(self, waveform: FloatArray, present: Present) -> FloatArray:
+        """A waveform in the subspace as it was before whitening and scaling, with a row for each channel.
+
+        `waveform` has rows only for the channels in `present`.
+        """
+        if present not in self._inverses:
+            self._inverses[present] = np.linalg.pinv(self.rows[:, np.array(present)].reshape(len(self.rows), -1), 1e-6)
+        weights = waveform.ravel() @ self._inverses[present] / self.multichannel.gain
+        return np.asarray(weights @ self.band_passed.reshape(len(self.rows), -1)).reshape(self.rows.shape[1:])
 
     def basis(self, present: Present) -> FloatArray:
         """The basis made orthonormal over the channels that have data, indexed by row, channel and sample."""
@@ -56,6 +82,11 @@ class Projector:
             lags = self.multichannel.lags(present, self.windows.length)
             self._degrees[present] = DegreesOfFreedom(*_degrees(self.basis(present), lags))
         return self._degrees[present]
+
+
+def _used(rows: FloatArray) -> Present:
+    """The channels on which any of the waveforms is not zero. Families that share a search need not share them all."""
+    return tuple(map(bool, np.any(rows, axis=0).any(axis=1))) if rows.shape[1] > 1 else (True,)
 
 
 @kernel

@@ -6,9 +6,9 @@ import numpy as np
 
 from faintwave.base.signal.arrays import BoolArray, FloatArray
 from faintwave.base.signal.compiled import kernel
-from faintwave.methods.detectors.base import Hit
 from faintwave.methods.detectors.matching import tuning
 from faintwave.methods.detectors.matching.match_statistic import MatchStatistic
+from faintwave.methods.detectors.matching.multichannel import MultichannelSamples
 from faintwave.methods.thresholds.noise_power import NoisePowerDistribution
 
 
@@ -19,25 +19,28 @@ def like_spectra(statistics: Sequence[MatchStatistic]) -> list[list[int]]:
     return [part.tolist() for part in np.array_split(order, count)]
 
 
-def doubtful(statistics: Sequence[MatchStatistic], matches: Sequence[Sequence[Hit]]) -> list[int]:
+def doubtful(statistics: Sequence[MatchStatistic], thresholds: Sequence[float]) -> list[int]:
     """The few families that share their decoys and have the most doubtful matches. They get decoys of their own too."""
     if len(statistics) <= tuning.FEWEST_GROUPS:
         return []
-    counts = {
-        number: sum(hit.statistic < statistic.level(tuning.DOUBTFUL_MATCH) for hit in hits)
-        for number, (statistic, hits) in enumerate(zip(statistics, matches, strict=True))
-        if hits
-    }
+    counts = {}
+    for number, (statistic, threshold) in enumerate(zip(statistics, thresholds, strict=True)):
+        if len(values := statistic.events(threshold).values):
+            counts[number] = int(np.sum((values > threshold) & (values < statistic.level(tuning.DOUBTFUL_MATCH))))
     most = max(tuning.FEWEST_GROUPS, len(statistics) // tuning.FAMILIES_A_GROUP)
     return sorted(filter(counts.get, counts), key=lambda number: -counts[number])[:most]
 
 
 def adapted(
-    statistics: Sequence[MatchStatistic], groups: Sequence[Sequence[int]], events: BoolArray | None
+    statistics: Sequence[MatchStatistic],
+    groups: Sequence[Sequence[int]],
+    events: BoolArray | None,
+    left: MultichannelSamples | None,
 ) -> list[MatchStatistic]:
     """The statistics, adapted to the distribution of the noise's power outside the cells marked in `events`.
 
-    It is fitted once for the families of a group that have one length and about the same degrees of freedom.
+    It is fitted once for the families of a group that have one length and about the same degrees of freedom. The
+    samples are `left`, if that is given, and else the statistics' own.
     """
     done = list(statistics)
     for group in groups:
@@ -46,7 +49,7 @@ def adapted(
             windows = (statistic := statistics[number]).windows
             own, degrees = fits.setdefault(windows.length, []), statistic.projector.degrees(windows.usual)
             if not (noise_power := next((fit for fit in own if fit.degrees.are_like(degrees)), None)):
-                own.append(noise_power := statistic.fit_noise_power(events))
+                own.append(noise_power := (statistic.on(left) if left else statistic).fit_noise_power(events))
             done[number] = statistic.scored_with(noise_power)
     return done
 

@@ -61,6 +61,16 @@ class MatchWindows:
         """The number of windows in which any channel has gap-free data."""
         return int(np.diff(self.edges) @ (self.set_numbers[1:-1] != NO_CHANNELS))
 
+    @property
+    def reach(self) -> int:
+        """The samples from a window's start to the end of its last channel's part."""
+        return self.length + max(self.offsets)
+
+    def alike_around(self, position: int, reach: int) -> tuple[int, int]:
+        """The start and stop of the windows within `reach` of one, that have data on the same channels as it."""
+        place = int(self.edges.searchsorted(position, "right"))
+        return max(int(self.edges[place - 1]), position - reach), min(int(self.edges[place]), position + reach + 1)
+
     def sets_at(self, positions: IntArray) -> IntArray:
         """For each window, the index in `channel_sets` of its gap-free channels, or `NO_CHANNELS`."""
         return self.set_numbers[self.edges.searchsorted(positions, "right")]
