@@ -1,5 +1,6 @@
 """A month in which a hundred families are born, a day at a time: each day's cost, the names, and the false rows."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -21,15 +22,17 @@ def main():
         data.mkdir()
         for day in range(DAYS):
             lives.trace(24 * day, 24 * day + 24).write(data / f"{day:02}.mseed")
-            command = Command("detect", data, "-o", run, "--workers", 1)
-            costs.append((command.wait(), max(command.memory_mb), (run / "run.sqlite").stat().st_size / 1e6))
+            before_s, command = sum(os.times()[2:4]), Command("detect", data, "-o", run, "--workers", 1)
+            command.wait()
+            size_mb = (run / "run.sqlite").stat().st_size / 1e6
+            costs.append((sum(os.times()[2:4]) - before_s, max(command.memory_mb), size_mb))
         table = faintwave.Catalog.open(run).to_pandas()
     rows = [
         (f"{first + 1} to {first + 5}", f"{seconds:.1f} s", f"{memory_mb:.0f} MB", f"{costs[first + 4][2]:.0f} MB")
         for first in range(0, DAYS, 5)
         for seconds, memory_mb, _ in [np.median(costs[first : first + 5], axis=0)]
     ]
-    print_table(["Days", "Time for a day", "Peak memory", "`run.sqlite`"], rows)
+    print_table(["Days", "Processor time for a day", "Peak memory", "`run.sqlite`"], rows)
     sources = lives.sources_of(table)
     names = table[sources >= 0].groupby(sources[sources >= 0]).family
     figures = {

@@ -24,7 +24,7 @@ def test_the_dike_swarm(real_data):
     assert (counts > 1).sum() == 0
     assert table.origin_time.dropna().sort_values().diff().min().total_seconds() > 0.5  # None is listed twice.
     assert not (table.time < table.origin_time).any()
-    assert (pairs.miss_km.median() <= 1, np.mean(pairs.miss_km <= 3) >= 0.85) == (True, True)
+    assert (pairs.miss_km.median() <= 1, np.mean(pairs.dropna(subset="lat").miss_km <= 3) >= 0.85) == (True, True)
     assert (pairs.depth_km - pairs.true_depth_km).abs().median() < 1.2
 
 

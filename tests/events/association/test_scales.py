@@ -51,8 +51,9 @@ def test_triggered_windows_of_all_classes_at_montserrat(real_data):
     folder, days = real_data / "montserrat-classes", ("1996-10-25", "1997-04-07", "1997-04-08")
     labels = pandas.read_csv(folder / "labels.csv", parse_dates=["time", "end"])
     labels = labels[labels.time.dt.strftime("%F").isin(days)]
-    times = faintwave.detect([folder / f"{day}.mseed" for day in days]).to_pandas().time
+    table = faintwave.detect([folder / f"{day}.mseed" for day in days]).to_pandas()
+    times = table.time[table.stations > 1]  # A short burst of high frequency repeats at MBGB alone, and is no label's.
     counts = np.array([times.between(row.time, row.end).sum() for row in labels.itertuples()])
     assert labels["class"].nunique() == 5
     assert np.mean(counts > 0) >= 0.9
-    assert np.mean(counts > 1) < 0.2
+    assert np.mean(counts > 1) < 0.1

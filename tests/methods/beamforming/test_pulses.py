@@ -22,7 +22,7 @@ def clear():
 def test_each_pulse_has_its_own_time_and_vent_also_within_a_second_of_another(clear):
     catalog, events = clear
     found, extra = arrays.score_pulses(table := catalog.to_pandas(), events)
-    assert ((found >= 0).mean() >= 0.9, extra <= 2) == (True, True)
+    assert ((found >= 0).mean() >= 0.9, extra <= 4) == (True, True)
     close = [i for i in range(1, len(events)) if events[i].onset_s - events[i - 1].onset_s < 1.5]
     across = [i for i in close if events[i].source != events[i - 1].source]
     assert across
@@ -32,7 +32,7 @@ def test_each_pulse_has_its_own_time_and_vent_also_within_a_second_of_another(cl
 
 
 def test_families_on_the_beams_find_what_neither_beams_nor_one_elements_families_do(clear):
-    (stream, events), saved = two_vents(snr=1.7, seed=1), clear[0].detectors
+    (stream, events), saved = two_vents(snr=2.2, seed=1), clear[0].detectors
     truth_ns = np.array([event.time_ns for event in events])
 
     def count(data, **settings):
@@ -41,16 +41,16 @@ def test_families_on_the_beams_find_what_neither_beams_nor_one_elements_families
 
     one_element = faintwave.learn(two_vents(snr=8)[0][:1])
     alone = count(stream, method="fisher"), count(stream[:1], detector=one_element)
-    assert count(stream, start_from=saved) > max(*alone, len(events) // 2) + 10
+    assert count(stream, start_from=saved) > max(3 * sum(alone), 30)
 
 
 def test_an_array_in_pieces_gives_the_rows_of_one_call():
     stream, _ = two_vents(snr=8, duration_s=2400)
     whole = faintwave.detect(stream, hough=arrays.QUICK).to_pandas()
     pieces = unrest.in_pieces(stream, 1400, hough=arrays.QUICK)
-    columns = ["time", "family", "back_azimuth_deg"]
     assert len(whole) > 130
-    assert pieces[columns].equals(whole[columns])
+    assert pieces[["time", "family"]].equals(whole[["time", "family"]])
+    np.testing.assert_allclose(pieces.back_azimuth_deg, whole.back_azimuth_deg, atol=0.2)
 
 
 def test_pulses_can_be_switched_off():

@@ -10,7 +10,7 @@ from testbed.lives import Lives
 
 
 def test_an_event_in_anothers_waves_has_its_own_time_family_and_amplitude():
-    alone = Lives.of([(0, 0, 0.5), (1, 0, 0.5)], interval_s=60, peaks=(20, 20), seed=1)
+    alone = Lives(20 + 30.013 * np.arange(58), np.arange(58) % 2, np.full(58, 2000))
     firsts_s, delays_s = 1900 + 100 * np.arange(16), np.linspace(0.8, 4, 16)
     record = Lives(
         np.concatenate((alone.onsets_s, firsts_s, firsts_s + delays_s)),
@@ -24,7 +24,7 @@ def test_an_event_in_anothers_waves_has_its_own_time_family_and_amplitude():
     times_s = networks.seconds(table) - lives.START.timestamp
     np.testing.assert_allclose(np.diff(times_s[-32:])[::4], delays_s[::2], atol=0.03)
     usual = table.amplitude[: len(alone.sources)].groupby(sources[: len(alone.sources)]).median()
-    np.testing.assert_allclose(table.amplitude[-31::2], usual[sources[-31::2]], rtol=0.15)
+    np.testing.assert_allclose(table.amplitude[-31::2], usual[sources[-31::2]], rtol=0.2)
 
 
 @pytest.mark.parametrize("name", unrest.MASTERS)

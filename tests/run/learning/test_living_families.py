@@ -73,7 +73,7 @@ def test_a_detector_sees_its_own_families_alone_and_says_so(tmp_path, caplog):
     first = faintwave.learn(TWO_SOURCES.trace(0, 1))
     catalog = faintwave.detect(TWO_SOURCES.trace(1, 2), detector=first)
     assert names_by_source(TWO_SOURCES, catalog.to_pandas()) == {0: ["F1"]}
-    np.testing.assert_array_equal(catalog.detectors[0].basis, first[0].basis)
+    np.testing.assert_array_equal(catalog.detectors[0].stack[0].data, first[0].stack[0].data)
     assert "give the file with --start-from" in caplog.text
 
 

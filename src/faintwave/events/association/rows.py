@@ -1,8 +1,9 @@
 """Making an accepted event's row: a pick for each channel, the first arrival, and the size at the clearest channel."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ from faintwave.events.catalog.scales import BRIEF, SCALES, SHARP
 _MANY_PICKS, _LONE_LEAD_S = 5, 1.5
 _SAME_ARRIVAL_S = 1.0  # Within this of an onset, a detector's time replaces the onset's.
 _CLEAR_DB = 12.0  # The S/N from which noise hardly moves a frequency.
+_FEWEST_OUTVOTING, _VOTES_A_MATCH = 3, 2  # Witnesses with no match that deny a family: in all, and for each match.
 _SAME_PEAK = 0.9  # A later event with this share of an arrival's amplitude may be what was measured.
 
 
@@ -66,7 +68,8 @@ class RowMaker:
         detected = self._detected(explained, grounds, reach)
         matches = [arrivals.detection(index) for index in detected if rows["seen_by"][index] == BY_MATCH]
         matches.sort(key=lambda row: row.false_alarms_per_day or 0)
-        family = Counter(row.family for row in matches).most_common(1)[0][0] if matches else None
+        names = (name for name, _ in Counter(row.family for row in matches).most_common())
+        family = next((name for name in names if best.evidence == FAMILY or self._is_member(name, explained)), None)
         picks = self._picks(firsts, detected, reach)
         clear = {witness for witness, index in firsts.items() if any(index in each.clear for each in proposals)}
         time_ns = self._first_arrival_ns(picks, clear, family)
@@ -95,6 +98,25 @@ class RowMaker:
         is_flagged = event.stations == 1, family in self.plan.periodic, size and not size.is_own
         flags = zip((ONE_STATION, PERIODIC, OVERLAPPED), is_flagged, strict=True)
         return replace(event, flags=tuple(flag for flag, applies in flags if applies))
+
+    def _is_member(self, family: str | None, explained: IntArray) -> bool:
+        """Whether a family matches an event on enough of the witnesses that know the family and see the event clearly.
+
+        Among many channels, a loud stranger will fit one or two templates by chance.
+        """
+        rows, known = self.arrivals.rows, self._matches_of[family]
+        clear = explained[(rows["seen_by"][explained] == BY_ONSET) & self.arrivals.is_clear[explained]]
+        matching = set(rows["witness"][np.intersect1d(known, explained)].tolist())
+        others = set(np.intersect1d(rows["witness"][clear], rows["witness"][known]).tolist()) - matching
+        return len(others) < max(_FEWEST_OUTVOTING, _VOTES_A_MATCH * len(matching))
+
+    @cached_property
+    def _matches_of(self) -> dict[str | None, list[int]]:
+        """The arrivals of each family's matches."""
+        found = defaultdict[str | None, list[int]](list)
+        for index in np.flatnonzero(self.arrivals.rows["seen_by"] == BY_MATCH).tolist():
+            found[self.arrivals.detection(index).family].append(index)
+        return found
 
     def _detected(self, explained: IntArray, grounds: IntArray, reach: Reach) -> list[int]:
         """One arrival of each detection that is of the event's waves and not of its coda: matches first, by time.

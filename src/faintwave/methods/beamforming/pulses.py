@@ -216,13 +216,14 @@ class PulseSearch:
             start, stop = max(0, start), min(len(self.wavefield), stop)
             if stop - start > self.rules.short:
                 power = self.wavefield.beam(burst.slowness, burst.used, start, stop).astype(float) ** 2
-                is_between = np.ones(len(power), bool)
+                is_hidden, is_arrival = np.zeros((2, len(power)), bool)
                 for other in self._around(start, stop):
                     own = slice(max(0, other.start - start), max(0, other.stop - start))
                     if other not in pulses and self.are_aligned(other.slowness, burst.slowness):
-                        power[own] = np.mean(other.waveform**2)
+                        power[own], is_arrival[own] = np.mean(other.waveform**2), True
                     else:
-                        is_between[own] = False
+                        is_hidden[own] = True
+                is_between = is_arrival | ~is_hidden
                 sides.append(float(power[is_between].mean()) if is_between.any() else 0.0)
         return max(sides)
 

@@ -179,8 +179,12 @@ class FamilyBuilder:
         if rule == "increment":
             return vectors[: dimension.by_increment(captured, self.settings.increment)], "by the energy's increment"
         if len(templates) > 1 and not self.setup.published:
-            captured = dimension.held_out_energy(templates, len(vectors), tuning.DESIGN_QUANTILE)
-        best = dimension.by_probability(captured, effective, self._false_alarm_probability)
+            for quantile in tuning.DESIGN_QUANTILES:
+                captured = dimension.held_out_energy(templates, len(vectors), quantile)
+                if dimension.can_pass(captured, effective, self._false_alarm_probability):
+                    break
+        least_gain = 0.0 if self.setup.published else tuning.WORTH_A_DIMENSION
+        best = dimension.by_probability(captured, effective, self._false_alarm_probability, least_gain)
         return vectors[:best], "by detection probability"
 
 

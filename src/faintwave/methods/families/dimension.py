@@ -50,13 +50,25 @@ def by_increment(mean_captured: FloatArray, least: float) -> int:
     return int(np.argmax(np.append(np.diff(mean_captured), 0) < least)) + 1
 
 
-def by_probability(mean_captured: FloatArray, effective_dimension: float, false_alarm_probability: float) -> int:
+def can_pass(captured: FloatArray, effective_dimension: float, false_alarm_probability: float) -> bool:
+    """Whether an event of which so much is captured would pass in some dimension, if it were loud enough."""
+    return bool((captured > _thresholds(len(captured), effective_dimension, false_alarm_probability)).any())
+
+
+def _thresholds(most: int, effective_dimension: float, false_alarm_probability: float) -> list[float]:
+    return [paper.subspace_threshold(false_alarm_probability, d, effective_dimension) for d in range(1, most + 1)]
+
+
+def by_probability(
+    mean_captured: FloatArray, effective_dimension: float, false_alarm_probability: float, least_gain: float = 0.0
+) -> int:
     """The dimension with the greatest detection probability (equation 16) for the weakest events in reach.
 
-    Those are the events at the lowest S/N at which some dimension detects nine in ten.
+    Those are the events at the lowest S/N at which some dimension detects nine in ten. A lower dimension is preferred
+    if its probability is within `least_gain` of the best.
     """
     dimensions = range(1, len(mean_captured) + 1)
-    thresholds = [paper.subspace_threshold(false_alarm_probability, d, effective_dimension) for d in dimensions]
+    thresholds = _thresholds(len(mean_captured), effective_dimension, false_alarm_probability)
 
     def chances(snr: float) -> list[float]:
         return [
@@ -66,5 +78,6 @@ def by_probability(mean_captured: FloatArray, effective_dimension: float, false_
 
     lowest = bisect_left(_SNRS.tolist(), tuning.DESIGN_PROBABILITY, key=lambda snr: max(chances(snr)))
     if lowest < len(_SNRS):
-        return int(np.argmax(chances(_SNRS[lowest]))) + 1
+        found = np.array(chances(_SNRS[lowest]))
+        return int(np.argmax(found >= found.max() - least_gain)) + 1
     return int(np.argmax(mean_captured - np.array(thresholds))) + 1

@@ -57,8 +57,11 @@ MOST_CHOSEN_DIMENSIONS = 12
 
 FOLDS = 5
 """The number of folds in the cross-validation that tells captured signal from captured noise."""
-DESIGN_QUANTILE = 0.1
-"""The dimension is chosen for a member that the basis fits worse than all but this share: such are missed first."""
+DESIGN_QUANTILES = 0.1, 0.2, 0.35, 0.5
+"""The dimension is chosen for a member that the basis fits worse than all but the first share: such are missed
+first. If that one would be missed however loud, the next share is taken."""
+WORTH_A_DIMENSION = 0.02
+"""More dimensions must add so much to the probability. Each costs time, and makes the family more like its decoys."""
 DESIGN_PROBABILITY = 0.9
 """The dimension is chosen for the weakest events that can be detected with this probability."""
 
