@@ -56,6 +56,14 @@ def test_the_swarm_at_mount_st_helens_is_located_with_no_model(followed):
     assert np.mean(from_dome_km < located.horizontal_error_km + 0.5) > 0.95
 
 
+def test_the_coda_of_a_family_is_no_family_of_its_own(followed):
+    """On SHW the largest family's coda is alike from event to event for longer than a template lasts."""
+    table = faintwave.Catalog.open(followed[0] / "run").to_pandas()
+    times_s = networks.seconds(table)
+    delays_s = np.subtract.outer(times_s[table.stations <= 2], times_s[table.method == "network"])
+    assert np.histogram(delays_s, np.arange(1, 20, 0.3))[0].max() <= 4
+
+
 def test_weak_members_of_a_brittle_family_do_not_pass_for_long_period_events(followed):
     """Measured as recorded, the index of this family falls from 0.8 at its largest members to -0.2 at its smallest."""
     table = faintwave.Catalog.open(followed[0] / "run").to_pandas()

@@ -1,6 +1,8 @@
 """Draws the manual's pictures from the real recordings of testing.md. Run `make pictures`, which takes two minutes."""
 
+import base64
 import io
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -13,6 +15,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import faintwave
+from testbed import unrest
 from testbed.noises import DATA
 
 PICTURES = Path(__file__).parents[1] / "pictures"
@@ -130,6 +133,15 @@ def draw_st_helens(catalog):
     save_figure("st-helens.png", figure)
 
 
+def draw_family_life():
+    """The report's figure for real repeats that are stretched by 12% in twelve hours."""
+    with tempfile.TemporaryDirectory() as folder:
+        faintwave.detect(unrest.stretching("redoubt").trace, folder)
+        page = Path(folder, "report.html").read_text(encoding="utf-8")
+    (tag,) = re.findall(r"<img[^>]*life on[^>]*>", page)[:1]
+    save("family-life.png", base64.b64decode(re.search(r"base64,([^\"]*)", tag)[1]))
+
+
 def take_screenshots(run):
     parts = {"report.png": ("header", "#amplitude"), "report-families.png": ("#families", "#likeness")}
     parts |= {"report-map.png": ("#locations", "#events"), "report-rsam.png": ("#amplitude", "#families")}
@@ -147,6 +159,7 @@ def take_screenshots(run):
 
 if __name__ == "__main__":
     draw_methods()
+    draw_family_life()
     draw_array()
     draw_separation()
     with tempfile.TemporaryDirectory() as folder:

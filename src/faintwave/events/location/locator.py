@@ -20,6 +20,7 @@ from faintwave.events.location.tuning import INFRASOUND, SEISMIC
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.travel_times import TravelTimes
 
+_SURE_MEMBER = 3  # The stations on which it matches its family.
 _WORSE_BY = 2.0
 _VENT_KM = 0.1  # A named source is taken to reach so far from its coordinates.
 
@@ -108,7 +109,10 @@ class Locator:
             is_checked = FEW_PICKS not in own.flags
             apart_km = bearing_of(own.point.place, place.point.place)[0] if own.kind == place.kind else 0
             is_elsewhere = is_checked and apart_km > _error_km(own) + place.horizontal_error_km
-            if is_elsewhere or _error_km(own) <= place.horizontal_error_km * (_WORSE_BY if is_checked else 1):
+            is_as_good = _error_km(own) <= place.horizontal_error_km * (_WORSE_BY if is_checked else 1)
+            # One waveform on several stations means one place. Picks that say otherwise have been given wrong phases.
+            matching = {self.setup.station(pick.channel) for pick in event.picks if pick.family == event.family}
+            if (is_elsewhere and len(matching) < _SURE_MEMBER) or (is_as_good and not is_elsewhere):
                 return own
         picker = EventPicker(event, pool.for_event(event), self.family_names)
         shared = family_origin(picker, place, *self._media[place.kind])

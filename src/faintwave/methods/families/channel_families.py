@@ -13,6 +13,7 @@ from faintwave.methods.families.likeness import Comparison, moved
 from faintwave.methods.families.membership import Membership
 from faintwave.methods.families.orphans import Orphans
 from faintwave.methods.families.parts import FamilyPart, TemplateChange
+from faintwave.methods.families.sources import count_following
 
 
 @dataclass(eq=False)
@@ -129,7 +130,8 @@ class ChannelStep:
         part = part if likeness >= tuning.SAME_WAVEFORM else None
         is_faint = median(cutout.strength for cutout in group.cutouts) < tuning.FAINT_STRENGTH
         is_near = likeness >= tuning.NEAR_SHARE * builder.settings.similarity
-        is_doubtful = not part and (is_near or is_faint) and len(group) < tuning.SMALL_GROUP
+        is_small = len(group) < tuning.SMALL_GROUP
+        is_doubtful = not part and ((is_small and (is_near or is_faint)) or self._is_later_wave(newborn, builder))
         if is_doubtful or not ((part and part.is_awake) or self._make_room(builder.settings.max_families)):
             for member in newborn.members:
                 del families.cutouts[member.cutout_ns]
@@ -140,6 +142,12 @@ class ChannelStep:
             families.parts.append(part := newborn)
         part.is_awake, self.changed[part] = True, None
         return part
+
+    def _is_later_wave(self, part: FamilyPart, builder: FamilyBuilder) -> bool:
+        """Whether most of a part's members follow those of another at one delay, as their S waves or codas would."""
+        reach_ns = 2 * builder.sizes.longest * builder.setup.grid.period_ns
+        following = (count_following(other.onsets_ns, part.onsets_ns, reach_ns) for other in self.families.awake)
+        return max(following, default=0) >= max(3, tuning.LATER_WAVE_SHARE * len(part.members))
 
     def _merge_alike(self, membership: Membership) -> None:
         """Merge parts whose stacks have grown alike. The older goes on."""

@@ -74,9 +74,7 @@ class NetworkFamilies:
         parts = [part for own in self.channels.values() for part in own.parts if not part.is_absorbed]
         changed = set(changes.parts)
         seen = [
-            SeenEvents(
-                (part.channel,), part.name, _onsets_ns(part), len(part.members), part in changed and part.is_awake
-            )
+            SeenEvents((part.channel,), part.name, part.onsets_ns, len(part.members), part in changed and part.is_awake)
             for part in parts
         ]
         numbers = group_by_source(seen) if self.links_channels else [[number] for number in range(len(parts))]
@@ -133,8 +131,4 @@ class NetworkFamilies:
         sizes = np.array([member.size for member in part.members])
         strength = float(np.median([cutouts[member.cutout_ns].strength for member in part.members]))
         onset = template_sizes(setup, self.settings).before
-        return ChannelStack(part.channel, setup, stack, onset, part.length, _onsets_ns(part), sizes, strength)
-
-
-def _onsets_ns(part: FamilyPart) -> np.typing.NDArray[np.int64]:
-    return np.array([member.onset_ns for member in part.members], np.int64)
+        return ChannelStack(part.channel, setup, stack, onset, part.length, part.onsets_ns, sizes, strength)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from faintwave.base.signal.arrays import FloatArray
+import numpy as np
+
+from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.times import ALL_TIME
 from faintwave.data.waveforms.geometry import Slowness
 from faintwave.methods.families.family import Family
@@ -58,6 +60,11 @@ class FamilyPart:
     is_awake: bool = True
     is_absorbed: bool = False
     """Whether it has proved to be another part, which goes on in its place."""
+
+    @property
+    def onsets_ns(self) -> IntArray:
+        """When its members began."""
+        return np.array([member.onset_ns for member in self.members], np.int64)
 
     @property
     def seniority(self) -> tuple[int, str]:

@@ -54,12 +54,24 @@ def common_delay(times_ns: IntArray, others_ns: IntArray) -> tuple[int, int]:
     reach_ns, width_ns = round(tuning.LONGEST_DELAY_S * SECOND), round(tuning.SAME_DELAY_S * SECOND)
     delays_ns = np.subtract.outer(others_ns, times_ns).ravel()
     delays_ns = np.sort(delays_ns[abs(delays_ns) < reach_ns])
-    counts = np.searchsorted(delays_ns, delays_ns + width_ns) - np.arange(len(delays_ns))
+    counts = _counts_at_one_delay(delays_ns)
     if (count := int(counts.max(initial=0))) < 3:
         return 0, 0
     trials = 2 * reach_ns / width_ns
     by_chance = trials * special.gammainc(count - 1, max(1, len(delays_ns) - count) / trials)
     return (count, int(delays_ns[counts.argmax() + count // 2])) if by_chance < tuning.CHANCE_LINK else (0, 0)
+
+
+def count_following(times_ns: IntArray, others_ns: IntArray, reach_ns: int) -> int:
+    """The most of the other times that follow one of the first at one delay, of up to `reach_ns`."""
+    delays_ns = np.subtract.outer(others_ns, times_ns).ravel()
+    delays_ns = np.sort(delays_ns[(delays_ns > 0) & (delays_ns <= reach_ns)])
+    return int(_counts_at_one_delay(delays_ns).max(initial=0))
+
+
+def _counts_at_one_delay(delays_ns: IntArray) -> IntArray:
+    """For each of some sorted delays, how many from it on are the same but for scatter."""
+    return np.searchsorted(delays_ns, delays_ns + round(tuning.SAME_DELAY_S * SECOND)) - np.arange(len(delays_ns))
 
 
 def _shared_events(one: SeenEvents, other: SeenEvents) -> int:
