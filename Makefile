@@ -22,7 +22,7 @@ demo: setup
 
 # One process more than two cores can run, since the live tests mostly wait.
 test: setup .venv-fdsn/.installed
-	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup --no-loadscope-reorder
 
 lint: setup
 	$(BIN)/ruff check .

@@ -12,6 +12,28 @@ settings.register_profile("quick", max_examples=40, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+# The slowest files begin first, so that no core waits for one of them in the end.
+SLOWEST = (
+    "test_tutorial",
+    "test_earthquakes",
+    "test_real_networks",
+    "test_watch",
+    "test_living_families",
+    "test_operation",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process takes a whole file, and all tests that share the run in the fixture `volcano`."""
+    groups = {
+        item: "test_earthquakes" if "volcano" in getattr(item, "fixturenames", ()) else item.path.stem for item in items
+    }
+    for item, group in groups.items():
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: groups[item] not in SLOWEST)
+
+
 def missing(reason):
     """What a test needs may be absent on a user's machine, but not in CI."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)

@@ -64,18 +64,9 @@ def test_events_that_are_listed_while_the_scans_go_on_end_as_the_same_rows(swarm
     assert (tmp_path / "detections.csv").read_bytes() == (whole / "detections.csv").read_bytes()
 
 
-def test_a_replay_with_those_families_gives_the_same_rows_and_every_announced_id_resolves(swarm, tmp_path):
+def test_a_replay_gives_the_same_rows_and_every_announced_id_resolves(swarm, tmp_path):
     data, settings, whole = swarm
-    settings = settings | {"detector": whole / "detectors.npz", "keep_triggers": True}
     lines, catalog = watch(data, tmp_path, speed=0, **settings), faintwave.Catalog.open(tmp_path)
-    expected = faintwave.detect(data, **settings).to_pandas()
+    expected = faintwave.Catalog.open(whole).to_pandas()
     pandas.testing.assert_frame_equal(catalog.to_pandas().drop(columns="event_id"), expected.drop(columns="event_id"))
     assert sorted({catalog.event(line["event_id"]).event_id for line in lines}) == sorted(catalog.to_pandas().event_id)
-
-
-def test_a_replay_that_learns_its_own_families_finds_the_same_events(swarm, tmp_path):
-    data, settings, whole = swarm
-    watch(data, tmp_path, speed=0, **settings)
-    table, expected = (faintwave.Catalog.open(run).to_pandas() for run in (tmp_path, whole))
-    assert (len(table), table.family.notna().mean() > 0.9) == (len(expected), True)
-    assert (table.time - expected.time).abs().max().total_seconds() < 0.2
