@@ -83,6 +83,12 @@ def test_a_group_that_was_triggered_too_soon_is_moved_to_its_first_wave():
     assert (alignment.past_any_quiet(in_time, 150, SIZES.slack).anchors == SIZES.before).all()
 
 
+def test_the_start_of_the_cutouts_is_not_taken_for_a_first_wave():
+    group = group_of([synthetic.pulse(TIMES_S + 1.5)] * 5, noise=0.2).moved(-75)
+    anchors = alignment.at_common_onset(group, SIZES.longest, SIZES.slack).anchors
+    assert anchors - SIZES.before == pytest.approx(-75, abs=4)
+
+
 def test_a_family_begins_with_an_onset_and_not_in_a_coda_or_before_its_event():
     shape = np.random.default_rng(0).standard_normal(len(TIMES_S))
     waveforms = (shape * (TIMES_S > 0), shape * np.exp(-TIMES_S / 2), shape * (TIMES_S > 3))

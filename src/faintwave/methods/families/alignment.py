@@ -73,7 +73,8 @@ def _correlation_shifts(group: CutoutGroup, length: int, slack: int) -> IntArray
 
 def at_common_onset(group: CutoutGroup, length: int, slack: int) -> CutoutGroup:
     """Move an aligned group's anchors to the onset of its stack, which is clearer than that of any one member."""
-    earlier = 2 * slack + length // 2
+    # No further back than the cutouts reach, or the step from nothing to their noise would pass for a first wave.
+    earlier = 2 * slack + int(np.clip(group.anchors.min() - 2 * slack, 0, length // 2))
     power = np.median(_scaled_windows(group, length, -earlier, earlier + length), axis=0) ** 2
     stop = min(max(int(np.argmax(power)), earlier - slack), earlier + slack) + 1
     power += tuning.FAINTEST_ONSET * power.max()
