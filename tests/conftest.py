@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -32,6 +33,12 @@ def pytest_collection_modifyitems(items):
     for item, group in groups.items():
         item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: groups[item] not in SLOWEST)
+
+
+def pytest_collection_finish():
+    """The collector need not walk through the imported modules again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def missing(reason):

@@ -148,7 +148,7 @@ def test_an_array_from_simulate_to_report(command, tmp_path):
     assert (status, "already holds" in err) == (0, True)
 
 
-def test_detect_prints_a_few_lines_and_the_rest_with_verbose(command, tmp_path):
+def test_detect_prints_a_few_lines_and_the_rest_with_verbose(command, tmp_path, no_report):
     stations = [trace(counts(seed=i) * (i < 3), name=f"XX.S{i}..HDF") for i in range(9)]  # Six are dead.
     data = write(tmp_path / "a.mseed", *stations)
     _, out, err = command("detect", data, "-o", tmp_path / "run")

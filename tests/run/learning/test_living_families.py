@@ -119,7 +119,7 @@ def test_a_real_waveform_that_stretches_keeps_its_name(real_data):
 
 def test_a_family_that_grows_is_sought_in_the_hours_when_it_was_weak(real_data):
     record, weak_s = unrest.growing("st-helens")
-    table = unrest.in_pieces(record.trace, 3600)
+    table = unrest.in_pieces(record.trace, 7200)
     assert (record.rows_at(table, weak_s).family == unrest.commonest(table)[0]).sum() >= 0.7 * len(weak_s)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from itertools import combinations, compress
 from statistics import median
 
+import numpy as np
+
 from faintwave.methods.families import tuning
 from faintwave.methods.families.beam_families import Directions
 from faintwave.methods.families.building import FamilyBuilder
@@ -64,6 +66,7 @@ class ChannelStep:
         homes = [part for group in groups if (part := self._home_of(group, membership))]
         left = [cutout for cutout in families.orphans.cutouts if cutout.time_ns not in families.cutouts]
         families.orphans.cutouts = self._admit(left, list(dict.fromkeys(homes)), membership)
+        self._drop_later_waves(builder.setup.grid.period_ns)
         self._merge_alike(membership)
         since_ns = self.epoch_ns - settings.look_back_ns(self.epoch_length_ns)
         for part in [part for part in self.changed if part.is_awake]:
@@ -130,8 +133,7 @@ class ChannelStep:
         part = part if likeness >= tuning.SAME_WAVEFORM else None
         is_faint = median(cutout.strength for cutout in group.cutouts) < tuning.FAINT_STRENGTH
         is_near = likeness >= tuning.NEAR_SHARE * builder.settings.similarity
-        is_small = len(group) < tuning.SMALL_GROUP
-        is_doubtful = not part and ((is_small and (is_near or is_faint)) or self._is_later_wave(newborn, builder))
+        is_doubtful = not part and (is_near or is_faint) and len(group) < tuning.SMALL_GROUP
         if is_doubtful or not ((part and part.is_awake) or self._make_room(builder.settings.max_families)):
             for member in newborn.members:
                 del families.cutouts[member.cutout_ns]
@@ -143,11 +145,22 @@ class ChannelStep:
         part.is_awake, self.changed[part] = True, None
         return part
 
-    def _is_later_wave(self, part: FamilyPart, builder: FamilyBuilder) -> bool:
-        """Whether most of a part's members follow those of another at one delay, as their S waves or codas would."""
-        reach_ns = 2 * builder.sizes.longest * builder.setup.grid.period_ns
-        following = (count_following(other.onsets_ns, part.onsets_ns, reach_ns) for other in self.families.awake)
-        return max(following, default=0) >= max(3, tuning.LATER_WAVE_SHARE * len(part.members))
+    def _drop_later_waves(self, period_ns: int) -> None:
+        """Let go of each newborn whose members mostly lie in another part's waves at one delay, as its codas would.
+
+        The event before may also be an orphan.
+        """
+        families = self.families
+        orphans_ns = np.array([cutout.time_ns for cutout in families.orphans.cutouts], np.int64)
+        for part in [part for part in families.awake if not part.built_count]:
+            following = (
+                count_following(np.append(other.onsets_ns, orphans_ns), part.onsets_ns, 2 * other.length * period_ns)
+                for other in families.awake
+                if other is not part
+            )
+            if max(following, default=0) >= max(tuning.FEWEST_LATER_WAVES, tuning.LATER_WAVE_SHARE * len(part.members)):
+                families.parts.remove(part)
+                del self.changed[part]
 
     def _merge_alike(self, membership: Membership) -> None:
         """Merge parts whose stacks have grown alike. The older goes on."""

@@ -19,7 +19,7 @@ POLARITY_TO_BE_BORN, POLARITY_TO_SEARCH = (0.35, 1e-5), (0.1, 0.01)
 """A group needs the first as its lead over the cutouts turned over, or its signs must have less chance than the second.
 Clusters of real wind have leads under 0.3. Wind is tried again in every epoch, so the chance is small. A group that
 only searches its own epoch needs less."""
-LATER_WAVE_SHARE = 0.6
+LATER_WAVE_SHARE, FEWEST_LATER_WAVES = 0.6, 3
 """A group of which so many follow other events at one delay is their later wave. Another vent keeps no delay."""
 SMALL_GROUP, FAINT_STRENGTH = 8, 3.0
 """A smaller group waits for more members if it lies in other events' waves, is something like a known family, or has
