@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint docs pictures papers benchmarks
+.PHONY: setup demo test test-slow lint docs pictures papers benchmarks
 
 setup: .venv/.installed
 
@@ -22,7 +22,10 @@ demo: setup
 
 # One process more than two cores can run, since the live tests mostly wait.
 test: setup .venv-fdsn/.installed
-	$(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup --no-loadscope-reorder -m 'not slow'
+
+test-slow: setup
+	$(BIN)/pytest --quiet --numprocesses 2 -m slow
 
 lint: setup
 	$(BIN)/ruff check .

@@ -73,6 +73,7 @@ def test_weak_members_of_a_brittle_family_do_not_pass_for_long_period_events(fol
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.slow
 def test_the_example_goes_from_objects_to_a_scored_and_located_catalog_and_writes_no_file(followed, monkeypatch):
     monkeypatch.chdir(followed[0])
     before = sorted(Path().rglob("*"))

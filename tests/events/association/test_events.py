@@ -72,6 +72,7 @@ def test_a_station_whose_neighbours_are_down_stands_alone():
     assert len(detect(stream, association={"min_stations": 2})) == 1
 
 
+@pytest.mark.slow
 def test_the_rate_holds_among_local_bursts_while_stations_come_and_go():
     stream = network(count=5, duration_s=6 * 3600, gusts=600)
     stream[0].data[: 100 * 7000], stream[1].data[100 * 10_000 :] = np.nan, np.nan

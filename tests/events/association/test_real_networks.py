@@ -10,6 +10,7 @@ from testbed.networks import DIKE, FOURNAISE, seconds
 pytestmark = pytest.mark.usefixtures("real_data")
 
 
+@pytest.mark.slow
 def test_a_quiet_day_at_fournaise():
     table = FOURNAISE.detect().to_pandas()
     assert (FOURNAISE.counts(seconds(table)) == 1).sum() >= 11

@@ -47,6 +47,7 @@ def test_a_swell_with_no_onset_is_one_event():
     assert ((after_s > 0) & (after_s < 25)).all()
 
 
+@pytest.mark.slow
 def test_triggered_windows_of_all_classes_at_montserrat(real_data):
     folder, days = real_data / "montserrat-classes", ("1996-10-25", "1997-04-07", "1997-04-08")
     labels = pandas.read_csv(folder / "labels.csv", parse_dates=["time", "end"])

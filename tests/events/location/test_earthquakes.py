@@ -80,6 +80,7 @@ def test_ml_is_what_obspy_gives(volcano):
         assert row.magnitude == pytest.approx(np.median(by_station), abs=0.05)
 
 
+@pytest.mark.slow
 def test_coordinates_that_come_later_give_the_same_places(volcano, tmp_path, command):
     before = faintwave.detect(volcano.stream, tmp_path)
     assert before.to_pandas().lat.isna().all()
@@ -98,6 +99,7 @@ def test_coordinates_that_come_later_give_the_same_places(volcano, tmp_path, com
     assert faintwave.Catalog.open(tmp_path).to_pandas().event_id.tolist() == before.to_pandas().event_id.tolist()
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_model_until_it_is_given_another(volcano, tmp_path):
     run, model = shutil.copytree(volcano.run, tmp_path / "run"), volcano.simulation.write_model(tmp_path / "a.csv", 0.1)
     scaled = faintwave.locate(run, velocity_model=model)

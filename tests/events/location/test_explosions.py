@@ -77,6 +77,7 @@ def test_arrivals_that_cross_at_the_wrong_time_or_behind_the_arrays_share_no_sou
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_arrays_rows_share_the_origin_and_a_live_run_announces_it_under_their_ids(tmp_path):
     stream, elements, source = explosions.on_distant_arrays(1, duration_s=1900)
     elements.to_csv(tmp_path / "a.csv", index=False)

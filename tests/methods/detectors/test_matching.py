@@ -41,6 +41,7 @@ def test_the_rate_holds_on_real_noise(real_data):
     assert 48 / 2 < len(catalog) < 48 * 2
 
 
+@pytest.mark.slow
 def test_a_detector_from_a_quiet_day_gains_6_db_in_tremor():
     methods = {name: METHODS[name] for name in ("STA/LTA", "subspace, published", "subspace, whitened")}
     stalta, published, default = half_levels_db(noises.simulated(noises.tremor, 3), methods)

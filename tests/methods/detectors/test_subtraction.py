@@ -35,6 +35,7 @@ def test_a_smaller_real_repeat_within_seconds_of_another_is_found(real_data, nam
     assert record.extra_rows(table) <= 3
 
 
+@pytest.mark.slow
 def test_real_repeats_that_close_up_are_counted_down_to_two_seconds_apart(real_data):
     record, intervals_s = unrest.closing_up("redoubt")
     table, countable_s = faintwave.detect(record.trace).to_pandas(), record.onsets_s[intervals_s >= 2]

@@ -81,6 +81,7 @@ def test_one_station_is_refused(separate):
     assert (status, "two or more stations" in said) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_swarm_is_flagged_and_its_events_are_listed(separate, tmp_path):
     stream, _ = network(240, (1, 1))
     rng = np.random.default_rng(0)

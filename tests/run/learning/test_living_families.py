@@ -123,6 +123,7 @@ def test_a_family_that_grows_is_sought_in_the_hours_when_it_was_weak(real_data):
     assert (record.rows_at(table, weak_s).family == unrest.commonest(table)[0]).sum() >= 0.7 * len(weak_s)
 
 
+@pytest.mark.slow
 def test_a_second_real_swarm_gets_a_new_family(real_data):
     trace = unrest.one_swarm_after_another()
     table = unrest.in_pieces(trace, 3600)

@@ -95,6 +95,7 @@ def test_duplicate_late_and_shuffled_packets_and_a_lagging_station_change_nothin
     np.testing.assert_allclose(onsets_s(lines), np.repeat(ONSETS_S, 2), atol=0.3)
 
 
+@pytest.mark.slow
 def test_after_kill_9_it_goes_on_from_its_position_and_writes_its_report(tmp_path, detector):
     with Server(4) as server:
         server.publish(until(500))

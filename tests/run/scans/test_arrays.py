@@ -70,6 +70,7 @@ def test_explosions_stay_apart_from_each_other_and_from_tremor_at_their_vent():
     assert events.start_s.tolist()[1:] == pytest.approx(onsets, abs=0.7)
 
 
+@pytest.mark.slow
 def test_an_event_across_epochs_is_one_row_however_the_run_is_made(tmp_path):
     stream = waves((1500, 2500, 200, 0.7), (3590, 25, 20, 5), record_s=4500, positions=SMALL_M)
     whole, beams = run(stream)

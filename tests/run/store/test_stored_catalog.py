@@ -79,6 +79,7 @@ def test_every_id_that_was_listed_resolves_and_no_event_is_lost_at_a_seam(rounds
         assert all(map(store.event, ever))
 
 
+@pytest.mark.slow
 def test_ids_outlast_a_station_that_comes_later_and_the_file_alone_is_the_whole_run(real_data, tmp_path):
     stream = ST_HELENS.stream().slice(endtime=obspy.UTCDateTime("2004-09-24T00:30"))
     early = obspy.Stream([trace for trace in stream if trace.stats.station != "SEP"])
