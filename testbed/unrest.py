@@ -50,7 +50,7 @@ def _is_single(samples, master):
 
 
 @cache
-def _day(station):
+def whole_day(station):
     return obspy.read(DATA / "fournaise-day" / f"YA.{station}.*").merge(fill_value="interpolate")[0]
 
 
@@ -65,8 +65,8 @@ class Record:
 
     @classmethod
     def quiet(cls, hours, seed=0, station="UV10"):
-        start = _day(station).stats.starttime + 3600 * (seed % max(1, int(24 - hours)))
-        trace = _day(station).slice(start, start + 3600 * hours - 1 / RATE_HZ).copy()
+        start = whole_day(station).stats.starttime + 3600 * (seed % max(1, int(24 - hours)))
+        trace = whole_day(station).slice(start, start + 3600 * hours - 1 / RATE_HZ).copy()
         trace.data = trace.data.astype(float)
         rms = np.median(abs(signal.sosfilt(_BAND, trace.data - trace.data.mean()))) / 0.6745
         return cls(trace, rms, np.random.default_rng(seed), np.empty(0))

@@ -8,6 +8,7 @@ from faintwave.version import __version__
 
 if TYPE_CHECKING:
     from faintwave.api.catalog import Catalog
+    from faintwave.api.classifying import ClassifyResult, classify
     from faintwave.api.comparing import ComparisonResult, SensitivityResult, compare, sensitivity
     from faintwave.api.detecting import detect, statistic
     from faintwave.api.detectors import Detectors, EventFamily
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Catalog",
+    "ClassifyResult",
     "ComparisonResult",
     "DataSummary",
     "Detectors",
@@ -34,6 +36,7 @@ __all__ = [
     "SeparationResult",
     "SimulatedData",
     "__version__",
+    "classify",
     "compare",
     "default_config",
     "demo",
@@ -52,6 +55,7 @@ __all__ = [
 # Imported on first use, so that the command answers --help without loading NumPy.
 _MODULES = {
     "api.catalog": ("Catalog",),
+    "api.classifying": ("ClassifyResult", "classify"),
     "api.comparing": ("ComparisonResult", "SensitivityResult", "compare", "sensitivity"),
     "api.detecting": ("detect", "statistic"),
     "api.detectors": ("Detectors", "EventFamily"),

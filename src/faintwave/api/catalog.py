@@ -10,13 +10,20 @@ from faintwave.api.detectors import Detectors
 from faintwave.base.errors import InputError
 from faintwave.base.notices import counted, listed
 from faintwave.base.times import SECOND, Span
+from faintwave.events.episodes.episode import EPISODE_COLUMNS
+from faintwave.events.health.problem import HEALTH_COLUMNS
+from faintwave.run.outputs.amplitude_table import AMPLITUDE_COLUMNS, USUAL_STEP_S, amplitude_rows
 from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
 from faintwave.run.outputs.conversions import to_data_frame, to_frame, to_pick_frame
 from faintwave.run.outputs.csv_file import BEAM_FIELDS
+from faintwave.run.outputs.episode_table import episode_table
 from faintwave.run.outputs.event_summary import event_summary
 from faintwave.run.outputs.family_table import FAMILY_COLUMNS, family_table
+from faintwave.run.outputs.health_table import health_table
+from faintwave.run.outputs.limit_table import LIMIT_COLUMNS, limit_table
 from faintwave.run.outputs.location_summary import location_summary
+from faintwave.run.outputs.monitoring_summary import class_lines, episode_lines, problem_lines
 from faintwave.run.outputs.quakeml import to_obspy_catalog
 from faintwave.run.store.run_database import RunDatabase
 
@@ -34,6 +41,7 @@ class EventFilters(TypedDict, total=False):
     dates: str | None
     channels: str | Sequence[str] | None
     family: str | Sequence[str] | None
+    classes: str | Sequence[str] | None
     false_alarms: str | None
     unconfirmed: bool
 
@@ -46,6 +54,7 @@ class Catalog:
     - ``start`` and ``end``: a time, with ``dates`` for the order of its day and month.
     - ``channels``: globs on the ids of the channels that saw the event.
     - ``family``: a name, a list of names, or "none".
+    - ``classes``: the same for the column ``class``.
     - ``false_alarms``: only events that noise gives this seldom, as in ``"1/month"``.
     - ``unconfirmed=True`` adds the detections that made no event.
     """
@@ -70,7 +79,10 @@ class Catalog:
         lines = (
             event_summary(self._run, index) if self._run.confirmation() and is_network else self._by_scan(len(index))
         )
-        return "\n".join([*lines, *location_summary(self._run, index)])
+        lines += [*class_lines(index), *location_summary(self._run, index)]
+        return "\n".join(
+            [*lines, *episode_lines(episode_table(self._run, index)), *problem_lines(health_table(self._run))]
+        )
 
     def _by_scan(self, count: int) -> list[str]:
         run, detection_counts = self._run, self._run.detection_counts()
@@ -121,6 +133,43 @@ class Catalog:
         """A DataFrame with the columns of `families.csv`: each family's first and last event, and any merge."""
         return to_frame(family_table(self._run, index_of(self._run)), FAMILY_COLUMNS).astype({"events": int})
 
+    def episodes(self) -> "pandas.DataFrame":
+        """A DataFrame with the columns of `episodes.csv`: tremor and swarms. One that still lasts has no `end`."""
+        episodes = episode_table(self._run, index_of(self._run))
+        return to_frame(episodes, EPISODE_COLUMNS).astype({"stations": int, "events": int})
+
+    def health(self) -> "pandas.DataFrame":
+        """A DataFrame with the columns of `health.csv`: the stations' problems. One that still lasts has no `end`."""
+        return to_frame(health_table(self._run), HEALTH_COLUMNS)
+
+    def detection_limit(self) -> "pandas.DataFrame":
+        """For each half hour, the smallest `magnitude` that would have been caught, and how many `stations` worked.
+
+        That is for an event at the run's usual place, on the scale of its catalog. It is missing until the run has
+        a few events with magnitudes.
+        """
+        return to_frame(limit_table(self._run), LIMIT_COLUMNS).astype({"stations": int})
+
+    def amplitudes(
+        self,
+        step: float = USUAL_STEP_S,
+        *,
+        channels: str | Sequence[str] | None = None,
+        start: "TimeLike | None" = None,
+        end: "TimeLike | None" = None,
+    ) -> "pandas.DataFrame":
+        """RSAM, SSAM and DSAR, with a row for each step of time and each channel, as in the export "rsam".
+
+        Parameters
+        ----------
+        step
+            The length of each row's time in seconds, which is a multiple of 60.
+        channels, start, end
+            As in the filters of events.
+        """
+        selection = exporting.filter_of(channels=channels, start=start, end=end).selection
+        return to_frame(list(amplitude_rows(self._run, step, selection)), AMPLITUDE_COLUMNS).astype({"seconds": int})
+
     def beams(self) -> "pandas.DataFrame":
         """A DataFrame with the columns of `beams.csv`: each window's directions. With no array it is empty."""
         names = [plan.name for plan in self._run.arrays()]
@@ -131,7 +180,7 @@ class Catalog:
         """Each channel's continuous amplitude (RSAM): its band-passed mean magnitude in counts, in bins of this length.
 
         There is a column for each channel or array, and the index is each bin's start. A long run keeps coarser values,
-        and the bins are no shorter than those.
+        and the bins are no shorter than those. `amplitudes` has SSAM and DSAR too, and keeps every minute.
         """
         from faintwave.report.figures.bins import Bins
         from faintwave.report.rsam_data import mean_amplitudes, shortest_bin_ns
@@ -182,6 +231,7 @@ class Catalog:
         data: "Recordings | None" = None,
         before: float = exporting.MARGIN_S,
         after: float = exporting.MARGIN_S,
+        step: float | None = None,
         **filters: Unpack[EventFilters],
     ) -> int:
         """Write the events to a file, and return how many there were.
@@ -190,11 +240,14 @@ class Catalog:
         ----------
         format
             "csv", "quakeml", "jsonl", "mseed", or for hypoDD "pha", "dtcc" or "sta". By default, by the file's name.
+            "rsam" writes the table of `amplitudes` in place of events, and counts its rows.
         data, before, after
             For "mseed": the recordings, if not those that the run was given, and the seconds around each event.
+        step
+            For "rsam": the length of each row's time in seconds. By default 600.
         """
         chosen = exporting.filter_of(**filters)
-        return exporting.export(self._run, Path(path).expanduser(), format, chosen, data, before, after)
+        return exporting.export(self._run, Path(path).expanduser(), format, chosen, data, before, after, step)
 
     def plot(self, channel: str | None = None) -> "Figure":
         """A pyplot figure of one channel or array through time. By default, of the one with the most detections."""

@@ -31,6 +31,7 @@ def detect(
     *,
     detector: Detectors | PathLike | None = None,
     start_from: Detectors | PathLike | None = None,
+    classifier: PathLike | None = None,
     method: str | None = None,
     band: tuple[float, float] | None = None,
     false_alarms: str | None = None,
@@ -56,7 +57,7 @@ def detect(
     progress: bool | None = None,
     **settings: Any,
 ) -> Catalog:
-    """Find the events in a recording, and locate and size them.
+    """Find the events in a recording, and locate, size and class them. Tremor and station problems are listed too.
 
     Parameters
     ----------
@@ -70,6 +71,8 @@ def detect(
         families are learned as the data go by.
     start_from
         The same, for a run that begins with those families and goes on learning.
+    classifier
+        The file of a model from `classify`, which names the events in place of the plain rules. The run keeps it.
     method
         "auto" (the default), "stalta", "correlation", "subspace", "vineda", "empirical", "fisher", "hough", or the
         name of an installed `Method`.

@@ -1,6 +1,7 @@
 """The job of `faintwave export` and `Catalog.export`: writing a run's events in another format."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from faintwave.methods.thresholds.rates import per_day
 from faintwave.run.config.reading import load_settings
 from faintwave.run.jobs import run_folder
 from faintwave.run.outputs import exports
+from faintwave.run.outputs.amplitude_table import USUAL_STEP_S, write_amplitudes
 from faintwave.run.outputs.csv_file import write_csv
 from faintwave.run.outputs.filters import Filter
 from faintwave.run.outputs.hypodd import HypoddWriter
@@ -27,9 +29,10 @@ MARGIN_S = 5.0
 _SUFFIXES = {
     "csv": (".csv",), "quakeml": (".xml", ".qml", ".quakeml"), "jsonl": (".jsonl", ".ndjson"),
     "mseed": (".mseed", ".miniseed", ".ms"), "pha": (".pha",), "dtcc": (".cc",), "sta": (".sta",),
+    "rsam": (),
 }  # fmt: skip
 _OTHER_NAMES = {"hypodd": "pha", "dt.cc": "dtcc", "phase.dat": "pha", "station.dat": "sta"}
-_FILTERS = ("start", "end", "channels", "family", "false_alarms", "unconfirmed")
+_FILTERS = ("start", "end", "channels", "family", "classes", "false_alarms", "unconfirmed")
 _OWN_FILES = (FILE_NAME, "live.sqlite", *run_folder.DERIVED)
 
 
@@ -37,28 +40,43 @@ def filter_of(
     family: str | Sequence[str] | None = None,
     false_alarms: str | None = None,
     unconfirmed: bool = False,
+    classes: str | Sequence[str] | None = None,
     **selecting: Any,
 ) -> Filter:
     """The event filter that these export options describe. An unknown option is an error."""
     if unknown := [name for name in selecting if name not in (*_FILTERS, "dates")]:
         raise InputError(f"There is no filter {unknown[0]!r}. There are {listed(_FILTERS)}.")
-    families = [family] if isinstance(family, str) else list(family or ())
+    families, names = ([each] if isinstance(each, str) else list(each or ()) for each in (family, classes))
     rate = None if false_alarms is None else per_day(str(false_alarms))
-    return Filter(load_settings(None, selecting).selection, families, rate, unconfirmed)
+    return Filter(load_settings(None, selecting).selection, families, rate, unconfirmed, names)
 
 
 def export(
-    run: RunDatabase, path: Path, name: str | None, chosen: Filter, data: Any, before_s: float, after_s: float
+    run: RunDatabase,
+    path: Path,
+    name: str | None,
+    chosen: Filter,
+    data: Any,
+    before_s: float,
+    after_s: float,
+    step_s: float | None = None,
 ) -> int:
     """Write the run's events that pass the filter `chosen` to a file, and return how many there were.
 
     `name` is the format, or None to tell it from the file's suffix. `data`, `before_s` and `after_s` are for miniSEED:
-    the recordings, if not the run's own, and the seconds to keep around each event.
+    the recordings, if not the run's own, and the seconds to keep around each event. For the format "rsam",
+    `step_s` is the length of each row's time, and the rows are counted.
     """
     name, counter = format_of(name, path), count()
     data = list(data) if isinstance(data, Iterator) else data
     _check_destination(path, run, [*data_of(run), *(addresses_of(data) if data else ())])
+    if name == "rsam" and replace(chosen, families=[], classes=[], most_per_day=None, unconfirmed=False) != chosen:
+        raise InputError("Amplitudes are chosen by time and channel alone. Leave out the options that choose events.")
+    if name != "rsam" and step_s is not None:
+        raise InputError("--step is for the amplitudes. Add --format rsam, or leave it out.")
     with run.snapshot():
+        if name == "rsam":
+            return write_amplitudes(run, USUAL_STEP_S if step_s is None else step_s, chosen.selection, path)
         events: Iterator[Event] = (event for event, _ in zip(chosen.apply(run), counter, strict=False))
         if name == "pha":
             return HypoddWriter(run).write_phases(events, path)
@@ -85,7 +103,7 @@ def format_of(name: str | None, path: Path) -> str:
     by_suffix = next((each for each, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes), None)
     if (name or by_suffix or "").lower() not in _SUFFIXES:
         cause = f"There is no format {name!r}" if name else f"The name {path.name} does not tell the format"
-        raise InputError(f"{cause}. Give --format csv, quakeml, jsonl or mseed, or for hypoDD pha, dtcc or sta.")
+        raise InputError(f"{cause}. Give --format csv, quakeml, jsonl, mseed or rsam, or for hypoDD pha, dtcc or sta.")
     return (name or by_suffix or "").lower()
 
 

@@ -39,6 +39,7 @@ def watch(
     webhook: str | None = None,
     detector: Detectors | PathLike | None = None,
     start_from: Detectors | PathLike | None = None,
+    classifier: PathLike | None = None,
     method: str | None = None,
     band: tuple[float, float] | None = None,
     false_alarms: str | None = None,
@@ -76,7 +77,7 @@ def watch(
         Replay so many times faster than real time, or with 0 as fast as possible. By default 1.
     webhook
         A URL to which each event is posted as JSON.
-    detector, start_from, method, band, false_alarms, threshold, published, inventory, velocity_model
+    detector, start_from, classifier, method, band, false_alarms, threshold, published, inventory, velocity_model
         As for `detect`.
     min_stations, preset, channels, start, end, workers, config, **settings
         As for `detect`.

@@ -68,6 +68,18 @@ def merge_spans(spans: Iterable[Span], tolerance_ns: int = 0) -> list[Span]:
     return merged
 
 
+def without_spans(spans: Sequence[Span], holes: Sequence[Span]) -> list[Span]:
+    """What is left of some spans without the holes.
+
+    >>> without_spans([Span(0, 9)], [Span(2, 4), Span(8, 12)])
+    [Span(start_ns=0, end_ns=2), Span(start_ns=4, end_ns=8)]
+    """
+    for hole in holes:
+        sides = Span(ALL_TIME.start_ns, hole.start_ns), Span(hole.end_ns, ALL_TIME.end_ns)
+        spans = [span.within(side) for span in spans for side in sides if span.overlaps(side)]
+    return list(spans)
+
+
 def aligned_spans(coverage: Iterable[Span], length_ns: int) -> list[Span]:
     """The spans of this length, starting at multiples of it since 1970, that overlap any of the coverage."""
     numbers = {

@@ -19,11 +19,14 @@ def export(
         typer.Option(
             "--format",
             metavar="F",
-            help="csv, quakeml, jsonl, mseed, or for hypoDD pha, dtcc or sta. By default, by the file's name.",
+            help="csv, quakeml, jsonl, mseed, rsam, or for hypoDD pha, dtcc or sta. By default, by the file's name.",
         ),
     ] = None,
     family: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this family, or 'none'. May be repeated.")
+    ] = None,
+    classes: Annotated[
+        list[str] | None, typer.Option("--class", metavar="NAME", help="Only this class, or 'none'. May be repeated.")
     ] = None,
     false_alarms: Annotated[
         str | None, typer.Option(metavar="RATE", help="Only events that noise gives this seldom, as in 1/month.")
@@ -39,11 +42,17 @@ def export(
     ] = None,
     before: Annotated[float, typer.Option(metavar="SECONDS", help="For mseed, how much before each onset.")] = 5.0,
     after: Annotated[float, typer.Option(metavar="SECONDS", help="For mseed, how much after each end.")] = 5.0,
+    step: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For rsam, each row's time: whole minutes. By default 600.")
+    ] = None,
 ) -> None:
-    """Write a run's events, or some of them, as CSV, QuakeML, JSON lines, miniSEED snippets or hypoDD's input."""
+    """Write a run's events, or some of them, as CSV, QuakeML, JSON lines, miniSEED snippets or hypoDD's input.
+
+    The format rsam is each channel's RSAM, SSAM and DSAR through time, as CSV.
+    """
     from faintwave.api.exporting import format_of
     from faintwave.base.notices import counted
 
     count = faintwave.Catalog.open(run).export(output, format_name, **given(context, "run", "output", "format_name"))
-    noun = "station" if format_of(format_name, output) == "sta" else "row" if unconfirmed else "event"
+    noun = {"sta": "station", "rsam": "row"}.get(format_of(format_name, output), "row" if unconfirmed else "event")
     print(f"Wrote {counted(count, noun)} to {output}")

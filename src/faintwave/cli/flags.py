@@ -46,6 +46,7 @@ Published = Annotated[
 ]
 Detector = Annotated[Path | None, _option("--detector", "FILE", "Seek only the families in a file from learn.")]
 StartFrom = Annotated[Path | None, _option("--start-from", "FILE", "Begin with those families, and go on learning.")]
+Classifier = Annotated[Path | None, _option("--classifier", "MODEL", "Name the events with a model from classify.")]
 Inventory = Annotated[
     Path | None, _option("--inventory", "FILE", "Coordinates and sensitivities as StationXML, or coordinates as a CSV.")
 ]

@@ -38,6 +38,7 @@ for command in (
     run_commands.detect,
     run_commands.learn,
     run_commands.locate,
+    run_commands.classify,
     run_commands.separate,
     watch_command.watch,
     evaluation_commands.score,

@@ -23,6 +23,7 @@ def detect(
     published: flags.Published = None,
     detector: flags.Detector = None,
     start_from: flags.StartFrom = None,
+    classifier: flags.Classifier = None,
     inventory: flags.Inventory = None,
     velocity_model: flags.VelocityModel = None,
     min_stations: flags.MinStations = None,
@@ -161,6 +162,29 @@ def locate(
     )
     print(faintwave.locate(**options, progress=True))
     print_files(run if run.is_dir() else run.parent)
+
+
+def classify(
+    context: typer.Context,
+    run: flags.MadeRun,
+    labels: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table with class, and event_id or time and optionally end."),
+    ] = None,
+    save: Annotated[Path | None, typer.Option(metavar="MODEL", help="Write the model to this file.")] = None,
+    classifier: flags.Classifier = None,
+    plain: Annotated[bool, typer.Option("--plain", help="Drop the run's model, and use the plain rules.")] = False,
+    dates: flags.Dates = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Learn your own classes from labelled events, and name every event of a run. No recording is read.
+
+    The run keeps the model for the events that come later.
+    """
+    print(faintwave.classify(**given(context)))
+    print_files(run if run.is_dir() else run.parent)
+    if save:
+        print(f"Wrote {save}. Use it with: faintwave detect DATA --classifier {save} -o RUN")
 
 
 def report(run: flags.MadeRun) -> None:

@@ -31,6 +31,7 @@ def watch(
     published: flags.Published = None,
     detector: flags.Detector = None,
     start_from: flags.StartFrom = None,
+    classifier: flags.Classifier = None,
     inventory: flags.Inventory = None,
     velocity_model: flags.VelocityModel = None,
     min_stations: flags.MinStations = None,

@@ -47,10 +47,19 @@ def median_of_known(values: FloatArray, axis: int) -> FloatArray:
     >>> median_of_known(np.array([[4, np.nan, 1], [np.nan] * 3]), axis=1).tolist()
     [1.0, nan]
     """
+    return quantile_of_known(values, 0.5, axis)
+
+
+def quantile_of_known(values: FloatArray, share: float, axis: int) -> FloatArray:
+    """The value at or just below a quantile along an axis, ignoring NaN. It is NaN where all of them are.
+
+    >>> quantile_of_known(np.array([5, 1, np.nan, 2, 3, 4]), 0.3, axis=0).tolist()
+    2.0
+    """
     if not values.shape[axis]:
         return np.asarray(values.sum(axis=axis) + np.nan)
-    middle = np.maximum(0, (~np.isnan(values)).sum(axis=axis, keepdims=True) - 1) // 2
-    return np.take_along_axis(np.sort(values, axis=axis), middle, axis=axis).squeeze(axis)
+    places = (share * np.maximum(0, (~np.isnan(values)).sum(axis=axis, keepdims=True) - 1)).astype(np.int64)
+    return np.take_along_axis(np.sort(values, axis=axis), places, axis=axis).squeeze(axis)
 
 
 def orthonormal_rows(rows: FloatArray) -> FloatArray:

@@ -26,7 +26,7 @@ def pass_band(samples: FloatArray, band: Band, rate_hz: float) -> FloatArray:
     period = slowest_period_s(band) * rate_hz
     settle = round(_SETTLE_PERIODS * period)
     filtered, done = np.empty(len(samples)), 0
-    samples, sections = np.ascontiguousarray(samples, np.float64), _sections(band, rate_hz)
+    samples, sections = np.ascontiguousarray(samples, np.float64), butterworth_sections(band, rate_hz)
     for start, stop in finite_runs(samples).tolist():
         if stop - start > settle:
             _filter_run(samples[start:stop], sections, round(_LEAD_PERIODS * period), filtered[start:stop])
@@ -84,7 +84,7 @@ def _section(
 
 
 @cache
-def _sections(band: Band, rate_hz: float) -> FloatArray:
+def butterworth_sections(band: Band, rate_hz: float) -> FloatArray:
     """The filter's coefficients: a row of gain and denominator for each pair of poles.
 
     scipy.signal can design this too, but takes a second to import.

@@ -22,7 +22,16 @@ FAMILY_PLACE, ASSUMED_DISTANCE = "family_place", "assumed_distance"
 OVERLAPPED, FAMILY_INDEX = "overlapped", "family_index"
 REGIONAL, ELECTRONIC = "regional", "electronic"
 """The words of the column `flags`."""
-EVENT_FIELDS = (*STORED_FIELDS, "event_id", "stations", "flags", *Origin._fields, *Size._fields)
+EVENT_FIELDS = (
+    *STORED_FIELDS,
+    "event_id",
+    "stations",
+    "flags",
+    *Origin._fields,
+    *Size._fields,
+    "class",
+    "class_probability",
+)
 COLUMNS = tuple(name.removesuffix("_ns") for name in EVENT_FIELDS)
 """The header of `detections.csv`."""
 PICK_FIELDS = (
@@ -87,6 +96,9 @@ class Event(Detection):
     size: Size = NO_SIZE
     scale: str | None = None
     """The name of the time scale on which its onsets showed best, if onsets confirmed it."""
+    event_class: str | None = None
+    class_probability: float | None = None
+    """That of a class from a learned model. A plain rule gives none."""
 
     @classmethod
     def of(cls, detection: Detection, **more: Any) -> "Event":
@@ -154,6 +166,8 @@ def to_columns(event: Event) -> tuple[Any, ...]:
         " ".join(event.flags) or None,
         *event.origin,
         *event.size,
+        event.event_class,
+        event.class_probability,
     )
 
 

@@ -12,6 +12,7 @@ from faintwave.events.catalog.event_part import EventPart
 from faintwave.events.catalog.onsets import Onsets
 from faintwave.events.catalog.previews import Previews
 from faintwave.events.catalog.readings import Readings
+from faintwave.events.levels.amplitudes import ChannelLevels
 from faintwave.methods.families.harvest import Harvest
 
 USABLE = "usable"
@@ -203,6 +204,8 @@ class EpochResult:
     """From a scan of microphones: those that were taken to be close together."""
     harvest: tuple[str, Harvest] | None = None
     """From a scan that only cuts events out: its channel, and the cutouts."""
+    channel_levels: dict[str, ChannelLevels] = field(default_factory=dict)
+    """Each channel's amplitudes and frames, for tremor, station health and classes."""
 
 
 NIGHT, DAYTIME, BUSIEST = EXAMPLES = ("night", "day", "busiest")

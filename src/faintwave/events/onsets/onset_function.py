@@ -54,6 +54,8 @@ class BandPowers:
         length_share = min(1.0, smooth.shape[1] * _FLOOR_TICKS * scale.tick_s / tuning.FULL_FLOOR_S)
         quantile = max(tuning.LEAST_FLOOR_QUANTILE, tuning.FLOOR_QUANTILE * length_share)
         floors = np.quantile(smooth, quantile, axis=1) if smooth.size else np.ones(len(powers))
+        if smooth.shape[1] > (calm := round(tuning.CALM_S / scale.tick_s / _FLOOR_TICKS)):
+            floors = np.minimum(floors, tuning.OVER_CALM * _means(smooth, calm, calm)[:, calm - 1 :].min(axis=1))
         weights = np.diff(corners) ** tuning.BAND_WEIGHT_POWER
         return cls(ticks, first, powers / np.maximum(floors, 1e-12)[:, None], weights / weights.sum())
 
@@ -115,6 +117,16 @@ class BandPowers:
         levels = np.where(levels < _DEEPEST_LULL, levels, np.fmax(1, levels))
         lengths = _lengths(ahead, ticks, levels * tuning.END_RATIO, tuning.HOLD_DROP, smoothing)
         return lengths[0] / self.grid.rate_hz, lengths[1] / self.grid.rate_hz
+
+    def lasting_ends(self, ticks: IntArray, rises: FloatArray, durations_s: FloatArray, scale: Scale) -> dict[int, int]:
+        """For each great rise that outlasts the longest arrival, by its number, the tick at which the power is back."""
+        is_lasting = (rises >= tuning.LASTING_RISE) & (durations_s * self.grid.rate_hz >= _LONGEST_TICKS)
+        ends, length = {}, scale.ticks(scale.before_s)
+        for number in np.flatnonzero(is_lasting).tolist():
+            tick, means = int(ticks[number]), _means(self.total[None], length, 1)[0]
+            is_back = means[tick + length :] <= tuning.END_RATIO * means[tick - 1]
+            ends[number] = tick + length + int(np.append(is_back, True).argmax())
+        return ends
 
 
 def _sections(corners: FloatArray) -> FloatArray:

@@ -4,6 +4,7 @@ Gusts and traffic fade about as fast as they swell, so their falls in power stan
 explosion rises much faster than it falls, and its own fall is left out.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +54,7 @@ def own_log_rates(
     days: float,
     enough: int,
     are_gusts_alike: bool = False,
+    lasting: Mapping[int, int] | None = None,
 ) -> FloatArray:
     """For each onset, the logarithm of how often a day the noise rises as much. `ends` are those of the arrivals.
 
@@ -61,6 +63,9 @@ def own_log_rates(
     short record has few falls, so a tail of fewer than `enough` is drawn towards that of steady noise.
 
     With `are_gusts_alike`, each onset is judged against the falls of all others, since a gust swells as an event would.
+
+    `lasting` has the true end of each onset, by its number, that begins a signal of many minutes. That signal's own
+    swells say nothing of the noise from which it rose, so its onset is judged without them. Those within it are not.
     """
 
     def tail(kept: FloatArray) -> ExponentialTail:
@@ -86,4 +91,8 @@ def own_log_rates(
         if tail(falls[others]).log_per_day(rises[i]) > _EVENT_RATE_LOG:
             break
         is_noise = others
-    return tail(falls[is_noise]).log_per_day(rises)
+    log_rates = tail(falls[is_noise]).log_per_day(rises)
+    for i, end in (lasting or {}).items():
+        others = is_noise & ((fall_ticks < ticks[i]) | (fall_ticks > end))
+        log_rates[i] = min(log_rates[i], tail(falls[others]).log_per_day(rises[i]))
+    return log_rates

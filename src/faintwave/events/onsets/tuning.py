@@ -10,8 +10,13 @@ FLOOR_QUANTILE = 0.3
 """The power before an instant never counts for less than this quantile of the epoch, so that a lull makes no onset."""
 FULL_FLOOR_S, LEAST_FLOOR_QUANTILE = 600.0, 0.05
 """An event may fill most of a record that is shorter than the first, so the quantile falls with its length."""
+CALM_S, OVER_CALM = 60.0, 8.0
+"""Nor is the floor more than the second times the power in the calmest stretch of this length. So an event that
+begins tremor, which then fills the epoch, is set against the calm before it."""
 BRIEF_BAND_HZ, LEAST_BRIEF_HZ = (10.0, 400.0), 25.0
 """Brief onsets are sought in as much of this band as the samples hold, if they reach the second."""
+LASTING_RISE = 3.0
+"""An onset that rises by e to this, and stays up for minutes, is judged against the noise before and after that."""
 HOLD_DROP, END_RATIO = 3.0, 1.5
 """An arrival holds until its power has fallen by the first ratio, and ends within the second of what came before."""
 

@@ -123,6 +123,14 @@ class WaveformSettings(Options):
     """Bridge spikes, steps and garbled samples. By default for "auto", "vineda" and "empirical", unless published."""
 
 
+class MonitoringSettings(Options):
+    """Tremor, station health, classes, and RSAM, SSAM and DSAR."""
+
+    enabled: bool = True
+    """Measure each channel's amplitudes and spectra, from which these come. Without them the scan is a little quicker,
+    and only swarms, gaps and dead channels are listed."""
+
+
 class WatchSettings(Options):
     """Live streams, for faintwave watch."""
 
@@ -165,6 +173,8 @@ class Settings(Methods):
     and nothing else is sought, unless `keep_triggers` says so."""
     start_from: FileOrObject | None = unset(example="detectors.npz")
     """Such a file, whose families the run begins with. It goes on learning, and finds new sources too."""
+    classifier: FileOrObject | None = unset(example="classes.npz")
+    """A model from faintwave classify, which then names the events in place of the plain rules. The run keeps it."""
     inventory: FileOrObject | None = unset(example="stations.xml")
     """StationXML, or a CSV with the columns id, lat and lon, or id, east_m and north_m."""
     velocity_model: FileOrObject | None = unset(example="velocity.csv")
@@ -197,6 +207,7 @@ class Settings(Methods):
     array: ArraySettings = ArraySettings()
     association: AssociationSettings = AssociationSettings()
     location: LocationSettings = LocationSettings()
+    monitoring: MonitoringSettings = MonitoringSettings()
     separation: SeparationSettings = SeparationSettings()
     fdsn: FdsnSettings = FdsnSettings()
     watch: WatchSettings = WatchSettings()

@@ -1,4 +1,4 @@
-"""Bringing a run's catalog up to date: its changed events are located, sized and listed. No recording is read."""
+"""Bringing a run's catalog up to date: its changed events are located, sized and classed. No recording is read."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -17,7 +17,9 @@ from faintwave.events.location.locator import Locator
 from faintwave.events.location.placement import Placement
 from faintwave.events.location.reading_pool import ReadingPool
 from faintwave.events.location.setup import LocationSetup
+from faintwave.run.jobs.classifying import named
 from faintwave.run.jobs.location_samples import Recalibration, around
+from faintwave.run.jobs.surveying import portray_events
 from faintwave.run.store.catalog_rows import NEIGHBOURS_NS
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.run_store import RunStore
@@ -60,6 +62,7 @@ def update_catalog(store: RunStore, epoch_ns: int, workers: Workers) -> list[Spa
     """Make the rows anew wherever events or readings have changed, and return the spans in which that was done."""
     if not (changed := store.outdated()):
         return []
+    portray_events(store, _padded(changed, MARGIN_NS))
     if is_located(store):
         changed = _locate(store, changed, epoch_ns, workers)
     else:
@@ -71,7 +74,8 @@ def update_catalog(store: RunStore, epoch_ns: int, workers: Workers) -> list[Spa
 def list_as_found(store: RunStore, spans: Iterable[Span]) -> None:
     """List the events of these spans with no place and no size, and with the picks that confirmed them."""
     for span, _ in (part for whole in spans for part in _parts(store, whole)):
-        store.commit_rows(span, with_ids(store.events_as_found(span.padded(NEIGHBOURS_NS).within(ALL_TIME))))
+        events = with_ids(store.events_as_found(span.padded(NEIGHBOURS_NS).within(ALL_TIME)))
+        store.commit_rows(span, named(store, events))
 
 
 def with_ids(events: Iterable[Event]) -> list[Event]:
@@ -103,7 +107,7 @@ def _locate(store: RunStore, changed: Sequence[Span], epoch_ns: int, workers: Wo
     is_long = len(first) == _TASKS_FOR_PROCESSES and sum(bool(c.coordinates) for c in setup.channels.values()) > 2
     solve, every = partial(_rows, locator), chain(first, rest)
     for span, rows in workers.spread_long(solve, every, Notices()) if is_long else map(solve, every):
-        store.commit_rows(span, rows)
+        store.commit_rows(span, named(store, rows))
     return spans
 
 

@@ -19,7 +19,8 @@ def confirm_epochs(store: RunStore, plan: NetworkPlan, epochs: Sequence[Span], w
 
     def tasks() -> Iterator[tuple[Span, Evidence]]:
         for epoch in epochs:
-            yield epoch, store.evidence(epoch, epoch.duration_ns, plan.scans)
+            evidence = store.evidence(epoch, epoch.duration_ns, plan.scans)
+            yield epoch, store.untrusted(evidence.span).evidence(evidence)
 
     results = workers.spread(partial(_confirmed, plan), tasks())
     while batch := list(islice(results, _EPOCHS_A_COMMIT)):

@@ -15,9 +15,11 @@ from faintwave.methods.families.family import Family
 from faintwave.run.jobs import run_folder
 from faintwave.run.jobs.cataloguing import OPEN_NS, list_as_found, store_setup, update_catalog
 from faintwave.run.jobs.chunks import EpochTask, changed, chunks
+from faintwave.run.jobs.classifying import adopt_model, load_model
 from faintwave.run.jobs.confirming import confirm_epochs
 from faintwave.run.jobs.family_life import FamilyLife, warn_of_clocks, within
 from faintwave.run.jobs.job import NOTHING_NEW, Job
+from faintwave.run.jobs.surveying import settle_frames, survey_periods
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
 from faintwave.run.outputs.event_summary import BANDS_KEY
 from faintwave.run.planning.array_planning import plan_arrays
@@ -67,6 +69,7 @@ class DetectJob(Job):
         self._confirm(store, ALL_TIME.end_ns)
         planner.workers.progress.start("Locating events")
         update_catalog(store, settings.epoch_ns, planner.workers)
+        settle_frames(store, settings.epoch_ns)
         store.commit([], planner.notices.all())
         store.checkpoint()
         _log_conditions(store, [scan.info.name for scan in scans if isinstance(scan, ArrayScan | ChannelScan)])
@@ -81,6 +84,7 @@ class DetectJob(Job):
                 "This run was begun by a version that lists every detection, and goes on so. "
                 "For confirmed events, start a new run in another folder."
             )
+        model = load_model(settings.classifier) if settings.classifier else None
         setup = plan_location(known_setup(store), channels, settings)
         arrays: list[ArrayScan] = []
         if planner.strategy.beamforms and not self.given:
@@ -104,6 +108,8 @@ class DetectJob(Job):
         open_ns = max((channel.span.within(settings.span).end_ns for channel in channels), default=0) - OPEN_NS
         store.begin(meta, plans.families, [s.info for s in scans], [s.plan for s in arrays], relearned, open_ns)
         store_setup(store, setup)
+        if model:
+            adopt_model(store, model)
         on_beams = {s.info.name: [f for f in plans.families if s.can_match(f)] for s in arrays if s.matching}
         self.life = FamilyLife.of(planner, store, scans, {**plans.saved, **on_beams})
         return store, [*scans, *stacks, *microphone_scans(plans.scans, settings)]
@@ -183,10 +189,12 @@ class DetectJob(Job):
         if end_ns > (start_ns := self._listed_ns):
             list_as_found(store, [Span(start_ns, end_ns)])
             self._listed_ns = end_ns
+        settle_frames(store, self.planner.settings.epoch_ns)
 
     def _confirm(self, store: RunStore, done_ns: int) -> None:
-        """Run the associator on the changed epochs that every scan has passed."""
+        """Survey the changed periods that every scan has passed, and then run the associator on the changed epochs."""
         settings = self.planner.settings
+        survey_periods(store, done_ns)
         if epochs := [e for e in store.pending_epochs(settings.epoch_ns) if e.end_ns + MARGIN_NS <= done_ns]:
             confirm_epochs(store, network_plan(store, settings), epochs, self.planner.workers)
 

@@ -118,6 +118,10 @@ class Recalibration:
 
 
 def around(store: RunStore, span: Span, epoch_ns: int) -> tuple[Readings, list[Event]]:
-    """The readings that bear on the events of a span, and all the events that may lay claim to those."""
+    """The readings that bear on the events of a span, and all the events that may lay claim to those.
+
+    The readings and picks of a station that cannot be trusted are left out.
+    """
     near = Span(span.start_ns - BEFORE_NS, span.end_ns + AFTER_NS)
-    return store.readings(near, epoch_ns), list(store.events_as_found(near.padded(AFTER_NS)))
+    untrusted, events = store.untrusted(near.padded(2 * AFTER_NS)), store.events_as_found(near.padded(AFTER_NS))
+    return untrusted.readings(store.readings(near, epoch_ns)), list(map(untrusted.event, events))

@@ -22,7 +22,9 @@ from faintwave.run.config.settings import THRESHOLD_KEYS, Settings
 from faintwave.run.config.writing import flattened, to_toml
 from faintwave.run.outputs.catalog_tables import DETECTIONS, PICKS, update_tables
 from faintwave.run.outputs.csv_file import write_beams, write_fpsdma, write_hot_periods
+from faintwave.run.outputs.episode_table import EPISODES, episode_table, write_episodes
 from faintwave.run.outputs.family_table import FAMILIES, family_table, write_families
+from faintwave.run.outputs.health_table import HEALTH, health_table, write_health
 from faintwave.run.planning.planner import Planner
 from faintwave.run.store.run_database import FILE_NAME, RunDatabase
 from faintwave.run.store.run_store import RunStore
@@ -30,13 +32,13 @@ from faintwave.run.store.stored_settings import data_of, settings_of
 
 CONFIG, DETECTORS, REPORT = "config.toml", "detectors.npz", "report.html"
 BEAMS, BEAM_FOLDER, FPSDMA, HOT_PERIODS = "beams.csv", "beam", "fpsdma.csv", "hot_periods.csv"
-DERIVED = (DETECTIONS, PICKS, FAMILIES, BEAMS, FPSDMA, HOT_PERIODS, CONFIG, DETECTORS, REPORT)
+DERIVED = (DETECTIONS, PICKS, FAMILIES, EPISODES, HEALTH, BEAMS, FPSDMA, HOT_PERIODS, CONFIG, DETECTORS, REPORT)
 """The files that are written from the run database."""
 # Settings that may differ when a run is continued. They choose which data are scanned and how fast, or they are
 # compared by meaning and not by value, as the threshold rule and the detector file are.
 _MAY_DIFFER = {"workers", "scheduler", "chunk_s", "start", "end", "channels", "detector", "inventory", *THRESHOLD_KEYS}
 _MAY_DIFFER |= {"dates", "encoding", "velocity_model", "association.min_stations"}
-_MAY_DIFFER |= {"start_from", "learn.look_back_h", "learn.sleep_days"}
+_MAY_DIFFER |= {"classifier", "monitoring.enabled", "start_from", "learn.look_back_h", "learn.sleep_days"}
 _MAY_DIFFER |= {
     f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")
 }  # Used after scans.
@@ -105,6 +107,7 @@ def as_stored(settings: Settings, has_detector: bool) -> Settings:
     paths = {
         "detector": Path(DETECTORS) if has_detector else None,
         "start_from": None,  # The run holds those families.
+        "classifier": None,  # And that model.
         "inventory": stored_path(settings.inventory),
         "velocity_model": stored_path(settings.velocity_model),
     }
@@ -130,7 +133,11 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
     def write_tables() -> None:
         index = update_tables(run, folder)
         if not is_separated:
-            write_families(family_table(run, index), folder / FAMILIES)
+            each_in_turn(
+                lambda: write_families(family_table(run, index), folder / FAMILIES),
+                lambda: write_episodes(episode_table(run, index), folder / EPISODES),
+                lambda: write_health(health_table(run), folder / HEALTH),
+            )
 
     is_separated, arrays, families = run.meta("command") == "separate", run.arrays(), run.families()
     writers: list[Callable[[], object]] = [write_tables, write_config]

@@ -1,6 +1,7 @@
 """The queue of detections that a live run prints and posts to its webhook.
 
-Each event is announced once, and again under the same id when it gets a place, or its place or size changes much.
+Each event is announced once, and again under the same id when it gets a place, or a class from a learned model,
+or its place or size changes much.
 """
 
 import json
@@ -113,7 +114,12 @@ def _announced_event(time_ns: int, end_ns: int, azimuth_deg: float | None, line:
 
 
 def _is_news(now: Line, before: Line) -> bool:
-    """Whether a located event had no place, lies outside the error that was stated, or has another magnitude."""
+    """Whether a located event had no place, lies outside the error that was stated, or has another magnitude.
+
+    So is its first class from a learned model.
+    """
+    if now["class_probability"] is not None and before.get("class_probability") is None:
+        return True
     place, earlier = _place(now), _place(before)
     if place is None or earlier is None or type(place) is not type(earlier):
         return place is not None

@@ -35,6 +35,8 @@ class LiveLocator:
 
     def rows(self, recent: Sequence[Event], span: Span) -> list[Event]:
         """The rows for those of the recent events that begin in or near a span of the last minute or two."""
+        untrusted = self.store.untrusted(span.padded(NEIGHBOURS_NS), goes_on=True)
+        recent = list(map(untrusted.event, recent))
         events = [event for event in recent if event.time_ns in span.padded(NEIGHBOURS_NS)]
         setup, calibration = setup_of(self.store), calibration_of(self.store)
         if not (events and setup.options.enabled):
@@ -44,5 +46,5 @@ class LiveLocator:
         parts = defaultdict[str, list[ReadingRows]](list)
         for (_, channel), rows in self._readings.items():
             parts[channel].append(rows)
-        pool = ReadingPool({channel: merged(*own) for channel, own in parts.items()}, setup, recent)
+        pool = ReadingPool(untrusted.readings({channel: merged(*own) for channel, own in parts.items()}), setup, recent)
         return self._locator.rows(events, pool, {})

@@ -12,6 +12,7 @@ from faintwave.events.catalog.readings import Readings
 from faintwave.events.catalog.results import ProgressMark
 from faintwave.methods.detectors.subspace import SubspaceDetector
 from faintwave.run.scans import summaries
+from faintwave.run.scans.array_scan import ArrayScan
 from faintwave.run.scans.channel_scan import ChannelScan
 from faintwave.run.scans.scan import Scan, covered
 
@@ -77,6 +78,7 @@ def scan_provisionally(scan: Scan, source: DataSource, new: Span) -> Provisional
     raw_traces = _read(scan, source, seen)
     if not covered(raw_traces, seen):
         return ProvisionalDetections([], seen)
+    scan = replace(scan, measures_levels=False) if isinstance(scan, ArrayScan) else scan
     result = scan.scan(raw_traces, seen, ProgressMark(seen.start_ns, seen, frozenset()))
     rows = [*result.detections, *(result.array.provisional_events if result.array else ())]
     return ProvisionalDetections(

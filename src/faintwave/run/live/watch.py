@@ -27,7 +27,9 @@ from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import run_folder
 from faintwave.run.jobs.cataloguing import update_catalog, with_ids
+from faintwave.run.jobs.classifying import load_model
 from faintwave.run.jobs.detect_job import DetectJob
+from faintwave.run.jobs.surveying import settle_frames, survey_periods
 from faintwave.run.live.active_scans import ActiveScans
 from faintwave.run.live.announcements import EVENTS, Announcements
 from faintwave.run.live.live_events import LiveEvents
@@ -70,6 +72,8 @@ class Watch:
             read_inventory(settings.inventory, settings.dialect)  # Refuse a bad inventory before any packet is read.
         if settings.velocity_model:
             read_velocities(settings.velocity_model, settings.dialect)
+        if settings.classifier:
+            load_model(settings.classifier)
         store = run_folder.earlier_run(folder, settings, given, "detect")
         self._feed, self._settings, self._folder, self._say = feed, settings, folder, say
         self._buffer = PacketBuffer(folder, feed.known, notices)
@@ -150,6 +154,7 @@ class Watch:
         """Confirm and locate the events of what has been scanned into the run, and announce any news."""
         on_time, store, epoch_ns = self._on_time(), self._store, self._settings.epoch_ns
         self._families.scan_jointly()
+        survey_periods(store)
         if self._live_events:
             self._live_events.confirm_stored(self._active.live_scans)
         located = update_catalog(store, epoch_ns, self._job.planner.workers)
@@ -251,6 +256,7 @@ class Watch:
         self._store.commit([], self._job.planner.notices.all())
         self._deliver_announcements()
         self._families.settle()
+        settle_frames(self._store, self._settings.epoch_ns)
         self._active.prune()
         if reporter.is_free():
             reporter.start()

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from faintwave.events.catalog.event import ELECTRONIC, FAMILY_PLACE, ONE_STATION, REGIONAL, Event
 
 _TEXTS = {"family": "family", "evidence": "evidence", "magnitude_type": "size.magnitude_type", "scale": "scale"}
+_TEXTS |= {"class": "event_class"}
 _NUMBERS = {name: name for name in ("snr_db", "statistic", "false_alarms_per_day")}
 _NUMBERS |= {"magnitude": "size.magnitude", "error_km": "origin.horizontal_error_km"}
 _FLAGS = FAMILY_PLACE, ONE_STATION, REGIONAL, ELECTRONIC
@@ -66,7 +67,7 @@ class CatalogIndex:
         self.texts = list(places)
         self._parts.append(part)
 
-    def counts(self, name: Literal["family", "evidence", "magnitude_type", "scale"]) -> Counter[str | None]:
+    def counts(self, name: Literal["family", "evidence", "magnitude_type", "scale", "class"]) -> Counter[str | None]:
         """How many events have each value of a column of text, in order of their first events."""
         places, firsts, counts = np.unique(self.entries[name], return_index=True, return_counts=True)
         return Counter({self.texts[places[i]]: int(counts[i]) for i in np.argsort(firsts)})

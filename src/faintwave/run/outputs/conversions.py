@@ -24,6 +24,10 @@ _TEXT_COLUMNS = (
     "band",
     "channels",
     "merged_into",
+    "class",
+    "episode_id",
+    "problem",
+    "detail",
 )
 _TIME_COLUMNS = ("time", "start", "end", "origin_time", "first", "last")
 

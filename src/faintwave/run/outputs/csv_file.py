@@ -23,8 +23,8 @@ _FORMATS = {
     **dict.fromkeys(("east_m", "north_m"), ".1f"),
     **dict.fromkeys(("depth_km", "horizontal_error_km", "depth_error_km", "distance_km"), ".3f"),
     **dict.fromkeys(("uncertainty_s", "residual_s"), ".3f"),
-    **dict.fromkeys(("magnitude", "frequency_index", "weight"), ".2f"),
-    "reduced_pressure_pa": ".3g",
+    **dict.fromkeys(("magnitude", "frequency_index", "weight", "class_probability"), ".2f"),
+    **dict.fromkeys(("reduced_pressure_pa", "reduced_displacement_cm2"), ".3g"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Selecting a catalog's events by time, channel, family and false-alarm rate."""
+"""Selecting a catalog's events by time, channel, family, class and false-alarm rate."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,8 @@ from faintwave.base.errors import InputError
 from faintwave.base.notices import LOGGER, counted, listed
 from faintwave.data.waveforms.selection import Selection
 from faintwave.events.catalog.event import Event
+from faintwave.events.classes.plain import PLAIN_CLASSES
+from faintwave.run.store import class_rows
 from faintwave.run.store.run_database import RunDatabase
 
 NO_FAMILY = "none"
@@ -24,11 +26,13 @@ class Filter:
     """The highest false-alarm rate to keep, per day."""
     unconfirmed: bool = False
     """Whether the detections that made no event are given too."""
+    classes: Sequence[str] = ()
+    """The classes to keep, with `NO_FAMILY` for the events that have none. Empty keeps all."""
 
     def apply(self, run: RunDatabase) -> Iterator[Event]:
         """The run's events that pass the filter, in order of time.
 
-        A family or a channel that the run does not know is refused at once, since it is most likely misspelt.
+        A family, a class or a channel that the run does not know is refused at once, since it is most likely misspelt.
         """
         counts = run.detection_counts()
         known = list(dict.fromkeys([*run.family_names(), *(c.family for c in counts if c.family)]))
@@ -37,6 +41,13 @@ class Filter:
                 f"The run has no family {unknown[0]!r}. It has {listed(known, 12) or 'no families'}, "
                 f"and {NO_FAMILY!r} stands for the events with no family."
             )
+        classes = run.read(class_rows.class_names) if self.classes else []
+        known_classes = [name.casefold() for name in (*classes, *PLAIN_CLASSES, NO_FAMILY)]
+        if unknown := [name for name in self.classes if name.casefold() not in known_classes]:
+            raise InputError(
+                f"The run has no class {unknown[0]!r}. It has {listed(classes, 12) or 'no classes'}, "
+                f"and {NO_FAMILY!r} stands for the events with no class."
+            )
         names = run.scanned_channels()
         if names and not any(map(self.selection.has, names)):
             raise InputError(f"No channel matches '{','.join(self.selection.patterns)}'. The run has {listed(names)}.")
@@ -44,12 +55,13 @@ class Filter:
 
     def _events(self, run: RunDatabase) -> Iterator[Event]:
         unrated, takes_all = 0, self.selection.patterns == ("*",)
-        events = run.events(self.selection.span)
+        events, classes = run.events(self.selection.span), {name.casefold() for name in self.classes}
         for event in (
             heapq.merge(events, run.unconfirmed(), key=lambda row: row.time_ns) if self.unconfirmed else events
         ):
             in_families = not self.families or (event.family or NO_FAMILY) in self.families
-            if not in_families or event.time_ns not in self.selection.span:
+            in_classes = not classes or (event.event_class or NO_FAMILY).casefold() in classes
+            if not (in_families and in_classes) or event.time_ns not in self.selection.span:
                 continue
             if takes_all or any(map(self.selection.has, event.channels)):
                 per_day = event.false_alarms_per_day

@@ -15,6 +15,12 @@ _LONGEST_CODE = 8  # Characters that QuakeML allows in a network, station, locat
 _METRES_A_DEGREE = 111_195
 _CONFIDENCE_PERCENT = 90
 _UNITS = {"m": "m", "m/s": "m/s", "m/s**2": "m/(s*s)"}
+_EVENT_TYPES = {
+    "rockslide": r"rock ?fall|\brf\b",
+    "explosion": r"explo|\bexp?\b",
+    "ice quake": r"ice ?quake",
+    "earthquake": r"frequency|long period|tectonic|hybrid|regional|local|teleseism|quake|\b(vt|v?lp|[hl]f|hyb?)\b",
+}
 
 
 def to_obspy_catalog(events: Iterable[Event]) -> Any:
@@ -43,6 +49,7 @@ class _Converter:
         magnitudes = [] if row.size.magnitude is None else [self._magnitude(len(sized), station_magnitudes)]
         return types.Event(
             resource_id=self._id,
+            event_type=_event_type(row.event_class, types.header.EventType.keys()),
             picks=[self._pick(*pair) for pair in enumerate(row.picks)],
             amplitudes=list(self._amplitudes()),
             origins=[self._origin()] if self._origin_id else [],
@@ -58,6 +65,7 @@ class _Converter:
         row, origin = self._row, self._row.origin
         values = {name: getattr(row, name) for name in _IN_COMMENT} | {"flags": ",".join(row.flags)}
         values |= {"frequency_index": row.size.frequency_index, "reduced_pressure_pa": row.size.reduced_pressure_pa}
+        values |= {"class": re.sub(r"\s", "_", row.event_class or ""), "class_probability": row.class_probability}
         values |= {} if self._origin_id else origin._asdict()
         return " ".join(
             f"{name.removesuffix('_ns')}={value if isinstance(value, str) else cell(name, value)}"
@@ -184,6 +192,15 @@ class _Converter:
             station_magnitude_contributions=parts,
             evaluation_mode="automatic",
         )
+
+
+def _event_type(name: str | None, allowed: Iterable[str]) -> str | None:
+    """QuakeML's type for a class: the class itself if QuakeML has it, or else the nearest."""
+    if name is None:
+        return None
+    words = re.sub(r"[\W_]+", " ", name.lower()).strip()
+    nearest = next((kind for kind, pattern in _EVENT_TYPES.items() if re.search(pattern, words)), "other event")
+    return words if words in allowed else nearest
 
 
 def _metres(kilometres: float | None) -> float | None:

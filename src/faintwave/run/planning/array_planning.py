@@ -112,6 +112,7 @@ def _scan(planner: Planner, plan: ArrayPlan, channels: Sequence[Channel]) -> Arr
     )
     preprocessing = preprocessing_in(plan.elements[0], plan.band, plan.grid, settings)
     scan = ArrayScan(plan, channels, preprocessing, rules, settings.span, options.write_beam)
+    scan = replace(scan, measures_levels=settings.monitoring.enabled)
     # An earthquake's P and S waves would be two pulses, so a seismic array keeps to windows and lines.
     is_for_sound = preprocessing.preset.name == "infrasound"
     if not (options.pulses and is_for_sound and plan.lines and len(methods) > 1 and planner.strategy.confirms_events):

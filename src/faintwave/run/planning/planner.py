@@ -201,6 +201,7 @@ class Planner:
         whole = channel.span.within(settings.span)
         takes_readings = settings.location.enabled and (self.confirms_events or bool(channel.coordinates))
         scan = ChannelScan(names, channels, preprocessing, searches, whole, finds_onsets, takes_readings, high)
+        scan = replace(scan, measures_levels=settings.monitoring.enabled)
         return self._living(scan, families) if lives else scan
 
     def _living(self, scan: ChannelScan, families: Sequence[Family]) -> ChannelScan:

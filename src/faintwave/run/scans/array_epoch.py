@@ -8,11 +8,12 @@ import numpy as np
 
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, true_runs, typical_size
 from faintwave.base.times import Span
-from faintwave.data.waveforms.bad_data import STUCK, ZERO_FILL, BadSpan
+from faintwave.data.waveforms.bad_data import STUCK, ZERO_FILL
 from faintwave.data.waveforms.traces import GriddedTrace
 from faintwave.events.catalog.results import DataCondition
 from faintwave.methods.beamforming import health
 from faintwave.methods.beamforming.plan import ArrayPlan
+from faintwave.run.scans.preprocessing import PreprocessedTrace
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class ArrayEpoch:
     first: int
     scale: float
     checked: health.CheckedBeams
-    bad_spans: Mapping[str, Sequence[BadSpan]]
+    elements: Mapping[str, PreprocessedTrace]
 
     @property
     def centres_ns(self) -> IntArray:
@@ -69,7 +70,7 @@ class ArrayEpoch:
         half_ns = (self.plan.window // 2 + self.plan.steering.reach) * self.plan.period_ns
         found = {}
         for element, own in zip(self.plan.elements, states.T, strict=True):
-            for bad_span in self.bad_spans.get(element, ()):
+            for bad_span in self.elements[element].bad_spans:
                 if bad_span.kind in (STUCK, ZERO_FILL):
                     touched = bad_span.span.padded(half_ns)
                     during = (centres_ns > touched.start_ns) & (centres_ns < touched.end_ns)

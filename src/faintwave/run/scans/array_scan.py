@@ -34,6 +34,7 @@ from faintwave.run.scans import summaries
 from faintwave.run.scans.array_epoch import ArrayEpoch, side_by_side, window_starts
 from faintwave.run.scans.array_events import element_readings, part_of
 from faintwave.run.scans.array_pulses import ArrayPulses
+from faintwave.run.scans.channel_levels import measure_levels
 from faintwave.run.scans.living_scans import Bank, FamilyMatching
 from faintwave.run.scans.preprocessing import Preprocessing
 from faintwave.run.scans.previews import previews, snippet, strongest
@@ -80,6 +81,8 @@ class ArrayScan:
     matching: FamilyMatching | None = None
     """How it searches its vents' beams for living families, if it is given any with each epoch."""
     families: Sequence[Family] = ()
+    measures_levels: bool = False
+    """Whether it also gives each element's amplitudes and frames."""
 
     @property
     def family_keys(self) -> Sequence[str]:
@@ -131,9 +134,7 @@ class ArrayScan:
         starts = window_starts(plan, first, length)
         wanted = choose(samples, starts) if choose else None
         checked = health.examine(samples, starts, self.beamformer, chance, rules.checks_elements, wanted)
-        return ArrayEpoch(
-            plan, first, scale, checked, {element: each.bad_spans for element, each in preprocessed.items()}
-        )
+        return ArrayEpoch(plan, first, scale, checked, preprocessed)
 
     def _calibrated(self, number: int, trace: GriddedTrace) -> GriddedTrace:
         """An element's samples with the right sign, and in the counts of the array's median sensitivity."""
@@ -209,6 +210,7 @@ class ArrayScan:
             else [],
             previews=previews(best, best, span, self._data_span, snippets) if usable else Previews(),
             readings=element_readings([part.detection for part in parts], raw_traces, self.channels, span),
+            channel_levels=measure_levels(epoch_data.elements, span) if self.measures_levels else {},
             array=ArrayResult(
                 rows,
                 parts,

@@ -25,6 +25,7 @@ from faintwave.methods.detectors.subspace import SubspaceDetector
 from faintwave.methods.thresholds.noise import Noise
 from faintwave.run.scans import summaries
 from faintwave.run.scans.best_detection import Candidate, one_for_each_event
+from faintwave.run.scans.channel_levels import measure_levels
 from faintwave.run.scans.channel_onsets import OnsetBands, brief_band, find_onsets
 from faintwave.run.scans.channel_readings import ChannelReader
 from faintwave.run.scans.detections import detection_of
@@ -112,6 +113,8 @@ class ChannelScan:
     """How it searches for living families, if it is given any with each epoch."""
     named_noise: Noise | None = None
     """For those, the noise in the span that the user named."""
+    measures_levels: bool = False
+    """Whether it also gives each channel's amplitudes and frames."""
 
     @property
     def family_keys(self) -> Sequence[str]:
@@ -231,8 +234,10 @@ class ChannelScan:
             summaries.bad_data_conditions(epoch_data.preprocessed[0].bad_spans, span) if len(self.names) == 1 else []
         )
         usable = summaries.usable_conditions(epoch_data.trace, span) if any(epoch_data.filtered_epochs) else []
+        by_name = dict(zip(self.names, epoch_data.preprocessed, strict=True))
+        channel_levels = measure_levels(by_name, span) if self.measures_levels else {}
         if not usable:
-            return EpochResult(name, mark, coverage, conditions)
+            return EpochResult(name, mark, coverage, conditions, channel_levels=channel_levels)
         trace, findings = epoch_data.trace, self.search(epoch_data)
         with_margins = self.events(epoch_data, findings)
         steps = self._gain_steps(epoch_data, with_margins.rows)
@@ -278,6 +283,7 @@ class ChannelScan:
             previews=previews(trace, first.unfiltered, span, self.whole, snippets),
             onsets=channel_onsets,
             readings=readings,
+            channel_levels=channel_levels,
         )
 
     def _gain_steps(self, epoch_data: MultichannelEpoch, rows: Sequence[Detection]) -> dict[int, float]:

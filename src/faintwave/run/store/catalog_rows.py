@@ -26,6 +26,7 @@ _MERGED, _UNSUPPORTED = "It proved to be part of another event.", "Later data di
 _BATCH = 500
 _ORIGIN_AT = len(FIELDS) + 4
 _SIZE_AT = _ORIGIN_AT + len(Origin._fields)
+_CLASS_AT = _SIZE_AT + len(Size._fields)
 _pick_values = attrgetter(*(field.name for field in fields(Pick)))
 
 
@@ -121,6 +122,13 @@ def add_rows(database: sqlite3.Connection, events: Sequence[Event]) -> list[Even
     return listed
 
 
+def set_classes(database: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """Give these events' rows the classes that the events have."""
+    query = """UPDATE catalog SET class = ?1, class_probability = ?2
+        WHERE event_id = ?3 AND (class IS NOT ?1 OR class_probability IS NOT ?2)"""
+    database.executemany(query, [(each.event_class, each.class_probability, each.event_id) for each in events])
+
+
 def mark_outdated(database: sqlite3.Connection, spans: Iterable[Span]) -> None:
     """Note that the events in these spans, or their readings, have changed since their rows were made."""
     insert(database, "unlocated", [(span.start_ns, span.end_ns) for span in spans])
@@ -142,14 +150,15 @@ def _write(database: sqlite3.Connection, rows: Sequence[tuple[int, int, Event]])
 
 def _values(event: Event) -> tuple[Any, ...]:
     own = event.event_id, " ".join(event.flags), event.evidence, event.scale
-    return event.stations, *to_row(event), *own, *event.origin, *event.size
+    return event.stations, *to_row(event), *own, *event.origin, *event.size, event.event_class, event.class_probability
 
 
 def _event(values: list[Any], picks: tuple[Pick, ...]) -> Event:
     event_id, flags, evidence, scale = values[len(FIELDS) : _ORIGIN_AT]
-    origin, size = Origin._make(values[_ORIGIN_AT:_SIZE_AT]), Size._make(values[_SIZE_AT:])
+    origin, size = Origin._make(values[_ORIGIN_AT:_SIZE_AT]), Size._make(values[_SIZE_AT:_CLASS_AT])
+    named = values[_CLASS_AT:]  # A run that was last written in format 5 or 6 has no classes.
     values[2] = split_ids(values[2])
-    values[len(FIELDS) :] = event_id, tuple(flags.split()), evidence, picks, origin, size, scale
+    values[len(FIELDS) :] = event_id, tuple(flags.split()), evidence, picks, origin, size, scale, *named
     return Event(*values)
 
 

@@ -2,12 +2,13 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, Self
+from sqlite3 import Connection
+from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
 
 import numpy as np
 
@@ -40,6 +41,8 @@ from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.run.store.family_history import FamilyHistory
 from faintwave.run.store.preview_rows import read_overview, snippet_from, strips_from
 
+Given = ParamSpec("Given")
+Found = TypeVar("Found")
 FILE_NAME = "run.sqlite"
 _UNCONFIRMED = """scan NOT IN (SELECT channel FROM arrays)
     AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = detections.time_ns AND scan = detections.scan)"""
@@ -283,7 +286,8 @@ class RunDatabase:
             "arrays",
             "hot_periods",
         )
-        return [row for query in queries for row in self._rows(f"SELECT * FROM {query}")]
+        surveyed = (f"(SELECT count(*), total(end_ns - start_ns) FROM {table})" for table in ("tremor", "problems"))
+        return [row for query in (*queries, *surveyed) for row in self._rows(f"SELECT * FROM {query}")]
 
     def evidence(self, core: Span, epoch_ns: int, scans: Sequence[str]) -> Evidence:
         """What these scans found in a span and its margins."""
@@ -404,6 +408,13 @@ class RunDatabase:
     def strips(self, scan: str, kind: Literal["spectra", "drum"]) -> Iterator[Strip]:
         """A scan's spectrogram ("spectra") or helicorder data ("drum"), in order of time."""
         return strips_from(self._rows("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", scan, kind))
+
+    def read(
+        self, reader: Callable[Concatenate[Connection, Given], Found], *given: Given.args, **named: Given.kwargs
+    ) -> Found:
+        """What one of the store's reading functions gives for this run, such as `survey_rows.read_tremor`."""
+        with sqlite.translating_errors(self.path):
+            return reader(self._database, *given, **named)
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
         with sqlite.translating_errors(self.path):

@@ -20,11 +20,20 @@ from faintwave.events.catalog.evidence import ConfirmedEpoch
 from faintwave.events.catalog.network import Network
 from faintwave.events.catalog.readings import Readings
 from faintwave.events.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
+from faintwave.events.health.untrusted import Untrusted
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.separation.alert import HotPeriod
-from faintwave.run.store import array_rows, catalog_rows, cutout_rows, event_rows, evidence_rows
+from faintwave.run.store import (
+    array_rows,
+    catalog_rows,
+    cutout_rows,
+    event_rows,
+    evidence_rows,
+    level_rows,
+    survey_rows,
+)
 from faintwave.run.store.preview_rows import replace_previews
 from faintwave.run.store.reading_rows import read_readings, replace_readings
 from faintwave.run.store.run_database import RunDatabase
@@ -32,6 +41,7 @@ from faintwave.version import __version__
 
 _threshold_row = attrgetter("method", "family", "threshold", "noise_rms", "per_day", "uncalibrated_per_day")
 _LARGEST = float(np.finfo(np.float32).max)
+_STILL_WRONG_NS = 600 * SECOND  # A live run has surveyed its data up to less than this before their end.
 _SAME_EVENT_NS = 2 * SECOND  # Transients this close in time, on two separated components, are one event.
 
 
@@ -107,6 +117,8 @@ class RunStore(RunDatabase):
                 replace_previews(database, result.scan, result.mark.epoch_ns, result.coverage, result.previews)
                 if result.readings is not None:
                     replace_readings(database, result)
+                for channel, levels in result.channel_levels.items():
+                    level_rows.add_levels(database, channel, levels)
                 changed = [result.coverage[0].hull(result.coverage[-1])] if result.coverage else []
                 if result.excerpt:
                     self._keep_best_excerpt(result.scan, result.excerpt)
@@ -171,6 +183,14 @@ class RunStore(RunDatabase):
         """Each channel's readings in a span."""
         with sqlite.translating_errors(self.path):
             return read_readings(self._database, span, epoch_ns)
+
+    def untrusted(self, span: Span, goes_on: bool = False) -> Untrusted:
+        """When channels cannot be trusted in a span. With `goes_on`, what was last found wrong is taken to last."""
+        if not goes_on:
+            return Untrusted.of(self.read(survey_rows.read_problems, span))
+        recent = self.read(survey_rows.read_problems, Span(span.end_ns - _STILL_WRONG_NS, span.end_ns))
+        lasting = [each._replace(end_ns=ALL_TIME.end_ns) for each in recent]
+        return Untrusted.of([*self.read(survey_rows.read_problems, span), *lasting])
 
     def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
         """Replace the hot periods, and make the detections afresh from the transients within them.

@@ -10,7 +10,7 @@ from faintwave.base.sqlite import checked_version, translating_errors, upgrade
 from faintwave.run.store import migration
 from faintwave.run.store.catalog_rows import IS_BEAM
 
-VERSION = 6
+VERSION = 7
 PERIOD_BITS = 46
 """A time shifted right by so many bits is its period in the table `revisions`. One lasts about 19.5 hours."""
 _APPLICATION_ID = int.from_bytes(b"fwav")
@@ -216,6 +216,35 @@ CREATE INDEX cutouts_by_taking ON cutouts (taken_ns);
 DROP INDEX catalog_beams_by_end;
 CREATE INDEX catalog_beams_by_end ON catalog (end_ns) WHERE {IS_BEAM};
 """
+# {0} is TEMP for a reader of an earlier format, as above.
+_MONITORING = """
+CREATE {0} TABLE amplitudes (
+    period_ns INTEGER NOT NULL, channel TEXT NOT NULL, columns BLOB NOT NULL, PRIMARY KEY (period_ns, channel)
+) WITHOUT ROWID;
+CREATE {0} TABLE tremor (
+    period_ns INTEGER NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, channels TEXT NOT NULL,
+    frequency_hz REAL NOT NULL, is_harmonic INTEGER NOT NULL, is_gliding INTEGER NOT NULL, is_merged INTEGER NOT NULL,
+    sizes TEXT NOT NULL, lat REAL, lon REAL, east_m REAL, north_m REAL, back_azimuth_deg REAL
+);
+CREATE INDEX tremor_by_period ON tremor (period_ns);
+CREATE {0} TABLE problems (
+    period_ns INTEGER NOT NULL, channel TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL,
+    problem TEXT NOT NULL, size REAL
+);
+CREATE INDEX problems_by_period ON problems (period_ns);
+CREATE {0} TABLE portraits (time_ns INTEGER PRIMARY KEY, stations INTEGER NOT NULL, cells BLOB NOT NULL);
+CREATE {0} TABLE classifier (model_file BLOB NOT NULL);
+"""
+_CLASS_COLUMNS = "ALTER TABLE catalog ADD COLUMN class TEXT; ALTER TABLE catalog ADD COLUMN class_probability REAL;"
+_NEW_IN_7 = f"""
+{_MONITORING.format("")}
+{_CLASS_COLUMNS}
+CREATE TABLE frames (
+    period_ns INTEGER NOT NULL, channel TEXT NOT NULL, records BLOB NOT NULL, PRIMARY KEY (period_ns, channel)
+);
+CREATE TABLE unsurveyed (period_ns INTEGER PRIMARY KEY);
+CREATE TABLE pasts (period_ns INTEGER PRIMARY KEY, past BLOB NOT NULL);
+"""
 _STEPS = (
     _FORMAT_1,
     _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;",
@@ -223,6 +252,7 @@ _STEPS = (
     _NEW_IN_4,
     _NEW_IN_5,
     _NEW_IN_6,
+    _NEW_IN_7,
 )
 """The migrations. The script at index i takes a database from format i to format i + 1."""
 
@@ -239,7 +269,8 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
                 raise InputError(f"{path} holds no run yet. Give the folder that detect wrote.")
             elif version < VERSION:
                 with connection:
-                    lacking = _NEW_IN_2 * (version < 2) + _CATALOG * (version < 5) + _LIVING_FAMILIES
+                    lacking = _NEW_IN_2 * (version < 2) + (_CATALOG + _CLASS_COLUMNS) * (version < 5)
+                    lacking += _LIVING_FAMILIES * (version < 6) + _MONITORING
                     connection.executescript(lacking.format("TEMP"))
                     if version < 5:
                         migration.fill_catalog(connection, version)
@@ -253,7 +284,8 @@ def _finish(connection: sqlite3.Connection, version: int) -> None:
     if version < 5:
         migration.to_format_5(connection, version)
         connection.execute("UPDATE generations SET count = 1")
-    migration.to_format_6(connection)
+    if version < 6:
+        migration.to_format_6(connection)
 
 
 def _open(path: Path | None, writes: bool) -> sqlite3.Connection:

@@ -1,0 +1,1 @@
+"""Activity with a duration: tremor and swarms."""

@@ -1,0 +1,144 @@
+"""The survey of one period: its tremor and its stations' problems, from its frames and from what is handed on to it.
+
+Periods are surveyed in order of time, so the result does not depend on how the data came.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from faintwave.base.signal.arrays import BoolArray, IntArray
+from faintwave.data.waveforms.channels import Channel, station_of
+from faintwave.events.catalog.detection import Detection
+from faintwave.events.episodes.episode import TremorStretch
+from faintwave.events.episodes.tremor import TremorPast, TremorSearch
+from faintwave.events.health.clock_checks import ClockCheck, TimingPast
+from faintwave.events.health.level_checks import ChannelHealth, ChannelPast, LevelCheck
+from faintwave.events.health.problem import CLIPPED, Problem
+from faintwave.events.levels.frames import CORE, FRAME_NS, Frames
+from faintwave.events.levels.sensor_groups import SEISMIC, SensorGroup
+from faintwave.events.levels.usual import UsualLevels
+
+_MOST_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True)
+class Past:
+    """All that the earlier periods hand on, by channel or by the name of a group."""
+
+    channels: dict[str, ChannelPast] = field(default_factory=dict)
+    tremor: dict[str, TremorPast] = field(default_factory=dict)
+    timing: dict[str, TimingPast] = field(default_factory=dict)
+
+    def to_json(self) -> bytes:
+        """The past as text, for the run database."""
+        return _adapter().dump_json(self)
+
+    @classmethod
+    def from_json(cls, text: bytes) -> "Past":
+        """The past that `to_json` wrote."""
+        return _adapter().validate_json(text)
+
+
+class Survey(NamedTuple):
+    """What a period shows, and the past of the next. An array's tremor has the name of its scan beside it."""
+
+    tremor: list[tuple[str | None, TremorStretch]]
+    problems: list[Problem]
+    past: Past
+
+
+def survey_period(
+    frames: Mapping[str, Frames],
+    detections: Sequence[Detection],
+    groups: Sequence[SensorGroup],
+    channels: Mapping[str, Channel],
+    past: Past,
+) -> Survey:
+    """Survey a period.
+
+    Parameters
+    ----------
+    frames
+        Each channel's, through the period and its margins. All of the groups' channels are among them.
+    detections
+        Those of all scans in that time.
+    groups
+        The arrays and networks of the run.
+    channels
+        Each one's metadata.
+    past
+        What the period before has handed on.
+    """
+    checks = {name: _check(channels[name], own, past.channels.get(name, ChannelPast())) for name, own in frames.items()}
+    health = {
+        name: ChannelHealth(checks[name], [checks[each] for each in _neighbours(name, groups)]) for name in checks
+    }
+    found = Survey([], [], Past(dict(past.channels), dict(past.tremor), dict(past.timing)))
+    unrest_at: dict[str, BoolArray] = {}
+    for group in groups:
+        own = [health[name].frames for name in group.channels]
+        if not any(each.has_data[CORE].any() for each in own):
+            continue
+        if len(own) > 2 and not group.is_array:
+            clocks = ClockCheck(group, own, past.timing.get(group.name, TimingPast()))
+            found.problems.extend(clocks.problems())
+            found.past.timing[group.name] = clocks.handed_on()
+        usual = [UsualLevels.of(checks[name].past.levels, health[name].frames) for name in group.channels]
+        search = TremorSearch(
+            group, own, usual, _counts(detections, group, own[0]), past.tremor.get(group.name, TremorPast())
+        )
+        found.tremor.extend((group.name if group.is_array else None, each) for each in search.stretches())
+        found.past.tremor[group.name] = search.handed_on()
+        unrest_at |= dict.fromkeys(map(station_of, group.channels), search.is_unrest)
+    in_arrays = {name for group in groups if group.is_array for name in group.channels}
+    for name, each in health.items():
+        is_unrest = unrest_at.get(station_of(name), np.zeros(len(frames[name]), bool))
+        found.past.channels[name] = each.handed_on(is_unrest)
+        # An array's own scan compares its elements window by window.
+        found.problems.extend(p for p in each.problems(is_unrest) if name not in in_arrays or p.problem == CLIPPED)
+    return found
+
+
+def _check(channel: Channel, frames: Frames, past: ChannelPast) -> LevelCheck:
+    """The check of a channel's frames, less the changes of gain that its metadata state or that are its normal."""
+    gains_db = np.full(len(frames), past.accepted_db)
+    for gain in sorted(channel.gains, key=lambda gain: gain.span):
+        if (
+            is_in := (frames.rows["time_ns"] >= gain.span.start_ns) & (frames.rows["time_ns"] < gain.span.end_ns)
+        ).any():
+            stated_db = 20 * math.log10(gain.counts_per_unit)
+            past = past if past.stated_db is not None else replace(past, stated_db=stated_db)
+            gains_db[is_in] = past.accepted_db + stated_db - (past.stated_db or 0.0)
+    return LevelCheck(channel.id, frames.corrected(gains_db), past)
+
+
+def _counts(detections: Sequence[Detection], group: SensorGroup, frames: Frames) -> IntArray:
+    """For each frame, the most detections on any one channel or array. A microphone's gusts have no family."""
+    by_scan: dict[tuple[str, ...], list[int]] = {}
+    for row in detections:
+        if row.channels[0] in group.channels and (row.family or group.kind == SEISMIC):
+            by_scan.setdefault(row.channels, []).append(row.time_ns)
+    edges_ns = frames.start_ns + FRAME_NS * np.arange(len(frames) + 1)
+    counts = [np.diff(np.searchsorted(np.sort(times_ns), edges_ns)) for times_ns in by_scan.values()]
+    return np.asarray(np.max([np.zeros(len(frames), np.int64), *counts], axis=0))
+
+
+def _neighbours(channel: str, groups: Sequence[SensorGroup]) -> list[str]:
+    """The nearest other sensors in the channel's group, or for a horizontal in that of its station."""
+    for is_own in (channel.__eq__, lambda name: station_of(name) == station_of(channel)):
+        for group in groups:
+            if numbers := [number for number, name in enumerate(group.channels) if is_own(name)]:
+                nearest = np.argsort(group.apart_m[numbers[0]], kind="stable").tolist()
+                return [group.channels[number] for number in nearest if number != numbers[0]][:_MOST_NEIGHBOURS]
+    return []
+
+
+@cache
+def _adapter() -> TypeAdapter[Past]:
+    return TypeAdapter(Past)

@@ -1,0 +1,92 @@
+"""The table of a run's station problems, `health.csv`."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from faintwave.base.files import write_table
+from faintwave.base.signal.data_clock import DataClock
+from faintwave.base.times import ALL_TIME, SECOND, Span, merge_spans
+from faintwave.data.waveforms.bad_data import NOT_A_NUMBER, STUCK, ZERO_FILL
+from faintwave.data.waveforms.channels import split_ids
+from faintwave.events.health.problem import CLOCK, DEAD, GAIN, HEALTH_COLUMNS, NO_DATA, NOISY, POLARITY, Problem, joined
+from faintwave.methods.beamforming import health as element
+from faintwave.run.outputs.csv_file import cell
+from faintwave.run.store import survey_rows
+from faintwave.run.store.run_database import RunDatabase
+
+HEALTH = "health.csv"
+_SHORTEST_NS = 300 * SECOND  # A shorter gap, or a shorter fault of an array's element, is not listed.
+_CUT_OUT_NS = (
+    600 * SECOND
+)  # If a run's pieces are usually shorter, they were cut around events, and nothing is missing.
+_LASTS_NS = 60 * SECOND  # A problem that comes so near to the end of its channel's data has no end yet.
+_BY_CONDITION = {
+    STUCK: DEAD,
+    ZERO_FILL: DEAD,
+    NOT_A_NUMBER: NO_DATA,
+    element.MISSING: NO_DATA,
+    element.DEAD: DEAD,
+    element.REVERSED: POLARITY,
+    element.RESCALED: GAIN,
+    element.NOISY: NOISY,
+    element.INCOHERENT: CLOCK,
+}
+
+
+class HealthRow(NamedTuple):
+    """One row of `health.csv`."""
+
+    channel: str
+    time_ns: int
+    end_ns: int | None
+    """None while it lasts."""
+    problem: str
+    detail: str
+
+
+def health_table(run: RunDatabase) -> list[HealthRow]:
+    """The run's problems, in order of their starts."""
+    if not (span := run.span()):
+        return []
+    found, ends_ns = [*run.read(survey_rows.read_problems, ALL_TIME), *_from_conditions(run)], {}
+    usable = run.usable_spans() or [span]
+    clock, is_cut_out = DataClock.of(usable), median(part.duration_ns for part in usable) < _CUT_OUT_NS
+    for channel in filter(_is_one_channel, run.scanned_names()):
+        holes, ends_ns[channel] = run.read(survey_rows.read_holes, channel, _SHORTEST_NS)
+        for hole in (*holes, Span(ends_ns[channel] or span.end_ns, span.end_ns)):
+            if (clock.data_ns(hole) if is_cut_out else hole.duration_ns) >= _SHORTEST_NS:
+                found.append(Problem(channel, hole.start_ns, hole.end_ns, NO_DATA))
+
+    def row(each: Problem) -> HealthRow:
+        last_ns = span.end_ns if each.problem == NO_DATA else ends_ns.get(each.channel) or span.end_ns
+        end_ns = None if each.end_ns + _LASTS_NS >= last_ns else each.end_ns
+        return HealthRow(each.channel, max(each.time_ns, span.start_ns), end_ns, each.problem, each.detail)
+
+    return list(map(row, joined(found)))
+
+
+def _from_conditions(run: RunDatabase) -> Iterator[Problem]:
+    """What the scans masked, and what arrays found of their elements, where that fills most of several minutes."""
+    rows = [row for row in run.read(survey_rows.read_conditions, list(_BY_CONDITION)) if _is_one_channel(row[0])]
+
+    def key(row: tuple[str, int, int, str]) -> tuple[str, str]:
+        return row[0], _BY_CONDITION[row[3]]
+
+    for (channel, problem), own in groupby(sorted(rows, key=key), key):
+        spans = merge_spans(Span(start_ns, end_ns) for _, start_ns, end_ns, _ in own)
+        clock = DataClock.of(spans)
+        for whole in merge_spans(spans, _LASTS_NS):
+            if clock.data_ns(whole) >= max(_SHORTEST_NS * (1 + (problem == NOISY)), 0.6 * whole.duration_ns):
+                yield Problem(channel, whole.start_ns, whole.end_ns, problem)
+
+
+def _is_one_channel(scan: str) -> bool:
+    return len(split_ids(scan)) == 1 and scan.count(".") == 3 and not scan.startswith(("stack for ", "coherence of "))
+
+
+def write_health(rows: Iterable[HealthRow], path: Path) -> None:
+    """Write `health.csv`."""
+    write_table(path, HEALTH_COLUMNS, (list(map(cell, HealthRow._fields, row)) for row in rows))

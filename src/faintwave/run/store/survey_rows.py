@@ -1,0 +1,126 @@
+"""What the surveys of a run's periods have found, and what each hands on to the next."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Sequence
+
+from faintwave.base.sqlite import insert
+from faintwave.base.times import Span
+from faintwave.data.waveforms.channels import join_ids, split_ids
+from faintwave.events.episodes.episode import TremorStretch
+from faintwave.events.health.problem import UNTRUSTED, Problem
+from faintwave.events.levels.frames import MARGIN_NS, PERIOD_NS
+from faintwave.events.survey import Past
+from faintwave.run.store.catalog_rows import IS_BEAM
+
+
+def unsurveyed(database: sqlite3.Connection) -> list[int]:
+    """The starts of the periods whose frames, or those of whose margins, have changed since they were surveyed."""
+    return [ns for (ns,) in database.execute("SELECT period_ns FROM unsurveyed ORDER BY 1")]
+
+
+def mark_unsurveyed(database: sqlite3.Connection, periods_ns: Sequence[int]) -> None:
+    """Note that the periods with these starts are to be surveyed again."""
+    insert(database, "unsurveyed", [(ns,) for ns in periods_ns])
+
+
+def mark_surveyed(database: sqlite3.Connection, period_ns: int) -> None:
+    """Note that a period needs no survey."""
+    database.execute("DELETE FROM unsurveyed WHERE period_ns = ?", (period_ns,))
+
+
+def replace_findings(
+    database: sqlite3.Connection, period_ns: int, tremor: Sequence[TremorStretch], problems: Sequence[Problem]
+) -> bool:
+    """Put a period's tremor and problems in place of those it had. Returns whether other stations are now untrusted."""
+    query = "SELECT channel, start_ns, end_ns, problem FROM problems WHERE period_ns = ?"
+    before = {row for row in database.execute(query, (period_ns,)) if row[3] in UNTRUSTED}
+    for table in ("tremor", "problems"):
+        database.execute(f"DELETE FROM {table} WHERE period_ns = ?", (period_ns,))
+    rows = [
+        (period_ns, *each[:2], join_ids(each.channels), *each[3:7], json.dumps(each.sizes), *each[8:])
+        for each in tremor
+    ]
+    insert(database, "tremor", rows)
+    insert(database, "problems", [(period_ns, *each) for each in problems])
+    return before != {each[:4] for each in problems if each.problem in UNTRUSTED}
+
+
+def read_tremor(database: sqlite3.Connection) -> list[TremorStretch]:
+    """All the stretches of tremor, in order of time."""
+    rows = (
+        TremorStretch._make(row[1:]) for row in database.execute("SELECT * FROM tremor ORDER BY start_ns, channels")
+    )
+    return [
+        row._replace(channels=split_ids(str(row.channels)), sizes=tuple(json.loads(str(row.sizes)))) for row in rows
+    ]
+
+
+def read_problems(database: sqlite3.Connection, span: Span) -> list[Problem]:
+    """The problems that overlap a span, as each period gave them."""
+    query = "SELECT * FROM problems WHERE period_ns > ? AND period_ns < ? AND end_ns > ? AND start_ns < ?"
+    near = span.start_ns - PERIOD_NS, span.end_ns + MARGIN_NS
+    return [Problem._make(row[1:]) for row in database.execute(query, (*near, span.start_ns, span.end_ns))]
+
+
+def keep_past(database: sqlite3.Connection, period_ns: int, past: Past) -> None:
+    """Store what a period hands on."""
+    insert(database, "pasts", [(period_ns, zlib.compress(past.to_json(), 1))])
+
+
+def past_before(database: sqlite3.Connection, period_ns: int) -> tuple[int, Past] | None:
+    """The latest stored past from before a period, after the start of the period that handed it on."""
+    query = "SELECT period_ns, past FROM pasts WHERE period_ns < ? ORDER BY 1 DESC LIMIT 1"
+    row = database.execute(query, (period_ns,)).fetchone()
+    return (row[0], Past.from_json(zlib.decompress(row[1]))) if row else None
+
+
+def drop_pasts(database: sqlite3.Connection, end_ns: int) -> None:
+    """Delete the pasts from before a time, but for the last of them."""
+    query = "DELETE FROM pasts WHERE period_ns < (SELECT max(period_ns) FROM pasts WHERE period_ns < ?)"
+    database.execute(query, (end_ns,))
+
+
+def strongest_beams(database: sqlite3.Connection, scan: str, span: Span) -> list[tuple[float, float]]:
+    """The back azimuth and the Fisher ratio of the strongest wave in each of an array's windows in a span."""
+    query = """SELECT back_azimuth_deg, fisher FROM beams WHERE time_ns >= ? AND time_ns < ? AND rank = 1
+        AND back_azimuth_deg IS NOT NULL AND array = (SELECT array FROM arrays WHERE channel = ?)"""
+    return database.execute(query, (span.start_ns, span.end_ns, scan)).fetchall()
+
+
+def read_holes(database: sqlite3.Connection, channel: str, shortest_ns: int) -> tuple[list[Span], int | None]:
+    """The spans between a channel's data, good or bad, that last at least so long. Then the end of its last data."""
+    query = """SELECT reached_ns, start_ns FROM (SELECT start_ns, max(end_ns) OVER (
+            ORDER BY start_ns ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS reached_ns
+        FROM conditions WHERE channel = ?) WHERE start_ns - reached_ns >= ?"""
+    holes = [Span(*row) for row in database.execute(query, (channel, shortest_ns))]
+    return holes, database.execute("SELECT max(end_ns) FROM conditions WHERE channel = ?", (channel,)).fetchone()[0]
+
+
+def read_conditions(database: sqlite3.Connection, kinds: Sequence[str]) -> list[tuple[str, int, int, str]]:
+    """The channel, start, end and kind of every data condition of these kinds."""
+    query = f"SELECT * FROM conditions WHERE kind IN ({', '.join('?' * len(kinds))}) ORDER BY channel, start_ns"
+    return database.execute(query, kinds).fetchall()
+
+
+def read_noises(database: sqlite3.Connection) -> list[tuple[str, int, int, float]]:
+    """For each channel or array and each epoch: its scan, the start and end of its usable data, and its noise."""
+    query = """SELECT channel, start_ns, end_ns, min(noise_rms) FROM thresholds
+        WHERE channel IN (SELECT channel FROM channels WHERE channel NOT GLOB '* of *' AND channel NOT GLOB '* for *')
+        GROUP BY channel, start_ns"""
+    return database.execute(query).fetchall()
+
+
+def read_sized_picks(database: sqlite3.Connection, most: int = 2000) -> list[tuple[str, int, float, float]]:
+    """The channel, time, magnitude and S/N of the first arrivals of up to `most` events, spread over the run.
+
+    An array's event counts as one pick of its scan.
+    """
+    events = f"""FROM catalog WHERE magnitude IS NOT NULL AND withdrawn IS NULL
+        AND number % (SELECT 1 + max(number) / {most} FROM catalog) = 0"""
+    query = f"""SELECT picks.channel, picks.time_ns, sized.magnitude, picks.snr_db
+        FROM (SELECT number, magnitude {events}) AS sized JOIN catalog_picks AS picks ON event = sized.number
+        WHERE picks.snr_db IS NOT NULL AND phase != 'S'
+        UNION ALL SELECT channel, time_ns, magnitude, snr_db {events} AND {IS_BEAM} AND snr_db IS NOT NULL"""
+    return database.execute(query).fetchall()
