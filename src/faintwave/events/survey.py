@@ -25,6 +25,7 @@ from faintwave.events.levels.sensor_groups import SEISMIC, SensorGroup
 from faintwave.events.levels.usual import UsualLevels
 
 _MOST_NEIGHBOURS = 8
+_FEWEST_DETECTIONS = 15  # A scan with fewer does not see the train, if there is one.
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def survey_period(
     frames
         Each channel's, through the period and its margins. All of the groups' channels are among them.
     detections
-        Those of all scans in that time.
+        Those of all scans in that time, in order.
     groups
         The arrays and networks of the run.
     channels
@@ -119,14 +120,21 @@ def _check(channel: Channel, frames: Frames, past: ChannelPast) -> LevelCheck:
 
 
 def _counts(detections: Sequence[Detection], group: SensorGroup, frames: Frames) -> IntArray:
-    """For each frame, the most detections on any one channel or array. A microphone's gusts have no family."""
-    by_scan: dict[tuple[str, ...], list[int]] = {}
+    """For each frame, how many events of one family, or of none, the middle one of a group's scans has detected.
+
+    On microphones only families count, since gusts have none.
+    """
+    by_scan: dict[tuple[str, ...], dict[str | None, list[int]]] = {}
     for row in detections:
         if row.channels[0] in group.channels and (row.family or group.kind == SEISMIC):
-            by_scan.setdefault(row.channels, []).append(row.time_ns)
+            by_scan.setdefault(row.channels, {}).setdefault(row.family, []).append(row.time_ns)
     edges_ns = frames.start_ns + FRAME_NS * np.arange(len(frames) + 1)
-    counts = [np.diff(np.searchsorted(np.sort(times_ns), edges_ns)) for times_ns in by_scan.values()]
-    return np.asarray(np.max([np.zeros(len(frames), np.int64), *counts], axis=0))
+    counts = [
+        np.max([np.diff(np.searchsorted(times_ns, edges_ns)) for times_ns in own.values()], axis=0)
+        for own in by_scan.values()
+        if sum(map(len, own.values())) >= _FEWEST_DETECTIONS
+    ]
+    return np.asarray(np.sort(counts, axis=0)[len(counts) // 2] if counts else np.zeros(len(frames), np.int64))
 
 
 def _neighbours(channel: str, groups: Sequence[SensorGroup]) -> list[str]:

@@ -11,6 +11,7 @@ from faintwave.base.times import DAY, SECOND, Span
 from faintwave.events.catalog.event import OWN_NOISE
 from faintwave.methods.families.family import Family
 from faintwave.report import page_data, summary
+from faintwave.report.activity import Activity
 from faintwave.report.drawing import SectionRecipe, drawing_sections, fitting
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
 from faintwave.report.family_data import family_data
@@ -22,6 +23,7 @@ from faintwave.report.separation_view import headline, hot_table, separation_sec
 from faintwave.report.templates import write_page
 from faintwave.run.config.writing import to_toml
 from faintwave.run.outputs.cache import Cache
+from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
 from faintwave.run.outputs.event_summary import confirmed_by, scale_lines
 from faintwave.run.outputs.location_summary import location_summary
@@ -46,10 +48,13 @@ def write_report(run: RunDatabase, path: Path) -> None:
     ]
     shown = len(recipes)
     recipes += islice(family_recipes(run, families, detection_counts, coloured), _MOST_FAMILIES)
-    recipes += [SectionRecipe("separation", None, lambda: separation_section(run))] * is_separated
+    activity = None if is_separated else Activity.of(run, index_of(run))
+    recipes.append(
+        activity.recipe() if activity else SectionRecipe("separation", None, lambda: separation_section(run))
+    )
     with drawing_sections(recipes, Cache(path.parent), settings.workers or cores()) as all_sections:
         of_catalog = _catalog_values(run, rows, families, coloured, None if is_separated else asked_per_day)
-        sections = all_sections()
+        *sections, last_section = all_sections()
     notes = [note for plan in arrays.values() for note in array_notes(run, plan)]
     if is_separated:
         notes += [*baseline_note(run, settings), *separation_notes(run)]
@@ -67,7 +72,9 @@ def write_report(run: RunDatabase, path: Path) -> None:
         has_families=bool(families) and not settings.rule.by_paper,
         has_triggers=_has_triggers(run, [row for row in busiest if row.info.name not in arrays]),
         notices=[*run.notices(), *notes],
-        separation=(headline(run), hot_table(run), sections.pop()) if is_separated else None,
+        separation=(headline(run), hot_table(run), last_section) if is_separated else None,
+        activity=activity,
+        activity_figures=last_section if activity else None,
         channels=fitting(sections[:shown], _CHANNEL_BYTES),
         channel_count=len(busiest),
         families=fitting(sections[shown:], _FAMILY_BYTES),

@@ -100,6 +100,7 @@ def event_data(run: RunDatabase, index: CatalogIndex, rows: Sequence[Event], col
         "channel_count": [len(row.channels) for row in rows],
         "array": [text_index(arrays.get(row.channels)) for row in rows],
         "flags": [text_index(" ".join(row.flags) or None) for row in rows],
+        "class": [text_index(row.event_class) for row in rows],
         "magnitude_type": [text_index(row.size.magnitude_type) for row in rows],
         **{name: [text_index(getattr(row, name)) for row in rows] for name in _TEXTS},
         **{name: [each[name] for each in objects] for name in _NUMBERS},

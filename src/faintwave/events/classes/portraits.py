@@ -79,12 +79,13 @@ def _ends_portrait(later: Event, event: Event) -> bool:
 def _onsets_ns(event: Event, networks: Mapping[str, Sequence[str]]) -> dict[str, int]:
     """The channels that portray an event, each with its onset: those of its picks, and where those are few, others.
 
-    They are of one kind, that of the first pick.
+    They are of one kind, that of the first pick. In the ground all share the event's time, which is surer than the
+    picks of an emergent event. Sound is too slow for that.
     """
     picks = sorted((pick for pick in event.picks if pick.channel in networks), key=lambda pick: pick.time_ns)
     onsets_ns: dict[str, int] = {}
     for pick in (pick for pick in picks if networks[pick.channel][0] in networks[picks[0].channel]):
-        onsets_ns.setdefault(networks[pick.channel][0], pick.time_ns)
+        onsets_ns.setdefault(networks[pick.channel][0], pick.time_ns if pick.phase == "I" else event.time_ns)
     for name in networks[picks[0].channel] if picks else ():
         if len(onsets_ns) < _FEWEST_STATIONS:
             onsets_ns.setdefault(name, event.time_ns)

@@ -25,6 +25,7 @@ _BINS = slice(tuning.BANDS_HZ.start * FRAME_S, tuning.BANDS_HZ.stop * FRAME_S)
 _BAND_COUNT = len(tuning.BANDS_HZ)
 _TAPER_FACTOR = 1.15  # The taper gathers the noise's products at short delays, by this factor.
 _STRIDE = 3  # Spans are first sought in steps of so many frames.
+_LINE_BINS, _LINE_SHARE = 3, 0.7
 _FEELS_IT = 3.0  # Standard deviations, in the pairs of one station.
 
 
@@ -56,6 +57,8 @@ class CrossSpectra:
     """By band, frame and pair: 1 where both stations have a steady frame, and else 0."""
     levels_db: FloatArray
     """By band and frame, the mean of the stations' levels."""
+    spectra: ComplexArray
+    """By station, band, frame and frequency, the whitened spectra that all this is made of."""
 
     @classmethod
     def of(
@@ -77,7 +80,7 @@ class CrossSpectra:
         usual_db = median_of_known(levels_db, axis=2)[..., None]
         known = np.isfinite(usual_db).sum(axis=0)
         mean_db = np.nansum(np.where(is_there, levels_db, usual_db), axis=0) / np.where(known, known, np.nan)
-        return cls(values, pairs, pair_of, presence, mean_db)
+        return cls(values, pairs, pair_of, presence, mean_db, spectra)
 
     def measured(self, among: BoolArray | slice) -> FloatArray:
         """In some frames, each band's squared coherence, and then each one's coherent power in dB. NaN if unknown."""
@@ -99,6 +102,7 @@ class CrossSpectra:
             own = [
                 run for run in self._refined(best, squared) if self._is_new_power(run, best.bands, usual[_BAND_COUNT:])
             ]
+            own = [run for run in own if not self._is_one_line(run, best.bands)]
             found += own
             # What overlaps a span that has been judged is not tried again. If it was no tremor, its parts may be.
             starts, stops = np.ogrid[: table.shape[1], : table.shape[2]]
@@ -163,6 +167,13 @@ class CrossSpectra:
         own_sums, own_variances = (np.bincount(self.pairs.ravel(), np.repeat(each, 2)) for each in (sums, variances))
         best = self.pairs[np.argmax(sums / np.sqrt(variances + 1))].tolist()
         return sorted({*np.flatnonzero(own_sums > _FEELS_IT * np.sqrt(own_variances + 1)).tolist(), *best})
+
+    def _is_one_line(self, run: CoherentRun, bands: slice) -> bool:
+        """Whether a tenth of a Hz holds most of the coherence, as with a motor or crosstalk in shared telemetry."""
+        ones, others = (self.spectra[stations, bands, run.start : run.stop] for stations in self.pairs.T)
+        cross = ones * others.conj()
+        by_frequency = (abs(cross.sum(axis=2)) ** 2 - (abs(cross) ** 2).sum(axis=2)).sum(axis=0).ravel()
+        return bool(np.convolve(by_frequency, np.ones(_LINE_BINS)).max() > _LINE_SHARE * by_frequency.sum())
 
     def _is_new_power(self, run: CoherentRun, bands: slice, usual_db: FloatArray) -> bool:
         """Whether the coherent power has grown. A source that was always there merely shows better in a calm."""

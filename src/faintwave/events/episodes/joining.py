@@ -39,7 +39,7 @@ def tremor_episodes(
     setup
         The channels' places and sensitivities.
     data_ns
-        Gives how much of a span has data. Tremor goes on across a gap of up to a day.
+        Gives how much of a span has data. Tremor goes on across a gap as long as it has lasted, up to a day.
     end_ns
         The end of the run's data. Tremor that reaches it has no end.
     vents
@@ -60,14 +60,16 @@ def _chains(stretches: Sequence[TremorStretch], data_ns: Callable[[Span], int]) 
     chains, latest = list[list[TremorStretch]](), dict[str, list[TremorStretch]]()
     for stretch in stretches:
         near = (latest[channel] for channel in stretch.channels if channel in latest)
-        if (chain := next((each for each in near if _goes_on(each[-1], stretch, data_ns)), None)) is None:
+        if (chain := next((each for each in near if _goes_on(each, stretch, data_ns)), None)) is None:
             chains.append(chain := [])
         chain.append(stretch)
         latest |= dict.fromkeys(stretch.channels, chain)
     return [chain for chain in chains if _duration_ns(chain) >= tuning.SHORTEST_FRAMES * FRAME_NS]
 
 
-def _goes_on(last: TremorStretch, stretch: TremorStretch, data_ns: Callable[[Span], int]) -> bool:
+def _goes_on(chain: Chain, stretch: TremorStretch, data_ns: Callable[[Span], int]) -> bool:
+    last = chain[-1]
+    longest_ns = min(DAY, max(tuning.PAUSE_S * SECOND, last.end_ns - chain[0].start_ns))
     pause, azimuths_deg = Span(last.end_ns, stretch.start_ns), (last.back_azimuth_deg, stretch.back_azimuth_deg)
     if (
         azimuths_deg[0] is not None
@@ -75,7 +77,7 @@ def _goes_on(last: TremorStretch, stretch: TremorStretch, data_ns: Callable[[Spa
         and abs(turn_deg(azimuths_deg[0], azimuths_deg[1])) > _OTHER_DIRECTION_DEG
     ):
         return False
-    return pause.duration_ns <= DAY and data_ns(pause) <= tuning.PAUSE_S * SECOND
+    return pause.duration_ns <= longest_ns and data_ns(pause) <= tuning.PAUSE_S * SECOND
 
 
 def _by_character(chain: Chain) -> Iterator[Chain]:

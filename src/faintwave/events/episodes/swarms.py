@@ -13,8 +13,8 @@ from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.events.episodes import tuning
 
-_FIRST_DAYS, _FIRST_PARTS = 7.0, 6  # Before it has a past, a run's usual rate is that of the calmest part of its start.
-_FIRST_EVENTS = 3.0  # That rate weighs as much as so many events.
+_FIRST_DAYS, _FIRST_PARTS = 7.0, 6
+_FIRST_EVENTS = 3.0  # The first rate weighs as much as so many events.
 
 
 class Swarm(NamedTuple):
@@ -25,14 +25,19 @@ class Swarm(NamedTuple):
     lasts: bool
 
 
-def find_swarms(days: FloatArray, total_days: float) -> list[Swarm]:
-    """The swarms among events that come after so many days of data, in a run that has `total_days` of them."""
-    if len(days) < tuning.SWARM_EVENTS or not total_days > 0:
-        return []
+def calmest_per_day(days: FloatArray, total_days: float) -> float:
+    """The rate in the calmest part of a run's first week, for events that come after so many days of data."""
     edges = np.linspace(0, min(total_days, _FIRST_DAYS), _FIRST_PARTS + 1)
-    calmest_per_day = (np.diff(days.searchsorted(edges)).min() + 1) / edges[1]
+    return float((np.diff(days.searchsorted(edges)).min() + 1) / edges[1])
+
+
+def find_swarms(days: FloatArray, total_days: float, first_per_day: float) -> list[Swarm]:
+    """The swarms among events that come after so many days of data, in a run that has `total_days` of them.
+
+    `first_per_day` is the usual rate until the run has a past.
+    """
     found = []
-    for first, last, usual_per_day in _raised_runs(days, calmest_per_day).tolist():
+    for first, last, usual_per_day in _raised_runs(days, first_per_day).tolist():
         own = days[int(first) : int(last) + 1]
         start, stop, per_day = _likeliest_part(own, usual_per_day)
         if stop - start >= tuning.SWARM_EVENTS:

@@ -41,7 +41,7 @@ class TremorSearch:
     frames: Sequence[Frames]
     usual: Sequence[UsualLevels]
     counts: IntArray
-    """For each frame, the most detections that any channel has in it."""
+    """For each frame, how many like events have been detected in it."""
     past: TremorPast
     sure: float = tuning.SURE
     """The standard deviations by which stations must be more coherent than usual."""

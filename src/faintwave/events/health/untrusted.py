@@ -38,11 +38,20 @@ class Untrusted:
         return {name: rows[~_are_in(rows["time_ns"], self._spans(name))] for name, rows in readings.items()}
 
     def event(self, event: Event) -> Event:
-        """An event without the picks that cannot be trusted, unless it has no others."""
+        """An event without the picks that cannot be trusted, unless it has no others.
+
+        If its amplitude was that of such a pick, it takes that of its clearest other one.
+        """
         picks = tuple(
             pick for pick in event.picks if not any(pick.time_ns in span for span in self._spans(pick.channel))
         )
-        return replace(event, picks=picks) if 0 < len(picks) < len(event.picks) and not event.is_beam else event
+        if event.is_beam or len(picks) in (0, len(event.picks)):
+            return event
+        sized = [pick for pick in picks if pick.amplitude is not None]
+        if not sized or any(pick.amplitude == event.amplitude for pick in sized):
+            return replace(event, picks=picks)
+        best = max(sized, key=lambda pick: pick.snr_db or 0)
+        return replace(event, picks=picks, amplitude=best.amplitude, unit=best.unit, snr_db=best.snr_db)
 
     def evidence(self, evidence: Evidence) -> Evidence:
         """The evidence without that of a station whose clock is wrong, which would show each event a second time."""

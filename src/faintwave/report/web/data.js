@@ -27,7 +27,7 @@ function isoTime(timeUs) {
 
 const events = (stored.columns.time_us ?? []).map((timeUs, place) => {
   const event = Object.fromEntries(Object.entries(stored.columns).map(([name, values]) => [name, values[place]]));
-  for (const name of ["method", "family", "unit", "source", "array", "evidence", "flags", "magnitude_type"]) event[name] = stored.texts[event[name]];
+  for (const name of ["method", "family", "class", "unit", "source", "array", "evidence", "flags", "magnitude_type"]) event[name] = stored.texts[event[name]];
   const ids = event.channel.map((text) => stored.texts[text]);
   const more = event.channel_count > 1 ? ` and ${event.channel_count - 1} more` : "";
   return Object.assign(event, {

@@ -12,6 +12,7 @@ const COLUMNS = [
   ["Onset (UTC)", (e) => e.time.slice(0, 23).replace("T", " ")],
   ["Channel", (e) => e.where],
   ["Family", (e) => e.family],
+  ["Class", (e) => e.class],
   ["Source", (e) => e.source],
   ["Stations", (e) => (e.evidence ? e.stations : null), String],
   ["Magnitude", (e) => e.magnitude, (value, e) => `${e.magnitude_type === "ML" ? "ML " : ""}${value.toFixed(1)}`],
@@ -41,11 +42,13 @@ class EventTable {
   constructor(showWaveform) {
     this.showWaveform = showWaveform;
     const families = [...new Set(events.map((event) => event.family))];
+    const classes = [...new Set(events.map((event) => event.class))].filter(Boolean).sort();
     this.filters = [
       ["All events", () => true],
       ["Not graded", (event) => !gradeOf(event)],
       ["Graded", gradeOf],
       ...(families.length > 1 ? families : []).map((name) => [name ?? "No family", (event) => event.family === name]),
+      ...(classes.length > 1 ? classes : []).map((name) => [`Class: ${name}`, (event) => event.class === name]),
     ];
     byId("filter").append(...this.filters.map(([name]) => element("option", {}, name)));
     byId("filter").onchange = () => (this.list(), this.focus());

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from faintwave.base.files import UserFile, read_bytes
 from faintwave.base.notices import LOGGER, counted, listed
 from faintwave.base.times import SECOND, Span
 from faintwave.data.metadata.labels import Label
-from faintwave.events.catalog.event import Event
+from faintwave.events.catalog.event import ELECTRONIC, Event
 from faintwave.events.classes.features import Features
 from faintwave.events.classes.model import ClassModel
 from faintwave.events.classes.naming import with_classes
@@ -22,6 +23,7 @@ from faintwave.events.classes.training import Training, train
 from faintwave.run.store import catalog_rows, class_rows
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.run_store import RunStore
+from faintwave.run.store.stored_location import calibration_of
 
 _EARLY_NS, _NEAR_NS = (
     2 * SECOND,
@@ -50,7 +52,23 @@ def named(run: RunDatabase, events: Sequence[Event]) -> list[Event]:
     if not events:
         return []
     raw, portraits = run.read(class_rows.read_model), run.read(class_rows.portraits_at, [e.time_ns for e in events])
-    return with_classes(events, portraits, _parsed(raw, str(run.path)) if raw else None)
+    rows = with_classes(events, portraits, _parsed(raw, str(run.path)) if raw else None)
+    usual = {name: _family_class(run, name) for name in {row.family for row in rows if _lacks_class(row)} if name}
+    return [replace(row, event_class=usual[row.family or ""]) if _lacks_class(row) else row for row in rows]
+
+
+def _lacks_class(row: Event) -> bool:
+    return bool(row.family) and not row.event_class and ELECTRONIC not in row.flags
+
+
+def _family_class(run: RunDatabase, family: str) -> str | None:
+    """The plain class of most of a family's first members. It is that of a member too weak or crowded for its own."""
+    times_ns = calibration_of(run).family_samples.get(family, [])
+    member = next((each for ns in times_ns[:1] for each in run.events_as_found(Span(ns, ns + 1))), None)
+    portraits = [run.read(class_rows.portraits_at, [ns])[0] for ns in times_ns if member]
+    rows = with_classes([member] * len(portraits), portraits, None) if member else []
+    counts = Counter(row.event_class for row in rows if row.event_class)
+    return next((name for name, count in counts.items() if count >= 3 and 3 * count >= 2 * counts.total()), None)
 
 
 def adopt_model(store: RunStore, model: ClassModel | None) -> None:

@@ -11,13 +11,14 @@ import numpy as np
 from faintwave.base.files import write_table
 from faintwave.base.signal.arrays import IntArray
 from faintwave.base.signal.data_clock import DataClock
-from faintwave.base.times import ALL_TIME, DAY, Span
+from faintwave.base.times import ALL_TIME, DAY, Span, without_spans
 from faintwave.data.waveforms.channels import station_of
 from faintwave.data.waveforms.geometry import Place
 from faintwave.events.catalog.event import ELECTRONIC, ONE_STATION, Event, id_at
-from faintwave.events.episodes.episode import EPISODE_COLUMNS, SWARM, Episode
+from faintwave.events.episodes.episode import EPISODE_COLUMNS, MERGED_EVENTS, SWARM, Episode
 from faintwave.events.episodes.joining import tremor_episodes
-from faintwave.events.episodes.swarms import find_swarms
+from faintwave.events.episodes.swarms import calmest_per_day, find_swarms
+from faintwave.events.episodes.tuning import SWARM_EVENTS
 from faintwave.run.outputs.catalog_index import CatalogIndex
 from faintwave.run.outputs.csv_file import cell
 from faintwave.run.store import survey_rows
@@ -40,9 +41,20 @@ def episode_table(run: RunDatabase, index: CatalogIndex) -> list[Episode]:
 
     times_ns = index.entries["time_ns"][~index.entries[ELECTRONIC]]
     episodes = tremor_episodes(run.read(survey_rows.read_tremor), setup, clock.data_ns, usable[-1].end_ns, vent)
-    for first, last, lasts in find_swarms(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY):
-        episodes.append(_swarm(run, Span(int(times_ns[first]), int(times_ns[last]) + 1), lasts))
+    if len(times_ns) >= SWARM_EVENTS:
+        first_per_day = _calmest_per_day(times_ns, usable, episodes)
+        for first, last, lasts in find_swarms(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY, first_per_day):
+            episodes.append(_swarm(run, Span(int(times_ns[first]), int(times_ns[last]) + 1), lasts))
     return _numbered(sorted((_with_count(each, times_ns) for each in episodes), key=lambda each: each[2:3] + each[:1]))
+
+
+def _calmest_per_day(times_ns: IntArray, usable: Sequence[Span], tremor: Sequence[Episode]) -> float:
+    """Time in which events have merged is no calm, though it has few rows."""
+    merged = [
+        Span(each.time_ns, each.end_ns or ALL_TIME.end_ns) for each in tremor if MERGED_EVENTS in (each.flags or "")
+    ]
+    clock = DataClock.of(without_spans(usable, merged) or usable)
+    return calmest_per_day(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY)
 
 
 def _swarm(run: RunDatabase, span: Span, lasts: bool) -> Episode:

@@ -82,7 +82,10 @@ def _peaks(powers: BandPowers, scale: Scale, events: Sequence[Span], is_micropho
     ends = ticks + np.rint(durations_s * powers.grid.rate_hz).astype(np.int64) + 2 * window
     days = powers.has_data.sum() * powers.grid.period_ns / DAY
     enough = _ENOUGH_FALLS if scale.is_timed else 1
-    are_gusts_alike, lasting = is_microphone and not scale.is_timed, powers.lasting_ends(ticks, rises, durations_s, scale)
+    are_gusts_alike, lasting = (
+        is_microphone and not scale.is_timed,
+        powers.lasting_ends(ticks, rises, durations_s, scale),
+    )
     log_rates = own_log_rates(
         ticks, rises, ends, fall_ticks[is_noise], falls[is_noise], days, enough, are_gusts_alike, lasting
     )
