@@ -19,6 +19,7 @@ nav:
   - The catalog:
       - events.md
       - location.md
+      - monitoring.md
       - thresholds.md
       - report.md
       - judging.md

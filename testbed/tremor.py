@@ -12,7 +12,7 @@ import pandas
 from scipy import signal
 
 from testbed.networks import ST_HELENS
-from testbed.unrest import RATE_HZ, whole_day
+from testbed.unrest import LEAD_S, RATE_HZ, unlike_events, whole_day
 
 STATIONS_M = np.array([(-3100, 900), (2600, 2300), (3400, -1700), (-600, -3500), (-300, 3900)], float)
 START = obspy.UTCDateTime(2010, 9, 1)
@@ -122,3 +122,33 @@ FIVE_FAULTS = {"HSR": 2.0, "SEP": "times 10", "EDM": "reversed", "SHW": "digitis
 def broken_st_helens(faults=FIVE_FAULTS):
     """`msh-swarm` with these faults from 01:00 on."""
     return with_faults(ST_HELENS.stream(), 3600, faults)
+
+
+def tremor_rows(catalog, start=START):
+    """A catalog's tremor, with `start_s` and `end_s` in seconds from a time. One that lasts ends with the data."""
+    table = catalog.episodes().query("kind == 'tremor'")
+    zero, last = (pandas.Timestamp(ns, tz="UTC") for ns in (start.ns, catalog._run.span().end_ns))
+    return table.assign(
+        start_s=(table.time - zero).dt.total_seconds(), end_s=(table.end.fillna(last) - zero).dt.total_seconds()
+    )
+
+
+def unlike_bursts(count, seed=0):
+    """Four hours on `count` stations, whose noise is four times as large in the last two, and bursts of many sizes.
+
+    No two bursts are alike, so no family finds them. Returns the network, and each burst's onset and log size.
+    """
+    network, hours = Network.quiet(4, seed, count), np.arange(4 * 3600 * RATE_HZ) / 3600 / RATE_HZ
+    network.samples -= network.samples.mean(axis=1, keepdims=True)
+    rms = np.median(
+        abs(signal.sosfilt(signal.butter(4, (1, 12), "bandpass", fs=RATE_HZ, output="sos"), network.samples)), axis=1
+    )
+    network.samples *= np.interp(hours, (1.7, 2), (1, 4))
+    onsets_s, rng = np.arange(60, 4 * 3600 - 60, 60) + 0.0, network.rng
+    log_sizes = rng.uniform(0, 2.2, len(onsets_s))
+    for number, (own, size) in enumerate(zip(network.samples, rms, strict=True)):
+        for onset_s, log_size, burst in zip(onsets_s, log_sizes, unlike_events(rng), strict=False):
+            own[round((onset_s - LEAD_S + 0.2 * number) * RATE_HZ) :][: len(burst)] += (
+                size * 10**log_size / (1 + number / 2) * burst
+            )
+    return network, onsets_s, log_sizes

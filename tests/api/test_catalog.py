@@ -43,7 +43,7 @@ def test_the_plots_rate_adds_up_to_the_events(run):
 
 def test_an_empty_catalog_still_converts_and_plots():
     catalog = faintwave.detect(synthetic.samples(onsets_s=[]), rate=100)
-    assert (len(catalog), len(catalog.to_obspy()), catalog.to_pandas().shape) == (0, 0, (0, 30))
+    assert (len(catalog), len(catalog.to_obspy()), catalog.to_pandas().shape) == (0, 0, (0, 35))
     assert len(catalog.plot().axes) == 3
     pyplot.close("all")
 

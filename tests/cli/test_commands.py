@@ -11,7 +11,8 @@ from tests.synthetic import ONSETS_S, START, counts, trace, write
 HEADER = (
     "time,end,channel,method,family,statistic,threshold,false_alarms_per_day,snr_db,amplitude,unit,frequency_hz,"
     "back_azimuth_deg,apparent_velocity_m_s,source,event_id,stations,flags,origin_time,lat,lon,depth_km,east_m,"
-    "north_m,horizontal_error_km,depth_error_km,magnitude,magnitude_type,frequency_index,reduced_pressure_pa"
+    "north_m,horizontal_error_km,depth_error_km,magnitude,magnitude_type,frequency_index,reduced_pressure_pa,"
+    "class,class_probability,review,quality,note"
 )
 
 
@@ -143,7 +144,7 @@ def test_an_array_from_simulate_to_report(command, tmp_path):
     assert (run / "beams.csv").read_text().splitlines()[0] == header
     assert (run / "detections.csv").read_text().count("<Vent>") == 1
     page = (run / "report.html").read_text()
-    assert (page.count("<img"), "<Vent>" in page) == (5, False)
+    assert (page.count("<img"), "<Vent>" in page) == (6, False)
     status, _, err = command("detect", tmp_path / "data", "--config", run / "config.toml", "-o", run)
     assert (status, "already holds" in err) == (0, True)
 

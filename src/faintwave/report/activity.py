@@ -31,7 +31,7 @@ _MOST_STEPS, _MOST_BARS = 700, 120
 
 
 @dataclass(frozen=True, eq=False)
-class Activity:
+class ActivityView:
     """A run's episodes, its stations' problems, and its catalog."""
 
     run: RunDatabase
@@ -40,7 +40,7 @@ class Activity:
     problems: Sequence[HealthRow]
 
     @classmethod
-    def of(cls, run: RunDatabase, index: CatalogIndex) -> "Activity":
+    def of(cls, run: RunDatabase, index: CatalogIndex) -> "ActivityView":
         """The activity of a run of `detect` or `watch`."""
         return cls(run, index, episode_table(run, index), health_table(run))
 

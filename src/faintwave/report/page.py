@@ -11,7 +11,7 @@ from faintwave.base.times import DAY, SECOND, Span
 from faintwave.events.catalog.event import OWN_NOISE
 from faintwave.methods.families.family import Family
 from faintwave.report import page_data, summary
-from faintwave.report.activity import Activity
+from faintwave.report.activity import ActivityView
 from faintwave.report.drawing import SectionRecipe, drawing_sections, fitting
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
 from faintwave.report.family_data import family_data
@@ -48,7 +48,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
     ]
     shown = len(recipes)
     recipes += islice(family_recipes(run, families, detection_counts, coloured), _MOST_FAMILIES)
-    activity = None if is_separated else Activity.of(run, index_of(run))
+    activity = None if is_separated else ActivityView.of(run, index_of(run))
     recipes.append(
         activity.recipe() if activity else SectionRecipe("separation", None, lambda: separation_section(run))
     )

@@ -1,6 +1,7 @@
 """The `kernel` decorator, with which every hot loop is compiled by Numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -8,6 +9,7 @@ import numpy as np
 from numba.core import event
 
 from faintwave.base.notices import LOGGER
+from faintwave.base.signal.kernel_cache import KernelCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -44,10 +46,9 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function compile on first use and run without the GIL, cached on disk if a folder is writable."""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Both the install and the home folder are read-only.
-        compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # Both the install and the home folder are read-only.
+        compiled._cache = KernelCache(function)
     return cast(Callable[P, R], compiled)
 
 

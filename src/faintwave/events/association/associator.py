@@ -24,7 +24,7 @@ from faintwave.events.association.rows import RowMaker
 from faintwave.events.association.sensors import SensorSearch
 from faintwave.events.association.sources import is_other_wave
 from faintwave.events.association.witnesses import StageClock, Witnesses
-from faintwave.events.catalog.event import BEAM, COINCIDENCE
+from faintwave.events.catalog.event import BEAM, COHERENCE, COINCIDENCE, Event
 from faintwave.events.catalog.evidence import OVERLAP_NS, ConfirmedEpoch, Evidence
 from faintwave.events.catalog.scales import BRIEF, SCALES, SHARP
 
@@ -53,7 +53,8 @@ def confirm_events(evidence: Evidence, plan: NetworkPlan, epoch: Span) -> Confir
     for proposals, reach, explained in associator.events():
         event = maker.row(proposals, reach, explained)
         # An array's event is the same whichever epoch looks at it, so it needs no overlap.
-        if event.time_ns in epoch.padded(OVERLAP_NS * (event.evidence != BEAM)):
+        is_own = event.time_ns in epoch.padded(OVERLAP_NS * (event.evidence != BEAM))
+        if is_own and not _is_swell(event, proposals[0], arrivals, plan.per_day):
             events.append(event)
             numbers = np.unique(arrivals.rows["source"][explained[arrivals.rows["seen_by"][explained] != BY_ONSET]])
             members += [(row.time_ns, scan) for scan, row in (evidence.detections[i] for i in numbers)]
@@ -61,6 +62,19 @@ def confirm_events(evidence: Evidence, plan: NetworkPlan, epoch: Span) -> Confir
     events.sort(key=lambda event: event.time_ns)
     slides = network.background.counts() if network else None
     return ConfirmedEpoch(epoch, events, members, slides, round(clock.days(int(together.sum())) * DAY))
+
+
+def _is_swell(event: Event, proposal: Proposal, arrivals: Arrivals, per_day: float) -> bool:
+    """Whether an event is no more than a swell of tremor.
+
+    Tremor swells on all stations at once, so their agreement proves nothing. One must show the event by itself.
+    """
+    tremor = arrivals.evidence.tremor
+    felt = [name for name in event.channels if any(event.time_ns in span for span in tremor.get(name, ()))]
+    if event.family or event.evidence not in (COINCIDENCE, COHERENCE) or 2 * len(felt) <= len(event.channels):
+        return False
+    log_rates = arrivals.rows["log_own_per_day"][proposal.onsets]
+    return not (log_rates <= np.log(per_day / max(1, len(log_rates)))).any()
 
 
 @dataclass(eq=False)

@@ -33,6 +33,8 @@ class Evidence:
     """Microphones that stand so close that they share the wind."""
     family_load: float
     """The false matches of all scans together, as a multiple of the rate that one detection states."""
+    tremor: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    """When each channel felt tremor."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The tuning constants of tremor and swarms, each with its reason. docs/tremor.md describes the methods.
+"""The tuning constants of tremor and swarms, each with its reason. docs/monitoring.md describes the methods.
 
 Lengths in frames are of 20 s each.
 """

@@ -8,7 +8,7 @@ import numpy as np
 from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.events.location import tuning
 from faintwave.events.location.candidates import Candidates
-from faintwave.events.location.phase_search import Problem, coarse_scores, linearised, refine, unit_cells
+from faintwave.events.location.phase_search import PhaseProblem, coarse_scores, linearised, refine, unit_cells
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.travel_times import TravelTimes, travel_times
 
@@ -22,7 +22,7 @@ class Association:
     """A source, and the readings that it explains."""
 
     candidates: Candidates
-    problem: Problem
+    problem: PhaseProblem
     score: float
     source: FloatArray
     """East, north and depth in km, and the origin time in seconds after the event's first arrival."""
@@ -97,14 +97,14 @@ def associate_near(earlier: Association, medium: Medium, tables: TravelTimes) ->
     return Association(earlier.candidates, problem, *refine(problem, earlier.source, radius_km / 2, 4 * medium.scatter))
 
 
-def _problem(candidates: Candidates, medium: Medium, tables: TravelTimes) -> Problem:
+def _problem(candidates: Candidates, medium: Medium, tables: TravelTimes) -> PhaseProblem:
     depths_km = candidates.stations_km[:, 2]
     delays_s = np.array([medium.delays_s.get(name, (0.0, 0.0)) for name in candidates.stations])
     if medium.kind == tuning.INFRASOUND:  # A vent is seldom lower than all microphones, and often higher.
         shallowest_km, deepest_km = depths_km.min() - np.ptp(depths_km), depths_km.max() + 1e-3
     else:
         shallowest_km, deepest_km = depths_km.min() - tuning.ABOVE_STATIONS_KM, _DEEPEST_KM
-    return Problem(
+    return PhaseProblem(
         tables.slownesses,
         tables.top_km,
         medium.time_factors,

@@ -19,7 +19,7 @@ _STEPS, _SHRINK = 9, 0.55
 _NUDGE_KM = 0.01
 
 
-class Problem(NamedTuple):
+class PhaseProblem(NamedTuple):
     """One event's readings and medium as plain arrays. Readings are in order of station."""
 
     slownesses: FloatArray
@@ -52,7 +52,7 @@ def unit_cells(is_flat: bool) -> FloatArray:
 
 
 @kernel
-def coarse_scores(problem: Problem, cells: FloatArray, anchors: IntArray, phases: int) -> FloatArray:
+def coarse_scores(problem: PhaseProblem, cells: FloatArray, anchors: IntArray, phases: int) -> FloatArray:
     """For each cell, its best score and the origin time of that, where one of the anchors is taken as P or as S.
 
     A cell's row has its centre, and the standard deviation in seconds that its size gives to an arrival.
@@ -87,7 +87,9 @@ def coarse_scores(problem: Problem, cells: FloatArray, anchors: IntArray, phases
 
 
 @kernel
-def refine(problem: Problem, start: FloatArray, side_km: float, spread_s: float) -> tuple[float, FloatArray, IntArray]:
+def refine(
+    problem: PhaseProblem, start: FloatArray, side_km: float, spread_s: float
+) -> tuple[float, FloatArray, IntArray]:
     """Improve a source, given as east, north, depth and time, from a cell with this side and spread of times.
 
     Returns its score, the source, and for each station and phase the reading that it takes, or -1.
@@ -116,7 +118,7 @@ def refine(problem: Problem, start: FloatArray, side_km: float, spread_s: float)
 
 
 @kernel
-def linearised(problem: Problem, source: FloatArray, chosen: IntArray) -> FloatArray:
+def linearised(problem: PhaseProblem, source: FloatArray, chosen: IntArray) -> FloatArray:
     """A row for each chosen reading, in order of station and phase.
 
     It has the time's derivatives by east, north, depth and origin time, then the residual, its variance, and the
@@ -139,7 +141,7 @@ def linearised(problem: Problem, source: FloatArray, chosen: IntArray) -> FloatA
 
 
 @kernel
-def _choose(problem: Problem, source: FloatArray, spread_s: float, chosen: IntArray) -> float:
+def _choose(problem: PhaseProblem, source: FloatArray, spread_s: float, chosen: IntArray) -> float:
     """Fill in the best reading for each station and phase, and return the source's score."""
     times_s, gains, degrees = np.empty((len(chosen), 2)), np.zeros((len(chosen), 2)), tuning.TAIL_DEGREES
     _predict(problem, source[0], source[1], source[2], times_s)
@@ -164,7 +166,7 @@ def _choose(problem: Problem, source: FloatArray, spread_s: float, chosen: IntAr
 
 
 @kernel
-def _predict(problem: Problem, x: float, y: float, z: float, times_s: FloatArray) -> None:
+def _predict(problem: PhaseProblem, x: float, y: float, z: float, times_s: FloatArray) -> None:
     slownesses, stations, factors = problem.slownesses, problem.stations, problem.factors
     for i in range(len(stations)):
         for phase in range(2):

@@ -13,7 +13,7 @@ from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.events.location import tuning
 from faintwave.events.location.association import Association, extent_of
-from faintwave.events.location.phase_search import Problem
+from faintwave.events.location.phase_search import PhaseProblem
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.travel_times import travel_time
 
@@ -122,7 +122,12 @@ def _draws(count: int) -> tuple[FloatArray, FloatArray]:
 
 @kernel
 def _log_likelihoods(
-    problem: Problem, stations: IntArray, phases: IntArray, picks: FloatArray, errors: FloatArray, places_km: FloatArray
+    problem: PhaseProblem,
+    stations: IntArray,
+    phases: IntArray,
+    picks: FloatArray,
+    errors: FloatArray,
+    places_km: FloatArray,
 ) -> FloatArray:
     """For each place, the logarithm of the chance of the picks: rows of time, variance, and the rate of strays.
 

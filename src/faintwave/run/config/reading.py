@@ -20,7 +20,7 @@ from faintwave.run.config.array_settings import NamedSource
 from faintwave.run.config.settings import THRESHOLD_KEYS, Settings
 from faintwave.run.config.writing import FORMAT_VERSION, flattened
 
-_PATHS = (("detector",), ("start_from",), ("inventory",), ("velocity_model",), ("learn", "picks"))
+_PATHS = (("detector",), ("start_from",), ("classifier",), ("inventory",), ("velocity_model",), ("learn", "picks"))
 
 
 def load_settings(config: Path | None, overrides: Mapping[str, Any]) -> Settings:

@@ -19,8 +19,7 @@ def confirm_epochs(store: RunStore, plan: NetworkPlan, epochs: Sequence[Span], w
 
     def tasks() -> Iterator[tuple[Span, Evidence]]:
         for epoch in epochs:
-            evidence = store.evidence(epoch, epoch.duration_ns, plan.scans)
-            yield epoch, store.untrusted(evidence.span).evidence(evidence)
+            yield epoch, store.surveyed(store.evidence(epoch, epoch.duration_ns, plan.scans))
 
     results = workers.spread(partial(_confirmed, plan), tasks())
     while batch := list(islice(results, _EPOCHS_A_COMMIT)):

@@ -61,7 +61,7 @@ def _survey(store: RunStore, period: Span, setup: LocationSetup, groups: Sequenc
 
 
 def _commit(store: RunStore, period_ns: int, found: Survey) -> None:
-    """Store a period's survey. If it changes which stations are trusted, its events are made again."""
+    """Store a period's survey. If it changes the tremor or which stations are trusted, its events are made again."""
     tremor = [
         stretch._replace(back_azimuth_deg=_direction_deg(store.read(survey_rows.strongest_beams, scan, stretch.span)))
         if scan

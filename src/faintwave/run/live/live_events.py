@@ -69,7 +69,7 @@ class LiveEvents:
             decided_ns - epoch_ns if any(f.onsets for f in self._newest.values()) else decided.start_ns, decided_ns
         )
         evidence = _with_newest(self.store.evidence(core, epoch_ns, plan.scans), self._newest)
-        evidence = self.store.untrusted(evidence.span, goes_on=True).evidence(evidence)
+        evidence = self.store.surveyed(evidence, goes_on=True)
         events = confirm_events(replace(evidence, family_load=_family_load(all_scans)), plan, core).events
         self._has_news, self._decided_ns = False, decided_ns
         self._next_at = began + (time.monotonic() - began) / _BUSY_SHARE

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from operator import attrgetter
 
 import numpy as np
@@ -16,7 +16,7 @@ from faintwave.base.times import ALL_TIME, SECOND, Span, merge_spans
 from faintwave.data.waveforms.channels import join_ids
 from faintwave.events.catalog.detection import STORED_FIELDS, to_row
 from faintwave.events.catalog.event import Event
-from faintwave.events.catalog.evidence import ConfirmedEpoch
+from faintwave.events.catalog.evidence import ConfirmedEpoch, Evidence
 from faintwave.events.catalog.network import Network
 from faintwave.events.catalog.readings import Readings
 from faintwave.events.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
@@ -191,6 +191,17 @@ class RunStore(RunDatabase):
         recent = self.read(survey_rows.read_problems, Span(span.end_ns - _STILL_WRONG_NS, span.end_ns))
         lasting = [each._replace(end_ns=ALL_TIME.end_ns) for each in recent]
         return Untrusted.of([*self.read(survey_rows.read_problems, span), *lasting])
+
+    def surveyed(self, evidence: Evidence, goes_on: bool = False) -> Evidence:
+        """Evidence with the tremor of its time, and without what cannot be trusted. `goes_on` is as above."""
+        tremor: dict[str, list[Span]] = {}
+        for stretch in self.read(survey_rows.read_tremor, evidence.span):
+            lasts = goes_on and stretch.end_ns > evidence.span.end_ns - _STILL_WRONG_NS
+            for channel in stretch.channels:
+                tremor.setdefault(channel, []).append(
+                    Span(stretch.start_ns, ALL_TIME.end_ns) if lasts else stretch.span
+                )
+        return replace(self.untrusted(evidence.span, goes_on).evidence(evidence), tremor=tremor)
 
     def set_hot_periods(self, periods: Sequence[HotPeriod], bands: Mapping[str, Band]) -> None:
         """Replace the hot periods, and make the detections afresh from the transients within them.

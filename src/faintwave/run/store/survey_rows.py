@@ -6,13 +6,15 @@ import zlib
 from collections.abc import Sequence
 
 from faintwave.base.sqlite import insert
-from faintwave.base.times import Span
+from faintwave.base.times import ALL_TIME, Span
 from faintwave.data.waveforms.channels import join_ids, split_ids
 from faintwave.events.episodes.episode import TremorStretch
 from faintwave.events.health.problem import UNTRUSTED, Problem
 from faintwave.events.levels.frames import MARGIN_NS, PERIOD_NS
 from faintwave.events.survey import Past
 from faintwave.run.store.catalog_rows import IS_BEAM
+
+_OVERLAPPING = "period_ns > ? AND period_ns < ? AND end_ns > ? AND start_ns < ?"
 
 
 def unsurveyed(database: sqlite3.Connection) -> list[int]:
@@ -33,7 +35,9 @@ def mark_surveyed(database: sqlite3.Connection, period_ns: int) -> None:
 def replace_findings(
     database: sqlite3.Connection, period_ns: int, tremor: Sequence[TremorStretch], problems: Sequence[Problem]
 ) -> bool:
-    """Put a period's tremor and problems in place of those it had. Returns whether other stations are now untrusted."""
+    """Put a period's tremor and problems in place of those it had. Returns whether that bears on its events."""
+    tremor_query = "SELECT start_ns, end_ns, channels FROM tremor WHERE period_ns = ? ORDER BY 1, 2, 3"
+    tremor_before = database.execute(tremor_query, (period_ns,)).fetchall()
     query = "SELECT channel, start_ns, end_ns, problem FROM problems WHERE period_ns = ?"
     before = {row for row in database.execute(query, (period_ns,)) if row[3] in UNTRUSTED}
     for table in ("tremor", "problems"):
@@ -44,14 +48,14 @@ def replace_findings(
     ]
     insert(database, "tremor", rows)
     insert(database, "problems", [(period_ns, *each) for each in problems])
-    return before != {each[:4] for each in problems if each.problem in UNTRUSTED}
+    has_other_tremor = tremor_before != database.execute(tremor_query, (period_ns,)).fetchall()
+    return has_other_tremor or before != {each[:4] for each in problems if each.problem in UNTRUSTED}
 
 
-def read_tremor(database: sqlite3.Connection) -> list[TremorStretch]:
-    """All the stretches of tremor, in order of time."""
-    rows = (
-        TremorStretch._make(row[1:]) for row in database.execute("SELECT * FROM tremor ORDER BY start_ns, channels")
-    )
+def read_tremor(database: sqlite3.Connection, span: Span = ALL_TIME) -> list[TremorStretch]:
+    """The stretches of tremor that overlap a span, in order of time."""
+    query = f"SELECT * FROM tremor WHERE {_OVERLAPPING} ORDER BY start_ns, channels"
+    rows = (TremorStretch._make(row[1:]) for row in database.execute(query, _bounds(span)))
     return [
         row._replace(channels=split_ids(str(row.channels)), sizes=tuple(json.loads(str(row.sizes)))) for row in rows
     ]
@@ -59,9 +63,13 @@ def read_tremor(database: sqlite3.Connection) -> list[TremorStretch]:
 
 def read_problems(database: sqlite3.Connection, span: Span) -> list[Problem]:
     """The problems that overlap a span, as each period gave them."""
-    query = "SELECT * FROM problems WHERE period_ns > ? AND period_ns < ? AND end_ns > ? AND start_ns < ?"
-    near = span.start_ns - PERIOD_NS, span.end_ns + MARGIN_NS
-    return [Problem._make(row[1:]) for row in database.execute(query, (*near, span.start_ns, span.end_ns))]
+    query = f"SELECT * FROM problems WHERE {_OVERLAPPING}"
+    return [Problem._make(row[1:]) for row in database.execute(query, _bounds(span))]
+
+
+def _bounds(span: Span) -> tuple[int, int, int, int]:
+    """The values for `_OVERLAPPING`."""
+    return span.start_ns - PERIOD_NS, span.end_ns + MARGIN_NS, span.start_ns, span.end_ns
 
 
 def keep_past(database: sqlite3.Connection, period_ns: int, past: Past) -> None:
