@@ -20,7 +20,9 @@ SETTINGS = (20, 30), (20, 60), (20, 120), (10, 120)
 def main(path, low_hz, high_hz):
     found = {}
     for window_s, count in SETTINGS:
-        stream = covseisnet.ArrayStream([obspy.Trace(row, {"sampling_rate": RATE_HZ}) for row in np.load(path)])
+        stream = covseisnet.arraystream.ArrayStream(
+            [obspy.Trace(row, {"sampling_rate": RATE_HZ}) for row in np.load(path)]
+        )
         stream.preprocess(window_duration_sec=window_s)
         starts_s, frequencies_hz, matrices = covseisnet.covariancematrix.calculate(stream, window_s, count, count // 4)
         in_band = (frequencies_hz[:-1] >= float(low_hz)) & (frequencies_hz[:-1] <= float(high_hz))

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from faintwave.base.options import Options
-from faintwave.run.config.array_settings import NamedSource
 from faintwave.run.config.settings import Settings
+from faintwave.run.config.writing import TABLES
 
 HEAD = """# The config file
 
@@ -25,7 +25,7 @@ def text(doc):
 def table(model):
     yield from ("", "| Key | Default | Meaning |", "|---|---|---|")
     for name, field in model.model_fields.items():
-        if not isinstance(field.default, Options) and name != "sources":
+        if not isinstance(field.default, Options) and name not in TABLES:
             default = "" if field.is_required() or field.default is None else f"`{json.dumps(field.default)}`"
             yield f"| `{name}` | {default} | {text(field.description)} |"
 
@@ -33,7 +33,7 @@ def table(model):
 def page():
     lines = [HEAD, *table(Settings)]
     sections = {f"[{name}]": type(value) for name, value in Settings() if isinstance(value, Options)}
-    for title, model in (sections | {"[[sources]]": NamedSource}).items():
+    for title, model in (sections | {f"[[{name}]]": type(each) for name, each in TABLES.items()}).items():
         lines += ["", f"## `{title}`", "", text(model.__doc__), *table(model)]
     return "\n".join(lines) + "\n"
 

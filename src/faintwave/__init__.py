@@ -12,11 +12,14 @@ if TYPE_CHECKING:
     from faintwave.api.comparing import ComparisonResult, SensitivityResult, compare, sensitivity
     from faintwave.api.detecting import detect, statistic
     from faintwave.api.detectors import Detectors, EventFamily
+    from faintwave.api.duty import Status, notify, status
     from faintwave.api.inspecting import DataSummary, default_config, info
     from faintwave.api.learning import learn
     from faintwave.api.locating import locate
+    from faintwave.api.reviewing import ReviewResult, review
     from faintwave.api.scoring import ScoreResult, score
     from faintwave.api.separating import SeparationResult, separate
+    from faintwave.api.serving import serve
     from faintwave.api.simulating import SimulatedData, demo, simulate
     from faintwave.api.watching import watch
     from faintwave.methods.detectors.plugins import Method
@@ -31,10 +34,12 @@ __all__ = [
     "FaintwaveError",
     "InputError",
     "Method",
+    "ReviewResult",
     "ScoreResult",
     "SensitivityResult",
     "SeparationResult",
     "SimulatedData",
+    "Status",
     "__version__",
     "classify",
     "compare",
@@ -44,11 +49,15 @@ __all__ = [
     "info",
     "learn",
     "locate",
+    "notify",
+    "review",
     "score",
     "sensitivity",
     "separate",
+    "serve",
     "simulate",
     "statistic",
+    "status",
     "watch",
 ]
 
@@ -59,11 +68,14 @@ _MODULES = {
     "api.comparing": ("ComparisonResult", "SensitivityResult", "compare", "sensitivity"),
     "api.detecting": ("detect", "statistic"),
     "api.detectors": ("Detectors", "EventFamily"),
+    "api.duty": ("Status", "notify", "status"),
     "api.inspecting": ("DataSummary", "default_config", "info"),
     "api.learning": ("learn",),
     "api.locating": ("locate",),
+    "api.reviewing": ("ReviewResult", "review"),
     "api.scoring": ("ScoreResult", "score"),
     "api.separating": ("SeparationResult", "separate"),
+    "api.serving": ("serve",),
     "api.simulating": ("SimulatedData", "demo", "simulate"),
     "api.watching": ("watch",),
     "methods.detectors.plugins": ("Method",),

@@ -29,10 +29,12 @@ _CONFIG_KEYS = {
     "baseline": "separation.baseline",
     "chunk": "chunk_s",
     "dimension": "learn.dimension",
+    "heartbeat": "notify.heartbeat_h",
     "length": "learn.length_s",
     "min_stations": "association.min_stations",
     "multichannel": "learn.multichannel",
     "noise": "noise.span",
+    "notify": "notify.urls",
     "picks": "learn.picks",
     "webhook": "watch.webhook",
     "write_beam": "array.write_beam",
@@ -49,7 +51,7 @@ def settings_from(arguments: Mapping[str, Any], *own: str) -> Settings:
     named = {name: value for name, value in arguments.items() if name not in (*_NOT_SETTINGS, *own)}
     overrides: dict[str, Any] = {}
     for name, value in (*arguments.get("settings", {}).items(), *named.items()):
-        is_section = name == "noise" and isinstance(value, Mapping)
+        is_section = name in ("noise", "notify") and isinstance(value, Mapping)
         *section, key = (name if is_section else _CONFIG_KEYS.get(name, name)).split(".")
         value = _as_file(key, value, overrides.get("dates"))
         overrides = merge(overrides, {section[0]: {key: value}} if section else {key: value})

@@ -1,8 +1,11 @@
 """`Catalog`, the detected events that `detect` returns, with their exports and plot."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+import numpy as np
 
 from faintwave.api import exporting
 from faintwave.api.arguments import PathLike, Recordings, TimeLike
@@ -10,8 +13,13 @@ from faintwave.api.detectors import Detectors
 from faintwave.base.errors import InputError
 from faintwave.base.notices import counted, listed
 from faintwave.base.times import SECOND, Span
+from faintwave.events.alarms.alarm import ALARM_COLUMNS
+from faintwave.events.alarms.history import in_brief
+from faintwave.events.catalog.review import LOG_COLUMNS
 from faintwave.events.episodes.episode import EPISODE_COLUMNS
 from faintwave.events.health.problem import HEALTH_COLUMNS
+from faintwave.events.location.size.gutenberg_richter import BIN, magnitude_frequency
+from faintwave.run.outputs.alarm_table import alarm_table
 from faintwave.run.outputs.amplitude_table import AMPLITUDE_COLUMNS, USUAL_STEP_S, amplitude_rows
 from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
@@ -25,6 +33,7 @@ from faintwave.run.outputs.limit_table import LIMIT_COLUMNS, limit_table
 from faintwave.run.outputs.location_summary import location_summary
 from faintwave.run.outputs.monitoring_summary import class_lines, episode_lines, problem_lines
 from faintwave.run.outputs.quakeml import to_obspy_catalog
+from faintwave.run.store import review_rows
 from faintwave.run.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
@@ -43,7 +52,10 @@ class EventFilters(TypedDict, total=False):
     family: str | Sequence[str] | None
     classes: str | Sequence[str] | None
     false_alarms: str | None
+    min_magnitude: float | None
+    max_magnitude: float | None
     unconfirmed: bool
+    rejected: bool
 
 
 class Catalog:
@@ -56,11 +68,13 @@ class Catalog:
     - ``family``: a name, a list of names, or "none".
     - ``classes``: the same for the column ``class``.
     - ``false_alarms``: only events that noise gives this seldom, as in ``"1/month"``.
+    - ``min_magnitude`` and ``max_magnitude``: bounds on the column ``magnitude``, which are included.
     - ``unconfirmed=True`` adds the detections that made no event.
+    - ``rejected=True`` gives the events that an analyst has rejected, in place of the others.
     """
 
-    def __init__(self, run: RunDatabase) -> None:
-        self._run = run
+    def __init__(self, run: RunDatabase, news: Sequence[str] = ()) -> None:
+        self._run, self._news = run, news
 
     @classmethod
     def open(cls, run: PathLike) -> "Catalog":
@@ -80,9 +94,8 @@ class Catalog:
             event_summary(self._run, index) if self._run.confirmation() and is_network else self._by_scan(len(index))
         )
         lines += [*class_lines(index), *location_summary(self._run, index)]
-        return "\n".join(
-            [*lines, *episode_lines(episode_table(self._run, index)), *problem_lines(health_table(self._run))]
-        )
+        lines += [*episode_lines(episode_table(self._run, index)), *problem_lines(health_table(self._run))]
+        return "\n".join([*lines, *self._news])
 
     def _by_scan(self, count: int) -> list[str]:
         run, detection_counts = self._run, self._run.detection_counts()
@@ -141,6 +154,40 @@ class Catalog:
     def health(self) -> "pandas.DataFrame":
         """A DataFrame with the columns of `health.csv`: the stations' problems. One that still lasts has no `end`."""
         return to_frame(health_table(self._run), HEALTH_COLUMNS)
+
+    def alarms(self) -> "pandas.DataFrame":
+        """A DataFrame with the columns of `alarms.csv`. An alarm that is still open has no `end`."""
+        return to_frame(alarm_table(self._run), ALARM_COLUMNS)
+
+    def reviews(self) -> "pandas.DataFrame":
+        """The log of analysts' decisions: each one's review `number`, `time`, `who`, subject, `field` and `value`.
+
+        One that no longer stands has the time at which it was `undone`, and `undone_by`.
+        """
+        return to_frame([each.columns for each in self._run.read(review_rows.read_log)], LOG_COLUMNS).astype(
+            {"number": int}
+        )
+
+    def b_value(self, **filters: Unpack[EventFilters]) -> "pandas.Series[Any]":
+        """The slope of the frequency-magnitude law, for the commonest kind of magnitude, as a Series.
+
+        It has `b_value`, its standard deviation `b_error`, the magnitude from which the catalog is complete
+        (`complete_from`), the number of `events` from there on, and `magnitude_type`. It needs 50 such events.
+        """
+        import pandas
+
+        sizes = [event.size for event in exporting.filter_of(**filters).apply(self._run) if event.size.magnitude_type]
+        kinds = Counter(size.magnitude_type for size in sizes).most_common(1)
+        magnitudes = np.array([size.magnitude for size in sizes if size.magnitude_type == kinds[0][0]])
+        law = magnitude_frequency(magnitudes) if kinds else None
+        if not law or law.complete_from is None:
+            raise InputError(
+                f"{counted(len(magnitudes), 'event')} give no b-value. It needs 50 above the magnitude "
+                "from which the catalog is complete, over half a unit or more. Take a longer time, or fewer filters."
+            )
+        count = sum(law.counts[round((law.complete_from - law.lowest) / BIN) :])
+        values = law.b_value, law.b_error, round(law.complete_from, 1), count, kinds[0][0]
+        return pandas.Series(values, ["b_value", "b_error", "complete_from", "events", "magnitude_type"])
 
     def detection_limit(self) -> "pandas.DataFrame":
         """For each half hour, the smallest `magnitude` that would have been caught, and how many `stations` worked.
@@ -249,9 +296,26 @@ class Catalog:
         chosen = exporting.filter_of(**filters)
         return exporting.export(self._run, Path(path).expanduser(), format, chosen, data, before, after, step)
 
-    def plot(self, channel: str | None = None) -> "Figure":
-        """A pyplot figure of one channel or array through time. By default, of the one with the most detections."""
+    def plot(self, channel: str | None = None, **filters: Unpack[EventFilters]) -> "Figure":
+        """A pyplot figure of one channel or array through time. By default, of the one with the most detections.
+
+        With filters, it is of the events that pass them: their counts by family, and their sizes.
+
+        Parameters
+        ----------
+        channel
+            A channel's id, or an array's name.
+        """
         from faintwave.report.figures import style
+        from faintwave.report.figures.catalog_figure import draw_events
         from faintwave.report.overview import draw_overview
 
-        return style.pyplot_figure(lambda figure: draw_overview(figure, self._run, channel))
+        if not filters:
+            return style.pyplot_figure(lambda figure: draw_overview(figure, self._run, channel))
+        if channel:
+            arrays = {plan.name: list(plan.elements) for plan in self._run.arrays()}
+            filters["channels"] = arrays.get(channel, channel)
+        chosen = exporting.filter_of(**filters)
+        events, whole = in_brief(chosen.apply(self._run)), self._run.span() or Span(0, SECOND)
+        span = whole.within(chosen.selection.span) if whole.overlaps(chosen.selection.span) else whole
+        return style.pyplot_figure(lambda figure: draw_events(figure, events, span))

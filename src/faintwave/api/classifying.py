@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from faintwave.api.arguments import PathLike, TableLike
 from faintwave.api.catalog import Catalog
-from faintwave.api.jobs import write_files
+from faintwave.api.runs import changing, database_of
 from faintwave.base.errors import InputError
 from faintwave.base.files import check_folder, replacing
 from faintwave.base.notices import counted
@@ -15,13 +15,10 @@ from faintwave.data.metadata.labels import read_labels
 from faintwave.data.metadata.objects import table_file
 from faintwave.events.classes.model import ClassModel
 from faintwave.run.config.reading import load_settings
-from faintwave.run.jobs.classifying import Lesson, adopt_model, learn_classes, load_model
+from faintwave.run.jobs.classifying import Lesson, adopt_model, learn_classes, load_model, reviewed_labels
 from faintwave.run.jobs.run_folder import DETECTORS
 from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.monitoring_summary import class_lines
-from faintwave.run.store.locking import sole_writer
-from faintwave.run.store.run_database import RunDatabase
-from faintwave.run.store.run_store import RunStore
 
 if TYPE_CHECKING:
     import pandas
@@ -116,6 +113,7 @@ def classify(
     labels
         A table with the column ``class``, and ``event_id`` or ``time``. A time stands for the nearest event within 8 s.
         With a column ``end`` it stands for the strongest event up to then. Give 10 labels or more of each class.
+        The classes that analysts have given with `review` are labels too, and outrank the table's.
     classifier
         In place of labels, the file of a model that was saved before.
     plain
@@ -125,34 +123,30 @@ def classify(
     dates, encoding
         How the table's dates and letters are read, as in the config file.
     """
-    if (labels is not None) + (classifier is not None) + plain != 1:
+    database = database_of(run)
+    reviewed = reviewed_labels(database) if classifier is None and not plain else []
+    if (labels is not None or bool(reviewed)) + (classifier is not None) + plain != 1:
         raise InputError(
-            "Give one of --labels FILE to learn classes, --classifier MODEL to use saved ones, or --plain."
+            "Give one of --labels FILE to learn classes, --classifier MODEL to use saved ones, or --plain. "
+            "Classes that are given with review serve as labels too."
         )
     if save is not None and plain:
         raise InputError("The plain rules have no model to save. Leave out --save.")
     if save is not None:
         _check_destination(Path(save).expanduser())
-    database = run._run if isinstance(run, Catalog) else RunDatabase.of_run(Path(run).expanduser())
     if database.meta("command") != "detect":
         raise InputError("Only the events of detect and watch have features to class them by. Give such a run.")
     lesson, model = None, None if classifier is None else load_model(Path(classifier).expanduser())
-    if labels is not None:
-        file, dialect = (
-            table_file(labels, "labels"),
-            load_settings(None, {"dates": dates, "encoding": encoding}).dialect,
-        )
-        lesson = learn_classes(database, read_labels(file, dialect), str(file))
+    if labels is not None or reviewed:
+        file = None if labels is None else table_file(labels, "labels")
+        dialect = load_settings(None, {"dates": dates, "encoding": encoding}).dialect
+        given = read_labels(file, dialect) if file else []
+        lesson = learn_classes(database, given, reviewed, str(file or "the run's reviews"))
         model = lesson.training.model
     if save is not None:  # Before the run is changed, which a live run that is going on does not allow.
         ClassifyResult(Catalog(database), model, lesson).save(save)
-    folder = database.path.parent if database.path else None
-    with sole_writer(folder):
-        store = RunStore(database.path) if folder else RunStore.copy_of(database)
+    with changing(database) as store:
         adopt_model(store, model)
-        store.checkpoint()
-        if folder:
-            write_files(store, folder)
     return ClassifyResult(Catalog(store), model, lesson)
 
 

@@ -32,6 +32,9 @@ def detect(
     detector: Detectors | PathLike | None = None,
     start_from: Detectors | PathLike | None = None,
     classifier: PathLike | None = None,
+    notify: str | Sequence[str] | Mapping[str, Any] | None = None,
+    heartbeat: float | None = None,
+    webhook: str | None = None,
     method: str | None = None,
     band: tuple[float, float] | None = None,
     false_alarms: str | None = None,
@@ -73,6 +76,12 @@ def detect(
         The same, for a run that begins with those families and goes on learning.
     classifier
         The file of a model from `classify`, which names the events in place of the plain rules. The run keeps it.
+    notify
+        An Apprise URL, or several, to which alarms are sent. A dict stands for the config's section "notify".
+    heartbeat
+        Send the run's status to those URLs every so many hours.
+    webhook
+        A URL to which each new event is posted as JSON.
     method
         "auto" (the default), "stalta", "correlation", "subspace", "vineda", "empirical", "fisher", "hough", or the
         name of an installed `Method`.

@@ -1,8 +1,9 @@
 """The job of `faintwave export` and `Catalog.export`: writing a run's events in another format."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import count
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,8 @@ _SUFFIXES = {
     "rsam": (),
 }  # fmt: skip
 _OTHER_NAMES = {"hypodd": "pha", "dt.cc": "dtcc", "phase.dat": "pha", "station.dat": "sta"}
-_FILTERS = ("start", "end", "channels", "family", "classes", "false_alarms", "unconfirmed")
+_FILTERS = ("start", "end", "channels", "family", "classes", "false_alarms", "unconfirmed", "rejected")
+_MAGNITUDE_FILTERS = ("min_magnitude", "max_magnitude")
 _OWN_FILES = (FILE_NAME, "live.sqlite", *run_folder.DERIVED)
 
 
@@ -41,14 +43,25 @@ def filter_of(
     false_alarms: str | None = None,
     unconfirmed: bool = False,
     classes: str | Sequence[str] | None = None,
+    min_magnitude: float | None = None,
+    max_magnitude: float | None = None,
+    rejected: bool = False,
     **selecting: Any,
 ) -> Filter:
     """The event filter that these export options describe. An unknown option is an error."""
     if unknown := [name for name in selecting if name not in (*_FILTERS, "dates")]:
-        raise InputError(f"There is no filter {unknown[0]!r}. There are {listed(_FILTERS)}.")
+        raise InputError(
+            f"There is no filter {unknown[0]!r}. There are {listed([*_FILTERS, *_MAGNITUDE_FILTERS], 12)}."
+        )
     families, names = ([each] if isinstance(each, str) else list(each or ()) for each in (family, classes))
     rate = None if false_alarms is None else per_day(str(false_alarms))
-    return Filter(load_settings(None, selecting).selection, families, rate, unconfirmed, names)
+    bounds = [each for each in (min_magnitude, max_magnitude) if each is not None]
+    if not all(isinstance(each, Real) and math.isfinite(each) for each in bounds) or bounds != sorted(bounds):
+        raise InputError(
+            "Give the least and the greatest magnitude as numbers, with the least no greater than the other."
+        )
+    selection = load_settings(None, selecting).selection
+    return Filter(selection, families, rate, unconfirmed, names, (min_magnitude, max_magnitude), rejected)
 
 
 def export(
@@ -70,7 +83,7 @@ def export(
     name, counter = format_of(name, path), count()
     data = list(data) if isinstance(data, Iterator) else data
     _check_destination(path, run, [*data_of(run), *(addresses_of(data) if data else ())])
-    if name == "rsam" and replace(chosen, families=[], classes=[], most_per_day=None, unconfirmed=False) != chosen:
+    if name == "rsam" and Filter(chosen.selection, [], classes=[]) != chosen:
         raise InputError("Amplitudes are chosen by time and channel alone. Leave out the options that choose events.")
     if name != "rsam" and step_s is not None:
         raise InputError("--step is for the amplitudes. Add --format rsam, or leave it out.")

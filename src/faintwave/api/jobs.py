@@ -16,9 +16,12 @@ from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import run_folder
 from faintwave.run.jobs.detect_job import DetectJob
+from faintwave.run.jobs.duty import attend
+from faintwave.run.notifying.delivery import Delivery
+from faintwave.run.notifying.receivers import receivers_of
 from faintwave.run.outputs.cache import Cache, file_stamps
 from faintwave.run.planning.planner import Planner
-from faintwave.run.store.locking import sole_writer
+from faintwave.run.store.locking import sole_writer, writing_files
 from faintwave.run.store.run_database import RunDatabase
 
 if TYPE_CHECKING:
@@ -45,15 +48,13 @@ def run_detect(planner: Planner, folder: Path | None, given: Sequence[Family] | 
     """
     if given is None and planner.settings.detector:
         given = families_of(planner.settings.detector)
-    job = DetectJob(planner, folder, given)
+    job, delivery = DetectJob(planner, folder, given), delivery_for(planner.settings)
     with sole_writer(folder):
         run = job.run()
-        if folder:
-            run_folder.keep_objects(planner.settings, folder)
-            planner.workers.progress.start("Writing the report")
-            write_files(run, folder)
+        news = attend(run, delivery, job.earlier)
+        _write_all(run, planner, folder)
     job.raise_failures()
-    return Catalog(run)
+    return Catalog(run, news)
 
 
 def run_separate(planner: Planner, folder: Path | None) -> tuple[RunDatabase, "Components"]:
@@ -63,20 +64,36 @@ def run_separate(planner: Planner, folder: Path | None) -> tuple[RunDatabase, "C
     """
     from faintwave.run.jobs.separation_job import SeparateJob
 
-    job = SeparateJob(planner, folder)
+    job, delivery = SeparateJob(planner, folder), delivery_for(planner.settings)
     with sole_writer(folder):
         run = job.run()
-        if folder:
-            run_folder.keep_objects(planner.settings, folder)
-            planner.workers.progress.start("Writing the report")
-            write_files(run, folder)
+        attend(run, delivery, None)
+        _write_all(run, planner, folder)
     job.raise_failures()
     return run, job.components
 
 
+def delivery_for(settings: Settings) -> Delivery:
+    """What sends a run's alarms. A URL that cannot be used is an error, before any work is done."""
+
+    def paint(run: RunDatabase, since_ns: int) -> bytes:
+        from faintwave.report.figures.catalog_figure import alarm_picture
+
+        return alarm_picture(run, since_ns)
+
+    return Delivery(settings, receivers_of(settings.notify.urls), paint)
+
+
+def _write_all(run: RunDatabase, planner: Planner, folder: Path | None) -> None:
+    if folder:
+        run_folder.keep_objects(planner.settings, folder)
+        planner.workers.progress.start("Writing the report")
+        write_files(run, folder)
+
+
 def write_files(run: RunDatabase, folder: Path) -> None:
     """Bring the report, the tables and a run folder's other derived files up to date with the run database."""
-    with run.snapshot():
+    with writing_files(folder), run.snapshot():
         revisions, cache = run.revisions(), Cache(folder)
 
         def state() -> object:

@@ -1,13 +1,12 @@
 """`locate`: locating and sizing a run's events again, from what the run holds."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from faintwave.api.arguments import InventoryLike, PathLike, TableLike, settings_from
 from faintwave.api.catalog import Catalog
-from faintwave.api.jobs import write_files
 from faintwave.api.progress_display import shown
+from faintwave.api.runs import changing, database_of
 from faintwave.base.errors import InputError
 from faintwave.base.file_options import stored_path
 from faintwave.base.notices import Notices
@@ -19,9 +18,7 @@ from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import run_folder
 from faintwave.run.jobs.cataloguing import store_setup, update_catalog
 from faintwave.run.planning.location_planning import known_setup, plan_location
-from faintwave.run.store.locking import sole_writer
 from faintwave.run.store.run_database import RunDatabase
-from faintwave.run.store.run_store import RunStore
 from faintwave.run.store.stored_settings import settings_of
 
 
@@ -53,8 +50,7 @@ def locate(
     """
     given = settings_from(locals() | {"velocity_model": None if velocity_model is False else velocity_model}, "run")
     with shown(progress) as bar:
-        database = run._run if isinstance(run, Catalog) else RunDatabase.of_run(Path(run).expanduser())
-        return run_locate(database, given, velocity_model is False, bar)
+        return run_locate(database_of(run), given, velocity_model is False, bar)
 
 
 def run_locate(run: RunDatabase, given: Settings, drops_model: bool, progress: Progress) -> Catalog:
@@ -71,17 +67,14 @@ def run_locate(run: RunDatabase, given: Settings, drops_model: bool, progress: P
     settings = given.model_copy(update={"preset": before.preset, "sources": given.sources or before.sources})
     setup = _planned(run, settings.model_copy(update={"velocity_model": None}) if drops_model else settings)
     setup = replace(setup, velocities=()) if drops_model else setup
-    with sole_writer(folder):
-        store = RunStore(run.path) if folder else RunStore.copy_of(run)
+    with changing(run) as store:
         store.set_meta("settings", _as_stored(before, given, setup).model_dump_json())
         store_setup(store, setup, afresh=True)
         progress.start("Locating events")
         update_catalog(store, before.epoch_ns, Workers(given.workers, progress))
-        store.checkpoint()
         if folder:
             progress.start("Writing the report")
             run_folder.keep_objects(given, folder)
-            write_files(store, folder)
     return Catalog(store)
 
 

@@ -1,6 +1,6 @@
 """`separate`: splitting a network's recordings into independent components."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from faintwave.api.arguments import InventoryLike, PathLike, Recordings, TimeLike, path_of, settings_from
@@ -78,6 +78,8 @@ def separate(
     *,
     baseline: "tuple[TimeLike, TimeLike] | None" = None,
     write_components: bool | None = None,
+    notify: str | Sequence[str] | Mapping[str, Any] | None = None,
+    heartbeat: float | None = None,
     method: str | None = None,
     band: tuple[float, float] | None = None,
     false_alarms: str | None = None,
@@ -107,7 +109,7 @@ def separate(
         Filter to this band first, in Hz. By default nothing is filtered.
     data, output, false_alarms, threshold, published, inventory, channels, start, end
         As for `detect`.
-    workers, config, progress, **settings
+    notify, heartbeat, workers, config, progress, **settings
         As for `detect`.
 
     Examples

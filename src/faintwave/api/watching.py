@@ -2,18 +2,18 @@
 
 import json
 import os
-import signal
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from faintwave.api.arguments import InventoryLike, PathLike, Recordings, TableLike, TimeLike, path_of, settings_from
 from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, given_families
-from faintwave.api.jobs import write_files
+from faintwave.api.jobs import delivery_for, write_files
+from faintwave.api.stopping import stop_request
 from faintwave.base.errors import InputError
 from faintwave.base.notices import LOGGER, Notices
 from faintwave.data.feeds.packets import Feed
@@ -37,6 +37,8 @@ def watch(
     replay: bool = False,
     speed: float | None = None,
     webhook: str | None = None,
+    notify: str | Sequence[str] | Mapping[str, Any] | None = None,
+    heartbeat: float | None = None,
     detector: Detectors | PathLike | None = None,
     start_from: Detectors | PathLike | None = None,
     classifier: PathLike | None = None,
@@ -79,7 +81,7 @@ def watch(
         A URL to which each event is posted as JSON.
     detector, start_from, classifier, method, band, false_alarms, threshold, published, inventory, velocity_model
         As for `detect`.
-    min_stations, preset, channels, start, end, workers, config, **settings
+    notify, heartbeat, min_stations, preset, channels, start, end, workers, config, **settings
         As for `detect`.
 
     Examples
@@ -98,30 +100,12 @@ def watch(
         if on_event:
             on_event(json.loads(line))
 
-    with tempfile.TemporaryDirectory() as scratch, _stop_request(stop or threading.Event()) as flag:
+    with tempfile.TemporaryDirectory() as scratch, stop_request(stop or threading.Event()) as flag:
         run = run_watch(items, chosen, path_of(output) or Path(scratch), replays, speed, flag, say, detector)
         if run and output is None:
             with closing(run):
                 return Catalog(RunStore.copy_of(run))
         return Catalog(run or RunStore(None))
-
-
-@contextmanager
-def _stop_request(stop: threading.Event) -> Iterator[threading.Event]:
-    """Yield the flag, which the first Ctrl-C or SIGTERM sets for an orderly end. The second interrupts at once."""
-
-    def ask(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    earlier = {number: signal.signal(number, ask) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
 
 
 def run_watch(
@@ -139,7 +123,7 @@ def run_watch(
     `data` is one SeedLink address or, with `replays`, recordings to play at `speed` times real time. `say` is called
     with each detection's JSON line. Returns the run, or None if too few data came to begin one.
     """
-    notices, given = Notices(), given_families(detector, settings)
+    notices, given, delivery = Notices(), given_families(detector, settings), delivery_for(settings)
     feed: Feed
     if replays:
         source = open_data(data, notices, None, settings.selection, settings.fdsn, settings.dialect)
@@ -150,7 +134,9 @@ def run_watch(
     else:
         feed = SeedLinkFeed(str(data[0]), settings.selection, settings.watch.stall_s, notices)
     with sole_writer(folder):
-        run = Watch(feed, settings, given, folder, notices, say, addresses_of(data) if replays else []).run(stop)
+        run = Watch(feed, settings, given, folder, notices, say, addresses_of(data) if replays else [], delivery).run(
+            stop
+        )
         if run:
             run_folder.keep_objects(settings, folder)
             write_files(run, folder)

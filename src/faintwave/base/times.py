@@ -11,6 +11,7 @@ DAY = 24 * HOUR
 
 Item = TypeVar("Item")
 
+_MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
 _ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 _LIMIT = 2**63 - 366 * DAY  # What SQLite and NumPy hold, with room for padding.
 
@@ -133,6 +134,16 @@ def format_times(times_ns: Sequence[int]) -> list[str]:
 def brief_time(time_ns: int) -> str:
     """A time as short ISO 8601 text in UTC, for messages: to the millisecond, without trailing zeros."""
     return format_time(time_ns + 500_000)[:-4].rstrip("0").rstrip(".")
+
+
+def spoken_time(time_ns: int) -> str:
+    """A time to the minute, for people in a hurry.
+
+    >>> spoken_time(3700 * SECOND)
+    '01:01 UTC on 1 Jan 1970'
+    """
+    when = to_datetime(time_ns)
+    return f"{when:%H:%M} UTC on {when.day} {_MONTHS[when.month - 1]} {when.year}"
 
 
 def format_duration(duration_ns: float) -> str:

@@ -32,6 +32,15 @@ def export(
         str | None, typer.Option(metavar="RATE", help="Only events that noise gives this seldom, as in 1/month.")
     ] = None,
     unconfirmed: Annotated[bool, typer.Option("--unconfirmed", help="Also the detections that made no event.")] = False,
+    rejected: Annotated[
+        bool, typer.Option("--rejected", help="The events that an analyst has rejected, and no others.")
+    ] = False,
+    min_magnitude: Annotated[
+        float | None, typer.Option(metavar="M", help="Only events of this magnitude or more.")
+    ] = None,
+    max_magnitude: Annotated[
+        float | None, typer.Option(metavar="M", help="Only events of this magnitude or less.")
+    ] = None,
     channels: flags.Channels = None,
     start: flags.Start = None,
     end: flags.End = None,

@@ -47,6 +47,14 @@ Published = Annotated[
 Detector = Annotated[Path | None, _option("--detector", "FILE", "Seek only the families in a file from learn.")]
 StartFrom = Annotated[Path | None, _option("--start-from", "FILE", "Begin with those families, and go on learning.")]
 Classifier = Annotated[Path | None, _option("--classifier", "MODEL", "Name the events with a model from classify.")]
+Notify = Annotated[
+    list[str] | None,
+    _option("--notify", "URL", "Send alarms to this Apprise URL, as in tgram://TOKEN/CHAT. May be repeated."),
+]
+Heartbeat = Annotated[
+    float | None, _option("--heartbeat", "HOURS", "Send the status there this often, as a sign of life.")
+]
+Webhook = Annotated[str | None, _option("--webhook", "URL", "POST each new event there as JSON.")]
 Inventory = Annotated[
     Path | None, _option("--inventory", "FILE", "Coordinates and sensitivities as StationXML, or coordinates as a CSV.")
 ]

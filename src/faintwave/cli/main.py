@@ -14,6 +14,7 @@ from faintwave.base.errors import FaintwaveError, InputError
 from faintwave.base.limits import OBJECTS_A_COLLECTION
 from faintwave.cli import (
     data_commands,
+    duty_commands,
     evaluation_commands,
     export_command,
     run_commands,
@@ -41,6 +42,10 @@ for command in (
     run_commands.classify,
     run_commands.separate,
     watch_command.watch,
+    duty_commands.status,
+    duty_commands.review,
+    duty_commands.serve,
+    duty_commands.notify,
     evaluation_commands.score,
     evaluation_commands.compare,
     evaluation_commands.sensitivity,

@@ -24,6 +24,9 @@ def detect(
     detector: flags.Detector = None,
     start_from: flags.StartFrom = None,
     classifier: flags.Classifier = None,
+    notify: flags.Notify = None,
+    heartbeat: flags.Heartbeat = None,
+    webhook: flags.Webhook = None,
     inventory: flags.Inventory = None,
     velocity_model: flags.VelocityModel = None,
     min_stations: flags.MinStations = None,
@@ -117,6 +120,8 @@ def separate(
     band: Annotated[
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Filter first. By default nothing is.")
     ] = None,
+    notify: flags.Notify = None,
+    heartbeat: flags.Heartbeat = None,
     false_alarms: flags.FalseAlarms = None,
     threshold: flags.Threshold = None,
     published: flags.Published = None,
@@ -197,7 +202,7 @@ def print_files(folder: Path) -> None:
     """Print the paths of the main output files that exist in a run folder."""
     from faintwave.base.notices import listed
     from faintwave.run.jobs.run_folder import BEAMS, FPSDMA, HOT_PERIODS, REPORT
-    from faintwave.run.outputs.catalog_tables import DETECTIONS
+    from faintwave.run.outputs.hand_edits import DETECTIONS
 
     paths = (folder / name for name in (DETECTIONS, BEAMS, FPSDMA, HOT_PERIODS, REPORT))
     print(f"Wrote {listed([str(path) for path in paths if path.exists()])}")

@@ -22,7 +22,9 @@ def watch(
     speed: Annotated[
         float | None, typer.Option(min=0, metavar="N", help="Replay N times faster than real time. 0 is flat out.")
     ] = None,
-    webhook: Annotated[str | None, typer.Option(metavar="URL", help="POST each detection there as JSON.")] = None,
+    notify: flags.Notify = None,
+    heartbeat: flags.Heartbeat = None,
+    webhook: flags.Webhook = None,
     method: flags.Method = None,
     band: flags.Band = None,
     false_alarms: flags.FalseAlarms = None,

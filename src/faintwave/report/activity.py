@@ -9,6 +9,7 @@ import numpy as np
 from faintwave.base.times import Span, brief_time, format_duration, spread_over
 from faintwave.data.waveforms.channels import is_horizontal, sensor_of, split_ids
 from faintwave.events.episodes.episode import Episode
+from faintwave.events.health.problem import HealthRow
 from faintwave.events.levels.amplitudes import MINUTE, MINUTE_NS, MinuteRows, in_steps
 from faintwave.events.levels.frames import PERIOD_NS
 from faintwave.events.location.tuning import INFRASOUND
@@ -19,7 +20,7 @@ from faintwave.report.figures.recording_figures import Spectrogram
 from faintwave.report.sheet import HtmlTable
 from faintwave.run.outputs.catalog_index import CatalogIndex
 from faintwave.run.outputs.episode_table import episode_table
-from faintwave.run.outputs.health_table import HealthRow, health_table
+from faintwave.run.outputs.health_table import health_table
 from faintwave.run.outputs.limit_table import limit_table
 from faintwave.run.store import level_rows
 from faintwave.run.store.run_database import RunDatabase

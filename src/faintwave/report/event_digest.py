@@ -9,6 +9,7 @@ import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.times import Span
+from faintwave.events.alarms.history import sizes_of
 from faintwave.events.catalog.event import COINCIDENCE, Event
 from faintwave.events.catalog.evidence import STRENGTHS
 from faintwave.report.figures.bins import Bins
@@ -33,6 +34,8 @@ class CatalogDigest:
     sure: int
     """Number of events so strong that noise gives their like at most `SURE_PER_DAY` times a day."""
     latest: Event | None
+    largest: Event | None
+    """By the commonest kind of magnitude, or with none by signal-to-noise ratio, as in `status` and the alarms."""
     by_evidence: Counter[str | None]
     coincidences: IntArray
     """The events that several stations confirmed, counted by the bins of `STRENGTHS`."""
@@ -51,7 +54,11 @@ class CatalogDigest:
         cells = np.array(row_of_text)[entries["family"]] * bins.count + bins.of_each(entries["time_ns"])
         is_coincidence = np.array([text == COINCIDENCE for text in index.texts])[entries["evidence"]]
         strengths = np.searchsorted(STRENGTHS, entries["statistic"][is_coincidence], "right").clip(1) - 1
-        rows = _sample(run, entries["time_ns"], np.nan_to_num(entries["snr_db"]))
+        sizes, strengths_db = sizes_of(entries), np.nan_to_num(entries["snr_db"])
+        largest = int(np.nanargmax(sizes)) if np.isfinite(sizes).any() else None
+        if largest is not None:
+            strengths_db[largest] = np.inf
+        rows = _sample(run, entries["time_ns"], strengths_db)
         return cls(
             index,
             index.counts("family"),
@@ -59,6 +66,7 @@ class CatalogDigest:
             rows,
             int((entries["false_alarms_per_day"] <= SURE_PER_DAY).sum()),
             rows[-1] if rows else None,
+            None if largest is None else _event_at(run, entries["time_ns"], largest),
             index.counts("evidence"),
             np.bincount(strengths, minlength=len(STRENGTHS)),
         )
@@ -70,12 +78,16 @@ def _sample(run: RunDatabase, times_ns: IntArray, strengths: FloatArray) -> list
         return list(run.events())
     ranks = strengths.copy()
     ranks[:: -(2 * len(ranks) // MOST_ROWS)] = np.inf
-    times_ns, rows = times_ns.copy(), list[Event]()
-    for number in np.sort(np.argsort(-ranks, kind="stable")[:MOST_ROWS]).tolist():
-        start_ns = int(times_ns[number])
-        place = number - int(times_ns.searchsorted(start_ns))
-        rows += islice(run.events(Span(start_ns, start_ns + 1)), place, place + 1)
-    return rows
+    times_ns = times_ns.copy()
+    numbers = np.sort(np.argsort(-ranks, kind="stable")[:MOST_ROWS]).tolist()
+    return [row for number in numbers if (row := _event_at(run, times_ns, number))]
+
+
+def _event_at(run: RunDatabase, times_ns: IntArray, number: int) -> Event | None:
+    """The event that has this place among all, whose times are given."""
+    start_ns = int(times_ns[number])
+    place = number - int(times_ns.searchsorted(start_ns))
+    return next(islice(run.events(Span(start_ns, start_ns + 1)), place, None), None)
 
 
 def strength(event: Event) -> float:

@@ -1,5 +1,6 @@
 """The data of the report's overview of families: when each was active, and how alike they are."""
 
+import base64
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,7 +16,7 @@ from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
 from faintwave.run.outputs.catalog_index import CatalogIndex
 
-MOST_FAMILIES, _MOST_BINS = 60, 400
+MOST_FAMILIES, _MOST_BINS, _MOST_STACKS = 60, 400, 6
 _MILLISECOND = 10**6
 
 
@@ -63,6 +64,7 @@ def family_data(
                 "name": name,
                 "colour": style.colour(name, coloured),
                 "count": len(own_ns),
+                "stacks": _stacks([family for family in families if family.name == name]),
                 "gauge": gauges.get(name or ""),
                 "life_ms": (own_ns[[0, -1]] / _MILLISECOND).tolist(),
                 "bins": np.column_stack(np.unique(bins.of_each(own_ns), return_counts=True)).tolist(),
@@ -75,6 +77,24 @@ def family_data(
         "amplitudes": [amplitude(row) for row in rows],
         "similarity": [[round(value, 2) if value == value else None for value in row] for row in similar.tolist()],
     }
+
+
+def _stacks(parts: Sequence[Family]) -> list[list[Any]]:
+    """A family's stack on a few of its channels: the channel, the start and step in seconds, a scale and levels."""
+    found = {}
+    for part in sorted(parts, key=lambda each: -each.event_count):
+        subspace, step_s = part.subspace, 1 / part.grid.rate_hz
+        rows = subspace.by_channel(subspace.templates).mean(axis=0)
+        for channel, offset, row in zip(part.channels, subspace.offsets, rows, strict=True):
+            levels = np.rint(127 * row / (abs(row).max() or 1)).astype(np.int8).tobytes()
+            found[channel] = [
+                channel,
+                float(offset - subspace.onset) * step_s,
+                step_s,
+                1,
+                base64.b64encode(levels).decode(),
+            ]
+    return list(found.values())[:_MOST_STACKS]
 
 
 def similarities(groups: Sequence[Sequence[Family]]) -> FloatArray:

@@ -8,12 +8,14 @@ from typing import Any
 from faintwave.base.notices import listed
 from faintwave.base.parallel.workers import cores
 from faintwave.base.times import DAY, SECOND, Span
+from faintwave.events.alarms.history import size_in_words
 from faintwave.events.catalog.event import OWN_NOISE
 from faintwave.methods.families.family import Family
 from faintwave.report import page_data, summary
 from faintwave.report.activity import ActivityView
+from faintwave.report.answers import alarm_listing, answers
 from faintwave.report.drawing import SectionRecipe, drawing_sections, fitting
-from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest, strength
+from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest
 from faintwave.report.family_data import family_data
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
@@ -27,6 +29,8 @@ from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
 from faintwave.run.outputs.event_summary import confirmed_by, scale_lines
 from faintwave.run.outputs.location_summary import location_summary
+from faintwave.run.outputs.status import status_of
+from faintwave.run.store import alarm_rows
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_settings import settings_of
 
@@ -79,7 +83,9 @@ def write_report(run: RunDatabase, path: Path) -> None:
         channel_count=len(busiest),
         families=fitting(sections[shown:], _FAMILY_BYTES),
         family_count=len({family.name for family in families}),
-        is_joined=of_catalog["digest"].total < sum(each.count for each in detection_counts),
+        answers=answers(status_of(run), span) if (span := run.span()) and not is_separated else [],
+        alarms=alarm_listing(alarms := run.read(alarm_rows.read_alarms)),
+        alarm_count=len(alarms),
         config=to_toml(settings),
         version=listed(run.versions(), 20),
     )
@@ -109,7 +115,8 @@ def _catalog_values(
         "set_aside": run.unconfirmed_count(),
         "slides": style.picture(lambda f: draw_slides(f, digest.coincidences, slides)) if slides.days else None,
         "digest": digest,
-        "strongest": max(digest.rows, key=strength, default=None),
+        "largest_size": (row := digest.largest)
+        and size_in_words(row.size.magnitude, row.size.magnitude_type, row.snr_db),
         "busiest": summary.busiest_bin(digest, bins),
         "swatches": [(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
         "expected_false": settings_of(run).rule.per_day * sum(part.duration_ns for part in usable) / DAY

@@ -148,9 +148,7 @@ def _family_section(
     run: RunDatabase, family: Family, by_scan: Counter[str], merged: Mapping[str, int], colour: str
 ) -> Section:
     """`merged` has the time at which each name ended in this family."""
-    most = counted(max(by_scan.values(), default=0), "event")
-    where = f" on the best of its {len(by_scan)} channels" if len(by_scan) > 1 else ""
-    section = Section(f"{family.name}: {most}{where}", colour)
+    section = Section(family.name, colour)
     if by_scan:
         ((scan, _),) = by_scan.most_common(1)
         members = Members.of(run, family, scan)
@@ -162,7 +160,7 @@ def _family_section(
         )
         section.add(
             lambda figure: draw_life(figure, members, merges, life, colour),
-            f"The family's life on {run.name_of(scan)}, from its first event to its last.{were}",
+            f"The family's life, from its first match on {run.name_of(scan)} to its last.{were}",
         )
         section.add(
             lambda figure: draw_members(figure, members, family.grid.rate_hz, family.band[1], colour),

@@ -88,7 +88,7 @@ class Service:
                 return read(self._get(url))
             except urllib.error.HTTPError as error:
                 with error:
-                    cause, wait_s = f"status {error.code}", _asked_wait_s(error.headers["Retry-After"]) or wait_s
+                    cause, wait_s = f"status {error.code}", retry_after_s(error.headers["Retry-After"]) or wait_s
                     if error.code not in _WORTH_A_RETRY:
                         raise RefusedError(
                             f"{self.base} refused a request, with {_status_text(error)}", error.code
@@ -122,7 +122,7 @@ def _url_of_centre(name: str) -> str:
     return str(URL_MAPPINGS[name.upper()] + URL_MAPPING_SUBPATHS.get(name.upper(), ""))
 
 
-def _asked_wait_s(text: str | None) -> float | None:
+def retry_after_s(text: str | None) -> float | None:
     """The wait that a Retry-After header asks for. The header holds seconds, or a date."""
     with suppress(TypeError, ValueError):
         return (

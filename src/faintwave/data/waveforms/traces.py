@@ -1,6 +1,6 @@
 """Traces as they were recorded, and traces resampled onto the time grid that detectors use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -123,3 +123,14 @@ def common_range(traces: Sequence[GriddedTrace]) -> tuple[int, int]:
     """The first grid index of any of the traces, and the number of samples from there to the last of any."""
     first = min(trace.first for trace in traces)
     return first, max(trace.first + len(trace.samples) for trace in traces) - first
+
+
+def cut_traces(raw_traces: Iterable[RawTrace], span: Span) -> Iterator[RawTrace]:
+    """The parts of the traces that lie in the span. Where traces overlap, the earlier one's samples are kept."""
+    for raw_trace in raw_traces:
+        period_ns = SECOND / raw_trace.rate_hz
+        first, stop = (round((ns - raw_trace.start_ns) / period_ns) for ns in (span.start_ns, span.end_ns))
+        first = max(0, first)
+        if len(samples := raw_trace.samples[first : max(0, stop)]):
+            yield (part := RawTrace(raw_trace.start_ns + round(first * period_ns), raw_trace.rate_hz, samples))
+            span = Span(part.start_ns + round(len(samples) * period_ns), span.end_ns)

@@ -21,6 +21,7 @@ CLIPPED, OUTSIDE_NETWORK, FEW_PICKS = "clipped", "outside_network", "few_picks"
 FAMILY_PLACE, ASSUMED_DISTANCE = "family_place", "assumed_distance"
 OVERLAPPED, FAMILY_INDEX = "overlapped", "family_index"
 REGIONAL, ELECTRONIC = "regional", "electronic"
+REPICKED = "repicked"
 """The words of the column `flags`."""
 EVENT_FIELDS = (
     *STORED_FIELDS,
@@ -31,6 +32,9 @@ EVENT_FIELDS = (
     *Size._fields,
     "class",
     "class_probability",
+    "review",
+    "quality",
+    "note",
 )
 COLUMNS = tuple(name.removesuffix("_ns") for name in EVENT_FIELDS)
 """The header of `detections.csv`."""
@@ -81,6 +85,8 @@ class Pick:
     """The station's peak on a Wood-Anderson seismometer. Only its last pick has this and the next."""
     magnitude: float | None = None
     """The station's own."""
+    is_manual: bool | None = None
+    """Whether an analyst made it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +105,9 @@ class Event(Detection):
     event_class: str | None = None
     class_probability: float | None = None
     """That of a class from a learned model. A plain rule gives none."""
+    review: str | None = None
+    quality: int | None = None
+    note: str | None = None
 
     @classmethod
     def of(cls, detection: Detection, **more: Any) -> "Event":
@@ -168,6 +177,9 @@ def to_columns(event: Event) -> tuple[Any, ...]:
         *event.size,
         event.event_class,
         event.class_probability,
+        event.review,
+        event.quality,
+        event.note,
     )
 
 

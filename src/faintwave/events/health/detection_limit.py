@@ -13,7 +13,7 @@ from faintwave.data.waveforms.channels import station_of
 
 _FEWEST_PICKS = 3
 # The S/N at which nine events in ten are found: on the second best station of a network, and on a sensor alone.
-_TOGETHER_DB, _ALONE_DB = 7.0, 10.0
+_TOGETHER_DB, _ALONE_DB = 2.0, 7.0
 
 
 class SizedPick(NamedTuple):

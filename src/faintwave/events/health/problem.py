@@ -55,6 +55,17 @@ class Problem(NamedTuple):
         return f"It records {factor:g} times its usual level, and no ground motion or sound"
 
 
+class HealthRow(NamedTuple):
+    """One row of `health.csv`."""
+
+    channel: str
+    time_ns: int
+    end_ns: int | None
+    """None while it lasts."""
+    problem: str
+    detail: str
+
+
 _DETAILS = {
     NO_DATA: "No samples have come",
     DEAD: "Its samples are zeros or one value, or hold nothing but its digitiser's noise",

@@ -42,6 +42,11 @@ def minute_rows(times_ns: IntArray, seconds: IntArray, amplitudes: FloatArray) -
     return rows
 
 
+def rsam_counts(rows: MinuteRows) -> FloatArray:
+    """Each minute's RSAM in counts, or NaN where it has none."""
+    return np.where(rows["rsam"] > _MISSING + 1, 10 ** (rows["rsam"] / _STEPS_A_DECADE), np.nan)
+
+
 def in_steps(rows: MinuteRows, step_ns: int) -> dict[str, NDArray[Any]]:
     """The columns `time_ns`, `seconds`, each of `MEANS` in counts, and `dsar`, for each step that has data.
 

@@ -13,6 +13,7 @@ from faintwave.events.catalog.readings import READING, ReadingRows
 from faintwave.events.location import tuning
 from faintwave.events.location.reading_pool import AFTER_NS, BEFORE_NS, ReadingPool
 
+_MANUAL_LOG_ODDS = 30.0  # An analyst's pick is of the phase that they say, and no stray.
 _offset_m = lru_cache(maxsize=1 << 16)(offset_m)
 
 
@@ -92,6 +93,9 @@ def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     rises_db = np.clip(rows["rise_db"].astype(float), 0, 30)
     log_odds = tuning.RARER_EACH_DB * rises_db[:, None] + np.log(odds[kept])
     log_odds = pool.log_chances[numbers] + log_odds - np.log(tuning.STRAY_READINGS_A_SECOND)
+    for pick in (pick for pick in picks if pick.is_manual):
+        is_it = (numbers == pool.number_of[pick.channel]) & (rows["time_ns"] == pick.time_ns)
+        log_odds[is_it] = np.where(np.arange(2) == (pick.phase == "S"), _MANUAL_LOG_ODDS, -_MANUAL_LOG_ODDS)
     own = np.flatnonzero(is_own)
     own = own[np.argsort(-rises_db[own], kind="stable")]
     anchors = own[np.sort(np.unique(station_of[own], return_index=True)[1])][: tuning.ANCHORS]

@@ -38,12 +38,12 @@ class Locator:
 
         `known` has the placements that have been made already: of arrays' events, or by `place`.
         """
-        placed = [PlacedEvent(event, self._or_with_family(event, known.get(event), pool)) for event in events]
+        placed = [PlacedEvent(event, self.or_with_family(event, known.get(event), pool)) for event in events]
         placed = distinct(placed, self._travel_s)
         picks_ns: dict[str, list[int]] = {}
         for pick in sorted((pick for each in placed for pick in each.placement.picks), key=lambda pick: pick.time_ns):
             picks_ns.setdefault(self.setup.station(pick.channel), []).append(pick.time_ns)
-        rows = [self._row(*each, pool, partial(_next_arrival_ns, picks_ns)) for each in placed]
+        rows = [self.row(*each, pool, partial(_next_arrival_ns, picks_ns)) for each in placed]
         return sorted(rows, key=lambda row: row.time_ns)
 
     def place(self, event: Event, pool: ReadingPool) -> Placement:
@@ -61,7 +61,8 @@ class Locator:
             return Placement(picker.without_origin, flags=(REGIONAL,), wave=wave)
         return local._replace(wave=wave)
 
-    def _row(self, event: Event, placement: Placement, pool: ReadingPool, next_arrival_ns: NextArrival) -> Event:
+    def row(self, event: Event, placement: Placement, pool: ReadingPool, next_arrival_ns: NextArrival) -> Event:
+        """An event's row at a placement, with its size."""
         source = event.source or self._source_at(placement)
         if not placement.point and event.source in self.setup.sources and self._is_sound(event):
             placement = placement._replace(point=self._named_point(event))
@@ -100,7 +101,7 @@ class Locator:
         point, kind = placement.point, placement.kind
         return travel_s(pick, point, *self._media[kind], self.setup) if point and kind else None
 
-    def _or_with_family(self, event: Event, own: Placement | None, pool: ReadingPool) -> Placement:
+    def or_with_family(self, event: Event, own: Placement | None, pool: ReadingPool) -> Placement:
         """A member has its family's place where its own picks agree with that, and fix no place about as well."""
         own, place = own or self.place(event, pool), self._family_fit(event).place
         if not place or place.kind not in self._media or {ELECTRONIC, REGIONAL} & set(own.flags):

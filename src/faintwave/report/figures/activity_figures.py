@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.times import Span, format_duration
 from faintwave.events.episodes.episode import HARMONIC, MERGED_EVENTS, SWARM, Episode
+from faintwave.events.health.problem import HealthRow
 from faintwave.events.levels.amplitudes import SSAM
 from faintwave.events.levels.frames import OCTAVES_HZ
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
 from faintwave.report.figures.recording_figures import Spectrogram
-from faintwave.run.outputs.health_table import HealthRow
 from faintwave.run.outputs.limit_table import LimitRow
 
 _KINDS = "tremor", "swarm", "harmonic tremor", "merged events"

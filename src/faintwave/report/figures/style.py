@@ -127,7 +127,7 @@ def picture(draw: Callable[[Figure], None]) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
+def pyplot_figure(draw: Callable[[Figure], object]) -> Figure:
     """Call `draw` on a new figure that pyplot manages, so that a script or a notebook can show it."""
     from matplotlib import pyplot
 

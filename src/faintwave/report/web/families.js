@@ -2,7 +2,7 @@
 
 const LIKENESS = ["#f7fbff", "#deebf7", "#c6dbef", "#9ecae1", "#6baed6", "#4292c6", "#2171b5", "#08519c", "#08306b", "#041c40"];
 
-function lifespanPlot(rows, choose) {
+function lifespanPlot(rows) {
   const plot = timePlot(Math.max(24, (rows.length > 25 ? 13 : 19) * rows.length), "", {
     x_range: linkedView(), y_range: laneRange(rows.length),
   });
@@ -20,8 +20,13 @@ function lifespanPlot(rows, choose) {
   const colour = { field: "colour" };
   const source = new Bokeh.ColumnDataSource({ data });
   plot.quad({ ...fieldsOf("left", "right", "bottom", "top"), source, fill_color: colour, line_color: colour });
-  const lanes = plot.hbar(lives.y, 1, lastMs, firstMs, { fill_color: "#0072B2", fill_alpha: 0, line_color: null });
-  onTap(plot, lanes, choose);
+  const band = new Bokeh.BoxAnnotation({ fill_color: "#0072B2", fill_alpha: 0.1, line_alpha: 0, visible: false });
+  plot.add_layout(band);
+  onClick(plot, (_, place) => familyChoice.set(rows[Math.round(place)]?.name));
+  familyChoice.listeners.push(() => {
+    const place = rows.findIndex((row) => row.name === familyChoice.name);
+    band.setv({ bottom: place + 0.5, top: place - 0.5, visible: place >= 0 });
+  });
   labelLanes(plot, rows.map((row) => `${row.name.slice(0, LABEL_LETTERS - 6)} (${row.count})`));
   showTimes(plot);
   return plot;
@@ -34,9 +39,9 @@ function historyPlots(chooseEvent) {
       x_range: linkedView(), y_axis_type: isLog ? "log" : "linear", y_range: new Bokeh.Range1d({ start: 1, end: 10 }),
     });
     const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [], colour: [] } });
-    const dots = plot.scatter({ ...fieldsOf("x", "y"), source, size: 5, fill_color: { field: "colour" }, fill_alpha: 0.75, line_color: null });
+    plot.scatter({ ...fieldsOf("x", "y"), source, size: 5, fill_color: { field: "colour" }, fill_alpha: 0.75, line_color: null });
     const panel = { name, title, isLog, plot, source, shown: [] };
-    onTap(plot, dots, (index) => chooseEvent(panel.shown[index]));
+    onDotClick(plot, source, (index, stack) => chooseEvent(panel.shown[index], stack.length === 1));
     return panel;
   });
   if (panels.length) showTimes(panels.at(-1).plot);
@@ -55,6 +60,20 @@ function historyPlots(chooseEvent) {
     }
   };
   return [panels.map((panel) => panel.plot), show];
+}
+
+function stackPlot(rows) {
+  const most = Math.max(...rows.map((row) => row.stacks.length));
+  const plot = newPlot(30 + 34 * most, "", { x_axis_label: "Time from the onset (s)", y_range: laneRange(most) });
+  const source = new Bokeh.ColumnDataSource({ data: { xs: [], ys: [], colour: [] } });
+  plot.multi_line({ ...fieldsOf("xs", "ys"), source, line_color: { field: "colour" } });
+  const show = ({ stacks, colour }) => {
+    const lines = stacks.map(([, ...piece]) => smoothed(samplesOf(piece)));
+    const ys = lines.map(({ y }, row) => y.map((level) => row - (0.45 * level) / 127));
+    source.data = { xs: lines.map(({ x }) => x), ys, colour: lines.map(() => colour) };
+    labelLanes(plot, stacks.map(([channel]) => channel.slice(0, LABEL_LETTERS)));
+  };
+  return [plot, show];
 }
 
 function similarityPlot(rows) {
@@ -80,15 +99,21 @@ function similarityPlot(rows) {
 }
 
 function showFamilies(chooseEvent) {
-  const [rows, menu] = [families.rows, byId("family-choice")];
+  const { rows } = families;
   events.forEach((event, place) => Object.assign(event, { interval_s: families.intervals_s[place], family_amplitude: families.amplitudes[place] }));
-  const [plots, show] = historyPlots(chooseEvent);
-  const choose = (place) => show(rows[(menu.selectedIndex = place)]);
-  menu.append(...rows.map((row) => element("option", {}, `${row.name} (${row.count})`)));
-  menu.onchange = () => choose(menu.selectedIndex);
-  choose(rows.indexOf(rows.reduce((a, b) => (b.count > a.count ? b : a))));
+  const [[plots, showHistory], [stacks, showStacks]] = [historyPlots(chooseEvent), stackPlot(rows)];
+  const show = () => {
+    const chosen = rows.find((row) => row.name === familyChoice.name);
+    const family = chosen ?? rows.reduce((a, b) => (b.count > a.count ? b : a));
+    byId("family-shown").textContent = `${family.name}${chosen ? "" : ", the family with the most events"}: its stack, and its events through time`;
+    showHistory(family);
+    showStacks(family);
+  };
+  familyChoice.listeners.push(show);
+  show();
   return Promise.all([
-    Bokeh.Plotting.show(lifespanPlot(rows, choose), byId("lifespans")),
+    Bokeh.Plotting.show(lifespanPlot(rows), byId("lifespans")),
+    Bokeh.Plotting.show(stacks, byId("family-stacks")),
     Bokeh.Plotting.show(new Bokeh.Column({ children: plots, sizing_mode: "stretch_width" }), byId("family-history")),
     byId("family-similarity") && Bokeh.Plotting.show(similarityPlot(rows), byId("family-similarity")),
   ]);

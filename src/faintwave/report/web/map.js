@@ -41,6 +41,7 @@ class EventMap {
     byId("map-colour").selectedIndex = this.located.some((event) => event.family) ? 0 : 1;
     byId("map-colour").onchange = byId("map-errors").onchange = () => this.draw();
     view.change.connect(() => this.draw());
+    familyChoice.listeners.push(() => this.draw());
     this.frame(0, 0, 1.2 * Math.max(reach(this.located, 0.95), reach(this.stations, 0.6)));
     this.draw();
   }
@@ -50,18 +51,28 @@ class EventMap {
       x_axis_label: x === "east" ? "East (km)" : "North (km)", x_range: this[x], y_range: yRange,
       frame_width: width, width: null, sizing_mode: null, min_border_left: 55, min_border_right: 10,
     });
-    const pan = new Bokeh.PanTool();
-    plot.add_tools(pan);
-    plot.toolbar.active_drag = pan;
+    zoomable(plot, [this[x], yRange], new Bokeh.PanTool());
     const [dots, bars] = [{ x: [], y: [], size: [], fill: [], line: [] }, { x0: [], y0: [], x1: [], y1: [] }]
       .map((data) => new Bokeh.ColumnDataSource({ data }));
     plot.segment({ ...fieldsOf("x0", "y0", "x1", "y1"), source: bars, line_color: "#888", line_alpha: 0.22 });
     plot.scatter(this.stations.map((s) => s[x]), this.stations.map((s) => s[y]), { marker: "triangle", size: 10, color: "#222" });
     const look = { fill_color: { field: "fill" }, line_color: { field: "line" }, fill_alpha: 0.75 };
     const panel = { x, y, dots, bars, shown: [] };
-    onTap(plot, plot.scatter({ ...fieldsOf("x", "y", "size"), source: dots, ...look }), (i) => this.choose(panel.shown[i]));
+    plot.scatter({ ...fieldsOf("x", "y", "size"), source: dots, ...look });
+    onDotClick(plot, dots, (index, stack) => this.onSpot(panel.shown[index], stack.map((each) => panel.shown[each])));
     this.panels.push(panel);
     return plot;
+  }
+
+  // Events often share a place, as a family's do. Then all are offered, and the page stays where it is.
+  onSpot(event, stack) {
+    const offered = stack.length > 1 ? stack.toSorted((a, b) => a.ms - b.ms) : [];
+    const about = (e) => [onsetOf(e).slice(0, 21), e.family, e.magnitude != null && `M ${e.magnitude.toFixed(1)}`].filter(Boolean).join(", ");
+    const menu = element("select", { ariaLabel: "Which event at this spot" }, ...offered.map((e) => element("option", { selected: e === event }, about(e))));
+    menu.onchange = () => this.choose(offered[menu.selectedIndex]);
+    const show = element("button", { onclick: menu.onchange }, "Show it");
+    byId("map-stack").replaceChildren(...(offered.length ? [`${offered.length} events lie on this spot. Click again for the next, or choose: `, menu, " ", show] : []));
+    this.choose(event, !offered.length);
   }
 
   label(plot, points) {
@@ -75,7 +86,7 @@ class EventMap {
   }
 
   draw() {
-    const inView = this.located.filter(isInView);
+    const inView = this.located.filter((event) => isInView(event) && familyChoice.holds(event));
     const [first, last] = [inView[0], inView.at(-1)];
     const byTime = byId("map-colour").selectedIndex === 1 && inView.length > 0;
     const step = (event) => Math.floor((0.999 * TIME_COLOURS.length * (event.ms - first.ms)) / (last.ms - first.ms || 1));
@@ -103,7 +114,7 @@ class EventMap {
   }
 
   mark(event) {
-    const own = event.east == null ? [] : [event];
+    const own = this.located.filter((each) => each.event_id === event?.event_id);
     this.ring.data = { x: own.map((e) => e.east), y: own.map((e) => e.north), radius: own.map((e) => e.horizontal_error_km) };
   }
 }

@@ -9,6 +9,7 @@ const fineMs = timeline.steps_ms[0];
 const view = new Bokeh.Range1d({ start: firstMs, end: lastMs, bounds: [firstMs, lastMs], min_interval: 200 });
 
 const isInView = (event) => (event.ms >= view.start || view.start <= firstMs) && (event.ms <= view.end || view.end >= lastMs);
+const alphaOf = (event) => (familyChoice.holds(event) ? 0.8 : 0.1);
 const magnitudeLabel = () => (stored.magnitudes.type === "ML" ? "ML" : "Relative magnitude");
 
 // A range that follows `view`, and moves it. Plots in another part of the page cannot share the range itself.
@@ -22,7 +23,7 @@ function linkedView() {
 function timePlot(height, yLabel, options = {}) {
   const plot = newPlot(height, yLabel, { x_range: view, x_axis_type: "datetime", ...options });
   plot.below[0].visible = false;
-  zoomOnDrag(plot);
+  zoomable(plot);
   return plot;
 }
 
@@ -90,16 +91,17 @@ function ratePlot() {
 
 function dotPlot(shown, name, yLabel, options, choose) {
   const plot = timePlot(120, yLabel, options);
-  const data = { x: shown.map((e) => e.ms), y: shown.map((e) => e[name]), colour: shown.map((e) => e.colour) };
-  const source = new Bokeh.ColumnDataSource({ data });
+  const dataOf = () => ({ x: shown.map((e) => e.ms), y: shown.map((e) => e[name]), colour: shown.map((e) => e.colour), alpha: shown.map(alphaOf) });
+  const source = new Bokeh.ColumnDataSource({ data: dataOf() });
+  familyChoice.listeners.push(() => (source.data = dataOf()));
   const long = shown.filter((event) => 1000 * event.duration_s > marginMs);
   const [starts, heights] = [long.map((e) => e.ms), long.map((e) => e[name])];
   const ends = long.map((e) => e.ms + 1000 * e.duration_s);
   if (long.length) plot.segment(starts, heights, ends, heights, { line_color: long.map((e) => e.colour), line_width: 2 });
   const size = Math.min(8, Math.max(3, 100 / Math.sqrt(shown.length)));
-  const look = { size, fill_color: { field: "colour" }, fill_alpha: 0.8, line_color: null };
-  const dots = plot.scatter({ field: "x" }, { field: "y" }, { source, ...look });
-  onTap(plot, dots, (index) => choose(shown[index]));
+  const look = { size, fill_color: { field: "colour" }, fill_alpha: { field: "alpha" }, line_color: null };
+  plot.scatter({ field: "x" }, { field: "y" }, { source, ...look });
+  onDotClick(plot, source, (index, stack) => choose(shown[index], stack.length === 1));
   plot.center.find((grid) => grid.dimension === 1).visible = false;
   return plot;
 }
@@ -156,5 +158,7 @@ function availabilityPlot() {
 function showTimeline(choose) {
   const plots = [ratePlot(), ...dotPlots(choose), availabilityPlot()];
   byId("whole").onclick = () => view.setv({ start: firstMs, end: lastMs });
+  byId("time-in").onclick = () => stretch(view, 0.5);
+  byId("time-out").onclick = () => stretch(view, 2);
   return Bokeh.Plotting.show(new Bokeh.Column({ children: plots, sizing_mode: "stretch_width" }), byId("timeline"));
 }

@@ -16,9 +16,8 @@ from faintwave.base.errors import InputError
 from faintwave.base.files import Dialect, read_text
 from faintwave.base.options import Options
 from faintwave.methods.detectors.presets import PRESETS
-from faintwave.run.config.array_settings import NamedSource
 from faintwave.run.config.settings import THRESHOLD_KEYS, Settings
-from faintwave.run.config.writing import FORMAT_VERSION, flattened
+from faintwave.run.config.writing import FORMAT_VERSION, TABLES, flattened
 
 _PATHS = (("detector",), ("start_from",), ("classifier",), ("inventory",), ("velocity_model",), ("learn", "picks"))
 
@@ -81,7 +80,7 @@ def _tidied(value: Any, path: Path, key: str = "") -> Any:
         return [_tidied(inner, path, key) for inner in value]
     is_number = (
         isinstance(value, str)
-        and key not in ("name", "channels")
+        and key not in ("name", "channels", "family", "class", "classes", "urls")
         and re.fullmatch(r"-?\d+,(\d\d?|\d{4,})|0,\d+", value)
     )
     return value.replace(",", ".") if is_number else value
@@ -113,7 +112,7 @@ def _validate(values: Mapping[str, Any], origin: str) -> Settings:
 def _key(details: ErrorDetails) -> str:
     """The dotted name of the setting that a validation error is about."""
     names = [str(part) for part in details["loc"]]
-    if names[0] == "sources":
+    if names[0] in TABLES:
         return ".".join(name for name in names[:3] if not name.isdigit())
     in_section = names[0] in Settings.model_fields and isinstance(Settings.model_fields[names[0]].default, Options)
     return ".".join(names[: 2 if in_section else 1])
@@ -124,15 +123,22 @@ def _explain(key: str, details: ErrorDetails) -> str:
     if key == "templates":
         return "Waveforms that you cut go to learn(templates=...), whose result is then the detector."
     if details["type"] == "extra_forbidden":
-        known = [*flattened(Settings()), *(f"sources.{name}" for name in NamedSource.model_fields)]
+        known = [
+            *flattened(Settings()),
+            *(f"{table}.{name}" for table, each in TABLES.items() for name in type(each).model_fields),
+        ]
         same_name = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]
         close = same_name or difflib.get_close_matches(key.lower(), known, 1)
         advice = f"Did you mean {close[0]!r}?" if close else "faintwave init lists them all."
         return f"There is no setting {key!r}. {advice}"
     if details["type"] == "value_error":
         return f"{key}: {details['msg'].removeprefix('Value error, ')}."
-    if details["type"] == "missing" and key == "sources.name":
-        return "Each table under [[sources]] needs a name."
+    if details["type"] == "missing" and key.endswith(".name"):
+        return f"Each table under [[{key.removesuffix('.name')}]] needs a name."
+    if key == "alarms":
+        return 'Write each rule as a table of its own: [[alarms]], and below it name = "Swarm" and its conditions.'
+    if key in ("notify", "notify.urls"):  # The value may hold a secret, and is not shown.
+        return 'Give the URLs under [notify], as a list of text: urls = ["json://127.0.0.1:8000/"].'
     if key == "sources":
         return 'Write each source as a table of its own: [[sources]], and below it name = "Summit" and its place.'
     if key == "learn.picks":

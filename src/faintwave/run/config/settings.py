@@ -19,6 +19,7 @@ from faintwave.data.io.settings import FdsnSettings
 from faintwave.data.waveforms.bad_data import BURST_RATIO
 from faintwave.data.waveforms.geometry import Place
 from faintwave.data.waveforms.selection import Selection
+from faintwave.events.alarms.rules import AlarmRule
 from faintwave.events.location.settings import LocationSettings
 from faintwave.methods.detectors.base import MethodSettings
 from faintwave.methods.detectors.plugins import installed
@@ -29,6 +30,7 @@ from faintwave.methods.separation.settings import SeparationSettings
 from faintwave.methods.thresholds.rates import per_day
 from faintwave.methods.thresholds.rule import ThresholdRule
 from faintwave.run.config.array_settings import ArraySettings, AssociationSettings, NamedSource
+from faintwave.run.config.notify_settings import NotifySettings
 
 AUTO = "auto"
 STORED = {"stored": True}
@@ -135,7 +137,7 @@ class WatchSettings(Options):
     """Live streams, for faintwave watch."""
 
     webhook: Annotated[str, AfterValidator(_checked_url)] | None = unset(example="https://alerts.example.org/faintwave")
-    """A URL to which each detection is posted as JSON. It is not kept in the run."""
+    """A URL to which each event is posted as JSON, by detect too. It is not kept in the run."""
     report_s: Annotated[float, Field(ge=1)] = 60.0
     """How often the report and the tables are written again, and the latencies are logged."""
     keep_h: Annotated[float, Field(ge=1, le=24 * 31)] = 26.0
@@ -211,6 +213,8 @@ class Settings(Methods):
     separation: SeparationSettings = SeparationSettings()
     fdsn: FdsnSettings = FdsnSettings()
     watch: WatchSettings = WatchSettings()
+    notify: NotifySettings = NotifySettings()
+    alarms: Annotated[tuple[AlarmRule, ...], Field(max_length=100)] = ()
     sources: Annotated[tuple[NamedSource, ...], Field(max_length=1000)] = ()
 
     @model_validator(mode="after")
@@ -236,6 +240,8 @@ class Settings(Methods):
             raise InputError(
                 "--detector keeps its families as they are, and --start-from goes on learning. Give one of the two."
             )
+        if len({rule.name for rule in self.alarms}) < len(self.alarms):
+            raise InputError("Two tables under [[alarms]] have the same name. Give each its own.")
         highest = self.of(self.method).highest_statistic if self.method in METHOD_NAMES else float("inf")
         if self.threshold and self.threshold >= highest:
             raise InputError(f"The {self.method} statistic never passes {highest:g}. Give a lower --threshold.")

@@ -2,14 +2,20 @@
 
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from faintwave.base.options import Options
+from faintwave.events.alarms.rules import AlarmRule
 from faintwave.run.config.array_settings import NamedSource
 from faintwave.run.config.settings import Settings
 
 FORMAT_VERSION = 1
+TABLES: dict[str, Options] = {
+    "alarms": AlarmRule(name="Swarm", events=6, minutes=60),
+    "sources": NamedSource(name="Summit", lat=37.751, lon=14.994),
+}
+"""The settings that are lists of tables, each with an example."""
 
 
 def flattened(settings: Settings) -> dict[str, Any]:
@@ -34,21 +40,22 @@ def to_toml(settings: Settings) -> str:
     for name, values in settings.plugins.items():
         entries = (f"{_literal(key)} = {_literal(value)}" for key, value in values.items() if value is not None)
         lines += ["", "", f"[plugins.{_literal(name)}]", *entries]
-    return "\n".join([*lines, "", "", *_comment(NamedSource.__doc__), *_source_tables(settings)]) + "\n"
+    for name, example in TABLES.items():
+        lines += ["", "", *_comment(type(example).__doc__), *_tables(name, getattr(settings, name), example)]
+    return "\n".join(lines) + "\n"
 
 
-def _source_tables(settings: Settings) -> Iterator[str]:
-    example = NamedSource(name="Summit", lat=37.751, lon=14.994)
-    for source in settings.sources or [example]:
-        values = source.model_dump(mode="json", exclude_none=True)
-        table = ["[[sources]]", *(f"{key} = {_literal(value)}" for key, value in values.items())]
-        yield from ["", *(table if settings.sources else (f"# {line}" for line in table))]
+def _tables(name: str, given: Sequence[Options], example: Options) -> Iterator[str]:
+    for each in given or [example]:
+        values = each.model_dump(mode="json", exclude_none=True)
+        table = [f"[[{name}]]", *(f"{key} = {_literal(value)}" for key, value in values.items())]
+        yield from ["", *(table if given else (f"# {line}" for line in table))]
 
 
 def _entries(options: Options) -> Iterator[str]:
     values = options.model_dump(mode="json")
     for name, field in type(options).model_fields.items():
-        if not isinstance(getattr(options, name), Options) and name not in ("sources", "plugins"):
+        if not isinstance(getattr(options, name), Options) and name not in (*TABLES, "plugins"):
             yield from ["", *_comment(field.description)]
             if values[name] is not None:
                 yield f"{name} = {_literal(values[name])}"

@@ -19,7 +19,10 @@ from faintwave.events.location.reading_pool import ReadingPool
 from faintwave.events.location.setup import LocationSetup
 from faintwave.run.jobs.classifying import named
 from faintwave.run.jobs.location_samples import Recalibration, around
+from faintwave.run.jobs.record_sections import cut_sections
+from faintwave.run.jobs.repicking import remake_rows
 from faintwave.run.jobs.surveying import portray_events
+from faintwave.run.store import review_rows
 from faintwave.run.store.catalog_rows import NEIGHBOURS_NS
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.run_store import RunStore
@@ -63,17 +66,21 @@ def update_catalog(store: RunStore, epoch_ns: int, workers: Workers) -> list[Spa
     if not (changed := store.outdated()):
         return []
     portray_events(store, _padded(changed, MARGIN_NS))
+    cut_sections(store, _padded(changed, MARGIN_NS), epoch_ns)
     if is_located(store):
         changed = _locate(store, changed, epoch_ns, workers)
     else:
         list_as_found(store, changed := _padded(changed, MARGIN_NS))
+    near = _padded(changed, NEIGHBOURS_NS)
+    if ids := [name for span in near for name in store.read(review_rows.repicked_ids, span.start_ns, span.end_ns)]:
+        remake_rows(store, locator_of(store), ids)
     store.note_catalog_is_current()
     return changed
 
 
 def list_as_found(store: RunStore, spans: Iterable[Span]) -> None:
     """List the events of these spans with no place and no size, and with the picks that confirmed them."""
-    for span, _ in (part for whole in spans for part in _parts(store, whole)):
+    for span, _ in (part for whole in spans for part in list(_parts(store, whole))):
         events = with_ids(store.events_as_found(span.padded(NEIGHBOURS_NS).within(ALL_TIME)))
         store.commit_rows(span, named(store, events))
 
@@ -95,7 +102,7 @@ def _locate(store: RunStore, changed: Sequence[Span], epoch_ns: int, workers: Wo
     spans = merge_spans([*changed, *outdated])
 
     def tasks() -> Iterator[_Task]:
-        for span, own in (part for whole in spans for part in _parts(store, whole)):
+        for span, own in (part for whole in spans for part in list(_parts(store, whole))):
             readings, events = around(store, own.padded(NEIGHBOURS_NS), epoch_ns) if own else ({}, [])
             placed = recalibration.placed
             if own and centres:

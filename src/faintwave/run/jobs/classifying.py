@@ -20,7 +20,8 @@ from faintwave.events.classes.model import ClassModel
 from faintwave.events.classes.naming import with_classes
 from faintwave.events.classes.plain import is_sound
 from faintwave.events.classes.training import Training, train
-from faintwave.run.store import catalog_rows, class_rows
+from faintwave.run.store import catalog_rows, class_rows, event_queries
+from faintwave.run.store.event_queries import EventSearch
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.run_store import RunStore
 from faintwave.run.store.stored_location import calibration_of
@@ -87,11 +88,20 @@ def adopt_model(store: RunStore, model: ClassModel | None) -> None:
             start_ns = batch[-1].time_ns + 1
 
 
-def learn_classes(run: RunDatabase, labels: Sequence[Label], origin: str) -> Lesson:
-    """Learn a model from labels. It warns of those that cannot be used, and `origin` names their file."""
-    if len(names := sorted({label.name for label in labels})) < 2:
+def reviewed_labels(run: RunDatabase) -> list[Event]:
+    """The events to which an analyst has given a class."""
+    return run.read(event_queries.find_events, EventSearch(["reviewed_class != ''"]), 0, -1)
+
+
+def learn_classes(run: RunDatabase, labels: Sequence[Label], reviewed: Sequence[Event], origin: str) -> Lesson:
+    """Learn a model from labels, and from events that analysts have classed. `origin` names the labels' file.
+
+    It warns of the labels that cannot be used.
+    """
+    decided = {event: event.event_class or "" for event in reviewed}
+    if len(names := sorted({*(label.name for label in labels), *decided.values()})) < 2:
         raise InputError(f"Every label in {origin} is {names[0]!r}. Give labels of two classes at least.")
-    matched = _matched(run, labels, origin)
+    matched = (_matched(run, labels, origin) if labels else {}) | decided
     events = sorted(matched, key=lambda event: event.time_ns)
     portraits = {event: run.read(class_rows.portraits_at, [event.time_ns])[0] for event in events}
     if not any(portraits.values()):

@@ -17,9 +17,11 @@ from faintwave.run.jobs.cataloguing import OPEN_NS, list_as_found, store_setup, 
 from faintwave.run.jobs.chunks import EpochTask, changed, chunks
 from faintwave.run.jobs.classifying import adopt_model, load_model
 from faintwave.run.jobs.confirming import confirm_epochs
+from faintwave.run.jobs.duty import EarlierState
 from faintwave.run.jobs.family_life import FamilyLife, warn_of_clocks, within
 from faintwave.run.jobs.job import NOTHING_NEW, Job
-from faintwave.run.jobs.surveying import settle_frames, survey_periods
+from faintwave.run.jobs.surveying import settle_old_time, survey_periods
+from faintwave.run.notifying.announcements import begin_posting
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
 from faintwave.run.outputs.event_summary import BANDS_KEY
 from faintwave.run.planning.array_planning import plan_arrays
@@ -46,6 +48,8 @@ class DetectJob(Job):
     """Whether a channel that the data lack may yet come, as on a live stream."""
     life: FamilyLife | None = field(default=None, init=False)
     """Once the scans are planned, what learns their families, if those live."""
+    earlier: EarlierState | None = field(default=None, init=False)
+    """How far the run had got before."""
     _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _listed_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _confirm_at: float = field(default=float("inf"), init=False)
@@ -55,6 +59,8 @@ class DetectJob(Job):
         planner, settings = self.planner, self.planner.settings
         channels = planner.channels()
         store, scans = self.plan(channels, run_folder.earlier_run(self.folder, settings, self.given, "detect"))
+        self.earlier = EarlierState.of(store)
+        begin_posting(store, bool(settings.watch.webhook))
         self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
         self._listed_ns = store.last_listed_ns() + MARGIN_NS
         try:
@@ -69,7 +75,7 @@ class DetectJob(Job):
         self._confirm(store, ALL_TIME.end_ns)
         planner.workers.progress.start("Locating events")
         update_catalog(store, settings.epoch_ns, planner.workers)
-        settle_frames(store, settings.epoch_ns)
+        settle_old_time(store, settings.epoch_ns)
         store.commit([], planner.notices.all())
         store.checkpoint()
         _log_conditions(store, [scan.info.name for scan in scans if isinstance(scan, ArrayScan | ChannelScan)])
@@ -189,7 +195,7 @@ class DetectJob(Job):
         if end_ns > (start_ns := self._listed_ns):
             list_as_found(store, [Span(start_ns, end_ns)])
             self._listed_ns = end_ns
-        settle_frames(store, self.planner.settings.epoch_ns)
+        settle_old_time(store, self.planner.settings.epoch_ns)
 
     def _confirm(self, store: RunStore, done_ns: int) -> None:
         """Survey the changed periods that every scan has passed, and then run the associator on the changed epochs."""

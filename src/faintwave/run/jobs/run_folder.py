@@ -20,10 +20,12 @@ from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import THRESHOLD_KEYS, Settings
 from faintwave.run.config.writing import flattened, to_toml
-from faintwave.run.outputs.catalog_tables import DETECTIONS, PICKS, update_tables
+from faintwave.run.outputs.alarm_table import ALARMS, alarm_table, write_alarms
+from faintwave.run.outputs.catalog_tables import PICKS, update_tables
 from faintwave.run.outputs.csv_file import write_beams, write_fpsdma, write_hot_periods
 from faintwave.run.outputs.episode_table import EPISODES, episode_table, write_episodes
 from faintwave.run.outputs.family_table import FAMILIES, family_table, write_families
+from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits
 from faintwave.run.outputs.health_table import HEALTH, health_table, write_health
 from faintwave.run.planning.planner import Planner
 from faintwave.run.store.run_database import FILE_NAME, RunDatabase
@@ -32,7 +34,7 @@ from faintwave.run.store.stored_settings import data_of, settings_of
 
 CONFIG, DETECTORS, REPORT = "config.toml", "detectors.npz", "report.html"
 BEAMS, BEAM_FOLDER, FPSDMA, HOT_PERIODS = "beams.csv", "beam", "fpsdma.csv", "hot_periods.csv"
-DERIVED = (DETECTIONS, PICKS, FAMILIES, EPISODES, HEALTH, BEAMS, FPSDMA, HOT_PERIODS, CONFIG, DETECTORS, REPORT)
+DERIVED = (DETECTIONS, PICKS, FAMILIES, EPISODES, HEALTH, ALARMS, BEAMS, FPSDMA, HOT_PERIODS, CONFIG, DETECTORS, REPORT)
 """The files that are written from the run database."""
 # Settings that may differ when a run is continued. They choose which data are scanned and how fast, or they are
 # compared by meaning and not by value, as the threshold rule and the detector file are.
@@ -42,7 +44,9 @@ _MAY_DIFFER |= {"classifier", "monitoring.enabled", "start_from", "learn.look_ba
 _MAY_DIFFER |= {
     f"separation.{key}" for key in ("bands", "baseline", "baseline_days", "significance")
 }  # Used after scans.
-_MAY_DIFFER |= {key for key in flattened(Settings()) if key.startswith(("fdsn.", "watch.", "location."))}
+_MAY_DIFFER |= {
+    key for key in flattened(Settings()) if key.startswith(("fdsn.", "watch.", "location.", "notify.", "alarms"))
+}
 _MAY_DIFFER -= {"location.enabled"}
 _FORMER_DEFAULTS = {"empirical.bins": 50}  # A run that stored one of these goes on with today's default.
 
@@ -70,6 +74,7 @@ def earlier_run(
             f"{folder} holds a run with other settings: {'; '.join(differences)}. "
             f"Choose another folder with -o, or go on with --config {folder / CONFIG}."
         )
+    keep_edits(store, folder)
     return store
 
 
@@ -101,7 +106,7 @@ def meta_of(
 def as_stored(settings: Settings, has_detector: bool) -> Settings:
     """Settings that repeat the run from its folder, wherever the command was given.
 
-    A cluster's address is soon out of date, and a webhook's may hold a secret, so neither is kept.
+    A cluster's address is soon out of date, and those of a webhook and of messages may hold secrets, so none is kept.
     """
     learn = settings.learn.model_copy(update={"picks": stored_path(settings.learn.picks)})
     paths = {
@@ -112,7 +117,8 @@ def as_stored(settings: Settings, has_detector: bool) -> Settings:
         "velocity_model": stored_path(settings.velocity_model),
     }
     watch = settings.watch.model_copy(update={"webhook": None})
-    return settings.model_copy(update={**paths, "learn": learn, "watch": watch, "scheduler": None})
+    notify = settings.notify.model_copy(update={"urls": ()})
+    return settings.model_copy(update={**paths, "learn": learn, "watch": watch, "notify": notify, "scheduler": None})
 
 
 def keep_objects(settings: Settings, folder: Path) -> None:
@@ -141,6 +147,7 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
 
     is_separated, arrays, families = run.meta("command") == "separate", run.arrays(), run.families()
     writers: list[Callable[[], object]] = [write_tables, write_config]
+    writers.append(lambda: write_alarms(alarm_table(run), folder / ALARMS))
     writers += [lambda: write_fpsdma(run.peaks(), folder / FPSDMA)] * is_separated
     writers += [lambda: write_hot_periods(run.hot_periods(), folder / HOT_PERIODS)] * is_separated
     writers += [lambda: write_beams(run.beams(), [plan.name for plan in arrays], folder / BEAMS)] * bool(arrays)

@@ -12,7 +12,8 @@ from faintwave.events.levels.frames import MARGIN_NS, PERIOD_NS, Frames
 from faintwave.events.levels.sensor_groups import SensorGroup, sensor_groups
 from faintwave.events.location.setup import LocationSetup
 from faintwave.events.survey import Past, Survey, survey_period
-from faintwave.run.store import catalog_rows, class_rows, evidence_rows, level_rows, survey_rows
+from faintwave.run.jobs.record_sections import settle_samples
+from faintwave.run.store import alarm_rows, catalog_rows, class_rows, evidence_rows, level_rows, survey_rows
 from faintwave.run.store.run_store import RunStore
 from faintwave.run.store.stored_location import setup_of
 
@@ -74,6 +75,7 @@ def _commit(store: RunStore, period_ns: int, found: Survey) -> None:
             catalog_rows.mark_outdated(database, changed)
             if rules:
                 evidence_rows.mark_pending(database, changed, rules.epoch_ns)
+        alarm_rows.mark_unjudged(database, period_ns)
         survey_rows.keep_past(database, period_ns, found.past)
         survey_rows.mark_surveyed(database, period_ns)
 
@@ -113,19 +115,21 @@ def _networks(store: RunStore) -> dict[str, list[str]]:
     return {name: own for name, own in others.items() if own} | found
 
 
-def settle_frames(store: RunStore, epoch_ns: int) -> None:
-    """Drop the frames that are old and that no survey and no unconfirmed event still needs.
+def settle_old_time(store: RunStore, epoch_ns: int) -> None:
+    """Drop the frames and samples that are old and that no survey and no unconfirmed event still needs.
 
-    Their events are portrayed first, unless the catalog has that behind it.
+    Their events are portrayed and cut first, unless the catalog has that behind it.
     """
-    if not (held := store.read(level_rows.amplitude_span)):
+    if not (held := store.span()):
         return
     waiting_ns = [
         *store.read(survey_rows.unsurveyed)[:1],
         *(each.start_ns for each in store.pending_epochs(epoch_ns)[:1]),
     ]
-    end_ns = min([held.end_ns - KEPT_NS, *(ns // PERIOD_NS * PERIOD_NS - 2 * PERIOD_NS for ns in waiting_ns)])
+    kept_ns = -(-held.end_ns // PERIOD_NS) * PERIOD_NS - KEPT_NS
+    end_ns = min([kept_ns, *(ns // PERIOD_NS * PERIOD_NS - 2 * PERIOD_NS for ns in waiting_ns)])
     old = Span(ALL_TIME.start_ns, end_ns)
+    settle_samples(store, epoch_ns, end_ns // epoch_ns * epoch_ns)
     # The first period that stays would lose the noise before its first events.
     portray_events(store, [span.within(old.padded(1)) for span in store.outdated() if span.overlaps(old.padded(1))])
     with store.transaction() as database:

@@ -29,21 +29,25 @@ from faintwave.run.jobs import run_folder
 from faintwave.run.jobs.cataloguing import update_catalog, with_ids
 from faintwave.run.jobs.classifying import load_model
 from faintwave.run.jobs.detect_job import DetectJob
-from faintwave.run.jobs.surveying import settle_frames, survey_periods
+from faintwave.run.jobs.surveying import settle_old_time, survey_periods
 from faintwave.run.live.active_scans import ActiveScans
-from faintwave.run.live.announcements import EVENTS, Announcements
+from faintwave.run.live.live_alarms import LiveAlarms
 from faintwave.run.live.live_events import LiveEvents
 from faintwave.run.live.live_families import LiveFamilies
 from faintwave.run.live.live_scan import LiveScan
 from faintwave.run.live.reporting import Reporter
 from faintwave.run.live.stream_progress import StreamProgress
-from faintwave.run.live.webhook import Webhook
+from faintwave.run.notifying.announcements import EVENTS, Announcements, begin_posting
+from faintwave.run.notifying.courier import Courier
+from faintwave.run.notifying.delivery import Delivery
+from faintwave.run.notifying.webhook import Webhook
 from faintwave.run.planning.planner import Planner
 from faintwave.run.scans.array_scan import ArrayScan
 from faintwave.run.store.run_database import FILE_NAME
 from faintwave.run.store.run_store import RunStore
 
 _UPDATED_NS = 3 * HOUR  # For so long, an array's event is announced again when it is located.
+_CLOSING_S = 5.0  # For the webhook's last try.
 _CHORES_S = 0.3  # The time for other work between two rounds of provisional scans.
 
 
@@ -62,6 +66,7 @@ class Watch:
         notices: Notices,
         say: Callable[[str], None],
         addresses: Sequence[str],
+        delivery: Delivery,
     ) -> None:
         if settings.learn.picks or settings.noise.span or settings.learn.multichannel:
             raise InputError(
@@ -84,7 +89,8 @@ class Watch:
         )
         self._active = ActiveScans(self._job, self._buffer, self._progress, store)
         self._families = LiveFamilies(self._job, self._active, self._progress)
-        self._webhook: Webhook | None = None
+        self._webhook: Courier | None = None
+        self._alarms = LiveAlarms(delivery)
         self._live_events: LiveEvents | None = None
         self._has_final_scans = False
         self._report_at, self._wants_report, self._exits = 0.0, False, ExitStack()
@@ -94,7 +100,9 @@ class Watch:
 
         Returns the run database, or None if too few data came to make one.
         """
-        with self._exits, closing(self._buffer), closing(Reporter(self._folder)) as reporter:
+        with self._exits, closing(self._buffer), closing(self._alarms), closing(Reporter(self._folder)) as reporter:
+            if self._active.store:
+                begin_posting(self._active.store, is_posted=False)  # A live run announces its events itself.
             positions, held = self._buffer.positions(self._feed.origin), self._buffer.channels()
             with closing(Receiver(self._feed, positions, held)) as receiver:
                 is_idle = True
@@ -161,7 +169,7 @@ class Watch:
         for epoch, events in self._live_events.finished(on_time) if self._live_events else ():
             self._announce(EVENTS, epoch, events, is_final)
         # A later arrival at another array may locate an event whose epoch is long finished.
-        recent = Span(max(map(self._progress.newest_ns, self._progress), default=0) - _UPDATED_NS, ALL_TIME.end_ns)
+        recent = Span(self._heard_ns() - _UPDATED_NS, ALL_TIME.end_ns)
         for span in (span.within(recent) for span in located if span.overlaps(recent) and len(store.arrays()) > 1):
             crossed = [event for event in store.events(span) if event.origin.is_known]
             for plan in store.arrays():
@@ -178,7 +186,7 @@ class Watch:
         return True
 
     def _chores(self, reporter: Reporter, is_behind: bool) -> Iterator[Callable[[], None]]:
-        """The work that is due but can wait a moment, most urgent first: final scans, thresholds, learning, report."""
+        """The work that is due but can wait, most urgent first: scans, alarms, thresholds, learning, report."""
         live_scans = self._active.live_scans
         whole = [(each, each.whole_epochs(self._reached_ns(each), time.monotonic())) for each in live_scans]
         if any(epochs for _, epochs in whole):
@@ -189,6 +197,8 @@ class Watch:
         if self._has_final_scans:
             self._has_final_scans = False
             yield partial(self._confirm_and_announce, is_final=True)
+        if self._active.store and self._alarms.is_due(self._heard_ns()):
+            yield partial(self._update_alarms, is_behind)
         for live_scan in () if is_behind else live_scans:
             if live_scan.needs_calibration(self._reached_ns(live_scan)):
                 yield partial(self._calibrate, live_scan)
@@ -204,6 +214,14 @@ class Watch:
             yield partial(self._active.scan, live_scan.scan, live_scan.open_epochs())
         if self._wants_report:
             yield partial(self._refresh_report, reporter)
+
+    def _heard_ns(self) -> int:
+        """The time of the newest sample on any channel."""
+        return max(map(self._progress.newest_ns, self._progress), default=0)
+
+    def _update_alarms(self, is_behind: bool = False) -> None:
+        heard_ns = self._heard_ns()
+        self._alarms.update(self._store, heard_ns, (self._feed.now_ns() or heard_ns) - heard_ns if is_behind else 0)
 
     def _calibrate(self, live_scan: LiveScan) -> None:
         try:
@@ -244,7 +262,8 @@ class Watch:
             self._say(line)
             announcements.printed(number)
         if url and not self._webhook:
-            self._webhook = self._exits.enter_context(closing(Webhook(url, self._folder / FILE_NAME)))
+            courier = Courier(Webhook(url).send, self._folder / FILE_NAME, _CLOSING_S)
+            self._webhook = self._exits.enter_context(closing(courier))
         if self._webhook:
             self._webhook.wake()
 
@@ -256,13 +275,13 @@ class Watch:
         self._store.commit([], self._job.planner.notices.all())
         self._deliver_announcements()
         self._families.settle()
-        settle_frames(self._store, self._settings.epoch_ns)
+        settle_old_time(self._store, self._settings.epoch_ns)
         self._active.prune()
         if reporter.is_free():
             reporter.start()
 
     def _note_latencies(self) -> None:
-        now_ns = self._feed.now_ns() or max(map(self._progress.newest_ns, self._progress), default=0)
+        now_ns = self._feed.now_ns() or self._heard_ns()
         latencies_s = self._progress.latencies_s(now_ns)
         LOGGER.info("Latency: %s.", ", ".join(f"{c} {format_duration(s * SECOND)}" for c, s in latencies_s.items()))
         self._store.set_meta("latency", json.dumps({"at": format_time(now_ns), "seconds": latencies_s}))
@@ -278,6 +297,7 @@ class Watch:
             for live_scan in self._active.live_scans:
                 self._scan_and_announce(live_scan, live_scan.open_epochs(), is_final=has_ended)
             self._confirm_and_announce(is_final=has_ended)
+            self._update_alarms()
             self._note_latencies()
             self._deliver_announcements()
             self._active.prune()

@@ -19,12 +19,13 @@ from faintwave.events.catalog.event import COLUMNS, PICK_COLUMNS
 from faintwave.run.outputs.cache import Cache, file_stamps
 from faintwave.run.outputs.catalog_index import BATCH, ENTRY, CatalogIndex
 from faintwave.run.outputs.csv_file import event_lines, pick_lines
+from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits, note_as_written
 from faintwave.run.store.confirmation_rules import META_KEY
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.schema import PERIOD_BITS
 from faintwave.run.store.stored_settings import settings_of
 
-DETECTIONS, PICKS = "detections.csv", "picks.csv"
+PICKS = "picks.csv"
 _TABLES = ((DETECTIONS, COLUMNS, event_lines), (PICKS, PICK_COLUMNS, pick_lines))
 _ENTRY_NAME = "tables"
 _MOST_FOR_ONE_PROCESS, _PERIODS_A_TASK = 150_000, 2
@@ -48,6 +49,7 @@ class _TablePart(NamedTuple):
 
 def update_tables(run: RunDatabase, folder: Path) -> CatalogIndex:
     """Write the tables of events and of picks, and return the catalog's index."""
+    keep_edits(run, folder)
     revisions = run.revisions()
     index, bookmarks = _unchanged_part(run, folder, revisions)
     start = bookmarks.pop() if bookmarks else None
@@ -67,6 +69,8 @@ def update_tables(run: RunDatabase, folder: Path) -> CatalogIndex:
             index.extend(part.entries)
             for file, lines in zip(files, part.lines, strict=True):
                 file.write(lines)
+        files[0].flush()
+        note_as_written(Path(files[0].name), folder)
         each_in_turn(*(stack.close for stack in stacks))
     if revisions:
         notes = json.dumps([list(revisions.items()), bookmarks, index.texts]).encode()

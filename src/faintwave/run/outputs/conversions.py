@@ -28,8 +28,17 @@ _TEXT_COLUMNS = (
     "episode_id",
     "problem",
     "detail",
+    "review",
+    "note",
+    "alarm_id",
+    "message",
+    "subject",
+    "who",
+    "field",
+    "value",
+    "undone_by",
 )
-_TIME_COLUMNS = ("time", "start", "end", "origin_time", "first", "last")
+_TIME_COLUMNS = ("time", "start", "end", "origin_time", "first", "last", "raised", "undone")
 
 
 def to_data_frame(events: Iterable[Event]) -> Any:

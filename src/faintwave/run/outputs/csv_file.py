@@ -114,7 +114,7 @@ def as_object(event: Event) -> dict[str, str | float | None]:
 
 
 def _number(name: str, value: float) -> float | None:
-    return value if name == "stations" else float(cell(name, value)) if math.isfinite(value) else None
+    return value if name in ("stations", "quality") else float(cell(name, value)) if math.isfinite(value) else None
 
 
 def cell(name: str, value: str | float | None) -> str:

@@ -33,19 +33,27 @@ def episode_table(run: RunDatabase, index: CatalogIndex) -> list[Episode]:
     """The run's episodes, in order of their starts."""
     if not (usable := run.usable_spans()):
         return []
-    clock, setup, plans = DataClock.of(usable), setup_of(run), run.arrays()
-
-    def vent(element: str, azimuth_deg: float) -> Place | None:
-        names = (plan.source_at(azimuth_deg) for plan in plans if element in plan.elements)
-        return setup.sources.get(next(names, None) or "")
-
+    clock, episodes = DataClock.of(usable), tremor_table(run, ALL_TIME)
     times_ns = index.entries["time_ns"][~index.entries[ELECTRONIC]]
-    episodes = tremor_episodes(run.read(survey_rows.read_tremor), setup, clock.data_ns, usable[-1].end_ns, vent)
     if len(times_ns) >= SWARM_EVENTS:
         first_per_day = _calmest_per_day(times_ns, usable, episodes)
         for first, last, lasts in find_swarms(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY, first_per_day):
             episodes.append(_swarm(run, Span(int(times_ns[first]), int(times_ns[last]) + 1), lasts))
     return _numbered(sorted((_with_count(each, times_ns) for each in episodes), key=lambda each: each[2:3] + each[:1]))
+
+
+def tremor_table(run: RunDatabase, span: Span) -> list[Episode]:
+    """The episodes of tremor as the data in a span show them, in order of their starts."""
+    if not (stretches := run.read(survey_rows.read_tremor, span)) or not (usable := run.usable_spans(span)):
+        return []
+    setup, plans = setup_of(run), run.arrays()
+
+    def vent(element: str, azimuth_deg: float) -> Place | None:
+        names = (plan.source_at(azimuth_deg) for plan in plans if element in plan.elements)
+        return setup.sources.get(next(names, None) or "")
+
+    episodes = tremor_episodes(stretches, setup, DataClock.of(usable).data_ns, usable[-1].end_ns, vent)
+    return sorted(episodes, key=lambda each: each.time_ns)
 
 
 def _calmest_per_day(times_ns: IntArray, usable: Sequence[Span], tremor: Sequence[Episode]) -> float:

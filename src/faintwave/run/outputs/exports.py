@@ -1,27 +1,21 @@
 """Writing a catalog as JSON lines, QuakeML or miniSEED, in memory that does not grow with the number of events."""
 
-import io
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, islice
+from collections.abc import Iterable, Sequence
+from itertools import chain, count
 from pathlib import Path
 
 from faintwave.base.errors import InputError
 from faintwave.base.files import replacing
 from faintwave.base.notices import LOGGER, counted, listed
-from faintwave.base.times import SECOND, Span
+from faintwave.base.times import Span
 from faintwave.data.io.writing import append_miniseed, seed_id
 from faintwave.data.waveforms.data_source import DataSource
-from faintwave.data.waveforms.traces import RawTrace
+from faintwave.data.waveforms.traces import cut_traces
 from faintwave.events.catalog.event import Event
 from faintwave.run.outputs.csv_file import as_object
-from faintwave.run.outputs.quakeml import to_obspy_catalog
+from faintwave.run.outputs.quakeml import quakeml_parts
 
-_BATCH = 500
-_QUAKEML = b"""<?xml version="1.0" encoding="utf-8"?>
-<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">
-  <eventParameters publicID="smi:local/faintwave/catalog">
-"""
 _SNIPPET_RECORD_BYTES = 512
 
 
@@ -31,18 +25,10 @@ def write_json_lines(events: Iterable[Event], path: Path) -> None:
         file.writelines(json.dumps(as_object(event)) + "\n" for event in events)
 
 
-def write_quakeml(events: Iterator[Event], path: Path) -> None:
-    """Write the events as one QuakeML document, a batch at a time.
-
-    ObsPy writes whole catalogs only, so each batch's events are cut out of a document of its own.
-    """
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(_QUAKEML)
-        while batch := list(islice(events, _BATCH)):
-            to_obspy_catalog(batch).write(buffer := io.BytesIO(), "QUAKEML")
-            text = buffer.getvalue()
-            file.write(b"    " + text[text.index(b"<event ") : text.rindex(b"</event>")] + b"</event>\n")
-        file.write(b"  </eventParameters>\n</q:quakeml>\n")
+def write_quakeml(events: Iterable[Event], path: Path) -> None:
+    """Write the events as one QuakeML document."""
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(quakeml_parts(events))
 
 
 def write_snippets(
@@ -55,7 +41,7 @@ def write_snippets(
         for event in events:
             span = Span(event.time_ns - before_ns, event.end_ns + after_ns)
             for channel in filter(names.get, event.channels):
-                raw_traces = list(_cut(source.read(channel, span), span))
+                raw_traces = list(cut_traces(source.read(channel, span), span))
                 append_miniseed(temporary, names[channel], raw_traces, _SNIPPET_RECORD_BYTES, keeps_doubles=True)
                 written, lacking = written + bool(raw_traces), lacking + (not raw_traces)
         if lacking and not written:
@@ -78,14 +64,3 @@ def _seed_ids(channels: Sequence[str]) -> dict[str, str]:
     if changes := [f"{channel} as {name}" for channel, name in names.items() if name != channel]:
         LOGGER.warning("miniSEED has short codes, so it holds %s.", listed(changes, 20))
     return names
-
-
-def _cut(raw_traces: Iterable[RawTrace], span: Span) -> Iterator[RawTrace]:
-    """The parts of the traces that lie in the span. Where traces overlap, the earlier one's samples are kept."""
-    for raw_trace in raw_traces:
-        period_ns = SECOND / raw_trace.rate_hz
-        first, stop = (round((ns - raw_trace.start_ns) / period_ns) for ns in (span.start_ns, span.end_ns))
-        first = max(0, first)
-        if len(samples := raw_trace.samples[first : max(0, stop)]):
-            yield (part := RawTrace(raw_trace.start_ns + round(first * period_ns), raw_trace.rate_hz, samples))
-            span = Span(part.start_ns + round(len(samples) * period_ns), span.end_ns)

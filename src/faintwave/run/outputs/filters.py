@@ -1,4 +1,4 @@
-"""Selecting a catalog's events by time, channel, family, class and false-alarm rate."""
+"""Selecting a catalog's events by time, channel, family, class, magnitude and false-alarm rate."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -28,6 +28,10 @@ class Filter:
     """Whether the detections that made no event are given too."""
     classes: Sequence[str] = ()
     """The classes to keep, with `NO_FAMILY` for the events that have none. Empty keeps all."""
+    magnitudes: tuple[float | None, float | None] = (None, None)
+    """The least and the greatest magnitude to keep. With either, an event that has none is left out."""
+    rejected: bool = False
+    """Whether the events that an analyst has rejected are given, in place of the catalog's."""
 
     def apply(self, run: RunDatabase) -> Iterator[Event]:
         """The run's events that pass the filter, in order of time.
@@ -53,15 +57,22 @@ class Filter:
             raise InputError(f"No channel matches '{','.join(self.selection.patterns)}'. The run has {listed(names)}.")
         return self._events(run)
 
+    def _has_size(self, event: Event) -> bool:
+        """A magnitude is compared as the tables round it."""
+        least, most = self.magnitudes
+        if (magnitude := event.size.magnitude) is None:
+            return least is None and most is None
+        return (least is None or round(magnitude, 2) >= least) and (most is None or round(magnitude, 2) <= most)
+
     def _events(self, run: RunDatabase) -> Iterator[Event]:
         unrated, takes_all = 0, self.selection.patterns == ("*",)
-        events, classes = run.events(self.selection.span), {name.casefold() for name in self.classes}
+        events, classes = run.events(self.selection.span, self.rejected), {name.casefold() for name in self.classes}
         for event in (
             heapq.merge(events, run.unconfirmed(), key=lambda row: row.time_ns) if self.unconfirmed else events
         ):
             in_families = not self.families or (event.family or NO_FAMILY) in self.families
             in_classes = not classes or (event.event_class or NO_FAMILY).casefold() in classes
-            if not (in_families and in_classes) or event.time_ns not in self.selection.span:
+            if not (in_families and in_classes and self._has_size(event)) or event.time_ns not in self.selection.span:
                 continue
             if takes_all or any(map(self.selection.has, event.channels)):
                 per_day = event.false_alarms_per_day

@@ -4,17 +4,27 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 from faintwave.base.files import write_table
 from faintwave.base.signal.data_clock import DataClock
 from faintwave.base.times import ALL_TIME, SECOND, Span, merge_spans
 from faintwave.data.waveforms.bad_data import NOT_A_NUMBER, STUCK, ZERO_FILL
 from faintwave.data.waveforms.channels import split_ids
-from faintwave.events.health.problem import CLOCK, DEAD, GAIN, HEALTH_COLUMNS, NO_DATA, NOISY, POLARITY, Problem, joined
+from faintwave.events.health.problem import (
+    CLOCK,
+    DEAD,
+    GAIN,
+    HEALTH_COLUMNS,
+    NO_DATA,
+    NOISY,
+    POLARITY,
+    HealthRow,
+    Problem,
+    joined,
+)
 from faintwave.methods.beamforming import health as element
 from faintwave.run.outputs.csv_file import cell
-from faintwave.run.store import survey_rows
+from faintwave.run.store import coverage_rows, survey_rows
 from faintwave.run.store.run_database import RunDatabase
 
 HEALTH = "health.csv"
@@ -36,26 +46,16 @@ _BY_CONDITION = {
 }
 
 
-class HealthRow(NamedTuple):
-    """One row of `health.csv`."""
-
-    channel: str
-    time_ns: int
-    end_ns: int | None
-    """None while it lasts."""
-    problem: str
-    detail: str
-
-
-def health_table(run: RunDatabase) -> list[HealthRow]:
-    """The run's problems, in order of their starts."""
-    if not (span := run.span()):
+def health_table(run: RunDatabase, within: Span = ALL_TIME) -> list[HealthRow]:
+    """The run's problems as the data within a span show them, in order of their starts."""
+    if not (whole := run.span()):
         return []
-    found, ends_ns = [*run.read(survey_rows.read_problems, ALL_TIME), *_from_conditions(run)], {}
-    usable = run.usable_spans() or [span]
+    span = Span(whole.start_ns, min(whole.end_ns, within.end_ns))
+    found, ends_ns = [*run.read(survey_rows.read_problems, within), *_from_conditions(run, within)], {}
+    usable = run.usable_spans(within) or [span]
     clock, is_cut_out = DataClock.of(usable), median(part.duration_ns for part in usable) < _CUT_OUT_NS
     for channel in filter(_is_one_channel, run.scanned_names()):
-        holes, ends_ns[channel] = run.read(survey_rows.read_holes, channel, _SHORTEST_NS)
+        holes, ends_ns[channel] = run.read(coverage_rows.read_holes, channel, within, _SHORTEST_NS)
         for hole in (*holes, Span(ends_ns[channel] or span.end_ns, span.end_ns)):
             if (clock.data_ns(hole) if is_cut_out else hole.duration_ns) >= _SHORTEST_NS:
                 found.append(Problem(channel, hole.start_ns, hole.end_ns, NO_DATA))
@@ -68,9 +68,11 @@ def health_table(run: RunDatabase) -> list[HealthRow]:
     return list(map(row, joined(found)))
 
 
-def _from_conditions(run: RunDatabase) -> Iterator[Problem]:
+def _from_conditions(run: RunDatabase, span: Span) -> Iterator[Problem]:
     """What the scans masked, and what arrays found of their elements, where that fills most of several minutes."""
-    rows = [row for row in run.read(survey_rows.read_conditions, list(_BY_CONDITION)) if _is_one_channel(row[0])]
+    rows = [
+        row for row in run.read(coverage_rows.read_conditions, list(_BY_CONDITION), span) if _is_one_channel(row[0])
+    ]
 
     def key(row: tuple[str, int, int, str]) -> tuple[str, str]:
         return row[0], _BY_CONDITION[row[3]]

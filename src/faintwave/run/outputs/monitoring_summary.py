@@ -6,8 +6,8 @@ from faintwave.base.notices import counted, grouped, listed
 from faintwave.base.times import brief_time, format_duration
 from faintwave.events.catalog.event import ONE_STATION
 from faintwave.events.episodes.episode import SWARM, Episode
+from faintwave.events.health.problem import HealthRow
 from faintwave.run.outputs.catalog_index import CatalogIndex
-from faintwave.run.outputs.health_table import HealthRow
 
 _MOST_CLASSES, _MOST_EPISODES, _MOST_PROBLEMS = 8, 3, 5
 

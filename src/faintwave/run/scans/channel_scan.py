@@ -10,7 +10,7 @@ import numpy as np
 
 from faintwave.base.signal.filters import Band
 from faintwave.base.times import SECOND, Span, brief_time
-from faintwave.data.waveforms.channels import Channel, join_ids
+from faintwave.data.waveforms.channels import Channel, is_horizontal, join_ids
 from faintwave.data.waveforms.traces import GriddedTrace, RawTrace, common_range
 from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.onsets import NO_ONSETS, Onsets
@@ -32,7 +32,7 @@ from faintwave.run.scans.detections import detection_of
 from faintwave.run.scans.gain_steps import gain_step_at
 from faintwave.run.scans.living_scans import Bank, FamilyMatching
 from faintwave.run.scans.preprocessing import PreprocessedTrace, Preprocessing
-from faintwave.run.scans.previews import around_readings, previews, snippet, strongest
+from faintwave.run.scans.previews import previews, recent_samples, snippet, strongest
 from faintwave.run.scans.scan import covered
 from faintwave.run.scans.uncovered_onsets import with_uncovered
 
@@ -251,9 +251,8 @@ class ChannelScan:
             )
         readings = self.readings(epoch_data, with_margins, channel_onsets, span)
         snippets = [self.snippet(row, epoch_data) for row in strongest(rows)]
-        if readings and self.finds_onsets and self.channels[0].coordinates:
-            name, scale = self.names[0], self.preprocessing.preset.time_scale
-            snippets += around_readings(readings[name], snippets, epoch_data.trace, name, scale)
+        is_in_sections = readings and self.finds_onsets and self.channels[0].coordinates and not is_horizontal(name)
+        recent = recent_samples(trace, name, span) if is_in_sections else None
         first = next(
             preprocessed
             for preprocessed, filtered_epoch in zip(epoch_data.preprocessed, epoch_data.filtered_epochs, strict=True)
@@ -280,7 +279,7 @@ class ChannelScan:
                 for ns, factor in steps.items()
                 if ns in span
             ],
-            previews=previews(trace, first.unfiltered, span, self.whole, snippets),
+            previews=replace(previews(trace, first.unfiltered, span, self.whole, snippets), recent=recent),
             onsets=channel_onsets,
             readings=readings,
             channel_levels=channel_levels,

@@ -12,12 +12,10 @@ from faintwave.base.signal.sliding import bin_ranges
 from faintwave.base.times import DAY, HOUR, SECOND, Span
 from faintwave.data.waveforms.traces import GriddedTrace
 from faintwave.events.catalog.detection import Detection
-from faintwave.events.catalog.previews import HELICORDER_NS, MISSING, Previews, Snippet, Strip
-from faintwave.events.catalog.readings import ReadingRows
+from faintwave.events.catalog.previews import HELICORDER_NS, MISSING, Previews, RecentSamples, Snippet, Strip
 
 _MOST_SNIPPETS, _SNIPPET_SAMPLES = 500, 1024
-_AROUND_READING_S = 1.5, 2.0, 6.0  # What is kept before a reading, what it needs after it, and what is kept after.
-_CLEAR_DB = 7.0  # Steady noise seldom gives a reading with this S/N.
+_SECTION_MARGIN_NS = 30 * SECOND
 _FFT_LENGTH, _MOST_FFTS = 128, 8  # Samples in an FFT window, and windows averaged for each spectrum.
 _SPECTRA_BINS = ((600 * SECOND, SECOND), (3 * HOUR, 3 * SECOND), (2 * DAY, 60 * SECOND))
 _WIDEST_SPECTRA_BIN_NS = 600 * SECOND
@@ -50,21 +48,10 @@ def snippet(row: Detection, trace: GriddedTrace, channel: str) -> Snippet:
     return _cut(trace, channel, row.time_ns, Span(row.time_ns, row.end_ns).padded(lead_ns))
 
 
-def around_readings(
-    rows: ReadingRows, held: Sequence[Snippet], trace: GriddedTrace, channel: str, time_scale: float
-) -> list[Snippet]:
-    """Snippets at the clear readings that those `held` do not cover, so that an event can be shown on all stations."""
-    before_ns, needed_ns, after_ns = (round(seconds * time_scale * SECOND) for seconds in _AROUND_READING_S)
-    covered, found = [Span(s.start_ns, s.start_ns + s.step_ns * len(s.levels)) for s in held], list[Snippet]()
-    clear = rows[rows["snr_db"] >= _CLEAR_DB]
-    times_ns = np.sort(clear["time_ns"][np.argsort(-clear["snr_db"], kind="stable")[:_MOST_SNIPPETS]])
-    starts_ns, ends_ns = np.array([(span.start_ns, span.end_ns) for span in covered], np.int64).reshape(-1, 2).T
-    is_held = ((starts_ns < times_ns[:, None] - before_ns // 3) & (ends_ns > times_ns[:, None] + needed_ns)).any(axis=1)
-    taken_ns = {each.time_ns for each in held}
-    for time_ns in times_ns[~is_held].tolist():
-        if time_ns not in taken_ns and (not found or time_ns + needed_ns > found[-1].time_ns + after_ns):
-            found.append(_cut(trace, channel, time_ns, Span(time_ns - before_ns, time_ns + after_ns)))
-    return found
+def recent_samples(trace: GriddedTrace, channel: str, span: Span) -> RecentSamples:
+    """A channel's samples in a span, with the margins that its first and last events need."""
+    part = trace.positions(span.padded(_SECTION_MARGIN_NS))
+    return RecentSamples.of(channel, trace.time_ns(part.start), trace.grid.period_ns, trace.samples[part])
 
 
 def _cut(trace: GriddedTrace, channel: str, time_ns: int, span: Span) -> Snippet:

@@ -18,11 +18,15 @@ from faintwave.events.catalog.detection import BEAM_METHODS, FIELDS, to_row
 from faintwave.events.catalog.event import Event, Pick
 from faintwave.events.catalog.identity import EarlierRow, inheritance, known_as
 from faintwave.events.catalog.origin import Origin, Size
+from faintwave.run.store.alarm_rows import mark_unjudged
+from faintwave.run.store.review_rows import apply_decisions
 
 NEIGHBOURS_NS = 100 * SECOND
 """Events so far apart may prove to be one, so the rows of a span are made along with their neighbours'."""
 IS_BEAM = f"method IN {BEAM_METHODS}"
 _MERGED, _UNSUPPORTED = "It proved to be part of another event.", "Later data did not confirm it."
+_TAKEN_BACK = "An analyst added it, and that was undone."
+_UNREVIEWED = (None,) * 4  # The columns that `apply_decisions` fills.
 _BATCH = 500
 _ORIGIN_AT = len(FIELDS) + 4
 _SIZE_AT = _ORIGIN_AT + len(Origin._fields)
@@ -81,6 +85,8 @@ def replace_rows(database: sqlite3.Connection, span: Span, events: Sequence[Even
             merged_into = None if heir is None else ids.get(heir)
             query = "UPDATE catalog SET withdrawn = ?, merged_into = ? WHERE number = ?"
             database.execute(query, (_MERGED if merged_into else _UNSUPPORTED, merged_into, row.number))
+    apply_decisions(database, "time_ns >= ? AND time_ns < ?", near.start_ns, max(last_ns, near.end_ns))
+    mark_unjudged(database, span.start_ns)
 
 
 def list_provisionally(database: sqlite3.Connection, events: Sequence[Event], span: Span) -> list[Event]:
@@ -99,7 +105,35 @@ def list_provisionally(database: sqlite3.Connection, events: Sequence[Event], sp
         elif event.time_ns in span:
             (event,) = add_rows(database, [event])
         listed.append(event)
+    apply_decisions(database, "time_ns >= ? AND time_ns < ?", near.start_ns, near.end_ns)
     return listed
+
+
+def rejected_ids(database: sqlite3.Connection, span: Span) -> set[str]:
+    """The ids of the events in a span that an analyst has rejected, by themselves or with their family."""
+    query = "SELECT event_id FROM catalog WHERE time_ns >= ? AND time_ns < ? AND review = 'rejected'"
+    return {name for (name,) in database.execute(query, (span.start_ns, span.end_ns))}
+
+
+def add_unfound(database: sqlite3.Connection, event: Event) -> Event:
+    """Add a row for an event that the program has not found. It is listed for as long as it is accepted."""
+    (event,) = add_rows(database, [event])
+    database.execute("UPDATE catalog SET withdrawn = ? WHERE event_id = ?", (_TAKEN_BACK, event.event_id))
+    return event
+
+
+def rewrite(database: sqlite3.Connection, event_id: str, event: Event) -> None:
+    """Give the row with an id another event's values. If it was withdrawn, it stays so."""
+    if row := resolve(database, event_id):
+        _update(database, row, event)
+        database.execute("UPDATE catalog SET withdrawn = ? WHERE number = ?", (row.withdrawn, row.number))
+        apply_decisions(database, "number = ?", row.number)
+        mark_unjudged(database, min(row.event.time_ns, event.time_ns))
+
+
+def last_number(database: sqlite3.Connection) -> int:
+    """The number of the newest row, or 0. Each row that is added has a higher one than all before."""
+    return int(database.execute("SELECT coalesce(max(number), 0) FROM catalog").fetchone()[0])
 
 
 def add_rows(database: sqlite3.Connection, events: Sequence[Event]) -> list[Event]:
@@ -143,7 +177,9 @@ def _update(database: sqlite3.Connection, row: CatalogRow, event: Event) -> None
 
 
 def _write(database: sqlite3.Connection, rows: Sequence[tuple[int, int, Event]]) -> None:
-    insert(database, "catalog", [(number, age, None, None, *_values(event)) for number, age, event in rows])
+    insert(
+        database, "catalog", [(number, age, None, None, *_values(event), *_UNREVIEWED) for number, age, event in rows]
+    )
     picks = [(number, i, *_pick_values(pick)) for number, _, event in rows for i, pick in enumerate(event.picks)]
     insert(database, "catalog_picks", picks)
 
@@ -156,9 +192,10 @@ def _values(event: Event) -> tuple[Any, ...]:
 def _event(values: list[Any], picks: tuple[Pick, ...]) -> Event:
     event_id, flags, evidence, scale = values[len(FIELDS) : _ORIGIN_AT]
     origin, size = Origin._make(values[_ORIGIN_AT:_SIZE_AT]), Size._make(values[_SIZE_AT:_CLASS_AT])
-    named = values[_CLASS_AT:]  # A run that was last written in format 5 or 6 has no classes.
+    own_class, probability, reviewed_class, *reviewed = values[_CLASS_AT:]
+    named = (own_class, probability) if reviewed_class is None else (reviewed_class or None, None)
     values[2] = split_ids(values[2])
-    values[len(FIELDS) :] = event_id, tuple(flags.split()), evidence, picks, origin, size, scale, *named
+    values[len(FIELDS) :] = event_id, tuple(flags.split()), evidence, picks, origin, size, scale, *named, *reviewed
     return Event(*values)
 
 

@@ -9,6 +9,7 @@ from faintwave.base.sqlite import insert
 from faintwave.base.times import SECOND, Span
 from faintwave.events.classes.model import ClassModel
 from faintwave.events.classes.portraits import Portrait
+from faintwave.run.store.event_queries import CLASS
 
 _NEAR_NS = 8 * SECOND  # Fine picks move a row by less than this from the time at which it was found and portrayed.
 
@@ -40,9 +41,7 @@ def portraits_at(database: sqlite3.Connection, times_ns: Sequence[int]) -> list[
 def class_names(database: sqlite3.Connection) -> list[str]:
     """The classes that the run's model knows, or that its events have."""
     raw = read_model(database)
-    # A run that was last written in an earlier format has no such column.
-    has_column = any(row[1] == "class" for row in database.execute("PRAGMA table_info(catalog)"))
-    rows = database.execute("SELECT DISTINCT class FROM catalog WHERE class IS NOT NULL") if has_column else ()
+    rows = database.execute(f"SELECT DISTINCT {CLASS} FROM catalog WHERE {CLASS} IS NOT NULL")
     return sorted(
         {*(ClassModel.from_bytes(raw, "The run's model").classes if raw else ()), *(name for (name,) in rows)}
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from faintwave.base.sqlite import insert
+from faintwave.base.times import Span
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.families.network_families import EpochChanges
@@ -58,6 +59,12 @@ def read_parts(database: sqlite3.Connection, epoch_ns: int) -> Iterator[FamilyPa
 def read_names(database: sqlite3.Connection) -> dict[str, str | None]:
     """Every name that a family has had, the oldest first, each with that into which it has merged."""
     return dict(database.execute("SELECT name, merged_into FROM family_names ORDER BY born_ns, rowid"))
+
+
+def born_in(database: sqlite3.Connection, span: Span) -> list[str]:
+    """The names of the families that were born in a span, but for those that have proved to be older ones."""
+    query = "SELECT name FROM family_names WHERE born_ns >= ? AND born_ns < ? AND merged_into IS NULL ORDER BY born_ns"
+    return [name for (name,) in database.execute(query, (span.start_ns, span.end_ns))]
 
 
 def effects_from(database: sqlite3.Connection, epoch_ns: int, look_back_ns: int) -> set[Effect]:

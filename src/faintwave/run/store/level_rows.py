@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -71,12 +71,15 @@ def drop_frames(database: sqlite3.Connection, end_ns: int) -> None:
     database.execute("DELETE FROM frames WHERE period_ns < ?", (end_ns,))
 
 
-def read_minutes(database: sqlite3.Connection, span: Span) -> dict[str, MinuteRows]:
-    """Each channel's minutes that begin in a span."""
+def read_minutes(
+    database: sqlite3.Connection, span: Span, only: Collection[str] | None = None
+) -> dict[str, MinuteRows]:
+    """The minutes that begin in a span, of each channel or of `only` some."""
     parts = defaultdict[str, list[MinuteRows]](list)
     query = "SELECT channel, columns FROM amplitudes WHERE period_ns > ? AND period_ns < ? ORDER BY period_ns"
     for channel, raw in database.execute(query, (span.start_ns - PERIOD_NS, span.end_ns)):
-        parts[channel].append(unpacked(raw, MINUTE))
+        if only is None or channel in only:
+            parts[channel].append(unpacked(raw, MINUTE))
     joined = {channel: np.concatenate(parts[channel]) for channel in sorted(parts)}
     return {
         name: rows[slice(*rows["time_ns"].searchsorted((span.start_ns, span.end_ns)))] for name, rows in joined.items()

@@ -1,16 +1,18 @@
-"""The lock that lets only one process at a time write to a run folder."""
+"""The locks of a run folder: one process at a time scans into it, and one at a time writes its tables and report."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from faintwave.base import sqlite
-from faintwave.base.errors import InputError
+from faintwave.base.errors import FaintwaveError, InputError
 from faintwave.base.files import PARTIAL, make_folder
 from faintwave.run.store.run_database import FILE_NAME
 
-_LOCK = ".lock"
+_LOCK, _FILES_LOCK = ".lock", ".files.lock"
+_FILES_WAIT_S = 1800.0
 
 
 @contextmanager
@@ -24,9 +26,13 @@ def sole_writer(folder: Path | None) -> Iterator[None]:
         return
     made = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
     make_folder(folder)
-    with closing(_locked(folder)):
-        for path in folder.glob(PARTIAL.format("*", "*")):  # Half-written files that a killed writer left.
-            path.unlink(missing_ok=True)
+    if not (lock := _locked(folder / _LOCK, 0.2)):
+        raise InputError(
+            f"Another faintwave is writing to {folder}, so it is locked. Wait for that to end, or choose another "
+            "folder with -o."
+        )
+    with closing(lock):
+        _remove_leftovers(folder)
         try:
             yield
         finally:
@@ -37,17 +43,35 @@ def sole_writer(folder: Path | None) -> Iterator[None]:
                         path.rmdir()
 
 
-def _locked(folder: Path) -> sqlite3.Connection:
-    with sqlite.translating_errors(folder):
-        lock = sqlite3.connect(folder / _LOCK, timeout=0.2)
+@contextmanager
+def writing_files(folder: Path) -> Iterator[None]:
+    """A context in which no other process writes the files that come from the run's database. It waits its turn."""
+    if not os.access(folder, os.W_OK):
+        raise InputError(
+            f"{folder} is read-only. Allow writing to it, or copy it to a folder of your own and give that."
+        )
+    if not (lock := _locked(folder / _FILES_LOCK, _FILES_WAIT_S)):
+        raise FaintwaveError(f"Another faintwave has been writing the report in {folder} for half an hour. Stop it.")
+    with closing(lock):
+        yield
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Delete the half-written files that a killed writer left, unless a review is writing its own just now."""
+    if (paths := list(folder.glob(PARTIAL.format("*", "*")))) and (lock := _locked(folder / _FILES_LOCK, 0)):
+        with closing(lock):
+            for path in paths:
+                path.unlink(missing_ok=True)
+
+
+def _locked(path: Path, wait_s: float) -> sqlite3.Connection | None:
+    with sqlite.translating_errors(path.parent):
+        lock = sqlite3.connect(path, timeout=wait_s)
         try:
             lock.executescript("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE")
         except sqlite3.Error as error:
             lock.close()
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
-            raise InputError(
-                f"Another faintwave is writing to {folder}, so it is locked. Wait for that to end, or choose another "
-                "folder with -o."
-            ) from error
+            return None
     return lock

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from faintwave.base.sqlite import insert
-from faintwave.base.times import Span
-from faintwave.events.catalog.previews import HELICORDER_NS, Previews, Snippet, Strip
+from faintwave.base.times import SECOND, Span
+from faintwave.events.catalog.previews import HELICORDER_NS, Previews, RecentSamples, Snippet, Strip
 from faintwave.events.catalog.results import JoinedSeries
 
+_MOVED_NS = 3 * SECOND
 _BATCH = 2000  # Rows of the overview that are held at a time.
 
 
@@ -26,17 +27,59 @@ def replace_previews(
         query = """DELETE FROM strips WHERE scan = ? AND kind IN ('spectra', 'drum')
             AND start_ns >= ? AND start_ns < ? AND start_ns + step_ns > ? AND last_ns < ?"""
         database.execute(query, (scan, epoch_ns, span.end_ns, span.start_ns, span.end_ns))
-    rows = [(s.time_ns, scan, s.channel, s.start_ns, s.step_ns, s.scale, s.levels.tobytes()) for s in previews.snippets]
-    insert(database, "snippets", rows)
+    insert(database, "snippets", [_snippet_row(each, scan) for each in previews.snippets])
     for kind, strip, code in (("spectra", previews.spectra, "<f2"), ("drum", previews.drum, "<f4")):
         if strip and len(strip.rows):
             raw = np.clip(strip.rows, np.finfo(code).min, np.finfo(code).max).astype(code).tobytes()
             last_ns = int(strip.times_ns[-1])
             insert(database, "strips", [(scan, kind, strip.start_ns, last_ns, strip.step_ns, strip.rows.shape[1], raw)])
+    if recent := previews.recent:
+        raws = recent.scales.astype("<f4").tobytes(), recent.levels.tobytes()
+        insert(database, "recent_samples", [(epoch_ns, recent.channel, recent.start_ns, recent.step_ns, *raws)])
     if previews.drum:
         query = """DELETE FROM strips WHERE scan = ?1 AND kind = 'drum'
             AND last_ns < (SELECT max(last_ns) FROM strips WHERE scan = ?1 AND kind = 'drum') - ?2"""
         database.execute(query, (scan, HELICORDER_NS))
+
+
+def epochs_with_samples(database: sqlite3.Connection, span: Span, epoch_ns: int) -> list[int]:
+    """The starts of the epochs that overlap a span and whose samples are still kept."""
+    query = "SELECT DISTINCT epoch_ns FROM recent_samples WHERE epoch_ns > ? AND epoch_ns < ?"
+    return [ns for (ns,) in database.execute(query, (span.start_ns - epoch_ns, span.end_ns))]
+
+
+def read_samples(database: sqlite3.Connection, epoch_ns: int) -> dict[str, RecentSamples]:
+    """Each channel's samples in the epoch with this start."""
+    rows = database.execute("SELECT * FROM recent_samples WHERE epoch_ns = ?", (epoch_ns,))
+    return {
+        channel: RecentSamples(channel, start_ns, step_ns, np.frombuffer(scales, "<f4"), np.frombuffer(levels, np.int8))
+        for _, channel, start_ns, step_ns, scales, levels in rows
+    }
+
+
+def drop_samples(database: sqlite3.Connection, end_ns: int) -> None:
+    """Delete the samples of the epochs that start before a time."""
+    database.execute("DELETE FROM recent_samples WHERE epoch_ns < ?", (end_ns,))
+
+
+def replace_sections(database: sqlite3.Connection, epoch: Span, snippets: Sequence[Snippet]) -> None:
+    """Make these the waveforms of an epoch's record sections, on the channels whose samples are at hand."""
+    query = """DELETE FROM snippets WHERE time_ns >= ?1 AND time_ns < ?2
+        AND scan IN (SELECT 'section of ' || channel FROM recent_samples WHERE epoch_ns = ?1)"""
+    database.execute(query, (epoch.start_ns, epoch.end_ns))
+    insert(database, "snippets", [_snippet_row(each, f"section of {each.channel}") for each in snippets])
+
+
+def read_section(database: sqlite3.Connection, time_ns: int) -> list[Snippet]:
+    """The waveforms that were cut for the event at a time. Its fine picks may have moved it from where it was found."""
+    query = """SELECT * FROM snippets WHERE scan GLOB 'section of *' AND time_ns = (SELECT time_ns FROM (
+        SELECT time_ns FROM snippets WHERE time_ns BETWEEN ?1 - ?2 AND ?1 + ?2 AND scan GLOB 'section of *'
+        ORDER BY abs(time_ns - ?1) LIMIT 1))"""
+    return list(map(snippet_from, database.execute(query, (time_ns, _MOVED_NS))))
+
+
+def _snippet_row(each: Snippet, scan: str) -> tuple[object, ...]:
+    return each.time_ns, scan, each.channel, each.start_ns, each.step_ns, each.scale, each.levels.tobytes()
 
 
 def snippet_from(row: Sequence[Any]) -> Snippet:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
@@ -32,11 +32,20 @@ from faintwave.events.catalog.results import (
     Series,
     ThresholdInForce,
 )
+from faintwave.events.catalog.review import REJECTED
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.separation.alert import HotPeriod
-from faintwave.run.store import catalog_rows, event_rows, evidence_rows, family_rows, schema
+from faintwave.run.store import (
+    catalog_rows,
+    coverage_rows,
+    event_queries,
+    event_rows,
+    evidence_rows,
+    family_rows,
+    schema,
+)
 from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.run.store.family_history import FamilyHistory
 from faintwave.run.store.preview_rows import read_overview, snippet_from, strips_from
@@ -188,7 +197,7 @@ class RunDatabase:
 
     def scanned_names(self) -> list[str]:
         """The names of the channels and scans for which data conditions (usable or bad data) are stored."""
-        return [channel for (channel,) in self._rows("SELECT DISTINCT channel FROM conditions ORDER BY 1")]
+        return self.read(coverage_rows.scanned_names)
 
     def scanned_channels(self) -> list[str]:
         """The SEED ids of all channels for which data conditions are stored, alone or as part of a scan."""
@@ -226,11 +235,11 @@ class RunDatabase:
         """The rules of the associator, or None if the run lists its detections."""
         return ConfirmationRules.from_json(self.meta(META_KEY))
 
-    def events(self, span: Span = ALL_TIME) -> Iterator[Event]:
-        """The catalog's events that begin in a span, in order of time."""
-        condition = f"time_ns >= ? AND time_ns < ? AND withdrawn IS NULL AND (stations >= ? OR {catalog_rows.IS_BEAM})"
+    def events(self, span: Span = ALL_TIME, rejected: bool = False) -> Iterator[Event]:
+        """The catalog's events that begin in a span, in order of time, or else those that an analyst has rejected."""
         with sqlite.translating_errors(self.path):
-            rows = catalog_rows.read_rows(self._database, condition, span.start_ns, span.end_ns, self._min_stations)
+            condition = f"time_ns >= ? AND time_ns < ? AND {event_queries.is_listed(self._database, rejected)}"
+            rows = catalog_rows.read_rows(self._database, condition, span.start_ns, span.end_ns)
             yield from (row.event for row in rows)
 
     def event(self, event_id: str) -> tuple[Event, str | None] | None:
@@ -238,6 +247,8 @@ class RunDatabase:
         with sqlite.translating_errors(self.path):
             if not (row := catalog_rows.resolve(self._database, event_id)):
                 return None
+            if row.event.review:
+                return row.event, "An analyst rejected it." if row.event.review == REJECTED else None
             if row.withdrawn or row.event.is_beam or row.event.stations >= self._min_stations:
                 return row.event, row.withdrawn
             return row.event, f"Fewer than {self._min_stations} stations saw it."
@@ -278,7 +289,8 @@ class RunDatabase:
     def description(self) -> list[Any]:
         """All that the run holds about itself, as opposed to its results: it changes when any of that does."""
         queries = (
-            "meta ORDER BY 1",
+            "meta WHERE key NOT IN ('alarms_told_ns', 'receiver_salt', 'posted_number') ORDER BY 1",
+            "(SELECT alarm_id, time_ns, end_ns, detail FROM alarms ORDER BY 1)",
             "notices",
             "channels ORDER BY 1",
             "families",
@@ -307,10 +319,9 @@ class RunDatabase:
             counts, total_ns = counts + np.frombuffer(raw, "<u4") * (network_ns / DAY / days), total_ns + network_ns
         return SlideCounts(counts, total_ns / DAY)
 
-    def usable_spans(self) -> list[Span]:
-        """The time spans in which any channel or array had usable data."""
-        query = "SELECT DISTINCT start_ns, end_ns FROM conditions WHERE kind = ? ORDER BY 1"
-        return merge_spans(Span(*row) for row in self._rows(query, USABLE))
+    def usable_spans(self, span: Span = ALL_TIME) -> list[Span]:
+        """The times in which any channel or array had usable data, as far as they overlap a span."""
+        return merge_spans(Span(*row[:2]) for row in self.read(coverage_rows.read_usable, span))
 
     def detection_counts(self) -> list[DetectionCount]:
         """The number of detections for each scan, method and family, before they are joined across channels."""
@@ -323,9 +334,8 @@ class RunDatabase:
 
     def span(self, channel: str | None = None) -> Span | None:
         """The time from the first to the last sample scanned, on one channel or on all. None if there was none."""
-        where, values = ("WHERE channel = ?", [channel]) if channel else ("", [])
-        ((start_ns, end_ns),) = self._rows(f"SELECT min(start_ns), max(end_ns) FROM conditions {where}", *values)
-        return None if start_ns is None else Span(start_ns, end_ns)
+        spans = (self.read(coverage_rows.span_of, name) for name in ([channel] if channel else self.scanned_names()))
+        return reduce(Span.hull, known) if (known := list(filter(None, spans))) else None
 
     def durations_ns(self, channel: str) -> dict[str, int]:
         """How long a channel's data were in each condition, by kind. `USABLE` is always among the keys."""

@@ -32,6 +32,7 @@ from faintwave.run.store import (
     event_rows,
     evidence_rows,
     level_rows,
+    review_rows,
     survey_rows,
 )
 from faintwave.run.store.preview_rows import replace_previews
@@ -166,6 +167,7 @@ class RunStore(RunDatabase):
     def note_catalog_is_current(self) -> None:
         """Note that the catalog is up to date. Its ids are from now on older than any that are yet to come."""
         with self.transaction() as database:
+            review_rows.follow_families(database)
             database.execute("DELETE FROM unlocated")
             database.execute("UPDATE generations SET count = count + 1")
 
@@ -251,8 +253,14 @@ class RunStore(RunDatabase):
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """A context that gives the connection, and commits at its end or rolls back on an error."""
+        """A context that gives the connection, and commits at its end or rolls back on an error.
+
+        No other connection writes meanwhile, so what is read in it holds. No query may still be open at its start,
+        since one that began before an analyst's decision would keep this connection from writing.
+        """
         with sqlite.translating_errors(self.path), self._database:
+            if not self._database.in_transaction:
+                self._database.execute("BEGIN IMMEDIATE")
             yield self._database
             if not self._is_signed and self._database.total_changes:
                 versions = json.dumps(list(dict.fromkeys([*self.versions(), __version__])))

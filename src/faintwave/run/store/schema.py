@@ -7,6 +7,7 @@ from pathlib import Path
 
 from faintwave.base.errors import InputError
 from faintwave.base.sqlite import checked_version, translating_errors, upgrade
+from faintwave.base.times import ALL_TIME
 from faintwave.run.store import migration
 from faintwave.run.store.catalog_rows import IS_BEAM
 
@@ -235,10 +236,54 @@ CREATE INDEX problems_by_period ON problems (period_ns);
 CREATE {0} TABLE portraits (time_ns INTEGER PRIMARY KEY, stations INTEGER NOT NULL, cells BLOB NOT NULL);
 CREATE {0} TABLE classifier (model_file BLOB NOT NULL);
 """
-_CLASS_COLUMNS = "ALTER TABLE catalog ADD COLUMN class TEXT; ALTER TABLE catalog ADD COLUMN class_probability REAL;"
+_DUTY = f"""
+CREATE {{0}} TABLE decisions (
+    number INTEGER PRIMARY KEY, review INTEGER NOT NULL, made_ns INTEGER NOT NULL, who TEXT NOT NULL, event_id TEXT,
+    family TEXT, field TEXT NOT NULL, value TEXT, undone_ns INTEGER, undone_by TEXT
+);
+CREATE INDEX decisions_by_event ON decisions (event_id);
+CREATE INDEX decisions_by_field ON decisions (field);
+CREATE INDEX decisions_on_families ON decisions (family) WHERE family IS NOT NULL;
+CREATE {{0}} TABLE alarms (
+    kind TEXT NOT NULL, subject TEXT NOT NULL, time_ns INTEGER NOT NULL, raised_ns INTEGER NOT NULL, end_ns INTEGER,
+    level REAL NOT NULL, title TEXT NOT NULL, opening TEXT NOT NULL, detail TEXT NOT NULL, alarm_id TEXT PRIMARY KEY,
+    told_level REAL, is_end_told INTEGER NOT NULL
+);
+CREATE {{0}} TABLE unjudged (from_ns INTEGER NOT NULL, changes INTEGER NOT NULL);
+INSERT INTO unjudged VALUES ({ALL_TIME.start_ns}, 0);
+"""
+_LATER_COLUMNS = (
+    "class TEXT",
+    "class_probability REAL",
+    "reviewed_class TEXT",
+    "review TEXT",
+    "quality INTEGER",
+    "note TEXT",
+)
+_ADDING_COLUMNS = "".join(f"ALTER TABLE catalog ADD COLUMN {each};" for each in _LATER_COLUMNS)
+_ADDING_COLUMNS += "ALTER TABLE catalog_picks ADD COLUMN is_manual INTEGER;"
+_SEEING_COLUMNS = f"""CREATE TEMP VIEW catalog AS
+    SELECT *, {", ".join(f"NULL AS {each.split()[0]}" for each in _LATER_COLUMNS)} FROM main.catalog;"""
 _NEW_IN_7 = f"""
 {_MONITORING.format("")}
-{_CLASS_COLUMNS}
+{_DUTY.format("")}
+{_ADDING_COLUMNS}
+CREATE INDEX catalog_merged ON catalog (merged_into) WHERE merged_into IS NOT NULL;
+CREATE TABLE daily_peaks (
+    kind TEXT NOT NULL, day_ns INTEGER NOT NULL, peak REAL NOT NULL, PRIMARY KEY (kind, day_ns)
+) WITHOUT ROWID;
+CREATE TABLE messages (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, alarm_id TEXT NOT NULL, time_ns INTEGER NOT NULL,
+    is_urgent INTEGER NOT NULL, title TEXT NOT NULL, body TEXT NOT NULL
+);
+CREATE TABLE receivers (receiver TEXT PRIMARY KEY, last_message INTEGER NOT NULL, heartbeat_ns INTEGER NOT NULL);
+CREATE TABLE outbox (
+    receiver TEXT NOT NULL, message INTEGER NOT NULL, sent_ns INTEGER, PRIMARY KEY (receiver, message)
+) WITHOUT ROWID;
+CREATE TABLE recent_samples (
+    epoch_ns INTEGER NOT NULL, channel TEXT NOT NULL, start_ns INTEGER NOT NULL, step_ns INTEGER NOT NULL,
+    scales BLOB NOT NULL, levels BLOB NOT NULL, PRIMARY KEY (epoch_ns, channel)
+);
 CREATE TABLE frames (
     period_ns INTEGER NOT NULL, channel TEXT NOT NULL, records BLOB NOT NULL, PRIMARY KEY (period_ns, channel)
 );
@@ -269,8 +314,10 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
                 raise InputError(f"{path} holds no run yet. Give the folder that detect wrote.")
             elif version < VERSION:
                 with connection:
-                    lacking = _NEW_IN_2 * (version < 2) + (_CATALOG + _CLASS_COLUMNS) * (version < 5)
-                    lacking += _LIVING_FAMILIES * (version < 6) + _MONITORING
+                    lacking = _NEW_IN_2 * (version < 2) + (
+                        _CATALOG + _ADDING_COLUMNS if version < 5 else _SEEING_COLUMNS
+                    )
+                    lacking += _LIVING_FAMILIES * (version < 6) + _MONITORING + _DUTY
                     connection.executescript(lacking.format("TEMP"))
                     if version < 5:
                         migration.fill_catalog(connection, version)

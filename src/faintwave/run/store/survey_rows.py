@@ -97,21 +97,6 @@ def strongest_beams(database: sqlite3.Connection, scan: str, span: Span) -> list
     return database.execute(query, (span.start_ns, span.end_ns, scan)).fetchall()
 
 
-def read_holes(database: sqlite3.Connection, channel: str, shortest_ns: int) -> tuple[list[Span], int | None]:
-    """The spans between a channel's data, good or bad, that last at least so long. Then the end of its last data."""
-    query = """SELECT reached_ns, start_ns FROM (SELECT start_ns, max(end_ns) OVER (
-            ORDER BY start_ns ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS reached_ns
-        FROM conditions WHERE channel = ?) WHERE start_ns - reached_ns >= ?"""
-    holes = [Span(*row) for row in database.execute(query, (channel, shortest_ns))]
-    return holes, database.execute("SELECT max(end_ns) FROM conditions WHERE channel = ?", (channel,)).fetchone()[0]
-
-
-def read_conditions(database: sqlite3.Connection, kinds: Sequence[str]) -> list[tuple[str, int, int, str]]:
-    """The channel, start, end and kind of every data condition of these kinds."""
-    query = f"SELECT * FROM conditions WHERE kind IN ({', '.join('?' * len(kinds))}) ORDER BY channel, start_ns"
-    return database.execute(query, kinds).fetchall()
-
-
 def read_noises(database: sqlite3.Connection) -> list[tuple[str, int, int, float]]:
     """For each channel or array and each epoch: its scan, the start and end of its usable data, and its noise."""
     query = """SELECT channel, start_ns, end_ns, min(noise_rms) FROM thresholds

@@ -1,4 +1,4 @@
-"""The queue of detections that a live run prints and posts to its webhook.
+"""The queue of events that a live run prints, and that any run posts to its webhook.
 
 Each event is announced once, and again under the same id when it gets a place, or a class from a learned model,
 or its place or size changes much.
@@ -12,20 +12,24 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from faintwave.base import sqlite
-from faintwave.base.times import SECOND, Span
-from faintwave.data.waveforms.channels import split_ids
+from faintwave.base.notices import counted
+from faintwave.base.times import SECOND, Span, brief_time
+from faintwave.data.waveforms.channels import join_ids, split_ids
 from faintwave.data.waveforms.geometry import Place, offset_m
+from faintwave.events.alarms.history import size_in_words
 from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.identity import known_as
 from faintwave.events.catalog.origin import Origin
 from faintwave.run.outputs.csv_file import as_object
-from faintwave.run.store.catalog_rows import list_provisionally
+from faintwave.run.store import catalog_rows, event_queries
+from faintwave.run.store.catalog_rows import NEIGHBOURS_NS, list_provisionally
 from faintwave.run.store.run_store import RunStore
 
 EVENTS = "events"
 """In place of a scan's name, for the events that the associator confirms."""
 _OTHER_MAGNITUDE = 0.3
+_POSTED_KEY = "posted_number"
 Line = Mapping[str, Any]
 """The values of an announcement."""
 
@@ -40,7 +44,7 @@ class WaitingLine(NamedTuple):
 
 @dataclass(frozen=True)
 class Announcements:
-    """A live run's announced detections, kept in the run database with whether each is yet to be printed or posted."""
+    """A run's announced events, kept in the run database with whether each is yet to be printed or posted."""
 
     store: RunStore
     to_post: bool = False
@@ -62,15 +66,14 @@ class Announcements:
             repeats = known_as(rows, [_announced_event(*rest) for _, *rest in announced])
             new_ends = [(rows[i].end_ns, announced[j][0]) for i, j in repeats.items() if rows[i].is_beam]
             database.executemany("UPDATE announcements SET end_ns = max(end_ns, ?) WHERE id = ?", new_ends)
+            rejected = catalog_rows.rejected_ids(database, near.padded(NEIGHBOURS_NS))
             for i, row in ((i, row) for i, row in enumerate(rows) if row.time_ns in span):
-                values = {**as_object(row), "provisional": not is_final}
-                if i in repeats:
-                    self._update(database, announced[repeats[i]][0], values)
+                if row.event_id in rejected:
                     continue
-                ((number,),) = database.execute("SELECT coalesce(max(id), 0) + 1 FROM announcements")
-                line = json.dumps({**values, "id": number, "revision": 0})
-                entry = number, scan, row.time_ns, row.end_ns, row.back_azimuth_deg, line, True, self.to_post
-                sqlite.insert(database, "announcements", [entry])
+                if i in repeats:
+                    self._update(database, announced[repeats[i]][0], _values(row, is_final))
+                else:
+                    _queue(database, scan, row, is_final, to_print=True, to_post=self.to_post)
 
     def _update(self, database: sqlite3.Connection, number: int, values: Line) -> None:
         """Queue an announcement again, with these values, if they are news."""
@@ -104,6 +107,39 @@ class Announcements:
         with self.store.transaction() as database:
             query = "UPDATE announcements SET to_post = (to_post + 1) * ? WHERE id = ? AND line = ?"
             database.execute(query, (not is_done, number, line))
+
+
+def begin_posting(store: RunStore, is_posted: bool) -> None:
+    """Note whether the events that `detect` finds from now on are for a webhook. A killed call's still are."""
+    held = store.meta(_POSTED_KEY)
+    if is_posted != bool(held):
+        store.set_meta(_POSTED_KEY, str(store.read(catalog_rows.last_number)) if is_posted else "")
+
+
+def announce_new_events(store: RunStore) -> None:
+    """Queue for the webhook the events that have been listed since `begin_posting`, or since the last time."""
+    if held := store.meta(_POSTED_KEY):
+        with store.transaction() as database:
+            condition = f"number > ? AND {event_queries.is_listed(database)}"
+            for row in catalog_rows.read_rows(database, condition, int(held)):
+                scan = join_ids(row.event.channels) if row.event.is_beam else EVENTS
+                _queue(database, scan, row.event, is_final=True, to_print=False, to_post=True)
+            sqlite.insert(database, "meta", [(_POSTED_KEY, str(catalog_rows.last_number(database)))])
+
+
+def _queue(database: sqlite3.Connection, scan: str, row: Event, is_final: bool, to_print: bool, to_post: bool) -> None:
+    ((number,),) = database.execute("SELECT coalesce(max(id), 0) + 1 FROM announcements")
+    line = json.dumps({**_values(row, is_final), "id": number, "revision": 0})
+    entry = number, scan, row.time_ns, row.end_ns, row.back_azimuth_deg, line, to_print, to_post
+    sqlite.insert(database, "announcements", [entry])
+
+
+def _values(row: Event, is_final: bool) -> Line:
+    """An event's columns, and a sentence under "text", without which chat services refuse it."""
+    size = size_in_words(row.size.magnitude, row.size.magnitude_type, row.snr_db)
+    parts = [f"Event at {brief_time(row.time_ns)} UTC", size, row.event_class, row.family and f"family {row.family}"]
+    parts.append(f"on {counted(row.stations, 'station')}")
+    return {**as_object(row), "provisional": not is_final, "text": ", ".join(filter(None, parts))}
 
 
 def _announced_event(time_ns: int, end_ns: int, azimuth_deg: float | None, line: str) -> Event:

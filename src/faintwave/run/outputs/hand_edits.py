@@ -1,0 +1,71 @@
+"""Noticing that `detections.csv` has been edited by hand, and keeping a copy before it is written again."""
+
+import shutil
+import zlib
+from itertools import count, islice, zip_longest
+from pathlib import Path
+
+from faintwave.base.files import replacing
+from faintwave.base.notices import LOGGER
+from faintwave.events.catalog.event import COLUMNS
+from faintwave.run.outputs.cache import file_stamps
+from faintwave.run.outputs.csv_file import event_lines
+from faintwave.run.store.run_database import RunDatabase
+
+DETECTIONS = "detections.csv"
+_WRITTEN = ".written"  # The size, time and checksum of each of the last few tables that were written, or kept.
+_BATCH = 5000
+
+
+def note_as_written(path: Path, folder: Path) -> None:
+    """Note that this file, which is or will be the folder's `detections.csv`, may be written over."""
+    with replacing(folder / _WRITTEN) as temporary:
+        temporary.write_text("\n".join([*_written(folder)[-1:], f"{_stamp(path)} {_checksum(path)}"]))
+
+
+def keep_edits(run: RunDatabase, folder: Path) -> None:
+    """If `detections.csv` is not as it was written, keep a copy of it, and say how to apply its changes."""
+    path, written = folder / DETECTIONS, [line.rpartition(" ") for line in _written(folder)]
+    if not path.is_file() or _stamp(path) in [stamp for stamp, _, _ in written]:
+        return
+    if not (_checksum(path) in [each[2] for each in written] if written else _is_the_catalog(run, path)):
+        names = (f"detections.edited-{number}.csv".replace("-1.", ".") for number in count(1))
+        copy = next(folder / name for name in names if not (folder / name).exists())
+        with replacing(copy) as temporary:
+            shutil.copyfile(path, temporary)
+        LOGGER.warning(
+            "%s has been changed by hand, and is written anew from the run. Your version is kept as %s. To make its "
+            "review, class, quality and note last, run: faintwave review %s %s",
+            *(path, copy, folder, copy),
+        )
+    note_as_written(path, folder)
+
+
+def _written(folder: Path) -> list[str]:
+    path = folder / _WRITTEN
+    return path.read_text(errors="replace").splitlines() if path.is_file() else []
+
+
+def _stamp(path: Path) -> str:
+    ((_, size, time_ns),) = file_stamps([path])
+    return f"{size} {time_ns}"
+
+
+def _checksum(path: Path) -> str:
+    value = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            value = zlib.crc32(block, value)
+    return str(value)
+
+
+def _is_the_catalog(run: RunDatabase, path: Path) -> bool:
+    """Whether a table of which nothing was noted has the run's rows. One from an earlier version has fewer columns."""
+    events = run.events()
+    batches = iter(lambda: list(islice(events, _BATCH)), [])
+    lines = (line for batch in batches for line in event_lines(batch).encode(errors="replace").splitlines())
+    with path.open("rb") as file:
+        if not f"{','.join(COLUMNS)},".encode().startswith(file.readline().rstrip(b"\n") + b","):
+            return False
+        pairs = zip_longest(lines, file, fillvalue=b"")
+        return all((line + b",").startswith(held.rstrip(b"\n") + b",") for line, held in pairs)

@@ -1,0 +1,1 @@
+"""`faintwave serve`: a run's report with review, and an FDSN event service, over HTTP."""
