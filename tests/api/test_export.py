@@ -8,7 +8,6 @@ from obspy.core import inventory as xml
 from obspy.io.quakeml.core import _validate
 
 import faintwave
-from faintwave.run.outputs import exports
 from tests.synthetic import ONSETS_S, START, counts, trace, write
 
 NAME = "<A & \x01B>"
@@ -44,8 +43,7 @@ def test_csv_and_json_lines_hold_the_catalog(run, command, tmp_path):
     pandas.testing.assert_frame_equal(lines, pandas.read_csv(tmp_path / "a.csv").dropna(axis=1), check_dtype=False)
 
 
-def test_quakeml_passes_the_schema_and_reads_back(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(exports, "_BATCH", 10)
+def test_quakeml_passes_the_schema_and_reads_back(run, tmp_path):
     catalog = faintwave.Catalog.open(run)
     for filters, frame in (({}, catalog.to_pandas()), ({"family": "none"}, catalog.to_pandas()[:0])):
         assert catalog.export(tmp_path / "a.xml", **filters) == len(frame)

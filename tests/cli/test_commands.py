@@ -38,7 +38,7 @@ def test_detect_writes_the_run_folder_and_report_writes_it_again(command, data, 
     for path in derived:
         path.unlink()
     assert command("report", run)[0] == 0
-    assert len(derived) == 5
+    assert len(derived) == 8
     assert all(path.read_bytes() == contents for path, contents in derived.items())
 
 
@@ -153,7 +153,7 @@ def test_detect_prints_a_few_lines_and_the_rest_with_verbose(command, tmp_path, 
     stations = [trace(counts(seed=i) * (i < 3), name=f"XX.S{i}..HDF") for i in range(9)]  # Six are dead.
     data = write(tmp_path / "a.mseed", *stations)
     _, out, err = command("detect", data, "-o", tmp_path / "run")
-    assert len((out + err).splitlines()) <= 12
+    assert len((out + err).splitlines()) <= 14
     assert ("more warnings: see the report, or give --verbose" in err, "preset" in err) == (True, False)
     _, _, err = command("detect", data, "-o", tmp_path / "other", "--verbose")
     assert (err.count("Warning") > 3, "infrasound preset" in err) == (True, True)

@@ -148,5 +148,7 @@ def test_a_click_on_a_lifespan_shows_that_family_through_time(two_families, open
 def test_the_page_fits_a_phone(two_families, opened):
     page = opened(two_families, width=375)
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    widths = page.evaluate("[...Bokeh.index.all_views()].filter(v => v.frame).map(v => v.frame.bbox.width)")
+    widths = page.evaluate(
+        "[...Bokeh.index.all_views()].filter(v => v.frame && v.el.offsetWidth).map(v => v.frame.bbox.width)"
+    )
     assert sorted(widths)[1] > 220

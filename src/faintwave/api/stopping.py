@@ -1,10 +1,9 @@
 """Ending a call that runs until it is stopped."""
 
+import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-from scipy import signal
 
 
 @contextmanager

@@ -22,7 +22,8 @@ def test_the_printed_config_reads_back(tmp_path, preset, encoding):
 
 
 def test_every_example_in_the_printed_config_is_valid(tmp_path):
-    text, source = to_toml(Settings()).split("# [[sources]]")
+    text, alarm, source = re.split(r"# \[\[(?:alarms|sources)\]\]", to_toml(Settings()))
+    assert loaded(tmp_path, "[[alarms]]" + re.sub(r"(?m)^# (\w+ = )", r"\1", alarm)).alarms[0].events == 6
     assert loaded(tmp_path, "[[sources]]" + source.replace("# ", "")).sources[0].name == "Summit"
     examples = list(re.finditer(r"^# (\w+ = .*)$", text, re.MULTILINE))
     assert len(examples) == sum(value is None for value in flattened(Settings()).values())

@@ -189,6 +189,8 @@ class ChannelHealth:
         yield from self._runs(CLIPPED, is_clipped, None)
         excess_db = self._noise_db
         is_noisy = _lasting((excess_db >= _NOISY_DB) & ~is_unrest & ~is_clipped, _NOISY_FRAMES)
+        if not check.past.levels and _tilt_db(check.usual.middle_db[None])[0] <= _WHITE_DB:
+            is_noisy &= check.is_white  # With no past, the minutes in which it is dead have passed for its usual.
         # A swarm raises the floor too, but is not steady.
         if is_noisy.any() and frames.is_steady[is_noisy].mean() >= 0.5:
             others_db = [_second_highest(each.frames.floors_db - each.usual.high_db) for each in self.neighbours]

@@ -36,7 +36,7 @@ _MOST_STATIONS = 16  # Whose RSAM is followed by default.
 def update_alarms(store: RunStore, heard_ns: int | None = None, now_ns: int | None = None) -> None:
     """Judge the time since the first change, a few weeks at a time.
 
-    A live run gives the time of its newest sample, which it may not have stored yet, and the present on its feed's clock.
+    A live run gives the time of its newest sample, which may not be stored yet, and the present on its feed's clock.
     """
     if not (stored := store.span()):
         return

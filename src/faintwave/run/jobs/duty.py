@@ -61,7 +61,8 @@ def attend(store: RunStore, delivery: Delivery, earlier: EarlierState | None) ->
 
 
 def _alarm_lines(title: str, alarms: Sequence[Alarm]) -> list[str]:
-    ordered = sorted(alarms, key=lambda alarm: alarm.kind == STATION)
-    lines = [f"{title}: {alarm.message}" for alarm in ordered[:_MOST_ALARMS]]
-    more = len(alarms) - len(lines)
-    return lines + [f"{title}: {counted(more, 'other')}, in alarms.csv"] * bool(more)
+    """The first few alarms in full. Several station problems are only counted, since the summary has named them."""
+    shown = [alarm for alarm in alarms if alarm.kind != STATION or len(alarms) == 1][:_MOST_ALARMS]
+    rest = [alarm.title for alarm in alarms if alarm not in shown]
+    lines = [f"{title}: {alarm.message}" for alarm in shown]
+    return lines + [f"{title}: {listed(rest, 2)}, in alarms.csv"] * bool(rest)
