@@ -1,14 +1,16 @@
 """Deciding which of an event's readings are its P and S waves, together with the source that gives them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.data.waveforms.geometry import Place
 from faintwave.events.location import tuning
-from faintwave.events.location.candidates import Candidates
+from faintwave.events.location.candidates import Candidates, offsets_km
 from faintwave.events.location.phase_search import PhaseProblem, coarse_scores, linearised, refine, unit_cells
+from faintwave.events.location.placement import SourcePoint
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.travel_times import TravelTimes, travel_times
 
@@ -73,13 +75,24 @@ def associate(candidates: Candidates, medium: Medium, tables: TravelTimes) -> As
     cells[:, 3] *= _CELL_SHARE * slowness * np.clip(1 / ranges, 0 if is_flat else 0.4, 1)
     scores, origins_s = coarse_scores(problem, cells, candidates.anchors, 1 if is_flat else 2).T
     order = np.argsort(-scores, kind="stable")
-    seeds = dict.fromkeys([*order[: tuning.SEEDS], *order[ranges[order] > 2][: tuning.SEEDS // 3]])
+    active_km = _offsets_km(medium.active, candidates.frame)
+
+    def log_odds_at(places_km: FloatArray, widths_km: FloatArray | float = 0.0) -> FloatArray:
+        """How much likelier sources are at these places, for lying among those of the run's clearest events."""
+        squares = ((places_km[:, None, :3] - active_km) ** 2).sum(axis=2).T
+        nearness = np.exp(-0.5 * squares / ((tuning.ACTIVE_RADII * radius_km) ** 2 + widths_km**2)).sum(axis=0)
+        return np.asarray(np.log1p(tuning.ACTIVE_ODDS * nearness / max(1, len(active_km))))
+
+    best = order[: 20 * tuning.SEEDS]
+    likeliest = best[np.argsort(-scores[best] - 2 * log_odds_at(cells[best], sides_km[best] / 3), kind="stable")]
+    far = order[ranges[order] > 2]
+    seeds = dict.fromkeys([*order[: tuning.SEEDS], *far[: tuning.SEEDS // 3], *likeliest[: tuning.SEEDS // 2]])
     found = [refine(problem, np.append(cells[i, :3], origins_s[i]), sides_km[i], cells[i, 3]) for i in seeds]
 
     def merit(score: float, source: FloatArray) -> float:
-        """The score, less what a source far from the network is rarer by."""
+        """The score, less what a source is rarer by far from the network, and away from where others have been."""
         offset = source[:3] - [*centre, problem.shallowest_km]
-        return score - float(np.log1p(offset @ offset / radius_km**2))
+        return score + float(log_odds_at(source[None])[0] - np.log1p(offset @ offset / radius_km**2))
 
     merits = [merit(score, source) for score, source, _ in found]
     score, source, chosen = found[int(np.argmax(merits))]
@@ -95,6 +108,13 @@ def associate_near(earlier: Association, medium: Medium, tables: TravelTimes) ->
     """The best source near one that was found in a slightly different medium."""
     problem, radius_km = _problem(earlier.candidates, medium, tables), extent_of(earlier.candidates.stations_km)[1]
     return Association(earlier.candidates, problem, *refine(problem, earlier.source, radius_km / 2, 4 * medium.scatter))
+
+
+@lru_cache(maxsize=256)
+def _offsets_km(points: tuple[SourcePoint, ...], frame: Place) -> FloatArray:
+    """East, north and depth of those points that are on the same map as a frame."""
+    own = [(*offsets_km(each.place, frame)[:2], each.depth_km) for each in points if type(each.place) is type(frame)]
+    return np.array(own).reshape(-1, 3)
 
 
 def _problem(candidates: Candidates, medium: Medium, tables: TravelTimes) -> PhaseProblem:

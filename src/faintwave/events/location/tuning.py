@@ -1,7 +1,4 @@
-"""The tuning constants of locating, each with its reason. docs/location.md describes the method.
-
-Numba compiles some of these in, so clear `__pycache__` after a change.
-"""
+"""The tuning constants of locating, each with its reason. docs/location.md describes the method."""
 
 SEISMIC, INFRASOUND = "seismic", "infrasound"
 
@@ -57,6 +54,11 @@ SEEDS = 6
 """So many of the best cells of the coarse search are refined, and a third as many far from the network."""
 RIVAL_SCORE = 1.5
 """Another reading of the phases that scores within this of the best, in nats, widens the error to hold its place."""
+ACTIVE_RADII, ACTIVE_ODDS = 0.15, 300.0
+"""Within this share of the network's radius from all of the run's clearest events, a source is so many times likelier.
+
+That is about what it is if half of all sources lie there. It chooses among readings of the phases, and moves no source.
+"""
 TAIL_DEGREES = 4.0
 """Residuals follow Student's t with so many degrees of freedom."""
 ABOVE_STATIONS_KM = 0.3

@@ -6,6 +6,7 @@ from statistics import median
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
+from faintwave.events.location.placement import SourcePoint
 from faintwave.events.location.setup import LocationSetup
 from faintwave.events.location.tuning import INFRASOUND, SEISMIC
 from faintwave.events.location.velocities.travel_times import USUAL_VP_OVER_VS, TravelTimes
@@ -42,6 +43,8 @@ class Medium:
     """The stations whose delay is far beyond the others'."""
     event_count: int = 0
     """How many events it was fitted to."""
+    active: tuple[SourcePoint, ...] = ()
+    """Where those events were. Later ones are likelier there than elsewhere."""
 
     @classmethod
     def usual(cls, kind: str, setup: LocationSetup, profile: str = "layers") -> "Medium":

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
+from faintwave.data.waveforms.geometry import place_at
 from faintwave.events.location import tuning
 from faintwave.events.location.association import Association, associate, associate_near, extent_of
 from faintwave.events.location.candidates import Candidates
+from faintwave.events.location.placement import SourcePoint
 from faintwave.events.location.setup import LocationSetup
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.medium_step import improved, log_factors, shares_of
@@ -57,6 +59,15 @@ class _Fit(NamedTuple):
             if len(each.terms) > self.medium.unknowns and each.station_count > 3 and each.is_the_events
         ]
 
+    @property
+    def with_places(self) -> Medium:
+        """The medium, with the places of the usable sources."""
+        points = [
+            SourcePoint(place_at(each.candidates.frame, *(1000 * each.source[:2]).tolist()), float(each.source[2]))
+            for each in self.usable
+        ]
+        return replace(self.medium, active=tuple(points))
+
     def moved_to(self, medium: Medium, setup: LocationSetup) -> "_Fit":
         """The fit with the sources that are near its own in a slightly different medium."""
         tables = medium.tables(setup)
@@ -79,7 +90,7 @@ def fit_medium(kind: str, sample: Sequence[Candidates], setup: LocationSetup) ->
     if usual.profile:
         return _fitted_model(usual, sample, setup)
     fit = _fitted(usual, _best_start(usual, sample, setup), sample, setup, fits_speeds=True)
-    return _with_gradient(fit, setup) if kind == tuning.SEISMIC and fit.medium.event_count else fit.medium
+    return _with_gradient(fit, setup) if kind == tuning.SEISMIC and fit.medium.event_count else fit.with_places
 
 
 def _fitted_model(usual: Medium, sample: Sequence[Candidates], setup: LocationSetup) -> Medium:
@@ -96,9 +107,9 @@ def _fitted_model(usual: Medium, sample: Sequence[Candidates], setup: LocationSe
     good = [fit for fit in fits if fit.score >= max(other.score for other in fits) - fit.slack]
     # Of two readings that fit as well, the one that needs less scaling is likelier to be meant.
     fit = min(good, key=lambda each: abs(np.log(each.medium.speed)) + _AS_LITTLE * (each.medium.profile != "layers"))
-    medium, changes = fit.medium, log_factors(fit.medium)
+    medium, changes = fit.with_places, log_factors(fit.medium)
     if options.fit_speeds is None and abs(np.cumsum(changes)).max() <= _USUAL_MODEL_ERROR:
-        kept = _fitted(fit.usual, fit.usual, sample, setup, fits_speeds=False).medium
+        kept = _fitted(fit.usual, fit.usual, sample, setup, fits_speeds=False).with_places
         of_p, of_ratio = np.maximum(kept.speed_errors, abs(changes)).tolist()
         medium = replace(kept, speed_errors=(of_p, of_ratio))
     return replace(medium, model_errors_km=_model_errors_km(fit, good))
@@ -130,7 +141,7 @@ def _with_gradient(uniform: _Fit, setup: LocationSetup) -> Medium:
         chosen = _fitted(
             uniform.usual, replace(chosen.medium, delays_s={}), [e.candidates for e in chosen.found], setup, True
         )
-    return replace(chosen.medium, model_errors_km=_model_errors_km(chosen, fits))
+    return replace(chosen.with_places, model_errors_km=_model_errors_km(chosen, fits))
 
 
 def _model_errors_km(chosen: _Fit, others: Sequence[_Fit]) -> tuple[float, float]:
