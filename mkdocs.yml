@@ -12,6 +12,7 @@ nav:
   - index.md
   - Start:
       - tutorial.md
+      - on-duty.md
       - python.md
       - coming-from.md
       - troubleshooting.md

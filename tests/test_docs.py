@@ -23,7 +23,7 @@ from tests.synthetic import ONSETS_S, START, counts, trace, write
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = typer.main.get_command(app).commands
-NEEDS_A_SERVER = re.compile(r"seedlink://|fdsn:|--scheduler|faintwave demo")  # The demo has a test of its own.
+NEEDS_A_SERVER = re.compile(r"seedlink://|fdsn:|--scheduler|faintwave (demo|serve)")  # These have their own tests.
 
 
 @pytest.fixture(scope="module")

@@ -3,12 +3,13 @@
 import json
 import threading
 import time
-from contextlib import contextmanager
-from http.server import ThreadingHTTPServer
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import obspy
 
+import faintwave
 from faintwave.api.watching import run_watch
 from faintwave.run.config.reading import load_settings
 from tests.synthetic import START
@@ -64,3 +65,51 @@ def serving(handler):
             yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+class Inbox:
+    """What a service has been sent. It answers `status`, and calls `on_message` before it answers."""
+
+    def __init__(self):
+        self.messages, self.status, self.on_message = [], 200, lambda: None
+        self.url = self.http_url = None
+
+    @property
+    def titles(self):
+        return [message["title"].partition(": ")[2] for message in self.messages]
+
+
+@contextmanager
+def receiving():
+    """An inbox on loopback, with its Apprise URL."""
+    inbox = Inbox()
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if inbox.status == 200:
+                inbox.messages.append(message)
+                inbox.on_message()
+            with suppress(OSError):
+                self.send_response(inbox.status)
+                self.end_headers()
+
+    with serving(Handler) as url:
+        inbox.url = url.replace("http://", "json://duty:hunter2secret@") + "/tokenpath9"
+        inbox.http_url = url
+        yield inbox
+
+
+@contextmanager
+def served(folder, **options):
+    """The URL of `serve` on a thread."""
+    urls, stop = [], threading.Event()
+    options = {"port": 0, "on_ready": urls.append, "stop": stop, **options}
+    thread = threading.Thread(target=faintwave.serve, args=(folder,), kwargs=options)
+    thread.start()
+    try:
+        wait_for(lambda: urls or not thread.is_alive())
+        yield urls[0]
+    finally:
+        stop.set()
+        thread.join()

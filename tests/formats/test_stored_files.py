@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pandas
 import pytest
 
 import faintwave
@@ -15,7 +16,7 @@ from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations
 FORMATS = Path(__file__).parent
 
 
-@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5", "v6"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4", "v5", "v6", "v7"])
 def run(request, tmp_path):
     return shutil.copytree(FORMATS / request.param, tmp_path / "run")
 
@@ -122,3 +123,18 @@ def test_a_run_of_format_5_keeps_the_id_of_a_withdrawn_event(tmp_path):
     catalog = faintwave.Catalog.open(shutil.copytree(FORMATS / "v5-network", tmp_path / "run"))
     row = catalog.event("20230501T100243.6")
     assert (len(catalog), row.withdrawn, row.magnitude_type) == (4, "Later data did not confirm it.", "ML")
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_run_of_format_7_keeps_its_reviews_and_its_alarm(tmp_path):
+    catalog = faintwave.detect(
+        trace(counts()), shutil.copytree(FORMATS / "v7", tmp_path / "run"), alarms=[{"name": "Many", "events": 10}]
+    )
+    assert (catalog.to_pandas().note[0], catalog.reviews().who.tolist()) == ("Checked", ["Duty"])
+    assert catalog.alarms().alarm_id.tolist() == pandas.read_csv(FORMATS / "v7" / "alarms.csv").alarm_id.tolist()
+
+
+def test_a_stored_model_of_classes_names_events():
+    """It was learned from pulses of 2 Hz and of 5 Hz."""
+    table = faintwave.detect(trace(counts()), classifier=FORMATS / "classes-v1.npz").to_pandas()
+    assert table["class"].mode().item() == "high"

@@ -19,11 +19,16 @@ def browser():
 
 @pytest.fixture
 def opened(browser):
-    """Opens a run's report. The test fails if the page logs an error or asks for anything but itself."""
-    context, faults = browser.new_context(viewport={"width": 1200, "height": 850}, timezone_id="Asia/Tokyo"), []
+    """Opens a run's report, or a served one. The test fails if the page logs an error or asks for anything else."""
+    contexts, faults = {}, []
 
-    def open_report(folder, width=1200):
-        page, address = context.new_page(), (folder / "report.html").as_uri()
+    def open_report(run, width=1200, has_touch=False):
+        if has_touch not in contexts:
+            contexts[has_touch] = browser.new_context(
+                timezone_id="Asia/Tokyo", has_touch=has_touch, is_mobile=has_touch
+            )
+        page = contexts[has_touch].new_page()
+        address = run if isinstance(run, str) else (run / "report.html").as_uri()
         page.set_viewport_size({"width": width, "height": 850})
         page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
@@ -34,5 +39,6 @@ def opened(browser):
         return page
 
     yield open_report
-    context.close()
+    for context in contexts.values():
+        context.close()
     assert not faults

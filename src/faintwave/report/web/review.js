@@ -26,7 +26,7 @@ function reviewPanel(table, source, section) {
   byId("note-family").onclick = () => ofFamily("The family has that note.", { note: byId("review-note").value });
   byId("samples").onchange = () => table.move(0);
 
-  const add = (timeOf) => table.change("The event is added.", (event) => source.decide({ time: timeOf(event), review: "accepted" }), { listsAgain: true, needsEvent: false });
+  const add = (timeOf) => table.change("The event is added.", (event) => source.decide({ time: timeOf(event), review: "added" }), { listsAgain: true, needsEvent: false });
   byId("add").onclick = () => add(() => byId("add-time").value);
   section.onLaneClick = (channel, seconds) => {
     const [action, phase] = byId("pick-tool").value.split(" ");

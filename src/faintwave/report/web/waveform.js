@@ -13,7 +13,7 @@ function waveformView() {
   Bokeh.Plotting.show(plot, byId("waveform"));
   return (event, { waveform, reviewed }) => {
     const [channel, ...piece] = waveform ?? [];
-    const { x, y } = channel ? samplesOf(piece) : { x: [0, 1], y: [NaN, NaN] };
+    const { x, y } = channel ? samplesOf(piece) : { x: [0, 1], y: [0, 0] };
     const peak = 1.1 * peakOf(y) || 1;
     source.data = { x, y };
     xRange.setv({ start: x[0], end: x.at(-1) });
