@@ -1,10 +1,13 @@
 """Array type aliases and small array operations: runs of true values, medians and row normalisation."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from faintwave.base.signal.compiled import kernel
 
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
@@ -84,3 +87,24 @@ def typical_size(samples: FloatArray) -> float:
         if len(sizes) >= 16:
             break
     return 2.0 ** round(math.log2(sizes[len(sizes) // 2])) if sizes else 1.0
+
+
+def quantiles(values: FloatArray, shares: float | Sequence[float]) -> FloatArray:
+    """What `np.quantile` gives along the last axis, for values with no NaN, in a fraction of its time.
+
+    >>> quantiles(np.array([4.0, 1, 2]), [0.5, 0.75]).tolist()
+    [2.0, 3.0]
+    """
+    ordered, places = np.sort(values), np.multiply(shares, values.shape[-1] - 1)
+    low, high = (ordered[..., rounded(places).astype(np.intp)] for rounded in (np.floor, np.ceil))
+    return np.asarray(low + (high - low) * (places % 1))
+
+
+@kernel
+def in_single_precision(samples: FloatArray, scale: float) -> FloatArray:
+    """Samples times a scale as 32-bit floats, clipped so that their powers fit too. NaN stays NaN."""
+    scaled = np.empty(len(samples), np.float32)
+    for t in range(len(samples)):
+        value = samples[t] * scale
+        scaled[t] = -1e12 if value < -1e12 else 1e12 if value > 1e12 else value
+    return scaled

@@ -54,3 +54,16 @@ def bin_ranges(values: FloatArray, width: int) -> FloatArray:
         low, high = min(low, other_low), max(high, other_high)
         out[number, 0], out[number, 1] = (low, high) if low <= high else (np.nan, np.nan)
     return out
+
+
+@kernel
+def lagged_rows(rows: FloatArray, count: int) -> FloatArray:
+    """For each row, the sums of its products with itself at the first `count` lags."""
+    lagged = np.zeros((len(rows), count))
+    for row in range(len(rows)):
+        own, sums = rows[row], lagged[row]
+        for t in range(len(own)):
+            value, later = own[t], own[t:]
+            for lag in range(min(count, len(later))):
+                sums[lag] += value * later[lag]
+    return lagged

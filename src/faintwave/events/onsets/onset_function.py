@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, typical_size
+from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, in_single_precision, quantiles, typical_size
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.filters import Band
 from faintwave.base.signal.lanes import LANES, add_product, load, spread, store
@@ -46,25 +46,30 @@ class BandPowers:
         count = max(0, trace.time_ns(len(trace.samples)) // ticks.period_ns - first)
         edges = -(-(first + np.arange(count + 1)) * ticks.period_ns // trace.grid.period_ns) - trace.first
         corners = np.geomspace(*band, 1 + int(np.clip(round(np.log2(band[1] / band[0])), 1, _MOST_BANDS)))
-        samples = np.clip(trace.samples / typical_size(trace.samples), -1e12, 1e12).astype(np.float32)
+        samples = in_single_precision(trace.samples, 1 / typical_size(trace.samples))
         sums = _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz))
-        powers = np.ascontiguousarray(sums[:, : len(corners) - 1].T) / np.diff(edges)
-        smooth = powers[:, : count - count % _FLOOR_TICKS].reshape(len(powers), -1, _FLOOR_TICKS).mean(axis=2)
+        powers, smooth = _by_band(sums, edges, len(corners) - 1)
         smooth = smooth[:, np.isfinite(smooth[0])]
         length_share = min(1.0, smooth.shape[1] * _FLOOR_TICKS * scale.tick_s / tuning.FULL_FLOOR_S)
         quantile = max(tuning.LEAST_FLOOR_QUANTILE, tuning.FLOOR_QUANTILE * length_share)
-        floors = np.quantile(smooth, quantile, axis=1) if smooth.size else np.ones(len(powers))
+        floors = quantiles(smooth, quantile) if smooth.size else np.ones(len(powers))
         if smooth.shape[1] > (calm := round(tuning.CALM_S / scale.tick_s / _FLOOR_TICKS)):
             floors = np.minimum(floors, tuning.OVER_CALM * _means(smooth, calm, calm)[:, calm - 1 :].min(axis=1))
         weights = np.diff(corners) ** tuning.BAND_WEIGHT_POWER
-        return cls(ticks, first, powers / np.maximum(floors, 1e-12)[:, None], weights / weights.sum())
+        powers *= 1 / np.maximum(floors, 1e-12)[:, None]
+        return cls(ticks, first, powers, weights / weights.sum())
 
     @cached_property
     def total(self) -> FloatArray:
         """The weighted sum of the bands."""
         return np.asarray(self.weights @ self.powers)
 
-    @property
+    @cached_property
+    def _missing(self) -> IntArray:
+        """How many ticks up to each have no data, counting one beyond each end."""
+        return np.cumsum(np.concatenate(([1], ~self.has_data, [1])))
+
+    @cached_property
     def has_data(self) -> BoolArray:
         """Which ticks have data."""
         return np.isfinite(self.total)
@@ -80,16 +85,20 @@ class BandPowers:
             self._windows[scale] = self._window_means(scale)
         first = -self.first % scale.stride
         ends = (-1, long - 1) if backwards else (short - 1, -1)
-        rises = _rises(*self._windows[scale], *ends, np.arange(first, len(self.total), scale.stride), self.weights)
+        logs = _ratios(*self._windows[scale], first + ends[0], first + ends[1], scale.stride, len(self.total) - first)
+        np.square(np.log(logs, out=logs), out=logs)
+        rises = np.sqrt(self.weights.astype(np.float32) @ logs)
         places = window_peaks(rises, 0.0, reach // scale.stride)
         # Near the edge of the data the function scatters more, on all stations at once if they lose data together.
-        missing = np.cumsum(np.concatenate(([1], ~self.has_data, [1])))
+        missing = self._missing
         starts, stops = (first + scale.stride * places + ticks for ticks in (-long - reach, short + reach))
         is_whole = (starts >= 0) & (missing.take(starts, mode="clip") == missing.take(stops + 1, mode="clip"))
         places = places[is_whole | (rises[places] >= scale.usual_rise) | backwards]
         usual = 1 + round(self.has_data.sum() * scale.tick_s / scale.seconds_an_onset)
         most = max(usual, np.count_nonzero(rises[places] >= _ALWAYS_KEPT * scale.clear_rise))
-        places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])
+        if len(places) > most:
+            places = places[rises[places] >= np.partition(rises[places], -most)[-most]]
+            places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])
         return first + scale.stride * places, rises[places]
 
     def _window_means(self, scale: Scale) -> tuple[FloatArray, FloatArray]:
@@ -175,45 +184,72 @@ def _filter_bank(samples: FloatArray, edges: IntArray, sections: FloatArray) -> 
 
 
 @kernel
+def _by_band(sums: FloatArray, edges: IntArray, bands: int) -> tuple[FloatArray, FloatArray]:
+    """Each band's mean power in each tick, and in each whole run of `_FLOOR_TICKS`."""
+    powers, smooth = np.empty((bands, len(sums))), np.zeros((bands, len(sums) // _FLOOR_TICKS))
+    for tick in range(len(sums)):
+        share = 1 / (edges[tick + 1] - edges[tick])
+        for band in range(bands):
+            powers[band, tick] = sums[tick, band] * share
+    for band in range(bands):
+        for run in range(smooth.shape[1]):
+            for tick in range(_FLOOR_TICKS):
+                smooth[band, run] += powers[band, np.uint64(run * _FLOOR_TICKS + tick)] / _FLOOR_TICKS
+    return powers, smooth
+
+
+@kernel
 def _means(rows: FloatArray, length: int, least: int) -> FloatArray:
     """The mean of the known values in the window that ends at each tick, or NaN where fewer than `least` are.
 
     Each window is a suffix of one block plus a prefix of the next, so nothing is subtracted.
     """
     count = rows.shape[1]
-    means, suffix, known = np.empty(rows.shape), np.zeros(length + 1), np.zeros(length + 1)
+    means, ahead, behind = np.empty(rows.shape), np.empty(count + length), np.zeros(count + 2 * length)
+    known = np.zeros(count + length, np.int32)
     for row in range(len(rows)):
-        suffix[:], known[:] = 0, 0
+        own, out, seen = rows[row], means[row], 0
         for start in range(0, count, length):
-            stop, total, seen = min(count, start + length), 0.0, 0.0
-            for i in range(start, stop):
-                if not np.isnan(rows[row, i]):
-                    total, seen = total + rows[row, i], seen + 1
-                held = seen + known[i - start + 1]
-                means[row, i] = (total + suffix[i - start + 1]) / held if held >= least else np.nan
-            for i in range(stop - 1, start - 1, -1):
-                is_known = not np.isnan(rows[row, i])
-                suffix[i - start] = suffix[i - start + 1] + (rows[row, i] if is_known else 0.0)
-                known[i - start] = known[i - start + 1] + is_known
+            size, prefix, suffix = min(length, count - start), 0.0, 0.0
+            values, prefixes, suffixes, counts = (
+                own[start:],
+                ahead[start:],
+                behind[start + length :],
+                known[start + length :],
+            )
+            for i in range(size):
+                j = np.uint64(size - 1 - i)
+                is_known = values[i] == values[i]
+                prefix, seen = prefix + (values[i] if is_known else 0.0), seen + is_known
+                suffixes[j], prefixes[i], counts[i] = suffix, prefix, seen
+                suffix += values[j] if values[j] == values[j] else 0.0
+        later = known[length:]
+        for i in range(count):
+            held = later[i] - known[i]
+            out[i] = (ahead[i] + behind[i]) / held if held >= least else np.nan
     return means
 
 
 @kernel
-def _rises(
-    short: FloatArray, long: FloatArray, short_end: int, long_end: int, ticks: IntArray, weights: FloatArray
-) -> FloatArray:
-    """The onset function at these ticks, from the means of two windows that end so many ticks after each."""
-    rises = np.full(len(ticks), np.nan, np.float32)
-    for place, tick in enumerate(ticks):
-        i, j = tick + short_end, tick + long_end
-        if min(i, j) >= 0 and max(i, j) < short.shape[1] and not np.isnan(short[0, i] + long[0, j]):
-            total = 0.0
-            for band in range(len(short)):
-                ratio = short[band, i] / max(1.0, long[band, j])
-                if ratio > 1:
-                    total += weights[band] * np.log(np.float32(ratio)) ** 2
-            rises[place] = np.sqrt(total)
-    return rises
+def _ratios(short: FloatArray, long: FloatArray, short_end: int, long_end: int, stride: int, count: int) -> FloatArray:
+    """Each band's rise in power at every `stride`-th of `count` ticks, or 1 where it falls.
+
+    It is that between the means of two windows, which for the first tick end at these two.
+    """
+    ratios = np.full((len(short), max(0, -(-count // stride))), np.nan, np.float32)
+    first = max(0, -(min(short_end, long_end) // stride))
+    stop = min(ratios.shape[1], -((max(short_end, long_end) - short.shape[1]) // stride))
+    for band in range(len(short) if stop > first else 0):
+        after, before, out = (
+            short[band, first * stride + short_end :],
+            long[band, first * stride + long_end :],
+            ratios[band, first:],
+        )
+        for place in range(stop - first):
+            level = before[np.uint64(place * stride)]
+            ratio = np.float32(after[np.uint64(place * stride)]) / np.float32(1.0 if level < 1 else level)
+            out[place] = np.float32(1) if ratio < 1 else ratio
+    return ratios
 
 
 @kernel

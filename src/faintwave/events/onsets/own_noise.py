@@ -4,6 +4,7 @@ Gusts and traffic fade about as fast as they swell, so their falls in power stan
 explosion rises much faster than it falls, and its own fall is left out.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -37,7 +38,9 @@ class ExponentialTail:
         if len(top) < 2:
             return cls(0.0, 1 / days, 4 * narrowest)
         excess = top[:-1] - top[-1]
-        scale = excess.mean() if are_all_noise else np.median(excess) / np.log(2)
+        scale = (
+            excess.mean() if are_all_noise else (excess[len(excess) // 2] + excess[~(len(excess) // 2)]) / math.log(4)
+        )
         return cls(float(top[-1]), len(top) / days, max(narrowest, float(scale)))
 
     def log_per_day(self, heights: FloatArray) -> FloatArray:

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
 from faintwave.base.signal.compiled import kernel
-from faintwave.base.signal.peaks import between_samples
 from faintwave.base.signal.whitening import whiten
 from faintwave.methods.families.cutouts import TemplateSizes
+
+_LENGTH_SHARES = np.array([0.15, 0.25, 0.4, 0.65, 1])
 
 
 class Likenesses(NamedTuple):
@@ -41,9 +42,19 @@ class Comparison:
         longest = int(kept.max())
         fixed = unit_rows(self.windows(stacks, longest) * (np.arange(longest) < kept[:, None])).astype(np.float32)
         found = Likenesses(*(np.empty((len(waveforms), len(stacks)), kind) for kind in (float, np.int64, float)))
+        # Stacks of like lengths go together, so that few of the products are with the zeros after a short one.
+        order = np.argsort(kept, kind="stable")
+        edges = np.unique(np.append(0, kept[order].searchsorted(longest * _LENGTH_SHARES, "right"))).tolist()
+        groups = [
+            (slice(*pair), np.ascontiguousarray(fixed[order[slice(*pair)], : kept[order[pair[1] - 1]]].T))
+            for pair in pairwise(edges)
+        ]
+        products = np.empty((2 * reach + 1, len(stacks)), np.float32)
         for number, wide in enumerate(unit_rows(self.windows(waveforms, longest, reach))):
-            products = np.ascontiguousarray(sliding_window_view(wide, longest), np.float32) @ fixed.T
-            _extremes(products, np.concatenate(([0], np.cumsum(wide**2))), kept, *(each[number] for each in found))
+            shifted = _shifted(wide, longest)
+            for columns, group in groups:
+                np.matmul(shifted[:, : len(group)], group, out=products[:, columns])
+            _extremes(products, wide, kept[order], order, *(each[number] for each in found))
         return found
 
     def windows(self, waveforms: Sequence[FloatArray], length: int, reach: int = 0) -> FloatArray:
@@ -74,25 +85,47 @@ class Comparison:
 
 
 @kernel
+def _shifted(samples: FloatArray, length: int) -> FloatArray:
+    """Each window of a length, as a row."""
+    rows, own = np.empty((len(samples) - length + 1, length), np.float32), samples.astype(np.float32)
+    for shift in range(len(rows)):
+        source, target = own[shift:], rows[shift]
+        for t in range(length):
+            target[t] = source[t]
+    return rows
+
+
+@kernel
 def _extremes(
     products: FloatArray,
-    energies: FloatArray,
+    samples: FloatArray,
     lengths: IntArray,
+    order: IntArray,
     upright: FloatArray,
     lags: IntArray,
     turned: FloatArray,
 ) -> None:
-    """Fill one row of `Likenesses`, from the products by shift and stack, and the waveform's running sum of squares."""
-    correlations = np.empty(len(products))
-    for stack, length in enumerate(lengths):
-        for shift in range(len(products)):
-            correlations[shift] = products[shift, stack] / np.sqrt(energies[shift + length] - energies[shift] + 1e-9)
-        upright[stack], lags[stack], turned[stack] = -1.0, 0, -1.0
-        for shift in range(1, len(products) - 1):
-            value = between_samples(correlations[shift - 1], correlations[shift], correlations[shift + 1])
-            turned[stack] = max(turned[stack], -value)
-            if value > upright[stack]:
-                upright[stack], lags[stack] = value, shift - len(products) // 2
+    """Fill one row of `Likenesses`, from a waveform's products by shift and stack. Those stacks stand in `order`."""
+    count, energies = len(lengths), np.zeros(len(samples) + 1)
+    for t in range(len(samples)):
+        energies[t + 1] = energies[t] + samples[t] ** 2
+    for shift in range(len(products)):
+        row, later = products[shift], energies[shift:]
+        for stack in range(count):
+            row[stack] /= np.sqrt(np.float32(later[np.uint64(lengths[stack])] - later[0] + 1e-9))
+    highest, lowest = np.full(count, -1, np.float32), np.full(count, 1, np.float32)
+    places = np.full(count, len(products) // 2, np.int32)
+    for shift in range(1, len(products) - 1):
+        before, at, after = products[shift - 1], products[shift], products[shift + 1]
+        for stack in range(count):
+            rise, fall = at[stack] - before[stack], at[stack] - after[stack]
+            top = at[stack] + (rise - fall) * (rise - fall) / (np.float32(8) * (rise + fall))
+            value = top if (rise * fall >= 0) & (rise + fall != 0) else at[stack]
+            places[stack] = shift if value > highest[stack] else places[stack]
+            highest[stack], lowest[stack] = max(highest[stack], value), min(lowest[stack], value)
+    for stack in range(count):
+        upright[order[stack]], turned[order[stack]] = highest[stack], -lowest[stack]
+        lags[order[stack]] = places[stack] - len(products) // 2
 
 
 def moved(waveform: FloatArray, shift: int) -> FloatArray:

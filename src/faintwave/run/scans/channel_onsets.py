@@ -16,7 +16,7 @@ from faintwave.events.onsets.onset_function import BandPowers
 from faintwave.events.onsets.own_noise import own_log_rates
 from faintwave.methods.detectors.filtered_epoch import FilteredEpoch
 from faintwave.methods.detectors.presets import Preset
-from faintwave.run.scans.measures import dominant_hz
+from faintwave.run.scans.measures import cut_events, dominant_hz
 
 _SHORT_SHARE = 0.4  # S/N is that of the strongest such share of what is measured.
 _ENOUGH_FALLS = 40  # In the tail. About 18 minutes of data give so many sharp ones.
@@ -104,10 +104,9 @@ def _measure(rows: OnsetRows, epoch: FilteredEpoch, per_count: float, length_s: 
     """Fill in the amplitude, S/N and frequency of the first seconds after each onset."""
     trace, length = epoch.trace, max(8, epoch.trace.grid.samples_in(length_s))
     starts = rows["time_ns"] // trace.grid.period_ns - trace.first
-    windows = np.nan_to_num(trace.samples.take(starts[:, None] + np.arange(length), mode="clip") / epoch.noise.rms)
-    energies, short = np.cumsum(windows**2, axis=1), round(_SHORT_SHARE * length)
-    powers = np.maximum(energies[:, short - 1], (energies[:, short:] - energies[:, :-short]).max(axis=1)) / short
-    rows["snr_db"] = 10 * np.log10(np.maximum(powers, 1e-30))
-    rows["amplitude"] = np.minimum(abs(windows).max(axis=1) * epoch.noise.rms * per_count, np.finfo(np.float32).max)
-    frequencies_hz = dominant_hz(np.clip(windows, -1e15, 1e15).astype(np.float32), short, trace.grid.rate_hz)
+    short = round(_SHORT_SHARE * length)
+    windows, sizes = cut_events(trace.samples, starts, length, short, 1 / epoch.noise.rms)
+    rows["snr_db"] = 10 * np.log10(np.maximum(sizes[:, 1], 1e-30))
+    rows["amplitude"] = np.minimum(sizes[:, 0] * epoch.noise.rms * per_count, np.finfo(np.float32).max)
+    frequencies_hz = dominant_hz(windows, short, trace.grid.rate_hz)
     rows["frequency_hz"] = np.minimum(frequencies_hz, 6e4)

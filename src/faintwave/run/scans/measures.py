@@ -1,12 +1,16 @@
 """Measuring the S/N, amplitude and dominant frequency of a detected event."""
 
+import math
+import sys
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from faintwave.base.signal.arrays import FloatArray
-from faintwave.base.signal.sliding import sliding_sum
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.sliding import lagged_rows
 
 
 @dataclass(frozen=True)
@@ -23,24 +27,52 @@ def measure(event: FloatArray, noise_rms: float, short: int, rate_hz: float) -> 
 
     The S/N is that of the strongest `short` consecutive samples.
     """
-    scaled = np.nan_to_num(event / noise_rms)
-    short = min(short, len(scaled))
-    power = max(float(sliding_sum(scaled**2, short).max()) / short, np.finfo(float).tiny)
-    frequency_hz = float(dominant_hz(scaled, short, rate_hz))
-    return Measures(10 * float(np.log10(power)), noise_rms * _peak(scaled), frequency_hz)
+    short = min(short, len(event))
+    (scaled,), ((peak, power),) = cut_events(event, np.zeros(1, np.int64), len(event), short, 1 / noise_rms)
+    (frequency_hz,) = dominant_hz(scaled[None], short, rate_hz).tolist()
+    return Measures(
+        10 * math.log10(max(power, sys.float_info.min)), float(noise_rms * peak * _peak(scaled)), frequency_hz
+    )
+
+
+@kernel
+def cut_events(
+    samples: FloatArray, starts: IntArray, length: int, short: int, scale: float
+) -> tuple[FloatArray, FloatArray]:
+    """Windows of the scaled samples, each divided by its peak, with zeros for what is missing.
+
+    Also a row for each with that peak, and the highest mean power of `short` samples in a row.
+    """
+    windows, sizes = np.empty((len(starts), length)), np.zeros((len(starts), 2))
+    for row in range(len(starts)):
+        own, peak, energy, most = windows[row], 0.0, 0.0, 0.0
+        for t in range(length):
+            value = samples[min(max(starts[row] + t, 0), len(samples) - 1)] * scale
+            own[t] = value if abs(value) < np.inf else 0.0
+            peak = max(peak, abs(own[t]))
+        for t in range(length if peak else 0):
+            own[t] /= peak
+            energy += own[t] ** 2 - (own[t - short] ** 2 if t >= short else 0.0)  # Only its highest is wanted.
+            most = max(most, energy)
+        sizes[row, 0], sizes[row, 1] = peak, most / short * peak * peak
+    return windows, sizes
 
 
 def dominant_hz(events: FloatArray, short: int, rate_hz: float) -> FloatArray:
-    """The dominant frequency of each row of samples, in a spectrum that is smoothed as if from `short` samples.
+    """The dominant frequency of each row from `cut_events`, in a spectrum smoothed as if from `short` samples.
 
     It is the mean frequency, weighted by the square of the power. So it is that of the spectrum's peak if one stands
     out, and it does not jump between peaks of about the same height.
     """
-    peaks, size = abs(events).max(axis=-1, keepdims=True), fft.next_fast_len(events.shape[-1] + short, real=True)
-    lagged = fft.irfft(abs(fft.rfft(events / np.where(peaks, peaks, 1), size)) ** 2, size)[..., :short]
-    tapered = lagged * np.cos(np.pi / 2 * np.arange(short) / short) ** 2
-    weights = np.maximum(0, 2 * fft.rfft(tapered, 4 * short).real - tapered[..., :1]) ** 2
-    return np.asarray(weights @ np.linspace(0, rate_hz / 2, 2 * short + 1) / np.maximum(weights.sum(axis=-1), 1e-30))
+    taper, frequencies = _taper_and_frequencies(short)
+    tapered = lagged_rows(events, short) * taper
+    weights = np.maximum(0, 2 * fft.rfft(tapered.astype(np.float32), 4 * short).real - tapered[:, :1]) ** 2
+    return np.asarray(rate_hz * (weights @ frequencies) / np.maximum(weights.sum(axis=-1), 1e-30))
+
+
+@lru_cache(maxsize=64)
+def _taper_and_frequencies(short: int) -> tuple[FloatArray, FloatArray]:
+    return np.cos(np.pi / 2 * np.arange(short) / short) ** 2, np.linspace(0, 0.5, 2 * short + 1)
 
 
 def _peak(samples: FloatArray) -> float:

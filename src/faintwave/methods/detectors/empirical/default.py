@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, typical_size, unit_rows
+from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, in_single_precision, typical_size, unit_rows
 from faintwave.base.signal.filters import Band
 from faintwave.base.signal.fir import fir, held
 from faintwave.base.signal.peaks import rise_point, window_peaks
+from faintwave.base.signal.sliding import lagged_rows
 from faintwave.base.signal.whitening import whitening_filter
 from faintwave.data.waveforms.traces import Grid, GriddedTrace
 from faintwave.methods.detectors.base import Hit, Statistic, Trigger
@@ -63,7 +64,7 @@ class Empirical(Trigger):
     def statistic(self, trace: GriddedTrace) -> Statistic:
         """Learn the noise from quiet blocks of the trace, and score every window against it."""
         count, hop, sampling = len(trace.samples), self.hop, self.sampling
-        samples = np.clip(trace.samples / typical_size(trace.samples), -1e15, 1e15).astype(np.float32)
+        samples = in_single_precision(trace.samples, 1 / typical_size(trace.samples))
         quiet = self._quiet(samples) if count >= max(self.window, hop * BLOCK_HOPS) else np.zeros(0, bool)
         starts = sampling.draw(quiet)
         if not len(starts):
@@ -127,6 +128,6 @@ class Empirical(Trigger):
         Together they can afford a higher order than any one of them.
         """
         some = unit_rows(blocks[:: max(1, len(blocks) // 64)] * np.hanning(blocks.shape[1]))
-        spectrum = (np.abs(np.fft.rfft(some, 2 * blocks.shape[1])) ** 2).mean(axis=0)
-        order = min(_WHITENING_ORDER, blocks.shape[1] // 4)
-        return whitening_filter(np.fft.irfft(spectrum + 1e-12)[: order + 1], self.band, self.grid.rate_hz)
+        lagged = lagged_rows(some.astype(np.float64), min(_WHITENING_ORDER, blocks.shape[1] // 4) + 1).mean(axis=0)
+        lagged[0] += 1e-12
+        return whitening_filter(lagged, self.band, self.grid.rate_hz)

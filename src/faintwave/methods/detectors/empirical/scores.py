@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, special
 
-from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.base.signal.arrays import FloatArray, IntArray, quantiles
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.fir import block_means, fir
 from faintwave.base.signal.levels import running_level
@@ -44,7 +44,7 @@ class Scores:
             sampling.cut(samples, starts) / np.sqrt(level[(starts + sampling.length // 2) // hop, None])
         )
         powers = np.einsum("bt,bt->b", blocks, blocks) / sampling.length
-        quiet = powers <= _LOUDEST_NOISE * np.quantile(powers, 0.25)
+        quiet = powers <= _LOUDEST_NOISE * quantiles(powers, 0.25)
         mean = max(float(powers[quiet].mean()), 1e-30)
         noise, level = blocks[quiet] / np.float32(mean**0.5), level * np.float32(mean)
         scores = np.empty(len(power), np.float32)
@@ -68,7 +68,7 @@ class Scores:
         some = some[some < 3]
         if len(some) < 10:
             return sigmas
-        low, high = np.quantile(some, [0.05, 0.5])
+        low, high = quantiles(some, [0.05, 0.5])
         spread = max(1.0, (high - low) / 1.645 / (1 + 1.5 / len(some) ** 0.5))
         # A short recording may not have shown how much it varies, so it gets a margin.
         return np.asarray(sigmas / (spread * (1 + _MARGIN_HOPS * hop / seen)), np.float32)
