@@ -21,7 +21,9 @@ from faintwave.base.times import DAY, SECOND
 
 DAYS, EVENTS, CHANNELS = 365, 1_000_000, 6
 _TIMES = ("time_ns", "start_ns", "end_ns", "last_ns", "epoch_ns", "origin_time_ns")
-_OF_EVENTS = ("detections", "snippets", "events", "picks", "members", "catalog", "catalog_picks")
+_OF_EVENTS = ("detections", "events", "picks", "members", "catalog", "catalog_picks")
+_OF_TIME = dict.fromkeys(("conditions", "thresholds", "overview"), ("start_ns", "1"))
+_OF_TIME |= {"snippets": ("time_ns", "1"), "strips": ("start_ns", "kind = 'spectra'")}
 _MIDDLE_MS = (START_NS + 200 * DAY) // 10**6
 REQUESTS = {
     "The first page of events": "api/events?descending=true",
@@ -55,13 +57,16 @@ def write_run(folder):
     write_data(folder, DAYS - 1)
     Command("detect", folder / "sds", "-o", folder / "run").wait()
     with closing(sqlite3.connect(folder / "run" / "run.sqlite")) as database, database:
+        database.executescript("PRAGMA journal_mode = OFF; PRAGMA cache_size = -2000000")
         ((count,),) = database.execute("SELECT count(*) FROM events")
-        days_ns, copies = [-day * DAY for day in range(1, DAYS)], -(-EVENTS * 11 // (10 * DAYS * count))
-        for table in _OF_EVENTS:
-            repeat(database, table, [-97 * SECOND * copy for copy in range(1, copies)], f"time_ns % {DAY} > 4e12")
-        for table in (*_OF_EVENTS, "conditions", "thresholds", "overview"):
-            repeat(database, table, days_ns)
-        repeat(database, "strips", days_ns, "kind = 'spectra'")
+        days_ns, copies = [-day * DAY for day in range(1, DAYS - 1)], -(-EVENTS * 11 // (10 * DAYS * count))
+        tables, earlier = (*_OF_EVENTS, *_OF_TIME), START_NS + (DAYS - 1) * DAY
+        for table, (column, where) in ((name, _OF_TIME.get(name, ("time_ns", "1"))) for name in tables):
+            repeat(database, table, [-DAY], where)
+            if table in _OF_EVENTS:
+                is_late = f"time_ns < {earlier} AND time_ns % {DAY} > 4e12"
+                repeat(database, table, [-97 * SECOND * copy for copy in range(1, copies)], is_late)
+            repeat(database, table, days_ns, f"{column} < {earlier} AND {where}")
     return folder / "run"
 
 

@@ -24,7 +24,7 @@ def main(path, low_hz, high_hz):
             [obspy.Trace(row, {"sampling_rate": RATE_HZ}) for row in np.load(path)]
         )
         stream.preprocess(window_duration_sec=window_s)
-        starts_s, frequencies_hz, matrices = covseisnet.covariancematrix.calculate(stream, window_s, count, count // 4)
+        starts_s, frequencies_hz, matrices = covseisnet.covariancematrix.calculate(stream, window_s, count)
         in_band = (frequencies_hz[:-1] >= float(low_hz)) & (frequencies_hz[:-1] <= float(high_hz))
         widths = matrices[:, in_band].coherence().mean(axis=1)
         length_s = window_s * count / 2

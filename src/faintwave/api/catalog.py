@@ -33,6 +33,7 @@ from faintwave.run.outputs.limit_table import LIMIT_COLUMNS, limit_table
 from faintwave.run.outputs.location_summary import location_summary
 from faintwave.run.outputs.monitoring_summary import class_lines, episode_lines, problem_lines
 from faintwave.run.outputs.quakeml import to_obspy_catalog
+from faintwave.run.outputs.tallies import detection_counts_of
 from faintwave.run.store import review_rows
 from faintwave.run.store.run_database import RunDatabase
 
@@ -98,7 +99,7 @@ class Catalog:
         return "\n".join([*lines, *self._news])
 
     def _by_scan(self, count: int) -> list[str]:
-        run, detection_counts = self._run, self._run.detection_counts()
+        run, detection_counts = self._run, detection_counts_of(self._run)
         arrays, lines = {plan.scan_name for plan in run.arrays()}, []
         for scan in dict.fromkeys([*(info.name for info in run.scans()), *(t.scan for t in detection_counts)]):
             own = [each for each in detection_counts if each.scan == scan]

@@ -37,6 +37,10 @@ class DrawnSection(NamedTuple):
     figures: list[tuple[str, str]]
     workings: list[tuple[str, str]]
 
+    def after(self, other: "DrawnSection") -> "DrawnSection":
+        """This section, with another's figures before its own."""
+        return self._replace(figures=[*other.figures, *self.figures])
+
 
 class SectionRecipe(NamedTuple):
     """How to make a section, and the name and key under which it is cached. With no key it is always drawn."""

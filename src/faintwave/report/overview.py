@@ -15,6 +15,7 @@ from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.sheet import HtmlTable, notebook_view
 from faintwave.report.summary import coloured_families
 from faintwave.run.outputs.csv_file import cell
+from faintwave.run.outputs.tallies import detection_counts_of
 from faintwave.run.store.run_database import RunDatabase
 
 _FIRST_ROWS = 5
@@ -22,7 +23,7 @@ _FIRST_ROWS = 5
 
 def draw_overview(figure: Figure, run: RunDatabase, channel: str | None = None) -> None:
     """Draw the timeline of one channel or array. By default it is the one with the most detections that has data."""
-    names, counts = [info.name for info in run.scans()], run.detection_counts()
+    names, counts = [info.name for info in run.scans()], detection_counts_of(run)
     channel = channel or max(names, key=lambda n: (sum(t.count for t in counts if t.scan == n), bool(run.span(n))))
     plan = next((plan for plan in run.arrays() if channel in (plan.name, plan.scan_name, *plan.elements)), None)
     channel = plan.scan_name if plan else channel

@@ -14,13 +14,13 @@ from faintwave.methods.families.family import Family
 from faintwave.report import page_data, summary
 from faintwave.report.activity import ActivityView
 from faintwave.report.answers import alarm_listing, answers
-from faintwave.report.drawing import SectionRecipe, drawing_sections, fitting
+from faintwave.report.drawing import DrawnSection, SectionRecipe, drawing_sections, fitting
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest
 from faintwave.report.family_data import family_data
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
 from faintwave.report.figures.slides_figure import draw_slides
-from faintwave.report.sections import channel_recipe, family_recipes
+from faintwave.report.sections import channel_recipes, family_recipes
 from faintwave.report.separation_view import headline, hot_table, separation_section
 from faintwave.report.templates import write_page
 from faintwave.run.config.writing import to_toml
@@ -30,6 +30,7 @@ from faintwave.run.outputs.condition_notes import array_notes, baseline_note, ch
 from faintwave.run.outputs.event_summary import confirmed_by, scale_lines
 from faintwave.run.outputs.location_summary import location_summary
 from faintwave.run.outputs.status import status_of
+from faintwave.run.outputs.tallies import detection_counts_of, unconfirmed_count_of
 from faintwave.run.store import alarm_rows
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_settings import settings_of
@@ -41,14 +42,16 @@ _CHANNEL_BYTES, _FAMILY_BYTES = 4_500_000, 4_000_000  # With the scripts and the
 
 def write_report(run: RunDatabase, path: Path) -> None:
     """Write the HTML report of a run to `path`, using only the run database."""
-    detection_counts, families, settings = run.detection_counts(), run.families(), settings_of(run)
+    detection_counts, families, settings = detection_counts_of(run), run.families(), settings_of(run)
     rows = summary.channel_rows(run, detection_counts)
     coloured = summary.coloured_families(run, detection_counts, style.MOST_COLOURS)
     arrays, is_separated = {plan.scan_name: plan for plan in run.arrays()}, run.meta("command") == "separate"
     asked_per_day = settings.rule.per_day if settings.by_rate else None
     busiest = sorted((row for row in rows if row.usable_ns and not is_separated), key=lambda row: -row.event_count)
     recipes = [
-        channel_recipe(run, row, arrays.get(row.info.name), coloured, asked_per_day) for row in busiest[:_MOST_CHANNELS]
+        recipe
+        for row in busiest[:_MOST_CHANNELS]
+        for recipe in channel_recipes(run, row, arrays.get(row.info.name), coloured, asked_per_day)
     ]
     shown = len(recipes)
     recipes += islice(family_recipes(run, families, detection_counts, coloured), _MOST_FAMILIES)
@@ -79,7 +82,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
         separation=(headline(run), hot_table(run), last_section) if is_separated else None,
         activity=activity,
         activity_figures=last_section if activity else None,
-        channels=fitting(sections[:shown], _CHANNEL_BYTES),
+        channels=fitting(list(map(DrawnSection.after, sections[1:shown:2], sections[:shown:2])), _CHANNEL_BYTES),
         channel_count=len(busiest),
         families=fitting(sections[shown:], _FAMILY_BYTES),
         family_count=len({family.name for family in families}),
@@ -112,7 +115,7 @@ def _catalog_values(
         "confirms": confirms,
         "confirmed_by": confirmed_by(digest.by_evidence),
         "lone_count": digest.by_evidence[OWN_NOISE],
-        "set_aside": run.unconfirmed_count(),
+        "set_aside": unconfirmed_count_of(run),
         "slides": style.picture(lambda f: draw_slides(f, digest.coincidences, slides)) if slides.days else None,
         "digest": digest,
         "largest_size": (row := digest.largest)

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from faintwave.base.notices import counted, listed
-from faintwave.base.times import SECOND, Span
+from faintwave.base.times import DAY, SECOND, Span
 from faintwave.data.waveforms.channels import join_ids, short_name
 from faintwave.events.catalog.results import WAVEFORM
 from faintwave.methods.beamforming.plan import ArrayPlan
@@ -28,16 +28,49 @@ from faintwave.report.figures.stage_figures import curves_of, draw_noise_model, 
 from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.summary import ChannelRow
 from faintwave.run.store.run_database import DetectionCount, RunDatabase
+from faintwave.run.store.schema import PERIOD_BITS
 
-_LIFE_MARGIN_NS = 30 * SECOND
+_LIFE_MARGIN_NS, _LONG_RUN_NS = 30 * SECOND, 4 * DAY
 
 
-def channel_recipe(
+def channel_recipes(
     run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str], asked: float | None
-) -> SectionRecipe:
-    """The recipe of `_channel_section`."""
-    key = (revisions := run.revisions(row.info.name)) and (revisions, row, plan and plan.to_json(), coloured, asked)
-    return SectionRecipe(f"scan {row.info.name}", key, partial(_channel_section, run, row, plan, coloured, asked))
+) -> list[SectionRecipe]:
+    """The recipes of a channel's or an array's section: its last day, and its whole run."""
+    name, revisions = row.info.name, run.revisions(row.info.name)
+    whole = lasting_key(run, revisions, (row, plan and plan.to_json()))
+    return [
+        SectionRecipe(f"day {name}", revisions and (revisions, coloured), partial(_last_day, run, row, plan, coloured)),
+        SectionRecipe(
+            f"scan {name}",
+            whole and (whole, coloured, asked),
+            partial(_channel_section, run, row, plan, coloured, asked),
+        ),
+    ]
+
+
+def lasting_key(run: RunDatabase, revisions: Mapping[int, int], details: object) -> object:
+    """The key of figures that show a whole run. In a long one they stand until it has grown by about a hundredth.
+
+    So ten new minutes cost no reading of a year. A change to anything but the last two days draws them again at once.
+    """
+    if not revisions or not (span := run.span()) or span.duration_ns < _LONG_RUN_NS:
+        return revisions and (revisions, details)
+    step_bits = (span.duration_ns // 100).bit_length()
+    settled_ns = (span.end_ns >> step_bits << step_bits) - 2 * DAY - (1 << PERIOD_BITS)
+    return settled_ns, [pair for pair in revisions.items() if pair[0] < settled_ns]
+
+
+def _last_day(run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str]) -> Section:
+    section = Section(row.name)
+    if helicorder := Helicorder.of(list(run.strips(row.info.name, "drum"))):
+        detections = list(run.detections(row.info.name, helicorder.span))
+        section.add(
+            lambda figure: draw_helicorder(figure, helicorder, detections, coloured),
+            f"Helicorder of {'the best beam' if plan else 'the channel'}, band-passed, for its last day at most. "
+            "Events are coloured, and marked at the onset.",
+        )
+    return section
 
 
 def _channel_section(
@@ -53,13 +86,6 @@ def _channel_section(
     columns, subject = Columns(run, info.name, row.span), "the best beam" if plan else "the channel"
     if plan:
         _add_array(section, run, plan, columns)
-    if helicorder := Helicorder.of(list(run.strips(info.name, "drum"))):
-        detections = list(run.detections(info.name, helicorder.span))
-        section.add(
-            lambda figure: draw_helicorder(figure, helicorder, detections, coloured),
-            f"Helicorder of {subject}, band-passed, for its last day at most. "
-            "Events are coloured, and marked at the onset.",
-        )
     if spectra := Spectrogram.of(run, info.name, row.span):
         section.add(
             lambda figure: draw_spectrogram(figure, spectra, info.band, info.rate_hz, columns, coloured),
@@ -140,7 +166,7 @@ def family_recipes(
         family = max((f for f in families if f.name == name), key=lambda f: by_scan[join_ids(f.channels)])
         colour, revisions = style.colour(name, coloured), run.revisions(join_ids(family.channels)) or run.revisions()
         merged, others = history.merged_into(name), [run.revisions(scan) for scan in by_scan]
-        key = revisions and (revisions, others, fingerprint([family]), colour, merged)
+        key = (key := lasting_key(run, revisions, (others, fingerprint([family])))) and (key, colour, merged)
         yield SectionRecipe(f"family {name}", key, partial(_family_section, run, family, by_scan, merged, colour))
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -21,6 +22,7 @@ from faintwave.events.episodes.swarms import calmest_per_day, find_swarms
 from faintwave.events.episodes.tuning import SWARM_EVENTS
 from faintwave.run.outputs.catalog_index import CatalogIndex
 from faintwave.run.outputs.csv_file import cell
+from faintwave.run.outputs.tallies import for_each_span
 from faintwave.run.store import survey_rows
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_location import setup_of
@@ -37,8 +39,12 @@ def episode_table(run: RunDatabase, index: CatalogIndex) -> list[Episode]:
     times_ns = index.entries["time_ns"][~index.entries[ELECTRONIC]]
     if len(times_ns) >= SWARM_EVENTS:
         first_per_day = _calmest_per_day(times_ns, usable, episodes)
-        for first, last, lasts in find_swarms(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY, first_per_day):
-            episodes.append(_swarm(run, Span(int(times_ns[first]), int(times_ns[last]) + 1), lasts))
+        swarms = list(find_swarms(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY, first_per_day))
+        spans = [Span(int(times_ns[first]), int(times_ns[last]) + 1) for first, last, _ in swarms]
+        described = map(Episode._make, for_each_span(run, "swarms", spans, partial(_swarm, run)))
+        episodes += [
+            each._replace(end_ns=None) if swarm[2] else each for each, swarm in zip(described, swarms, strict=True)
+        ]
     return _numbered(sorted((_with_count(each, times_ns) for each in episodes), key=lambda each: each[2:3] + each[:1]))
 
 
@@ -65,7 +71,7 @@ def _calmest_per_day(times_ns: IntArray, usable: Sequence[Span], tremor: Sequenc
     return calmest_per_day(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY)
 
 
-def _swarm(run: RunDatabase, span: Span, lasts: bool) -> Episode:
+def _swarm(run: RunDatabase, span: Span) -> Episode:
     events = list(islice(run.events(span), _DESCRIBING_EVENTS))
     ((unit, _),) = Counter(event.unit for event in events).most_common(1)
     stations = len({station_of(channel) for event in events for channel in event.channels})
@@ -76,7 +82,7 @@ def _swarm(run: RunDatabase, span: Span, lasts: bool) -> Episode:
         f"{SWARM}-{id_at(span.start_ns)[:-2]}",
         SWARM,
         span.start_ns,
-        None if lasts else span.end_ns - 1,
+        span.end_ns - 1,
         stations,
         _median(event.frequency_hz for event in events),
         _median(event.amplitude for event in events if event.unit == unit),

@@ -17,6 +17,7 @@ from faintwave.events.catalog.event import (
 )
 from faintwave.events.catalog.scales import SCALES
 from faintwave.run.outputs.catalog_index import CatalogIndex
+from faintwave.run.outputs.tallies import unconfirmed_count_of
 from faintwave.run.store.run_database import RunDatabase
 
 _CONFIRMED_BY = {
@@ -66,6 +67,6 @@ def event_summary(run: RunDatabase, index: CatalogIndex) -> list[str]:
     counts = {flag: int(index.entries[flag].sum()) for flag in _FLAGGED if flag != ONE_STATION or len(stations) > 1}
     if flagged := [f"{grouped(count)} {_FLAGGED[flag]}" for flag, count in counts.items() if count]:
         lines.append(f"Flagged: {listed(flagged)}")
-    if count := run.unconfirmed_count():
+    if count := unconfirmed_count_of(run):
         lines.append(f"Set aside: {counted(count, 'detection')} that made no event. export --unconfirmed lists them")
     return lines

@@ -9,6 +9,7 @@ from faintwave.base.notices import LOGGER, counted, listed
 from faintwave.data.waveforms.selection import Selection
 from faintwave.events.catalog.event import Event
 from faintwave.events.classes.plain import PLAIN_CLASSES
+from faintwave.run.outputs.tallies import detection_counts_of
 from faintwave.run.store import class_rows
 from faintwave.run.store.run_database import RunDatabase
 
@@ -38,7 +39,7 @@ class Filter:
 
         A family, a class or a channel that the run does not know is refused at once, since it is most likely misspelt.
         """
-        counts = run.detection_counts()
+        counts = detection_counts_of(run)
         known = list(dict.fromkeys([*run.family_names(), *(c.family for c in counts if c.family)]))
         if unknown := [name for name in self.families if name not in (*known, NO_FAMILY)]:
             raise InputError(

@@ -268,13 +268,10 @@ class RunDatabase:
             for _, row in event_rows.read_detections(self._database, _UNCONFIRMED) if self.confirmation() else ():
                 yield Event.of(row, flags=(UNCONFIRMED,))
 
-    def unconfirmed_count(self) -> int:
-        """How many detections are part of no event."""
-        return (
-            int(next(self._rows(f"SELECT count(*) FROM detections WHERE {_UNCONFIRMED}"))[0])
-            if self.confirmation()
-            else 0
-        )
+    def unconfirmed_count(self, span: Span) -> int:
+        """How many of a span's detections are part of no event, in a run that confirms events."""
+        query = f"SELECT count(*) FROM detections WHERE time_ns >= ? AND time_ns < ? AND {_UNCONFIRMED}"
+        return int(next(self._rows(query, span.start_ns, span.end_ns))[0])
 
     def revisions(self, scan: str | None = None) -> dict[int, int]:
         """For each period with results, by its start, a number that changes whenever they do: one scan's, or all.
@@ -323,10 +320,12 @@ class RunDatabase:
         """The times in which any channel or array had usable data, as far as they overlap a span."""
         return merge_spans(Span(*row[:2]) for row in self.read(coverage_rows.read_usable, span))
 
-    def detection_counts(self) -> list[DetectionCount]:
-        """The number of detections for each scan, method and family, before they are joined across channels."""
-        query = "SELECT scan, method, family, count(*) FROM detections GROUP BY 1, 2, 3 ORDER BY 1, 4 DESC, 3"
-        return [DetectionCount(*row) for row in self._rows(query)]
+    def detection_counts(self, span: Span) -> list[DetectionCount]:
+        """The number of a span's detections for each scan, method and family, before they are joined."""
+        query = (
+            "SELECT scan, method, family, count(*) FROM detections WHERE time_ns >= ? AND time_ns < ? GROUP BY 1, 2, 3"
+        )
+        return [DetectionCount(*row) for row in self._rows(query, span.start_ns, span.end_ns)]
 
     def has_detections(self, count: int, from_ns: int) -> bool:
         """Whether the run has more than so many detections from a time on."""

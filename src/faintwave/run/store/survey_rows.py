@@ -110,10 +110,20 @@ def read_sized_picks(database: sqlite3.Connection, most: int = 2000) -> list[tup
 
     An array's event counts as one pick of its scan.
     """
-    events = f"""FROM catalog WHERE magnitude IS NOT NULL AND withdrawn IS NULL
-        AND number % (SELECT 1 + max(number) / {most} FROM catalog) = 0"""
+    ((first_ns, last_ns),) = database.execute(
+        "SELECT (SELECT min(time_ns) FROM catalog), (SELECT max(time_ns) FROM catalog)"
+    )
+    sized = "magnitude IS NOT NULL AND withdrawn IS NULL"
+    numbers = [
+        number for (number,) in database.execute(f"SELECT number FROM catalog WHERE {sized} LIMIT ?", (most + 1,))
+    ]
+    if len(numbers) > most:
+        query = f"SELECT number FROM catalog WHERE time_ns >= ? AND {sized} ORDER BY time_ns LIMIT 1"
+        times_ns = range(first_ns, last_ns, 1 + (last_ns - first_ns) // most)
+        numbers = [number for ns in times_ns for (number,) in database.execute(query, (ns,))]
+    events = "FROM catalog WHERE number IN (SELECT value FROM json_each(?1))"
     query = f"""SELECT picks.channel, picks.time_ns, sized.magnitude, picks.snr_db
         FROM (SELECT number, magnitude {events}) AS sized JOIN catalog_picks AS picks ON event = sized.number
         WHERE picks.snr_db IS NOT NULL AND phase != 'S'
         UNION ALL SELECT channel, time_ns, magnitude, snr_db {events} AND {IS_BEAM} AND snr_db IS NOT NULL"""
-    return database.execute(query).fetchall()
+    return database.execute(query, (str(numbers),)).fetchall()
