@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 
+from faintwave.base.notices import LOGGER
 from faintwave.base.parallel.workers import Workers
 from faintwave.base.times import Span
 from faintwave.events.association.associator import confirm_events
 from faintwave.events.association.plan import NetworkPlan
 from faintwave.events.catalog.evidence import ConfirmedEpoch, Evidence
+from faintwave.run.store import evidence_rows
 from faintwave.run.store.run_store import RunStore
 
 _EPOCHS_A_COMMIT = 16
@@ -16,6 +18,16 @@ _EPOCHS_A_COMMIT = 16
 
 def confirm_epochs(store: RunStore, plan: NetworkPlan, epochs: Sequence[Span], workers: Workers) -> None:
     """Confirm the events of these epochs from what the run holds, and save them. No recording is read."""
+    if lacking := [epoch for epoch in epochs if store.read(evidence_rows.lacking_onsets, epoch)]:
+        LOGGER.warning(
+            "The events from %s are left as they were. Confirming them again needs the data of all their channels, "
+            "since onsets are kept for only three days. Give detect those data.",
+            lacking[0].hull(lacking[-1]),
+        )
+        with store.transaction() as database:
+            for epoch in lacking:
+                evidence_rows.put_off(database, epoch)
+        epochs = sorted(set(epochs) - set(lacking))
 
     def tasks() -> Iterator[tuple[Span, Evidence]]:
         for epoch in epochs:

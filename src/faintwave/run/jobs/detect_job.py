@@ -20,6 +20,7 @@ from faintwave.run.jobs.confirming import confirm_epochs
 from faintwave.run.jobs.duty import EarlierState
 from faintwave.run.jobs.family_life import FamilyLife, warn_of_clocks, within
 from faintwave.run.jobs.job import NOTHING_NEW, Job
+from faintwave.run.jobs.old_onsets import restore_onsets
 from faintwave.run.jobs.surveying import settle_old_time, survey_periods
 from faintwave.run.notifying.announcements import begin_posting
 from faintwave.run.outputs.condition_notes import array_notes, channel_notes
@@ -50,6 +51,7 @@ class DetectJob(Job):
     """Once the scans are planned, what learns their families, if those live."""
     earlier: EarlierState | None = field(default=None, init=False)
     """How far the run had got before."""
+    _scans: Sequence[Scan] = field(default=(), init=False)
     _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _listed_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _confirm_at: float = field(default=float("inf"), init=False)
@@ -59,7 +61,7 @@ class DetectJob(Job):
         planner, settings = self.planner, self.planner.settings
         channels = planner.channels()
         store, scans = self.plan(channels, run_folder.earlier_run(self.folder, settings, self.given, "detect"))
-        self.earlier = EarlierState.of(store)
+        self.earlier, self._scans = EarlierState.of(store), scans
         begin_posting(store, bool(settings.watch.webhook))
         self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
         self._listed_ns = store.last_listed_ns() + MARGIN_NS
@@ -202,6 +204,7 @@ class DetectJob(Job):
         settings = self.planner.settings
         survey_periods(store, done_ns)
         if epochs := [e for e in store.pending_epochs(settings.epoch_ns) if e.end_ns + MARGIN_NS <= done_ns]:
+            restore_onsets(store, self.planner, self._scans, epochs)
             confirm_epochs(store, network_plan(store, settings), epochs, self.planner.workers)
 
     def _has_new_data(self, channel: Channel, earlier: RunStore | None) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from faintwave.base.times import ALL_TIME, HOUR, Span
+from faintwave.base.times import ALL_TIME, DAY, HOUR, Span
 from faintwave.data.waveforms.channels import station_of
 from faintwave.data.waveforms.geometry import turn_deg
 from faintwave.events.classes.portraits import portraits_of
@@ -20,6 +20,8 @@ from faintwave.run.store.stored_location import setup_of
 KEPT_NS = 26 * HOUR
 """Frames are kept for so long. A station whose data come later than that is not compared with the others."""
 _SAME_DIRECTION_DEG = 12.0
+
+_ONSETS_KEPT_NS = 3 * DAY
 
 
 def survey_periods(store: RunStore, done_ns: int = ALL_TIME.end_ns) -> None:
@@ -116,7 +118,7 @@ def _networks(store: RunStore) -> dict[str, list[str]]:
 
 
 def settle_old_time(store: RunStore, epoch_ns: int) -> None:
-    """Drop the frames and samples that are old and that no survey and no unconfirmed event still needs.
+    """Drop the frames, samples and onsets that are old and that no survey and no unconfirmed event still needs.
 
     Their events are portrayed and cut first, unless the catalog has that behind it.
     """
@@ -135,3 +137,4 @@ def settle_old_time(store: RunStore, epoch_ns: int) -> None:
     with store.transaction() as database:
         level_rows.drop_frames(database, end_ns)
         survey_rows.drop_pasts(database, end_ns)
+        evidence_rows.drop_onsets(database, min(end_ns - epoch_ns, held.end_ns - _ONSETS_KEPT_NS), epoch_ns)

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import astuple
 from typing import Any
 
 from faintwave.base.times import ALL_TIME, Span
@@ -45,7 +46,9 @@ def _periods(run: RunDatabase) -> list[Span]:
 def detection_counts_of(run: RunDatabase) -> list[DetectionCount]:
     """The number of detections for each scan, method and family, by scan and then the commonest first."""
     totals = Counter[tuple[str, str, str | None]]()
-    for counts in for_each_span(run, "detection counts", _periods(run), run.detection_counts):
+    for counts in for_each_span(
+        run, "detection counts", _periods(run), lambda span: list(map(astuple, run.detection_counts(span)))
+    ):
         totals.update({(scan, method, family): count for scan, method, family, count in counts})
     found = (DetectionCount(*key, count) for key, count in totals.items())
     return sorted(found, key=lambda each: (each.scan, -each.count, each.family or ""))

@@ -23,7 +23,7 @@ def replace_evidence(database: sqlite3.Connection, result: EpochResult) -> None:
     key = result.mark.epoch_ns, result.scan
     held = database.execute("SELECT unit, columns FROM onsets WHERE epoch_ns = ? AND channel = ?", key).fetchone()
     if held or result.onsets:
-        onsets = Onsets(unpacked(held[1], ONSET), held[0]) if held else NO_ONSETS
+        onsets = Onsets(unpacked(held[1], ONSET), held[0]) if held and held[1] else NO_ONSETS
         for span in result.coverage:
             onsets = onsets.replaced(span, result.onsets or NO_ONSETS)
         insert(database, "onsets", [(*key, onsets.unit, packed(onsets.rows))])
@@ -36,6 +36,40 @@ def mark_pending(database: sqlite3.Connection, changed: Sequence[Span], epoch_ns
     """Note the epochs whose events may change, now that the evidence in these spans has."""
     touched = aligned_spans((span.padded(MARGIN_NS) for span in changed), epoch_ns)
     insert(database, "pending", [(epoch.start_ns,) for epoch in touched])
+
+
+def drop_onsets(database: sqlite3.Connection, end_ns: int, epoch_ns: int) -> None:
+    """Let go of the onsets of the epochs before a time, and of the waveforms of their detections that made no event.
+
+    An empty row stays, to tell that there were some.
+    """
+    query = "SELECT DISTINCT epoch_ns FROM onsets WHERE epoch_ns < ? AND length(columns)"
+    for (start_ns,) in database.execute(query, (end_ns,)).fetchall():
+        rows = database.execute(
+            "DELETE FROM onsets WHERE epoch_ns = ? RETURNING epoch_ns, channel, unit, x''", (start_ns,)
+        )
+        insert(database, "onsets", rows.fetchall())
+        query = """DELETE FROM snippets WHERE (time_ns, scan) IN (SELECT time_ns, scan FROM detections AS own
+            WHERE time_ns >= ?1 AND time_ns < ?2 AND family IS NULL
+            AND scan IN (SELECT channel FROM onsets WHERE epoch_ns = ?1)
+            AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = own.time_ns AND scan = own.scan))"""
+        database.execute(query, (start_ns, start_ns + epoch_ns))
+
+
+def lacking_onsets(database: sqlite3.Connection, epoch: Span) -> list[tuple[int, str]]:
+    """The start and the channel of each epoch whose onsets this one needs, and which have been let go."""
+    query = "SELECT epoch_ns, channel FROM onsets WHERE epoch_ns > ? AND epoch_ns < ? AND NOT length(columns)"
+    return database.execute(
+        query, (epoch.start_ns - MARGIN_NS - epoch.duration_ns, epoch.end_ns + MARGIN_NS)
+    ).fetchall()
+
+
+def put_off(database: sqlite3.Connection, epoch: Span) -> None:
+    """Leave an epoch's events as they are, until the channels that lack onsets in it are next given and scanned."""
+    query = """DELETE FROM progress WHERE epoch_ns = ?1
+        AND channel IN (SELECT channel FROM onsets WHERE epoch_ns = ?1 AND NOT length(columns))"""
+    database.execute(query, (epoch.start_ns,))
+    database.execute("DELETE FROM pending WHERE epoch_ns = ?", (epoch.start_ns,))
 
 
 def read_evidence(database: sqlite3.Connection, core: Span, epoch_ns: int, scans: Sequence[str]) -> Evidence:
@@ -59,7 +93,8 @@ def read_evidence(database: sqlite3.Connection, core: Span, epoch_ns: int, scans
     for scan in map(joint_scan_name, PRESETS.values()):
         family_load += bool(database.execute(query, (scan, first_ns, span.end_ns)).fetchone())
     onsets: dict[str, Onsets] = {}
-    query = "SELECT channel, unit, columns FROM onsets WHERE epoch_ns >= ? AND epoch_ns < ? ORDER BY epoch_ns"
+    query = """SELECT channel, unit, columns FROM onsets WHERE epoch_ns >= ? AND epoch_ns < ? AND length(columns)
+        ORDER BY epoch_ns, channel"""
     for channel, unit, raw in database.execute(query, (first_ns, span.end_ns)):
         rows = Onsets(unpacked(raw, ONSET), unit).inside(span).rows
         onsets[channel] = Onsets(np.concatenate((onsets.get(channel, NO_ONSETS).rows, rows)), unit)

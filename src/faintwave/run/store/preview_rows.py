@@ -27,7 +27,7 @@ def replace_previews(
         query = """DELETE FROM strips WHERE scan = ? AND kind IN ('spectra', 'drum')
             AND start_ns >= ? AND start_ns < ? AND start_ns + step_ns > ? AND last_ns < ?"""
         database.execute(query, (scan, epoch_ns, span.end_ns, span.start_ns, span.end_ns))
-    insert(database, "snippets", [_snippet_row(each, scan) for each in previews.snippets])
+    add_snippets(database, scan, previews.snippets)
     for kind, strip, code in (("spectra", previews.spectra, "<f2"), ("drum", previews.drum, "<f4")):
         if strip and len(strip.rows):
             raw = np.clip(strip.rows, np.finfo(code).min, np.finfo(code).max).astype(code).tobytes()
@@ -40,6 +40,11 @@ def replace_previews(
         query = """DELETE FROM strips WHERE scan = ?1 AND kind = 'drum'
             AND last_ns < (SELECT max(last_ns) FROM strips WHERE scan = ?1 AND kind = 'drum') - ?2"""
         database.execute(query, (scan, HELICORDER_NS))
+
+
+def add_snippets(database: sqlite3.Connection, scan: str, snippets: Sequence[Snippet]) -> None:
+    """Store the waveforms of a scan's detections."""
+    insert(database, "snippets", [_snippet_row(each, scan) for each in snippets])
 
 
 def epochs_with_samples(database: sqlite3.Connection, span: Span, epoch_ns: int) -> list[int]:

@@ -141,9 +141,11 @@ class RunStore(RunDatabase):
                 event_rows.replace_events(database, epoch)
 
     def confirm_all_again(self) -> None:
-        """Note that the events of every epoch may change, as they do with new coordinates."""
+        """Note that the events of every epoch that still has its onsets may change, as they do with new coordinates."""
         with self.transaction() as database:
-            database.execute("REPLACE INTO pending SELECT DISTINCT epoch_ns FROM progress")
+            after = "SELECT coalesce(max(epoch_ns), ?) FROM onsets WHERE NOT length(columns)"
+            query = f"REPLACE INTO pending SELECT DISTINCT epoch_ns FROM progress WHERE epoch_ns > ({after})"
+            database.execute(query, (ALL_TIME.start_ns,))
 
     def locate_again(self, spans: Iterable[Span], meta: Mapping[str, str]) -> None:
         """Store a new setup or calibration as metadata, and note the spans whose events it may change."""

@@ -268,6 +268,7 @@ _NEW_IN_7 = f"""
 {_MONITORING.format("")}
 {_DUTY.format("")}
 {_ADDING_COLUMNS}
+CREATE INDEX onsets_kept ON onsets (epoch_ns) WHERE length(columns);
 CREATE INDEX catalog_merged ON catalog (merged_into) WHERE merged_into IS NOT NULL;
 CREATE TABLE daily_peaks (
     kind TEXT NOT NULL, day_ns INTEGER NOT NULL, peak REAL NOT NULL, PRIMARY KEY (kind, day_ns)
