@@ -60,6 +60,7 @@ class Server(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
     takes_stations = True
+    restricted = ()
     unanswered = ()
     """The connections, counted from 1, whose HELLO gets no reply."""
 
@@ -121,6 +122,8 @@ class _Session(socketserver.BaseRequestHandler):
             return self.listing() if self.server.lists_stations else b"ERROR\r\n"
         if verb == "STATION" and not self.server.takes_stations:
             return b"ERROR\r\n"
+        if verb == "STATION" and words[0] in self.server.restricted:
+            return b"ERROR UNAUTHORIZED the station is restricted\r\n"
         if verb == "SLPROTO":
             self.protocol = 4
         elif verb == "STATION":

@@ -11,6 +11,8 @@ CONTEXT_SAMPLES = 2 * 10**7  # Samples that a detector needs before or after an 
 
 CONFIG_BYTES = 2**20
 TABLE_BYTES = 2**29
+STATION_LINES = 100_000
+VELOCITY_LINES = 20_000
 DETECTOR_BYTES = 2**30  # Once unpacked.
 UNPACKED_BYTES = 4 * 2**30
 """What one compressed waveform file may unpack to. It is held in memory whole."""

@@ -16,7 +16,7 @@ from faintwave.base.times import HOUR, SECOND, Span
 from faintwave.data.feeds import packet_buffer
 from faintwave.data.feeds.packet_buffer import PacketBuffer
 from faintwave.data.io.opening import open_data
-from faintwave.data.waveforms.channels import is_horizontal, split_ids
+from faintwave.data.waveforms.channels import split_ids
 from faintwave.data.waveforms.data_source import DataSource
 from faintwave.data.waveforms.selection import Selection
 from faintwave.data.waveforms.traces import RawTrace, cut_traces
@@ -43,7 +43,9 @@ class FullRateWaveforms:
         """The event's record section with the data's own samples, in 16 bits. Empty if the data cannot be reached."""
         setup, lanes = setup_of(run), section_of(run, row)
         shown = {setup.station(lane.channel) for lane in lanes}
-        others = {setup.station(name): name for name in sorted(run.scanned_channels(), key=is_horizontal, reverse=True)}
+        others = {
+            setup.station(name): name for name in sorted(run.scanned_channels(), key=setup.is_horizontal, reverse=True)
+        }
         lanes += [StationTrace(name, None, [], []) for station, name in sorted(others.items()) if station not in shown]
         last_ns = max([row.end_ns, *(pick.time_ns for pick in row.picks)])
         span = Span(row.time_ns - _BEFORE_NS, min(last_ns + _AFTER_NS, row.time_ns + _LONGEST_NS))

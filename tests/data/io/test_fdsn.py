@@ -26,7 +26,8 @@ from tests.watching import serving, wait_for
 pytestmark = pytest.mark.usefixtures("no_report")
 TRACE = trace(counts())
 ASKED = {"method": "stalta", "start": START, "end": START + 1200, "channels": "XX.*", "noise": {"epoch_s": 200}}
-QUICK = {"fdsn": {"request_s": 300, "wait_s": 0.01, "timeout_s": 0.5, "retries": 2}, "chunk_s": 200}
+HURRIED = {"request_s": 300, "wait_s": 0.01, "timeout_s": 0.5, "retries": 2, "requests_per_s": 1000}
+QUICK = {"fdsn": HURRIED, "chunk_s": 200}
 STATIONS = b"""#Network|Station|Location|Channel|Latitude|Longitude|Elevation|Depth|Azimuth|Dip|SensorDescription|\
 Scale|ScaleFreq|ScaleUnits|SampleRate|StartTime|EndTime
 XX|TEST||HDF|37.7|15.0|2800|0|0|0|Microphone|4.0E2|1.0|PA|100.0|2020-01-01T00:00:00|2599-12-31T23:59:59

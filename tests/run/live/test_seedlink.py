@@ -207,3 +207,12 @@ def test_packets_from_a_wrong_clock_do_not_end_a_past_window(version, is_ringser
         server.publish([*whole[:10], *jumped, *whole[10:]])
         packets = received(server, selection=Selection(span=Span(START.ns, START.ns + 200 * SECOND)))
     assert set(raws(packets)) >= {record.raw for record in whole if record.start_ns < (START + 200).ns}
+
+
+def test_a_station_that_is_refused_is_named_and_the_rest_go_on(caplog):
+    with Server(4) as server:
+        server.restricted = ("XX_TWO",)
+        server.publish(RECORDS)
+        selection = Selection(["XX.ONE.*.*", "XX.TWO.*.*", "XX.MORE.*.*"], SINCE)
+        assert raws(received(server, len(ONE), selection)) == raws(ONE)
+    assert caplog.text.count("refuses the station") == caplog.text.count("refuses the station XX_TWO") == 1

@@ -59,10 +59,10 @@ def read_degrees(table: Table, column: str, hemispheres: str) -> list[float]:
     return _checked(table, column, [degrees(row.cells.get(column, ""), hemispheres) for row in table.rows])
 
 
-def read_metres(table: Table, columns: Sequence[str]) -> list[list[float]]:
-    """Columns of distances in metres, as a list for each column. A cell that holds no number is an error.
+def read_lengths(table: Table, columns: Sequence[str], may_be_grouped: bool) -> list[list[float]]:
+    """Columns of distances, as a list for each column. A cell that holds no number is an error.
 
-    A cell such as 1,234 is refused where the other cells suggest that its comma or point separates thousands.
+    If they may be grouped in thousands, a cell such as 1,234 is refused where the other cells suggest that it is.
     """
     cells = [(row, row.cells.get(column, "")) for column in columns for row in table.rows]
     decimal = {
@@ -70,7 +70,7 @@ def read_metres(table: Table, columns: Sequence[str]) -> list[list[float]]:
     }
     decimal = decimal or ({"."} if table.delimiter == "," else {".", ","})
     for row, cell in cells:
-        if (ambiguous := _AMBIGUOUS.fullmatch(cell)) and ambiguous[1] not in decimal:
+        if may_be_grouped and (ambiguous := _AMBIGUOUS.fullmatch(cell)) and ambiguous[1] not in decimal:
             raise InputError(
                 f"{table.where(row)}: the {ambiguous[1]!r} in {cell!r} could mark decimals or thousands. "
                 "Write the numbers with one decimal mark, and none for thousands."

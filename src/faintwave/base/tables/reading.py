@@ -10,7 +10,7 @@ from itertools import islice
 
 from faintwave.base.dates import has_clock, has_date
 from faintwave.base.errors import InputError
-from faintwave.base.notices import listed
+from faintwave.base.notices import LOGGER, listed
 
 DELIMITERS = "\t;|, "  # A comma may be a decimal one, and a space may lie within a cell, so they come last.
 _COMMENT = re.compile(r"\s*#(?!REF!|N/A|DIV/0!|VALUE!|NUM!|NAME\?|NULL!)")  # A spreadsheet's errors are cells.
@@ -66,6 +66,20 @@ class Table:
     titles: Mapping[str, str] | None
     """The title in the header of each column that was found, by column name. None if there is no header."""
     width: int
+    unused: Sequence[str] = ()
+    """The titles in the header that name no column of the layout."""
+    is_of_known_format: bool = False
+
+    @classmethod
+    def of_known_format(cls, rows: list[Row], origin: str) -> "Table":
+        """The rows of another program's file, whose format says what they mean. Each column's name is its title."""
+        titles = {name: name for row in rows for name in row.cells}
+        return cls(rows, origin, ",", titles, len(titles), is_of_known_format=True)
+
+    def warn_of_unused(self, pattern: re.Pattern[str], advice: str) -> None:
+        """Name the columns that are not used, and whose titles have a pattern which suggests that they matter."""
+        if titles := [repr(title) for title in self.unused if pattern.search(title)]:
+            LOGGER.warning("These columns of %s are not used: %s. %s", self.origin, listed(titles, 10), advice)
 
     def where(self, row: Row) -> str:
         """The table's name and a row's line number, for an error message."""
@@ -82,7 +96,9 @@ def read_table(text: str, layout: Layout, origin: str) -> Table:
         number, delimiter, places = header
         titles = split(lines[number].lstrip("# "), delimiter)
         rows = _rows(lines, number + 1, delimiter, places, titles, layout, origin)
-        return Table(list(rows), origin, delimiter, {name: titles[i] for name, i in places.items()}, len(titles))
+        used = {name: titles[i] for name, i in places.items()}
+        unused = [title for i, title in enumerate(titles) if i not in places.values()]
+        return Table(list(rows), origin, delimiter, used, len(titles), unused)
     skip = next((number for number, line in enumerate(lines) if has_content(line) and not _TITLE.fullmatch(line)), 0)
     for start in dict.fromkeys((0, skip)):
         first_lines = list(islice(filter(has_content, lines[start:]), _HEADER_WITHIN))
@@ -100,6 +116,15 @@ def read_table(text: str, layout: Layout, origin: str) -> Table:
             "Rename the column, or add a header."
         )
     return Table([], origin, ",", None, 0)
+
+
+def check_length(text: str, origin: str, most_lines: int) -> None:
+    """Refuse a text that has more lines than a limit."""
+    if (count := text.count("\n")) > most_lines:
+        raise InputError(
+            f"{origin} has {count:,} lines, and the limit is {most_lines:,}. Check that it is the right file, "
+            "and keep only the rows that are needed."
+        )
 
 
 def has_content(line: str) -> bool:
@@ -152,7 +177,7 @@ def _places(titles: Sequence[str], layout: Layout) -> ColumnIndices:
         plain[i] = "minute" if i and plain[i - 1] in ("hh", "h", "hr", "hour") else "month"
     places = {}
     for name, accepted in layout.columns.items():
-        found = [i for title in accepted for i, each in enumerate(plain) if each == title]
+        found = [i for title in accepted if title in plain for i, each in enumerate(plain) if each == title]
         alike = [i for i in found if plain[i] in (plain[found[0]], "utc") and "utc" in titles[i].lower()]
         if found:
             places[name] = (alike or found)[0]

@@ -36,7 +36,7 @@ class SeedLinkFeed:
 
     def __init__(self, address: str, selection: Selection, stall_s: float | None, notices: Notices) -> None:
         self._stall_s, self._closed = stall_s or _STALL_S, threading.Event()
-        self._server = SeedLinkRequests(address, selection, self._closed)
+        self._server = SeedLinkRequests(address, selection, self._closed, notices)
         self.origin = self._server.host
         self.known: Mapping[str, Channel] = {}
         self._selection, self._notices, self._asked_stall_s = selection, notices, stall_s

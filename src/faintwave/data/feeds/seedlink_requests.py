@@ -1,5 +1,8 @@
 """Asking a SeedLink server of version 3 or 4 for streams: from sequence numbers, or for a window of time."""
 
+import math
+import time
+from faintwave.base.notices import Notices
 import logging
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,6 +24,8 @@ from faintwave.version import __version__
 _PORT = 18000
 _INFO_S = 5.0  # The timeout for the server's list of stations.
 _EARLIER_NS = 60 * SECOND  # Where a server of version 3 goes by time, it is asked to begin so long before a position.
+_REFUSED_S = 300.0  # A connection that is made after so long asks for a refused station again.
+_Streams = Mapping[str, Sequence[Codes]]
 _MINISEED = ("2", "3")  # The payload formats of miniSEED 2 and 3.
 
 logging.getLogger("seedlink_client").addHandler(logging.NullHandler())  # Its failures are reported by the feed.
@@ -29,13 +34,14 @@ logging.getLogger("seedlink_client").addHandler(logging.NullHandler())  # Its fa
 class SeedLinkRequests:
     """Makes connections to one server for the selected streams, and remembers what that server cannot do."""
 
-    def __init__(self, address: str, selection: Selection, closed: threading.Event) -> None:
+    def __init__(self, address: str, selection: Selection, closed: threading.Event, notices: Notices) -> None:
         self.host, self.port = _host_and_port(address)
         self.lists_stations, self.takes_stations = True, True
         self.is_version_3 = False
         self.asked_for: list[str] = []
         """The stations and patterns of the last stream."""
-        self._selection, self._closed = selection, closed
+        self._selection, self._closed, self._notices = selection, closed, notices
+        self._refused_at: dict[str, float] = {}
 
     @property
     def globs(self) -> list[str]:
@@ -61,14 +67,23 @@ class SeedLinkRequests:
             # A wildcard can have no position, and version 3 does not promise wildcards. So names come first.
             named = self.stations(timeout_s) if self.is_version_3 and self.takes_stations else []
             stations = self.asked_for = list(dict.fromkeys([*positions, *named, *self.globs]))
-            self._subscribe(client, {name: self.codes_of(name) for name in stations}, positions, window)
+            codes = self._not_refused({name: self.codes_of(name) for name in stations})
+            try:
+                self._subscribe(client, codes, positions, window)
+            except SeedLinkError as error:
+                if not self.is_version_3 and versions.is_refusal(error):
+                    client.close()
+                    self._note_refused(codes, positions, window, timeout_s)
+                raise
             LOGGER.info("Connected to %s:%d (%s).", self.host, self.port, client.server_id)
             yield from self._received(client)
 
     def fetch(
-        self, codes: Mapping[str, Sequence[Codes]], window: Span, timeout_s: float, quiet_s: float
+        self, codes: _Streams, window: Span, timeout_s: float, quiet_s: float
     ) -> Iterator[Packet]:
         """Yield what the server has of these stations' channels in a window, until it ends that or falls quiet."""
+        if not (codes := self._not_refused(codes)):
+            return
         with self._client(timeout_s, quiet_s) as client:
             try:
                 self._subscribe(client, codes, {}, window, is_all=False)
@@ -78,6 +93,34 @@ class SeedLinkRequests:
                 raise
             with suppress(SeedLinkTimeout):  # Silence means no data only once the server has taken the request.
                 yield from (replace(packet, position=None) for packet in self._received(client))
+
+    def _not_refused(self, codes: _Streams) -> _Streams:
+        """Without the stations that the server has refused lately. Others are asked for again."""
+        since = time.monotonic() - _REFUSED_S
+        return {name: own for name, own in codes.items() if self._refused_at.get(name, -math.inf) < since}
+
+    def _note_refused(
+        self, codes: _Streams, positions: Mapping[str, Position], window: Span | None, timeout_s: float
+    ) -> None:
+        """Find which stations a server of version 4 refuses, by halving: the client stops at one, and names none."""
+
+        def refusals(names: list[str]) -> dict[str, str]:
+            try:
+                with self._client(timeout_s) as client:
+                    self._subscribe(client, {name: codes[name] for name in names}, positions, window)
+            except SeedLinkError as error:
+                if not versions.is_refusal(error):
+                    raise
+                half = len(names) // 2
+                return refusals(names[:half]) | refusals(names[half:]) if half else {names[0]: str(error)}
+            return {}
+
+        wanted = [name for name, own in codes.items() if own]
+        if len(found := refusals(wanted)) < len(wanted):
+            self._refused_at |= dict.fromkeys(found, time.monotonic())
+            for name, cause in found.items():
+                text = f"{self.host} refuses the station {name} ({cause}). The stream goes on without it."
+                self._notices.warn(text, topic=("refused", name))
 
     @contextmanager
     def _client(self, timeout_s: float, idle_s: float | None = None) -> Iterator[SeedLink]:
@@ -95,7 +138,7 @@ class SeedLinkRequests:
     def _subscribe(
         self,
         client: SeedLink,
-        codes: Mapping[str, Sequence[Codes]],
+        codes: _Streams,
         positions: Mapping[str, Position],
         window: Span | None,
         is_all: bool = True,

@@ -21,6 +21,11 @@ def refuses_stations(error: SeedLinkError) -> bool:
     return "No stations" in str(error)
 
 
+def is_refusal(error: SeedLinkError) -> bool:
+    """Whether the error is a server's reply in version 4, which has a code, and not a failure of the connection."""
+    return error.code is not None
+
+
 def sequence(position: Position | None, is_version_3: bool) -> int | None:
     """The sequence number to give the client so that it resumes after a position, or None if there is no position.
 

@@ -1,5 +1,6 @@
 """The data source for an FDSN web service."""
 
+from faintwave.base.files import MemoryFile, UserFile
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -48,6 +49,7 @@ class FdsnSource(DataSource):
             claimed = (self._listed(selection, span) or self._probed(selection, span)) if span.duration_ns else []
         except ServiceError as error:
             raise ServiceError(f"{error}. Check the address and the network, and try again.") from error
+        self._queries = [_query(codes, span) for codes in selection.codes]
         self._channel_ids = {extent.channel for extent in claimed}
         check_channel_count(len(self._channel_ids))
         requests = len(self._channel_ids) * span.duration_ns / self._tile_ns
@@ -76,6 +78,18 @@ class FdsnSource(DataSource):
     def stamp(self, channel: str, span: Span) -> int:
         """A constant, since a service does not say when its data change."""
         return 1
+
+    def inventories(self) -> list[UserFile]:
+        """The whole responses, if there are seismometers with a sensitivity. That alone is too little for ML."""
+        if not any(extent.gain and extent.gain.unit != "Pa" for extent in self._extents):
+            return []
+        try:
+            replies = [self._service.ask("station", query | {"level": "response"}, bytes) for query in self._queries]
+        except ServiceError as error:
+            self._notices.warn(f"{error}. So responses are not known, and there is no ML. Give them with --inventory.")
+            return []
+        title = f"the station service of {self._service.base}"
+        return [MemoryFile(title, "stations.xml", raw) for raw in replies if b"<Channel" in raw]
 
     def _tile(self, channel: str, tile: Span) -> list[UnreadTrace]:
         try:

@@ -1,5 +1,6 @@
 """HTTP requests to an FDSN web service, with retries."""
 
+from faintwave.data.io.pace import Pace, pace_of
 import http.client
 import random
 import re
@@ -26,7 +27,7 @@ _WORTH_A_RETRY = (408, 429, 500, 502, 503, 504)
 _LONGEST_WAIT_S = 300.0
 _USUAL_ROOT = "/fdsnws"
 _ROOTS = re.compile(r"/(?:fdsnws|ph5ws)(?=/|$)")  # EarthScope serves its PH5 archive under the second.
-_CONNECTIONS = threading.Semaphore(3)  # Data centres ask each user for no more than a few at a time.
+_TOO_BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
 Reply = TypeVar("Reply")
 
@@ -89,6 +90,8 @@ class Service:
             except urllib.error.HTTPError as error:
                 with error:
                     cause, wait_s = f"status {error.code}", retry_after_s(error.headers["Retry-After"]) or wait_s
+                    if error.code in _TOO_BUSY and attempt < self.settings.retries:
+                        self._pace.hold_back(min(wait_s, _LONGEST_WAIT_S))
                     if error.code not in _WORTH_A_RETRY:
                         raise RefusedError(
                             f"{self.base} refused a request, with {_status_text(error)}", error.code
@@ -100,10 +103,14 @@ class Service:
                 time.sleep(min(wait_s, _LONGEST_WAIT_S))
         raise ServiceError(f"{self.base} failed {self.settings.retries + 1} times, the last with: {cause}")
 
+    @property
+    def _pace(self) -> Pace:
+        return pace_of(self.base, self.settings.requests_per_s, self.settings.connections)
+
     def _get(self, url: str) -> bytes:
         request = urllib.request.Request(url, headers={"User-Agent": USER_AGENT})
         try:
-            with _CONNECTIONS, urllib.request.urlopen(request, timeout=self.settings.timeout_s) as reply:
+            with self._pace.turn(), urllib.request.urlopen(request, timeout=self.settings.timeout_s) as reply:
                 return bytes(reply.read())
         except urllib.error.HTTPError as error:
             if error.code not in _NO_DATA:

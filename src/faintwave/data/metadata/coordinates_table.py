@@ -5,10 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from faintwave.base import limits
 from faintwave.base.errors import InputError
 from faintwave.base.notices import LOGGER, listed
-from faintwave.base.tables.numbers import degrees, number, read_degrees, read_metres
-from faintwave.base.tables.reading import ColumnIndices, Layout, Row, Table, read_table
+from faintwave.base.tables.lengths import KILOMETRE, METRE, unit_of, with_units
+from faintwave.base.tables.numbers import degrees, number, read_degrees, read_lengths
+from faintwave.base.tables.reading import ColumnIndices, Layout, Row, Table, check_length, read_table
+from faintwave.data.metadata.elevations import HEIGHT_COLUMNS, elevations_m
+from faintwave.data.metadata.station_formats import known_station_table
 from faintwave.data.waveforms.geometry import Coordinates, Place, Projected, offset_m
 
 _COLUMNS = {
@@ -18,21 +22,18 @@ _COLUMNS = {
     ),
     "lat": ("lat", "latitude", "latdeg", "latitudedeg", "latn", "stla"),
     "lon": ("lon", "longitude", "long", "lng", "londeg", "longitudedeg", "lone", "stlo"),
-    "east_m": ("eastm", "east", "easting", "eastingm", "utmeast", "utme", "xm", "x"),
-    "north_m": ("northm", "north", "northing", "northingm", "utmnorth", "utmn", "ym", "y"),
-    "east_km": ("eastkm", "eastingkm", "xkm"),
-    "north_km": ("northkm", "northingkm", "ykm"),
-    "elevation_m": (
-        "elevationm", "elevation", "elevm", "elev", "altitudem", "altitude", "altm", "alt", "heightm", "height", "stel",
-        "masl", "zm", "z",
-    ),
-    "elevation_km": ("elevationkm", "elevkm", "altitudekm", "altkm", "heightkm"),
+    "east_m": with_units("east", "easting", "utmeast", "utmeasting", "utme", "utmx", "x"),
+    "north_m": with_units("north", "northing", "utmnorth", "utmnorthing", "utmn", "utmy", "y"),
+    **HEIGHT_COLUMNS,
     "location": ("location", "loc", "locationcode"),
 }  # fmt: skip
-HIGHEST_M = 12_000.0
-"""No sensor is further from sea level. A larger number stands for an elevation that is not known."""
+_LOOKS_USEFUL = re.compile(
+    r"(?<![a-z])(lat|lon|[xyz](?![a-z])|[xyz]k?m|alt|dep|utm|[am]+sl)|east|north|elev|height|depth|burial|coord",
+    re.IGNORECASE,
+)
+_FORM = "Those that count are lat and lon, or east_m and north_m, with elevation_m, and depth_m below the ground."
 _HEMISPHERES = {"lat": "[NS]", "lon": "[EW]"}
-_HIGHEST_KM, _NETWORK_M = 9.0, 1000.0
+_NETWORK_M = 1000.0
 _CLOSEST_M = 2.0  # No sensors lie so near each other, so numbers that differ by less are degrees.
 
 
@@ -41,7 +42,9 @@ def read_places(text: str, origin: str) -> list[tuple[str, Place]]:
 
     A name is a channel's id, the start of one, a station code, or a glob.
     """
-    table = read_table(text, Layout(_COLUMNS, ["id"], _guess_columns, _HEMISPHERES), origin)
+    check_length(text, origin, limits.STATION_LINES)
+    layout = Layout(_COLUMNS, ["id"], _guess_columns, _HEMISPHERES)
+    table = known_station_table(text, origin) or read_table(text, layout, origin)
     places: list[Place] = []
     if table.rows and not table.titles:
         names = [name for name in table.rows[0].cells if name not in ("id", "elevation_m")]
@@ -50,59 +53,36 @@ def read_places(text: str, origin: str) -> list[tuple[str, Place]]:
                 f"{origin} has no header, and its numbers could be degrees or metres. "
                 "Add a first line, id,lat,lon or id,east_m,north_m."
             )
-        LOGGER.warning("%s has no header, so its columns are taken as %s.", origin, listed(list(table.rows[0].cells)))
+        taken = list(table.rows[0].cells)
+        rest = ", and the rest are not used" * (table.width > len(taken))
+        LOGGER.warning("%s has no header, so its columns are taken as %s%s.", origin, listed(taken), rest)
     if any("lat" in row.cells or "lon" in row.cells for row in table.rows):
         pairs = zip(table.rows, read_degrees(table, "lat", "NS"), read_degrees(table, "lon", "EW"), strict=True)
         places = [_on_globe(latitude, longitude, table.where(row)) for row, latitude, longitude in pairs]
+        beside = [title for name, title in (table.titles or {}).items() if name in ("east_m", "north_m")]
+        table = replace(table, unused=[*table.unused, *beside])
     elif any("east_m" in row.cells or "north_m" in row.cells for row in table.rows):
-        columns = read_metres(table, ["east_m", "north_m"])
-        spread = max(max(column) - min(column) for column in columns)
-        if 0 < spread < _CLOSEST_M and table.titles and "m" not in table.titles["east_m"].lower():
-            raise InputError(
-                f"{origin} puts all sensors within {spread:.2g} m, so its numbers look like kilometres or degrees. "
-                "Give metres under east_m and north_m, or degrees under lat and lon."
-            )
-        places = list(map(Projected, *columns))
-    elif any("east_km" in row.cells or "north_km" in row.cells for row in table.rows):
-        places = [_from_kilometres(row, table) for row in table.rows]
-    rows = zip(table.rows, places, _elevations_m(table, places), strict=False)
+        places = _on_map(table)
+    if not places:
+        return []
+    table.warn_of_unused(_LOOKS_USEFUL, _FORM)
+    is_wide = any(math.hypot(*offset_m(place, places[0])) > _NETWORK_M for place in places)
+    rows = zip(table.rows, places, elevations_m(table, is_wide), strict=True)
     return [(_name(row, table), replace(place, elevation_m=elevation_m)) for row, place, elevation_m in rows]
 
 
-def _from_kilometres(row: Row, table: Table) -> Projected:
-    east_m, north_m = (1000 * number(row.cells.get(name, "")) for name in ("east_km", "north_km"))
-    if not math.isfinite(east_m + north_m):
-        raise InputError(f"{table.where(row)}, lacks a number for east or north. Give kilometres, as in 1.25.")
-    return Projected(east_m, north_m)
-
-
-def _are_kilometres(table: Table, places: Sequence[Place]) -> bool:
-    """Whether elevations with no stated unit are all small fractions, on a network too wide to be so level."""
-    title = (table.titles or {}).get("elevation_m", "")
-    cells = [cell for row in table.rows if (cell := row.cells.get("elevation_m"))]
-    if not cells or re.search(r"(^|[^a-z])m(asl|eters?|etres?)?\W*$", title.lower()) or title.endswith("M"):
-        return False
-    values = [value for value in map(number, cells) if math.isfinite(value)]
-    is_wide = any(math.hypot(*offset_m(place, places[0])) > _NETWORK_M for place in places)
-    return is_wide and all(abs(value) < _HIGHEST_KM for value in values) and any(value % 1 for value in values)
-
-
-def _elevations_m(table: Table, places: Sequence[Place]) -> list[float | None]:
-    """Each row's elevation, or None where it has none. In metres, 1,609 and 1.609 both stand for thousands."""
-    if in_kilometres := _are_kilometres(table, places):
-        LOGGER.warning(
-            "The elevations in %s are all under %g, so they are read as kilometres. For metres, head them elevation_m.",
-            table.origin,
-            _HIGHEST_KM,
+def _on_map(table: Table) -> list[Place]:
+    """Places by their distances east and north, which are in metres unless the titles say otherwise."""
+    units = [unit_of((table.titles or {}).get(name, "")) for name in ("east_m", "north_m")]
+    columns = read_lengths(table, ["east_m", "north_m"], may_be_grouped=KILOMETRE not in units)
+    spread = max(max(column) - min(column) for column in columns)
+    if 0 < spread < _CLOSEST_M and table.titles and not any(units):
+        raise InputError(
+            f"{table.origin} puts all sensors within {spread:.2g} m, so its numbers look like kilometres or degrees. "
+            "Give metres under east_m and north_m, or degrees under lat and lon."
         )
-
-    def of(row: Row) -> float:
-        if in_kilometres or "elevation_km" in row.cells:
-            return 1000 * number(row.cells.get("elevation_m" if in_kilometres else "elevation_km", ""))
-        cell = row.cells.get("elevation_m", "").removesuffix("m").strip()
-        return number(re.sub(r"^(-?[1-9])[.,](\d{3})$", r"\1\2", cell))
-
-    return [value if abs(value) < HIGHEST_M else None for value in map(of, table.rows)]
+    east_unit, north_unit = units[0] or units[1] or METRE, units[1] or units[0] or METRE
+    return [Projected(east_unit * east, north_unit * north) for east, north in zip(*columns, strict=True)]
 
 
 def _guess_columns(rows: Sequence[Sequence[str]]) -> ColumnIndices:
@@ -116,10 +96,11 @@ def _guess_columns(rows: Sequence[Sequence[str]]) -> ColumnIndices:
         return {}
     columns = list(zip(*pairs, strict=True))
     first, second = (max(map(abs, column)) for column in columns)
-    height = {"elevation_m": 3} if all(len(row) == 4 and math.isfinite(number(row[3])) for row in rows) else {}
+    height = {"elevation_m": 3} if all(len(row) >= 4 and math.isfinite(number(row[3])) for row in rows) else {}
     if min(first, second) > 90 or max(first, second) > 360:
         return {"id": 0, "east_m": 1, "north_m": 2} | height
-    if max(max(column) - min(column) for column in columns) >= _CLOSEST_M:
+    is_precise = all(any(re.search(r"[.,]\d{4}", cell) for cell in row[1:3]) for row in rows[:3])  # Metres never are.
+    if max(max(column) - min(column) for column in columns) >= _CLOSEST_M and not is_precise:
         return {"id": 0, "either": 1}
     return ({"id": 0, "lat": 1, "lon": 2} if first <= 90 else {"id": 0, "lon": 1, "lat": 2}) | height
 

@@ -14,11 +14,11 @@ from faintwave.base.files import Dialect, UserFile
 from faintwave.base.notices import Notices, listed
 from faintwave.base.times import Span, brief_time
 from faintwave.data.metadata.inventory_files import InventoryEntry, read_inventory
-from faintwave.data.waveforms.channels import Channel, is_pressure, station_of
+from faintwave.data.waveforms.channels import Channel, is_horizontal, is_pressure, station_of
 from faintwave.data.waveforms.geometry import Place, Projected, offset_m
 from faintwave.data.waveforms.selection import plain_id
 
-_MOVED_M, _STRAY_KM = 2.0, 150.0
+_MOVED_M, _STRAY_KM, _STEEP_DEG = 2.0, 150.0, 45.0
 _Entries = Mapping[str, Sequence[InventoryEntry]]
 
 
@@ -46,7 +46,9 @@ def with_inventory(
             place or (channel.coordinates if keeps_own else None),
             bool(is_known or place or current),
         )
-        found.append(replace(channel, coordinates=coordinates, gains=gains or channel.gains, responses=responses))
+        placed = replace(channel, coordinates=coordinates, gains=gains or channel.gains)
+        responses = responses if gains else channel.responses
+        found.append(replace(placed, responses=responses, is_turned=_is_turned(channel, by_name, path, notices)))
     if not is_known:
         raise InputError(
             f"{path} has coordinates for none of the channels at the time of the data. It lists "
@@ -103,6 +105,37 @@ def _warn_of_doubts(
             )
         if fault := entry.sensitivity.fault:
             notices.warn(f"The sensitivity of {channel.id} in {path} {fault}. So its amplitudes stay in counts.")
+        if doubt := entry.sensitivity.doubt:
+            notices.warn(
+                f"The sensitivity of {channel.id} in {path} {doubt}, for it and any channel like it. "
+                "Amplitudes and magnitudes rest on that, so check the response.",
+                topic=("sensitivity", doubt),
+            )
+
+
+def _is_turned(channel: Channel, by_name: _Entries, path: UserFile, notices: Notices) -> bool:
+    """Whether a seismometer's dip overrules the last letter of its code.
+
+    Files often give all channels one dip, 0 or -90. So it counts only where the sensor has just one vertical by its
+    dips, or where it says that a numbered channel with no others beside it is vertical.
+    """
+
+    def is_level(name: str) -> bool | None:
+        dips_deg = [entry.dip_deg for entry in _in_force(by_name.get(name, ()), channel.span)]
+        return None if not dips_deg or dips_deg[0] is None else abs(dips_deg[0]) < _STEEP_DEG
+
+    name = plain_id(channel.id)
+    if is_pressure(name) or (own := is_level(name)) in (None, is_horizontal(name)):
+        return channel.is_turned and is_level(name) is None
+    levels = [is_level(other) for other in by_name if other[:-1] == name[:-1]]
+    is_believed = levels.count(False) == 1 and (len(levels) > 1 or name[-1] not in "ZNE")
+    if name[-1] in "ZNE" or not is_believed:
+        notices.warn(
+            f"{channel.id} is {'horizontal' if own else 'vertical'} by its dip in {path}, but not by its code. "
+            f"The {'dip' if is_believed else 'code'} is followed, for it and any channel like it. Check the dip.",
+            topic=("dip", name[-1], is_believed),
+        )
+    return is_believed
 
 
 def _place_of(channel: Channel, by_name: _Entries, path: UserFile, notices: Notices) -> Place | None:

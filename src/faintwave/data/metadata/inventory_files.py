@@ -13,7 +13,8 @@ from faintwave.base.errors import InputError
 from faintwave.base.files import Dialect, UserFile, read_bytes, read_text, xml_bytes
 from faintwave.base.tables.numbers import number
 from faintwave.base.times import ALL_TIME, Span
-from faintwave.data.metadata.coordinates_table import HIGHEST_M, read_places
+from faintwave.data.metadata.coordinates_table import read_places
+from faintwave.data.metadata.elevations import is_elevation, warn_of_missing
 from faintwave.data.metadata.responses import Sensitivity, sensitivity_of, stated_sensitivity
 from faintwave.data.waveforms.channels import Extent
 from faintwave.data.waveforms.geometry import Coordinates, Place
@@ -33,6 +34,7 @@ class InventoryEntry:
     span: Span = ALL_TIME
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
     rate_hz: float = math.nan
+    dip_deg: float | None = None
 
 
 def read_inventory(path: UserFile, dialect: Dialect) -> list[InventoryEntry]:
@@ -43,7 +45,9 @@ def read_inventory(path: UserFile, dialect: Dialect) -> list[InventoryEntry]:
     elif (text := read_text(path, "inventory", dialect)).lstrip().startswith("<"):
         entries = _by_obspy(xml_bytes(text), None if "<seiscomp" in text[:2000] else "STATIONXML", path)
     else:
-        entries = _station_text(text) or [InventoryEntry(name, place) for name, place in read_places(text, str(path))]
+        entries = _station_text(text) if text.count("|") > 10 else []
+        _warn_of_elevations(entries, path)
+        entries = entries or [InventoryEntry(name, place) for name, place in read_places(text, str(path))]
     if not entries:
         raise InputError(f"{path} holds no coordinates. Give StationXML, or a CSV with the columns id, lat and lon.")
     return entries
@@ -61,9 +65,10 @@ def _station_text(text: str) -> list[InventoryEntry]:
             network, station, location, code, latitude, longitude, *more, scale, _, unit, rate, start, end = cells
             span = Span(parse_time(start), parse_time(end) if end and end < "2200" else ALL_TIME.end_ns)
             place = Coordinates(float(latitude), float(longitude), _elevation_m(*map(number, more[:2])))
-            sensitivity = stated_sensitivity(span, float(scale or 0), unit, next(map(number, more[3:4]), None))
+            dip_deg = next(filter(math.isfinite, map(number, more[3:4])), None)
+            sensitivity = stated_sensitivity(span, float(scale or 0), unit, dip_deg)
             name = f"{network}.{station}.{location.replace('--', '')}.{code}"
-            found.append(InventoryEntry(name, place, span, sensitivity, float(rate or math.nan)))
+            found.append(InventoryEntry(name, place, span, sensitivity, float(rate or math.nan), dip_deg))
     return found
 
 
@@ -85,7 +90,13 @@ def _by_obspy(raw: bytes, format_name: str | None, path: UserFile) -> list[Inven
                 own = f"{name}.{channel.location_code.strip()}.{channel.code}"
                 entries.append(_of_node(own, channel, is_seed, float(station.elevation)))
             entries.append(_of_node(name, station, is_seed))
+    _warn_of_elevations(entries, path)
     return entries
+
+
+def _warn_of_elevations(entries: list[InventoryEntry], path: UserFile) -> None:
+    names = [".".join(e.name.split(".")[:2]) for e in entries if e.place and e.place.elevation_m is None]
+    warn_of_missing(str(path), names)
 
 
 def _of_node(name: str, node: Any, is_seed: bool, station_m: float | None = None) -> InventoryEntry:
@@ -95,7 +106,9 @@ def _of_node(name: str, node: Any, is_seed: bool, station_m: float | None = None
     elevation_m = _elevation_m(float(node.elevation), float(getattr(node, "depth", None) or 0), station_m)
     place = Coordinates(float(node.latitude), float(node.longitude), elevation_m)
     sensitivity = Sensitivity() if station_m is None else sensitivity_of(node, span)
-    return InventoryEntry(name, None if is_seed and place == Coordinates(0, 0) else place, span, sensitivity)
+    dip_deg = None if getattr(node, "dip", None) is None else float(node.dip)
+    known = None if is_seed and place == Coordinates(0, 0) else place
+    return InventoryEntry(name, known, span, sensitivity, dip_deg=dip_deg)
 
 
 def _elevation_m(stated_m: float = math.nan, depth_m: float = 0.0, surface_m: float | None = None) -> float | None:
@@ -104,4 +117,4 @@ def _elevation_m(stated_m: float = math.nan, depth_m: float = 0.0, surface_m: fl
     The standard asks for the sensor's, but many give that of the ground above it, which shows as the station's own.
     """
     is_of_ground = surface_m is not None and abs(stated_m - surface_m) < depth_m / 2
-    return stated_m - is_of_ground * depth_m if abs(stated_m) < HIGHEST_M else None
+    return stated_m - is_of_ground * depth_m if is_elevation(stated_m) else None

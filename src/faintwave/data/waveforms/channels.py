@@ -56,6 +56,13 @@ class Channel:
     gains: tuple[Gain, ...] = ()
     responses: tuple[Response, ...] = ()
     """A seismometer's whole responses, where StationXML gives them."""
+    is_turned: bool = False
+    """Whether its dip shows it to be vertical though its code is a horizontal's, or the other way round."""
+
+    @property
+    def is_horizontal(self) -> bool:
+        """Whether it records horizontal motion."""
+        return is_horizontal(self.id) != self.is_turned
 
     @property
     def span(self) -> Span:

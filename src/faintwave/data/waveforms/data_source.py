@@ -1,5 +1,6 @@
 """The data source: one interface to waveforms, whether they are in files, at a service or in memory."""
 
+from faintwave.base.files import UserFile
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -84,6 +85,10 @@ class DataSource(ABC):
     @abstractmethod
     def stamp(self, channel: str, span: Span) -> int:
         """A number that is quick to get, and stays the same as long as the channel's traces in the span do."""
+
+    def inventories(self) -> list[UserFile]:
+        """The StationXML that comes with the data, as a service's does."""
+        return []
 
     def channels(self) -> list[Channel]:
         """Every channel that has data, with its rates and coverage, in order of id."""
@@ -195,6 +200,10 @@ class JoinedSource(DataSource):
             self._comparisons[channel] += 1
             self._warn_if_unlike(channel, rivals[:_MOST_COMPARISONS])
         return found
+
+    def inventories(self) -> list[UserFile]:
+        """Those of all the sources."""
+        return [inventory for part in self._parts for inventory in part.inventories()]
 
     def _warn_if_unlike(self, channel: str, rivals: Sequence[tuple[UnreadTrace, UnreadTrace]]) -> None:
         if unlike := [

@@ -24,10 +24,11 @@ from faintwave.events.association.rows import RowMaker
 from faintwave.events.association.sensors import SensorSearch
 from faintwave.events.association.sources import is_other_wave
 from faintwave.events.association.witnesses import StageClock, Witnesses
-from faintwave.events.catalog.event import BEAM, COHERENCE, COINCIDENCE, Event
+from faintwave.events.catalog.event import BEAM, COHERENCE, COINCIDENCE, FAMILY, Event
 from faintwave.events.catalog.evidence import OVERLAP_NS, ConfirmedEpoch, Evidence
 from faintwave.events.catalog.scales import BRIEF, SCALES, SHARP
 
+_NETWORK_WITNESSES = 3
 _LONGEST_AIR_S = 60.0  # From an explosion's ground wave to its air wave.
 
 
@@ -106,6 +107,9 @@ class Associator:
     def accept(self, proposal: Proposal) -> None:
         """Make an event of a proposal. It takes the arrivals that it explains, and any event that rests on those."""
         number, self._count = self._count, self._count + 1
+        if (wider := self._event_around(proposal)) is not None:
+            self._take(wider, proposal.arrivals, np.inf)
+            return
         event = _Growing([proposal], Reach.of(self._on_its_own_scale(proposal), self._arrivals))
         self._events[number] = event
         self._take(number, proposal.arrivals, -1.0)
@@ -125,6 +129,23 @@ class Associator:
         owners = self._arrivals.owner[order]
         for number, event in self._events.items():
             yield event.proposals, event.reach, order[slice(*owners.searchsorted((number, number + 1)))]
+
+    def _event_around(self, proposal: Proposal) -> int | None:
+        """The network's event in whose waves or coda a match on one witness lies, if there is one.
+
+        Decoys tell how often noise matches, and not how often an S wave or a coda does. So one witness is too few there.
+        """
+        rows = self._arrivals.rows
+        witness, *others = set(rows["witness"][proposal.arrivals].tolist())
+        if proposal.evidence != FAMILY or others:
+            return None
+        time_s = float(rows["time_s"][proposal.arrivals].min())
+        for number in self._owners(self._arrivals.between(time_s - _LONGEST_AIR_S, time_s)):
+            event = self._events[number]
+            is_wide = len(set(rows["witness"][event.grounds].tolist())) >= _NETWORK_WITNESSES
+            if is_wide and event.reach.first_s[witness] <= time_s <= event.reach.coda_end_s[witness]:
+                return number
+        return None
 
     def _on_its_own_scale(self, proposal: Proposal) -> Proposal:
         """The proposal on the brief scale if it is over at once and crosses its witnesses as quickly, and else not."""

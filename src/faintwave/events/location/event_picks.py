@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from faintwave.base.times import SECOND
-from faintwave.data.waveforms.channels import in_units, is_horizontal
+from faintwave.data.waveforms.channels import in_units
 from faintwave.events.catalog.event import Event, Pick
 from faintwave.events.catalog.readings import Reading
 from faintwave.events.location import tuning
@@ -46,7 +46,11 @@ class EventPicker:
             by_station.setdefault(self.pool.setup.station(pick.channel), []).append(pick)
         found = []
         for own in by_station.values():
-            found.append(first := self._timed(min(own, key=lambda pick: (is_horizontal(pick.channel), pick.time_ns))))
+            found.append(
+                first := self._timed(
+                    min(own, key=lambda pick: (self.pool.setup.is_horizontal(pick.channel), pick.time_ns))
+                )
+            )
             if self.pool.setup.kinds.get(first.channel) == tuning.SEISMIC and (second := self._s_wave(first)):
                 found.append(second)
         return tuple(found)
@@ -84,7 +88,7 @@ class EventPicker:
         end_ns = min(self.event.end_ns + second_ns, first.time_ns + round(tuning.LONGEST_S_MINUS_P_S * second_ns))
         found = [
             (channel, reading)
-            for channel in filter(is_horizontal, self.pool.setup.components(first.channel))
+            for channel in filter(self.pool.setup.is_horizontal, self.pool.setup.components(first.channel))
             for reading in self.pool.on(channel, first.time_ns - earliest_ns, end_ns, only_best=True)
         ]
         if not found:

@@ -9,7 +9,6 @@ import numpy as np
 
 from faintwave.base.signal.arrays import BoolArray, FloatArray
 from faintwave.base.times import SECOND
-from faintwave.data.waveforms.channels import is_horizontal
 from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.readings import NO_READINGS, READING, Reading, ReadingRows, Readings
 from faintwave.events.catalog.scales import BRIEF
@@ -79,13 +78,15 @@ class ReadingPool:
     @cached_property
     def log_chances(self) -> FloatArray:
         """For each channel, the logarithm of the chance that it reads P, or the air wave, and that it reads S."""
-        with_horizontals = {s for s, name in zip(self.stations, self.channels, strict=True) if is_horizontal(name)}
+        with_horizontals = {
+            s for s, name in zip(self.stations, self.channels, strict=True) if self.setup.is_horizontal(name)
+        }
 
         def of(channel: str, station: str) -> tuple[float, float]:
             if self.setup.kinds[channel] == tuning.INFRASOUND:
                 return tuning.SEEN_ON["vertical"][0], 1e-30
             vertical = "vertical beside horizontals" if station in with_horizontals else "vertical"
-            return tuning.SEEN_ON["horizontal" if is_horizontal(channel) else vertical]
+            return tuning.SEEN_ON["horizontal" if self.setup.is_horizontal(channel) else vertical]
 
         return np.asarray(np.log(np.array(list(map(of, self.channels, self.stations))).reshape(-1, 2)))
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from faintwave.base.times import SECOND
-from faintwave.data.waveforms.channels import is_horizontal
 from faintwave.events.catalog.event import ONE_STATION, PERIODIC, REPICKED, Event, Pick, phase_on
 from faintwave.events.catalog.readings import READING, ReadingRows, merged
 from faintwave.events.catalog.review import ANALYST
@@ -34,13 +33,13 @@ def event_at(time_ns: int, channel: str | None, pool: ReadingPool) -> Event:
         name = pool.channels[number]
         reading = pool.on(name, row_ns, row_ns + 1)[0]
         if (
-            not is_horizontal(name)
+            not pool.setup.is_horizontal(name)
             and reading.rise_db > by_station.get(pool.stations[number], (tuning.CLEAR_PICK_DB / 2,))[0]
         ):
             by_station[pool.stations[number]] = reading.rise_db, picker.pick(name, phase_on(name), reading)
     picks = sorted((pick for _, pick in by_station.values()), key=lambda pick: pick.time_ns)
     if channel or not picks:
-        name = channel or next((each for each in pool.channels if not is_horizontal(each)), pool.channels[0])
+        name = channel or next((each for each in pool.channels if not pool.setup.is_horizontal(each)), pool.channels[0])
         own = Pick(name, phase_on(name), time_ns, uncertainty_s=_UNCERTAINTY_S, is_manual=True)
         picks = [own, *(pick for pick in picks if pool.setup.station(pick.channel) != pool.setup.station(name))]
     best = max(picks, key=lambda pick: pick.snr_db or 0)

@@ -7,7 +7,7 @@ from statistics import median
 
 from pydantic import TypeAdapter
 
-from faintwave.data.waveforms.channels import Channel, sensor_of, station_of
+from faintwave.data.waveforms.channels import Channel, is_horizontal, sensor_of, station_of
 from faintwave.data.waveforms.geometry import Place
 from faintwave.data.waveforms.velocities import VelocityRow
 from faintwave.events.location.settings import LocationSettings
@@ -44,13 +44,18 @@ class LocationSetup:
             old = known.get(new.id, new)
             gains = (*new.gains, *(g for g in old.gains if not any(each.span.holds(g.span) for each in new.gains)))
             responses = new.responses if new.gains else old.responses
-            known[new.id] = Channel(new.id, (), (), new.coordinates or old.coordinates, gains, responses)
+            is_turned = new.is_turned or (old.is_turned and not new.gains)
+            known[new.id] = Channel(new.id, (), (), new.coordinates or old.coordinates, gains, responses, is_turned)
         kinds = self.kinds | {channel.id: kind for channel, kind in channels.items()}
         return replace(self, channels=dict(sorted(known.items())), kinds=dict(sorted(kinds.items())))
 
     def station(self, channel: str) -> str:
         """The name of the place at which a channel records. A station's microphones may stand far apart."""
         return station_of(channel) if self.kinds.get(channel) == SEISMIC else sensor_of(channel).rstrip(".")
+
+    def is_horizontal(self, channel: str) -> bool:
+        """Whether a channel records horizontal motion, by its code and its dip."""
+        return self.channels[channel].is_horizontal if channel in self.channels else is_horizontal(channel)
 
     def components(self, channel: str) -> list[str]:
         """All channels of the same kind at a channel's station."""

@@ -105,19 +105,27 @@ def _steps(samples: FloatArray, starts: IntArray, size: int, edge: int) -> tuple
 
 @kernel
 def _peaks(traces: FloatArray, edge: int, lead: int, lengths: IntArray) -> FloatArray:
-    """For each trace: its peak after the lead, its root mean square before, and its cycles a sample at the peak."""
+    """For each trace: its peak after the lead, its root mean square before, and its cycles a sample at the peak.
+
+    The peak is IASPEI's: half the largest swing from a crest to the trough next to it, with one zero crossing between.
+    """
     found = np.empty((len(traces), 3))
     for row in range(len(traces)):
         trace, top, noise = traces[row], lead, 0.0
-        for t in range(lead, min(lead + lengths[row], len(trace) - 1)):
-            top = t if abs(trace[t]) > abs(trace[top]) else top
+        swing, lobe, lobe_before = 0.0, 0.0, 0.0
+        for t in range(lead, min(lead + max(1, lengths[row]), len(trace) - 1)):
+            if trace[t] * trace[t - 1] < 0:
+                lobe, lobe_before = 0.0, lobe
+            lobe = max(lobe, abs(trace[t]))
+            if lobe + lobe_before > swing:
+                swing, top = lobe + lobe_before, t
         for t in range(edge, lead - edge // 2):
             noise += trace[t] ** 2 / (lead - edge // 2 - edge)
         energy, roughness = 1e-300, 0.0
         for t in range(max(1, top - edge // 2), min(len(trace), top + edge // 2 + 1)):
             energy, roughness = energy + trace[t] ** 2, roughness + (trace[t] - trace[t - 1]) ** 2
         turns = np.arcsin(min(1.0, np.sqrt(roughness / energy) / 2)) / np.pi
-        found[row, 0], found[row, 1], found[row, 2] = abs(trace[top]), np.sqrt(noise), turns
+        found[row, 0], found[row, 1], found[row, 2] = swing / 2, np.sqrt(noise), turns
     return found
 
 

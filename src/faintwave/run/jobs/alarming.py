@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from faintwave.base.times import ALL_TIME, DAY, HOUR, Span
-from faintwave.data.waveforms.channels import COUNTS, is_horizontal
+from faintwave.data.waveforms.channels import COUNTS
 from faintwave.events.alarms import tuning
 from faintwave.events.alarms.alarm import STATION, TREMOR, Alarm
 from faintwave.events.alarms.conditions import silence_alarm, source_alarm, station_alarms, tremor_alarms
@@ -115,7 +115,7 @@ def _gauges(store: RunStore, settings: Settings, history: RunHistory, span: Span
     false_per_day, setup = per_day(settings.notify.false_alarms), setup_of(store)
     yield RateGauge(history, false_per_day * tuning.RATE_SHARE)
     yield SizeGauge(history, false_per_day * tuning.SIZE_SHARE)
-    in_order = sorted((name for name, kind in setup.kinds.items() if kind == SEISMIC), key=is_horizontal)
+    in_order = sorted((name for name, kind in setup.kinds.items() if kind == SEISMIC), key=setup.is_horizontal)
     seismic = list({setup.station(name): name for name in reversed(in_order)}.values())[::-1]
     week = Span(span.start_ns - tuning.RSAM_USUAL * MINUTE_NS, span.end_ns).within(history.span)
     if seismic:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from faintwave.base.times import ALL_TIME, SECOND, Span
-from faintwave.data.waveforms.channels import is_horizontal
 from faintwave.data.waveforms.geometry import offset_m
 from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.previews import RecentSamples, Snippet
@@ -49,7 +48,7 @@ def _section(event: Event, recent: Mapping[str, RecentSamples], setup: LocationS
         place = setup.place_of(channel)
         return math.hypot(*offset_m(place, first)) if place and first and type(place) is type(first) else math.inf
 
-    channels = {setup.station(name): name for name in sorted(recent, key=is_horizontal, reverse=True)}
+    channels = {setup.station(name): name for name in sorted(recent, key=setup.is_horizontal, reverse=True)}
     others = sorted((name for station, name in channels.items() if station not in by_station), key=distance_m)
     wanted = {channels[station]: times_ns for station, times_ns in by_station.items() if station in channels}
     wanted |= {name: [event.time_ns] for name in others[:_MOST_UNPICKED]}

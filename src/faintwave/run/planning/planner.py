@@ -1,5 +1,7 @@
 """Deciding how each channel is scanned, and telling the user what was chosen and why."""
 
+from contextlib import suppress
+from faintwave.base.errors import InputError
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -58,7 +60,11 @@ class Planner:
 
     def described(self, channels: Sequence[Channel]) -> list[Channel]:
         """These channels with their coordinates, and the sensitivities that apply to their samples."""
-        known = with_inventory(channels, self.settings.inventory, self.settings.dialect, self.notices)
+        known = list(channels)
+        for inventory in self.source.inventories():
+            with suppress(InputError):  # It may describe none of these channels.
+                known = with_inventory(known, inventory, self.settings.dialect, self.notices)
+        known = with_inventory(known, self.settings.inventory, self.settings.dialect, self.notices)
         return [in_own_units(channel, self.source, self.settings.span, self.notices) for channel in known]
 
     def for_each(

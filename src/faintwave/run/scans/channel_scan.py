@@ -10,7 +10,7 @@ import numpy as np
 
 from faintwave.base.signal.filters import Band
 from faintwave.base.times import SECOND, Span, brief_time
-from faintwave.data.waveforms.channels import Channel, is_horizontal, join_ids
+from faintwave.data.waveforms.channels import Channel, join_ids
 from faintwave.data.waveforms.traces import GriddedTrace, RawTrace, common_range
 from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.onsets import NO_ONSETS, Onsets
@@ -251,7 +251,9 @@ class ChannelScan:
             )
         readings = self.readings(epoch_data, with_margins, channel_onsets, span)
         snippets = [self.snippet(row, epoch_data) for row in strongest(rows)]
-        is_in_sections = readings and self.finds_onsets and self.channels[0].coordinates and not is_horizontal(name)
+        is_in_sections = (
+            readings and self.finds_onsets and self.channels[0].coordinates and not self.channels[0].is_horizontal
+        )
         recent = recent_samples(trace, name, span) if is_in_sections else None
         first = next(
             preprocessed

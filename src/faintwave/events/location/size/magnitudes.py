@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from statistics import fmean, median
 from typing import NamedTuple, TypeVar
 
-from faintwave.data.waveforms.channels import in_units, is_horizontal
+from faintwave.data.waveforms.channels import in_units
 from faintwave.data.waveforms.geometry import place_at
 from faintwave.data.waveforms.response import Response
 from faintwave.events.catalog.event import ASSUMED_DISTANCE, CLIPPED, ELECTRONIC, FAMILY_INDEX, REGIONAL, Pick
@@ -142,8 +142,8 @@ class Sizer:
         return _preferring(
             sizes,
             lambda each: (
-                is_horizontal(each.peak.channel)
-                or not any(map(is_horizontal, self.setup.components(each.peak.channel)))
+                self.setup.is_horizontal(each.peak.channel)
+                or not any(map(self.setup.is_horizontal, self.setup.components(each.peak.channel)))
             ),
         )
 
