@@ -31,7 +31,7 @@ def opened(browser):
         address = run if isinstance(run, str) else (run / "report.html").as_uri()
         page.set_viewport_size({"width": width, "height": 850})
         page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("pageerror", lambda error: faults.append(error.stack or str(error)))
         page.on("dialog", lambda dialog: faults.append(dialog.message))
         page.on("request", lambda r: r.url.startswith((address, "data:", "blob:")) or faults.append(r.url))
         page.goto(address)

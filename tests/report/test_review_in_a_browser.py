@@ -96,7 +96,9 @@ def test_undo_takes_back_the_last_grade_and_no_key_grades_what_is_out_of_sight(r
 
 def test_an_empty_list_shows_no_event(run, opened):
     page = opened(run)
-    page.select_option("#filter", "graded")
+    for _ in range(2):
+        page.select_option("#filter", index=0)
+        page.select_option("#filter", "graded")
     assert (chosen(page), page.is_visible("#record-section")) == ("No event is chosen", False)
 
 

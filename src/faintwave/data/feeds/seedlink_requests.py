@@ -1,10 +1,9 @@
 """Asking a SeedLink server of version 3 or 4 for streams: from sequence numbers, or for a window of time."""
 
-import math
-import time
-from faintwave.base.notices import Notices
 import logging
+import math
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -14,7 +13,7 @@ from urllib.parse import urlsplit
 from seedlink_client import Protocol, SeedLink, SeedLinkError, SeedLinkTimeout
 
 from faintwave.base.errors import InputError
-from faintwave.base.notices import LOGGER
+from faintwave.base.notices import LOGGER, Notices
 from faintwave.base.times import ALL_TIME, SECOND, Span, format_time, to_datetime
 from faintwave.data.feeds import seedlink_versions as versions
 from faintwave.data.feeds.packets import Packet, Position
@@ -78,9 +77,7 @@ class SeedLinkRequests:
             LOGGER.info("Connected to %s:%d (%s).", self.host, self.port, client.server_id)
             yield from self._received(client)
 
-    def fetch(
-        self, codes: _Streams, window: Span, timeout_s: float, quiet_s: float
-    ) -> Iterator[Packet]:
+    def fetch(self, codes: _Streams, window: Span, timeout_s: float, quiet_s: float) -> Iterator[Packet]:
         """Yield what the server has of these stations' channels in a window, until it ends that or falls quiet."""
         if not (codes := self._not_refused(codes)):
             return

@@ -1,6 +1,5 @@
 """The data source for an FDSN web service."""
 
-from faintwave.base.files import MemoryFile, UserFile
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -9,6 +8,7 @@ from functools import partial
 from http import HTTPStatus
 
 from faintwave.base.errors import InputError, ServiceError
+from faintwave.base.files import MemoryFile, UserFile
 from faintwave.base.memo import Memo
 from faintwave.base.notices import Notices
 from faintwave.base.times import ALL_TIME, DAY, SECOND, Span, aligned_spans, format_time, spread_over

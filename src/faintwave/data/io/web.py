@@ -1,10 +1,8 @@
 """HTTP requests to an FDSN web service, with retries."""
 
-from faintwave.data.io.pace import Pace, pace_of
 import http.client
 import random
 import re
-import threading
 import time
 import urllib.error
 import urllib.request
@@ -18,6 +16,7 @@ from urllib.parse import urlencode, urlsplit
 
 from faintwave.base.errors import InputError, ServiceError
 from faintwave.base.notices import LOGGER, listed
+from faintwave.data.io.pace import Pace, pace_of
 from faintwave.data.io.settings import FdsnSettings
 from faintwave.version import __version__
 

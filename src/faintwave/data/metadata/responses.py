@@ -67,9 +67,7 @@ def sensitivity_of(channel: Any, span: Span) -> Sensitivity:
     if not found.gain:
         return found
     if not doubt and found.gain.unit == "m/s" and _unit_by_code(channel.code) == "m/s**2":
-        doubt = (
-            f"is for {stated.unit}, but its code is that of an accelerometer, in M/S**2. {stated.unit} is used"
-        )
+        doubt = f"is for {stated.unit}, but its code is that of an accelerometer, in M/S**2. {stated.unit} is used"
     return found._replace(response=_to_velocity(found.gain, stages, stated.frequency_hz), doubt=doubt)
 
 

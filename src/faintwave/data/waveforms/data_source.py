@@ -1,6 +1,5 @@
 """The data source: one interface to waveforms, whether they are in files, at a service or in memory."""
 
-from faintwave.base.files import UserFile
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -12,6 +11,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from faintwave.base.files import UserFile
 from faintwave.base.notices import Notices, listed
 from faintwave.base.times import SECOND, Span, brief_time
 from faintwave.data.waveforms.channels import Channel, Extent, describe

@@ -133,11 +133,12 @@ class Associator:
     def _event_around(self, proposal: Proposal) -> int | None:
         """The network's event in whose waves or coda a match on one witness lies, if there is one.
 
-        Decoys tell how often noise matches, and not how often an S wave or a coda does. So one witness is too few there.
+        Decoys tell how often noise matches, and not how often an S wave or a coda does. One witness is too few there,
+        unless it is nearer to a perfect match than to its threshold.
         """
         rows = self._arrivals.rows
         witness, *others = set(rows["witness"][proposal.arrivals].tolist())
-        if proposal.evidence != FAMILY or others:
+        if proposal.evidence != FAMILY or others or 2 * proposal.statistic > 1 + proposal.threshold:
             return None
         time_s = float(rows["time_s"][proposal.arrivals].min())
         for number in self._owners(self._arrivals.between(time_s - _LONGEST_AIR_S, time_s)):

@@ -34,6 +34,11 @@ class RecordSection {
       return pieces.map(({ x: xs, y }) => ({ xs, ys: y.map((value) => row - (0.55 * value) / peak) }));
     });
     const marks = lanes.flatMap((lane, row) => lane.marks.map(([phase, s, isUsed, isManual]) => ({ phase, s, isUsed, isManual, row })));
+    // The layout comes first. Bokeh paints at once when it changes, and fails on data that it has only half taken in.
+    this.plot.y_range.setv({ start: Math.max(lanes.length, 2) - 0.4, end: -0.6 });
+    this.plot.frame_height = Math.min(560, 40 + 34 * Math.max(lanes.length, 2));
+    const between = isNarrow ? "\n" : "  ";
+    labelLanes(this.plot, lanes.map(({ channel, km }) => channel.slice(0, 18) + (km == null ? "" : `${between}${km.toFixed(1)} km`)));
     this.traces.data = { xs: lines.map((line) => line.xs), ys: lines.map((line) => line.ys) };
     this.picks.data = {
       x: marks.map((m) => m.s),
@@ -45,10 +50,6 @@ class RecordSection {
     const times = [...lines.flatMap(({ xs }) => [xs[0], xs.at(-1)]), ...this.picks.data.x];
     this.whole = { start: Math.min(-0.5, ...times), end: Math.max(1, ...times) };
     if (!keepsZoom) this.plot.x_range.setv(this.whole);
-    this.plot.y_range.setv({ start: Math.max(lanes.length, 2) - 0.4, end: -0.6 });
-    this.plot.frame_height = Math.min(560, 40 + 34 * Math.max(lanes.length, 2));
-    const between = isNarrow ? "\n" : "  ";
-    labelLanes(this.plot, lanes.map(({ channel, km }) => channel.slice(0, 18) + (km == null ? "" : `${between}${km.toFixed(1)} km`)));
     byId("section").hidden = !lanes.length;
   }
 }

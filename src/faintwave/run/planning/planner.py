@@ -1,8 +1,7 @@
 """Deciding how each channel is scanned, and telling the user what was chosen and why."""
 
-from contextlib import suppress
-from faintwave.base.errors import InputError
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
