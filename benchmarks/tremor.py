@@ -25,7 +25,7 @@ from testbed.noises import DATA
 from testbed.tremor import START, Network, tremor_rows
 
 BAND_HZ, START_S, END_S, HOURS = (2, 5), 3000, 4200, 1.5
-LEVELS_DB, SEEDS, QUIET_DAYS = range(-18, 3, 2), range(8), 4
+LEVELS_DB, SEEDS, QUIET_DAYS = (-24, -22, -20, -18, -16, -12, -8, 0), range(8), 4
 OURS = "faintwave"
 
 

@@ -4,7 +4,7 @@ Periods are surveyed in order of time, so the result does not depend on how the 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from faintwave.events.catalog.detection import Detection
 from faintwave.events.episodes.episode import TremorStretch
 from faintwave.events.episodes.tremor import TremorPast, TremorSearch
 from faintwave.events.health.clock_checks import ClockCheck, TimingPast
+from faintwave.events.health.lag_checks import LagPast, Rises, clock_problems, position_problems
 from faintwave.events.health.level_checks import ChannelHealth, ChannelPast, LevelCheck
 from faintwave.events.health.problem import CLIPPED, Problem
 from faintwave.events.levels.frames import CORE, FRAME_NS, Frames
@@ -35,6 +36,7 @@ class Past:
     channels: dict[str, ChannelPast] = field(default_factory=dict)
     tremor: dict[str, TremorPast] = field(default_factory=dict)
     timing: dict[str, TimingPast] = field(default_factory=dict)
+    lags: dict[str, LagPast] = field(default_factory=dict)
 
     def to_json(self) -> bytes:
         """The past as text, for the run database."""
@@ -80,7 +82,10 @@ def survey_period(
     health = {
         name: ChannelHealth(checks[name], [checks[each] for each in _neighbours(name, groups)]) for name in checks
     }
-    found = Survey([], [], Past(dict(past.channels), dict(past.tremor), dict(past.timing)))
+    found = Survey([], [], Past(dict(past.channels), dict(past.tremor), dict(past.timing), dict(past.lags)))
+    for name, (problems, handed_on) in _lag_checks(frames, groups, past.lags):
+        found.problems.extend(problems)
+        found.past.lags[name] = handed_on
     unrest_at: dict[str, BoolArray] = {}
     for group in groups:
         own = [health[name].frames for name in group.channels]
@@ -104,6 +109,23 @@ def survey_period(
         # An array's own scan compares its elements window by window.
         found.problems.extend(p for p in each.problems(is_unrest) if name not in in_arrays or p.problem == CLIPPED)
     return found
+
+
+def _lag_checks(
+    frames: Mapping[str, Frames], groups: Sequence[SensorGroup], past: Mapping[str, LagPast]
+) -> Iterator[tuple[str, tuple[list[Problem], LagPast]]]:
+    """Each station of a network is set against its neighbours, and a lone one against the largest network."""
+    networks = [group for group in groups if not group.is_array and len(group.channels) > 2]
+    rises = {group.name: [Rises(frames[name]) for name in group.channels] for group in networks}
+    for group in networks:
+        for number, name in enumerate(group.channels):
+            yield name, clock_problems(group, number, rises[group.name], past.get(name, LagPast()))
+    for lone in (group for group in groups if len(group.channels) == 1):
+        if near := max((n for n in networks if n.kind == lone.kind), key=lambda n: len(n.channels), default=None):
+            name = lone.channels[0]
+            pair = replace(lone, channels=(name, near.channels[0]), places=(lone.places[0], near.places[0]))
+            own, apart_m = Rises(frames[name]), float(pair.apart_m[0, 1])
+            yield name, position_problems(name, own, apart_m, rises[near.name], past.get(name, LagPast()))
 
 
 def _check(channel: Channel, frames: Frames, past: ChannelPast) -> LevelCheck:

@@ -18,6 +18,7 @@ _PROBLEMS = {
     "no_data": "has sent no data",
     "dead": "has been dead",
     "clock": "has had a wrong clock",
+    "position": "has had wrong coordinates",
     "gain": "has had a changed gain",
     "polarity": "has been reversed",
     "noisy": "has been noisy",

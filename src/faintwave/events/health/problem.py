@@ -15,6 +15,7 @@ NO_DATA, DEAD, CLOCK, GAIN, POLARITY, NOISY, CLIPPED = (
     "noisy",
     "clipped",
 )
+POSITION = "position"
 UNTRUSTED = DEAD, CLOCK, GAIN, POLARITY
 """With one of these a channel is left out of places and sizes."""
 HEALTH_COLUMNS = "channel", "time", "end", "problem", "detail"
@@ -32,7 +33,10 @@ class Problem(NamedTuple):
     end_ns: int
     problem: str
     size: float | None = None
-    """For a clock the seconds by which it is ahead, and for a gain, noise or a dead sensor the change in dB."""
+    """For a clock the seconds by which it is ahead, and for a gain, noise or a dead sensor the change in dB.
+
+    For a position, the kilometres by which the station is said to be from its network.
+    """
 
     @property
     def span(self) -> Span:
@@ -47,6 +51,8 @@ class Problem(NamedTuple):
         if self.problem == CLOCK:
             way, side = ("late", "ahead of") if self.size > 0 else ("early", "behind")
             return f"Waves come {abs(self.size):.2f} s {way}, so its clock is {side} its neighbours'"
+        if self.problem == POSITION:
+            return f"Its coordinates put it {self.size:.0f} km from the network, yet it has events at the same time"
         factor = float(f"{10 ** (self.size / 20):.2g}")
         if self.problem == GAIN:
             return f"All frequencies are {factor:g} times as large as before"

@@ -12,12 +12,12 @@ from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.evidence import Evidence
 from faintwave.events.catalog.onsets import Onsets
 from faintwave.events.catalog.readings import Readings
-from faintwave.events.health.problem import CLOCK, UNTRUSTED, Problem
+from faintwave.events.health.problem import CLOCK, POSITION, UNTRUSTED, Problem
 
 
 @dataclass(frozen=True)
 class Untrusted:
-    """The spans in which channels cannot be trusted: by channel, and by station for those of a wrong clock."""
+    """When channels cannot be trusted: by channel, and by station for a wrong clock or position."""
 
     channels: Mapping[str, Sequence[Span]]
     clocks: Mapping[str, Sequence[Span]]
@@ -27,7 +27,7 @@ class Untrusted:
         """The spans of these problems."""
         channels, clocks = dict[str, list[Span]](), dict[str, list[Span]]()
         for each in problems:
-            if each.problem == CLOCK:
+            if each.problem in (CLOCK, POSITION):
                 clocks.setdefault(station_of(each.channel), []).append(each.span)
             elif each.problem in UNTRUSTED:
                 channels.setdefault(each.channel, []).append(each.span)
@@ -54,7 +54,7 @@ class Untrusted:
         return replace(event, picks=picks, amplitude=best.amplitude, unit=best.unit, snr_db=best.snr_db)
 
     def evidence(self, evidence: Evidence) -> Evidence:
-        """The evidence without that of a station whose clock is wrong, which would show each event a second time."""
+        """The evidence without that of a station whose clock or position is wrong, which would double each event."""
         if not self.clocks:
             return evidence
 

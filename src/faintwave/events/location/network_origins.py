@@ -9,7 +9,14 @@ import numpy as np
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.geometry import place_at
-from faintwave.events.catalog.event import FAMILY_PLACE, FEW_PICKS, OUTSIDE_NETWORK, Pick, azimuthal_gap_deg
+from faintwave.events.catalog.event import (
+    FAMILY_PLACE,
+    FEW_PICKS,
+    OUTSIDE_NETWORK,
+    STATIONS_IN_LINE,
+    Pick,
+    azimuthal_gap_deg,
+)
 from faintwave.events.catalog.readings import Reading
 from faintwave.events.location import tuning
 from faintwave.events.location.association import Association, associate, extent_of
@@ -55,6 +62,7 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
     ]
     picks = *used, *(_left_out(pick, placement, medium, tables, picker.pool.setup) for pick in others)
     flags = (OUTSIDE_NETWORK,) * (azimuthal_gap_deg(used) > _OUTSIDE_GAP_DEG)
+    flags += (STATIONS_IN_LINE,) * centre.is_from_a_line
     flags += (FEW_PICKS,) * (len(used) < medium.unknowns + tuning.CHECKED_PICKS)
     return placement._replace(picks=picks, flags=flags)
 

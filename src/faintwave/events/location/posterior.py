@@ -14,6 +14,7 @@ from faintwave.base.signal.compiled import kernel
 from faintwave.events.location import tuning
 from faintwave.events.location.association import Association, extent_of
 from faintwave.events.location.phase_search import PhaseProblem
+from faintwave.events.location.ring import Ring
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.travel_times import travel_time
 
@@ -22,6 +23,7 @@ _WIDTHS, _SHARES = np.array([1.0, 2.5, 8.0]), (4, 2, 1)  # The proposal's Gaussi
 _ROUNDS = 48, 128  # Samples for each share.
 _MOST_DOUBTED = 16  # With more picks than this, a wrong one does not fit, and has been left out.
 _MOST_STRAYS = 4
+_RING_SHARES = 12
 
 
 class Hypocentre(NamedTuple):
@@ -31,6 +33,8 @@ class Hypocentre(NamedTuple):
     origin_s: float
     horizontal_error_km: float
     depth_error_km: float
+    is_from_a_line: bool
+    """Whether its stations stand so nearly on a line that they hardly tell one side from the other."""
 
 
 class _Prior(NamedTuple):
@@ -69,8 +73,9 @@ def hypocentre(found: Association, medium: Medium) -> Hypocentre:
     reach_km = radius_km + np.linalg.norm(place_km - prior.corner_km)
     loose = np.diag(np.array([reach_km, reach_km, min(reach_km, prior.thickness_km / 2), 1e3, *errors]) ** -2)
     covariance = np.linalg.inv(columns.T / variances @ columns + loose)[:3, :3]
+    ring = Ring.of(found.candidates.stations_km[stations], place_km, covariance)
     for count in _ROUNDS:
-        places_km, proposal = _proposed(place_km, covariance, prior, count)
+        places_km, proposal = _proposed(place_km, covariance, prior, ring, count)
         fits = _log_likelihoods(problem, stations, phases, picks, errors, places_km)
         with np.errstate(divide="ignore"):
             logs = fits + np.log(prior.density(places_km) / proposal)
@@ -86,7 +91,7 @@ def hypocentre(found: Association, medium: Medium) -> Hypocentre:
     depth_km = max(quantile(abs(offsets_km[:, 2]), weights, CONFIDENCE), *abs(rivals_km[:, 2]))
     origin_s = np.average(picks[:, 0] - found.travel_times_s(place_km)[stations, phases], weights=1 / variances)
     bounds_km = np.hypot((horizontal_km, depth_km), medium.model_errors_km)
-    return Hypocentre(place_km, float(origin_s), *bounds_km.tolist())
+    return Hypocentre(place_km, float(origin_s), bounds_km[0].item(), bounds_km[1].item(), ring is not None)
 
 
 def pick_weights(terms: FloatArray) -> FloatArray:
@@ -100,13 +105,24 @@ def quantile(values: FloatArray, weights: FloatArray, share: float) -> float:
     return float(values[order[min(len(order) - 1, int(np.cumsum(weights[order]).searchsorted(share)))]])
 
 
-def _proposed(place_km: FloatArray, covariance: FloatArray, prior: _Prior, count: int) -> tuple[FloatArray, FloatArray]:
-    """Places drawn from Gaussians of several widths and from the prior, and the density of that mixture at each."""
+def _proposed(
+    place_km: FloatArray, covariance: FloatArray, prior: _Prior, ring: Ring | None, count: int
+) -> tuple[FloatArray, FloatArray]:
+    """Places drawn from Gaussians of several widths, the prior and any ring, and the mixture's density at each."""
     (normals, uniforms), root = _draws(count), np.linalg.cholesky(covariance)
-    places_km = np.concatenate((place_km + normals @ root.T, prior.draw(uniforms)))
-    squares = (((places_km - place_km) @ np.linalg.inv(root).T) ** 2).sum(axis=1)
-    gaussians = np.exp(-0.5 * squares[:, None] / _WIDTHS**2) @ (_SHARES / _WIDTHS**3)
-    return places_km, gaussians / ((2 * np.pi) ** 1.5 * root.diagonal().prod()) + prior.density(places_km) + 1e-300
+    near_km = place_km + normals @ root.T
+    places_km = np.concatenate((near_km, prior.draw(uniforms)))
+
+    def near(at_km: FloatArray) -> FloatArray:
+        squares = (((at_km - place_km) @ np.linalg.inv(root).T) ** 2).sum(axis=1)
+        gaussians = np.exp(-0.5 * squares[:, None] / _WIDTHS**2) @ (_SHARES / _WIDTHS**3)
+        return np.asarray(gaussians / ((2 * np.pi) ** 1.5 * root.diagonal().prod()))
+
+    if ring is None:
+        return places_km, near(places_km) + prior.density(places_km) + 1e-300
+    places_km = np.concatenate((places_km, ring.mirrored(near_km), ring.draw(_RING_SHARES * count)))
+    others = near(ring.mirrored(places_km)) + _RING_SHARES * ring.density(places_km)
+    return places_km, near(places_km) + prior.density(places_km) + others + 1e-300
 
 
 @cache

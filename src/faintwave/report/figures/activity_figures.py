@@ -20,7 +20,7 @@ from faintwave.report.figures.recording_figures import Spectrogram
 from faintwave.run.outputs.limit_table import LimitRow
 
 _KINDS = "tremor", "swarm", "harmonic tremor", "merged events"
-_PROBLEMS = "clock", "dead", "gain", "polarity", "noisy", "clipped"
+_PROBLEMS = "clock", "dead", "gain", "polarity", "noisy", "clipped", "position"
 _TOP_HZ, _MOST_LANES = 16.0, 12
 
 

@@ -15,7 +15,7 @@ from faintwave.events.location.placement import SourcePoint
 from faintwave.events.location.setup import LocationSetup
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.events.location.velocities.medium_step import improved, log_factors, shares_of
-from faintwave.events.location.velocities.station_clocks import clock_errors_s
+from faintwave.events.location.velocities.station_clocks import clock_errors_s, muted, station_without_p
 
 _TRIAL_ERRORS = np.array([0, -0.6, 0.6, -1.2, 1.2, -1.8, 1.8])  # Starting speeds, in standard deviations of the prior.
 _ROUNDS_WITHOUT_DELAYS, _ROUNDS_WITH_DELAYS, _FEWEST_FOR_DELAYS = 2, 3, 5
@@ -173,9 +173,9 @@ def _fitted(
 ) -> _Fit:
     """The speeds come first, then any wrong clocks, and the stations' delays last."""
 
-    def searched(medium: Medium) -> _Fit:
+    def searched(medium: Medium, events: Sequence[Candidates] = sample) -> _Fit:
         tables = medium.tables(setup)
-        found = [associate(each, medium, tables) for each in sample]
+        found = [associate(each, medium, tables) for each in events]
         return _Fit(medium, found, usual, fits_speeds, shares_of(found))
 
     fit = searched(start).after(_ROUNDS_WITHOUT_DELAYS, setup)
@@ -186,6 +186,14 @@ def _fitted(
         return fit._replace(spread=fit.medium.scatter * has_delays).after(_ROUNDS_WITH_DELAYS, setup)
 
     fit = with_clocks(fit.medium, clock_errors_s(fit.usable, fit.medium) if has_delays else {})
+    if has_delays and (suspect := station_without_p(fit.usable)):
+        # Its late P may have been taken for its S, and the speeds and sources bent to that. So the others are asked.
+        without = searched(usual, [muted(each, suspect) for each in sample]).after(2 * _ROUNDS_WITHOUT_DELAYS, setup)
+        heard = {each.time_ns: each.log_odds for each in sample}
+        found = [replace(e, problem=e.problem._replace(log_odds=heard[e.candidates.time_ns])) for e in without.usable]
+        if suspect in (clocks_s := clock_errors_s(found, without.medium)):
+            other = with_clocks(without.medium, clocks_s)
+            fit = other if other._replace(shares=fit.shares).score > fit.score else fit
     if fit.spread > _HIDDEN_CLOCK * fit.medium.scatter:  # Among few stations, the sources may have made up for a clock.
         delays_s = fit.medium.delays_s
         middle_s = float(np.median([p_s for p_s, _ in delays_s.values()]))

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.events.location import tuning
 from faintwave.events.location.association import Association
+from faintwave.events.location.candidates import Candidates
 from faintwave.events.location.velocities.medium import Medium
 
 _SHIFTS_S = np.arange(-tuning.LONGEST_DELAY_S, tuning.LONGEST_DELAY_S, 0.02)
-_LEAST_WIDTH_S = 0.08
+_LEAST_WIDTH_S, _NEVER = 0.08, -100.0
 _FEWEST_EVENTS, _LEAST_SHARE, _MUCH_BETTER = 5, 0.4, 2.0
 
 
@@ -30,6 +32,23 @@ def clock_errors_s(found: Sequence[Association], medium: Medium) -> dict[str, tu
     shifts_s = {name: _shift_s(np.array(own)) for name, own in gains.items() if len(own) >= _FEWEST_EVENTS}
     delays_s = {name: np.add(medium.delays_s.get(name, (0, 0)), shift) for name, shift in shifts_s.items() if shift}
     return {name: (float(p), float(s)) for name, (p, s) in delays_s.items()}
+
+
+def station_without_p(found: Sequence[Association]) -> str | None:
+    """The station, if there is one, whose first arrivals are mostly not taken for P waves, as the others' are."""
+    taken = defaultdict[str, list[bool]](list)
+    for each in found:
+        for number in np.unique(each.candidates.station_of[each.candidates.is_own]).tolist():
+            taken[each.candidates.stations[number]].append(each.chosen[number, 0] >= 0)
+    shares = {name: float(np.mean(own)) for name, own in taken.items() if len(own) >= _FEWEST_EVENTS}
+    worst = min(shares, key=shares.__getitem__, default=None)
+    return worst if worst and shares[worst] < np.median(list(shares.values())) / 2 else None
+
+
+def muted(candidates: Candidates, station: str) -> Candidates:
+    """The candidates, with no reading of one station fit to be any phase."""
+    is_its = np.array(candidates.stations)[candidates.station_of] == station
+    return replace(candidates, log_odds=np.where(is_its[:, None], _NEVER, candidates.log_odds))
 
 
 def _shift_s(gains: FloatArray) -> float:
