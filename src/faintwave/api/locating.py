@@ -9,10 +9,11 @@ from faintwave.api.progress_display import shown
 from faintwave.api.runs import changing, database_of
 from faintwave.base.errors import InputError
 from faintwave.base.file_options import stored_path
-from faintwave.base.notices import Notices
+from faintwave.base.notices import Notices, listed
 from faintwave.base.parallel.workers import Workers
 from faintwave.base.progress import Progress
 from faintwave.data.metadata.inventory import with_inventory
+from faintwave.data.waveforms.geometry import distances_m, positions_m
 from faintwave.events.location.setup import LocationSetup
 from faintwave.run.config.settings import Settings
 from faintwave.run.jobs import run_folder
@@ -81,7 +82,14 @@ def run_locate(run: RunDatabase, given: Settings, drops_model: bool, progress: P
 def _planned(run: RunDatabase, settings: Settings) -> LocationSetup:
     earlier, span = known_setup(run), run.span()
     channels = [replace(channel, coverage=(span,)) for channel in earlier.channels.values()] if span else []
-    return plan_location(earlier, with_inventory(channels, settings.inventory, settings.dialect, Notices()), settings)
+    setup = plan_location(earlier, with_inventory(channels, settings.inventory, settings.dialect, Notices()), settings)
+    for places in map(setup.places, set(setup.kinds.values())):
+        if len(places) > 2 and not distances_m(positions_m(list(places.values()))).max() > 0:
+            raise InputError(
+                f"{listed(sorted(places), 4)} all have the same position, so no event can be located. "
+                "Give each station its own coordinates with --inventory. The run is as it was."
+            )
+    return setup
 
 
 def _as_stored(before: Settings, given: Settings, setup: LocationSetup) -> Settings:

@@ -60,4 +60,6 @@ def translating_errors(path: Path | None) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode not in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             raise
-        raise InputError(f"{path} is damaged, or is not a run. Choose another folder for the run.") from error
+        raise InputError(
+            f"{path} is damaged, or is not a run. Restore it from a backup, or run detect into another folder."
+        ) from error

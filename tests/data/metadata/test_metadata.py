@@ -142,3 +142,17 @@ def test_a_table_in_kilometres(tmp_path):
     (tmp_path / "a.csv").write_text("id,X (km),Y (km)\n" + rows)
     table = faintwave.detect(array(), inventory=tmp_path / "a.csv", method="fisher").to_pandas()
     assert table.apparent_velocity_m_s.tolist() == [pytest.approx(340, abs=5)]
+
+
+def test_a_slight_slope_is_not_warned_of(tmp_path, caplog):
+    beam(tmp_path, array(), [sensor(element(i), (e, n, 900 + 0.11 * n)) for i, (e, n) in enumerate(PLACES_M)])
+    assert "slope" not in caplog.text
+
+
+def test_the_first_stage_outweighs_an_overall_unit_that_disagrees(tmp_path, caplog):
+    name, channel = sensor("XX.TEST..HNZ")
+    channel.response = xml.Response.from_paz([], [], 400.0, 1.0, "M/S**2", "COUNTS", 1.0)
+    right = detect(tmp_path, data := trace(COUNTS, name="XX.TEST..HNZ"), [(name, channel)])
+    channel.response.instrument_sensitivity.input_units = "M/S"
+    assert detect(tmp_path, data, [(name, channel)])[["amplitude", "unit"]].equals(right[["amplitude", "unit"]])
+    assert "for M/S overall, but for M/S**2 in its first stage" in caplog.text

@@ -1,12 +1,14 @@
 """What the next tool is given: QuakeML, hypoDD's files, and the report's map."""
 
+import re
+
 import numpy as np
 import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
 import faintwave
-from testbed.earthquakes import matched
+from testbed.earthquakes import Volcano, matched
 from tests.report.conftest import browser, opened  # noqa: F401
 from tests.synthetic import counts, trace
 
@@ -51,6 +53,19 @@ def test_obspy_reads_the_phase_file(volcano, tmp_path):
         assert all(abs(p.time.timestamp - times[p.waveform_id.station_code, p.phase_hint]) < 1e-3 for p in event.picks)
     assert volcano.catalog.export(tmp_path / "a.sta") == 6
     assert (tmp_path / "a.sta").read_text().split()[:2] == ["S0", f"{volcano.simulation.stations.lat[0]:.6f}"]
+
+
+def test_no_event_is_above_hypodds_datum_and_the_stations_move_with_it(tmp_path, caplog):
+    simulation = Volcano(0, 5)
+    stream = simulation.record(simulation.sources(6, (0, 1), (-1.5, -1), (1, 1.5)))
+    catalog = faintwave.detect(stream, inventory=simulation.write_table(tmp_path / "a.csv"))
+    catalog.export(tmp_path / "a.pha"), catalog.export(tmp_path / "a.sta")
+    datum_km = float(re.search(r"raised to ([\d.]+) km", caplog.text)[1])
+    depths_km = np.array([event.origins[0].depth / 1000 for event in obspy.read_events(tmp_path / "a.pha")])
+    assert depths_km.min() >= 0.5
+    assert depths_km - datum_km == pytest.approx(catalog.to_pandas().depth_km, abs=0.002)
+    elevations_m = np.loadtxt(tmp_path / "a.sta", usecols=3)
+    assert elevations_m + 1000 * datum_km == pytest.approx(simulation.stations.elevation_m, abs=0.1)
 
 
 def test_correlation_times_give_the_members_true_intervals_to_a_fraction_of_a_sample(volcano, tmp_path):

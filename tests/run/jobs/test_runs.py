@@ -143,3 +143,12 @@ def test_a_newer_or_damaged_record_is_refused_and_left_alone(tmp_path):
     with pytest.raises(faintwave.InputError, match="damaged, or is not a run"):
         faintwave.detect(trace(counts()), tmp_path)
     assert (tmp_path / "run.sqlite").read_text() == "Some notes. " * 20
+
+
+def test_an_empty_or_halved_record_is_named_as_such(tmp_path):
+    faintwave.detect(trace(counts()), tmp_path, method="stalta")
+    whole = (path := tmp_path / "run.sqlite").read_bytes()
+    for size, words in ((len(whole) // 2, "is damaged"), (0, "is empty")):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match=words):
+            faintwave.Catalog.open(tmp_path).report(tmp_path / "report.html")

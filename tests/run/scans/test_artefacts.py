@@ -1,10 +1,12 @@
 """What a recorder does is no event, and what the ground does is not mended away."""
 
 import numpy as np
+import obspy
 import pytest
 from scipy import signal
 
 import faintwave
+from testbed import networks
 from tests.synthetic import assert_events, counts, pulse, samples, seconds, trace
 
 TIMES_S = np.arange(60_000) / 100
@@ -72,3 +74,20 @@ def test_kilohertz_data_are_told_which_flag_to_give(caplog):
         in caplog.text
     )
     assert_events(faintwave.detect(data, band=(200, 1000)), onsets_s, 0.01)
+
+
+@pytest.mark.parametrize("method", ["auto", "stalta", "vineda", "empirical"])
+def test_a_step_in_gain_and_a_dropout_in_real_noise_on_a_large_offset(real_data, method):
+    own = obspy.read(real_data / "fournaise-day" / "YA.UV06*")[0]
+    own = own.slice(own.stats.starttime + 18_000, own.stats.starttime + 18_600)
+    own.data = own.data + 300 * own.data.std()
+    own.data[40_000:40_005] *= [0, 0, 0, 0.4, 0.8]
+    own.data[20_000:] *= 10
+    times_s = networks.seconds(faintwave.detect(own, method=method).to_pandas()) - own.stats.starttime.timestamp
+    assert not (abs(times_s[:, None] - (200, 400)) < 8).any()
+
+
+def test_a_dropout_at_20_hz():
+    values = np.random.default_rng(0).normal(9000, 10, 12_000)
+    values[6000:6007] *= [0, 0, 0, 0, 0, 0.4, 0.8]
+    assert len(faintwave.detect(trace(np.rint(values), 20.0, name="XX.A..BDF"), method="vineda")) == 0

@@ -20,6 +20,7 @@ _CODA = 2.0  # An arrival leaves a mean step of more than this many times that b
 _DRIFT = 0.3  # Fraction of its largest step by which the signal may drift within `_REST_S` after a glitch.
 _EDGE = 4  # The most samples that a dropout takes to begin or to end.
 _SHELF_STEP = 0.06  # Of its depth, the most that a dropout's floor moves in a sample. The crest of a pulse moves more.
+_LONE = 25.0  # An excursion this many times all that is around it has no ringing and no coda.
 _LONGEST_S, _REST_S = 0.6, 0.1
 # At a lower rate than either of these, a real pulse may be as rough as a glitch of several samples.
 _FAST_HZ, _OVERSAMPLED = 80.0, 8  # The second is a multiple of the band's high corner.
@@ -35,16 +36,21 @@ def mend_glitches(joined_trace: JoinedTrace, high_hz: float) -> list[BadSpan]:
     if len(samples) < 2 * _WINDOW:
         return []
     longest = round(_LONGEST_S * rate_hz) if rate_hz >= min(_FAST_HZ, _OVERSAMPLED * high_hz) else 2
-    bad_spans = []
+    longest_lone, bad_spans = max(3 * _EDGE, round(_LONGEST_S * rate_hz)), []
     rest = max(4, round(_REST_S * rate_hz))
     runs, mended_to = _jumpy_runs(samples, rest + 1).tolist(), 0
     for number, (start, stop) in enumerate(runs):
-        if start < mended_to or stop - start > max(2, longest) or _meets_a_rail(samples, start, stop):
+        if start < mended_to or stop - start > longest_lone or _meets_a_rail(samples, start, stop):
             continue
-        is_glitch = _is_glitch(samples, start, stop, rest)
+        is_glitch = stop - start <= max(2, longest) and _is_glitch(samples, start, stop, rest)
         # A long dropout's two edges are runs of their own.
-        ends = [stop] * (not is_glitch) + [end for _, end in runs[number + 1 : number + 2] if end - start <= longest]
-        dropout = next(filter(None, (_dropout(samples, start, end, rest) for end in ends)), None)
+        ends = [stop] * (not is_glitch) + [end for _, end in runs[number + 1 : number + 2]]
+        found = (
+            (end - start <= longest and _dropout(samples, start, end, rest))
+            or (end - start <= longest_lone and _lone_excursion(samples, start, end, rest))
+            for end in ends
+        )
+        dropout = next(filter(None, found), None)
         if is_glitch or dropout:
             start, stop = dropout or (start, stop)
             mended_to = stop
@@ -101,6 +107,24 @@ def _meets_a_rail(samples: FloatArray, start: int, stop: int) -> bool:
     """Whether the steps lead to or from a flat top at the trace's extreme, as those of a clipped wave do."""
     flat = [side[0] for side in (samples[max(0, start - 2) : start + 1], samples[stop : stop + 3]) if np.ptp(side) == 0]
     return any(value in (np.nanmin(samples), np.nanmax(samples)) and np.mean(samples == value) < 0.2 for value in flat)
+
+
+def _lone_excursion(samples: FloatArray, start: int, stop: int, rest: int) -> tuple[int, int] | None:
+    """The bounds of a jump to one side and back, of any shape and at any rate, with the same quiet before and after.
+
+    Whatever passes an anti-alias filter so abruptly rings, before or after.
+    """
+    if start < 4 * rest or stop + 4 * rest >= len(samples):
+        return None
+    before, after = samples[start - 4 * rest : start + 1], samples[stop : stop + 4 * rest]
+    inside = samples[start : stop + 1]
+    offsets = inside - np.linspace(inside[0], inside[-1], len(inside))
+    depth = offsets[np.argmax(abs(offsets))]
+    around = max(np.abs(np.diff(before)).max(), np.abs(np.diff(after)).max(), abs(inside[-1] - inside[0]) / 3)
+    if not abs(depth) > _LONE * around or np.ptp(after) > abs(depth) / 10:
+        return None
+    is_abrupt = np.abs(np.diff(offsets[:3] / depth)).max() > 0.45
+    return (start, stop) if is_abrupt and (offsets / depth).min() > -0.05 else None
 
 
 def _dropout(samples: FloatArray, start: int, stop: int, rest: int) -> tuple[int, int] | None:

@@ -21,7 +21,7 @@ CLIPPED, OUTSIDE_NETWORK, FEW_PICKS = "clipped", "outside_network", "few_picks"
 FAMILY_PLACE, ASSUMED_DISTANCE = "family_place", "assumed_distance"
 OVERLAPPED, FAMILY_INDEX = "overlapped", "family_index"
 REGIONAL, ELECTRONIC = "regional", "electronic"
-REPICKED, STATIONS_IN_LINE = "repicked", "stations_in_line"
+REPICKED, STATIONS_IN_LINE, LEAP_SECOND = "repicked", "stations_in_line", "leap_second"
 """The words of the column `flags`."""
 EVENT_FIELDS = (
     *STORED_FIELDS,

@@ -6,12 +6,14 @@ from statistics import median_low
 
 import numpy as np
 
+from faintwave.base.leap_seconds import has_leap_second
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.geometry import place_at
 from faintwave.events.catalog.event import (
     FAMILY_PLACE,
     FEW_PICKS,
+    LEAP_SECOND,
     OUTSIDE_NETWORK,
     STATIONS_IN_LINE,
     Pick,
@@ -62,6 +64,7 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
     ]
     picks = *used, *(_left_out(pick, placement, medium, tables, picker.pool.setup) for pick in others)
     flags = (OUTSIDE_NETWORK,) * (azimuthal_gap_deg(used) > _OUTSIDE_GAP_DEG)
+    flags += (LEAP_SECOND,) * has_leap_second(time_ns, max(pick.time_ns for pick in picks))
     flags += (STATIONS_IN_LINE,) * centre.is_from_a_line
     flags += (FEW_PICKS,) * (len(used) < medium.unknowns + tuning.CHECKED_PICKS)
     return placement._replace(picks=picks, flags=flags)

@@ -13,7 +13,16 @@ from faintwave.base.signal.peaks import rise_point, window_peaks
 from faintwave.base.signal.sliding import sliding_sum, sum_in_blocks
 from faintwave.base.signal.whitening import whiten_rows
 from faintwave.data.waveforms.traces import GriddedTrace
-from faintwave.methods.detectors.base import Detector, DetectorSetup, Hit, MethodSettings, Statistic, Trigger
+from faintwave.methods.detectors.base import (
+    Detector,
+    DetectorSetup,
+    Hit,
+    MethodSettings,
+    PreprocessingNeeds,
+    Statistic,
+    Trigger,
+)
+from faintwave.methods.detectors.presets import Preset
 from faintwave.methods.thresholds import gaussian, paper
 from faintwave.methods.thresholds.noise import Noise
 from faintwave.methods.thresholds.tail import Tail
@@ -37,6 +46,10 @@ class StaLtaSettings(MethodSettings):
 
     whiten: bool = False
     """Flatten the spectrum of each epoch's noise first."""
+
+    def preprocessing_needs(self, preset: Preset, published: bool, rate_hz: float) -> PreprocessingNeeds:
+        """Glitches would be triggers, so the default form has them mended."""
+        return PreprocessingNeeds(mends_glitches=not published)
 
     def build(self, setup: DetectorSetup) -> list[Detector]:
         """The STA/LTA trigger for one channel, with the preset's lengths where none are set."""

@@ -4,7 +4,7 @@ const MAP_PX = Math.min(400, byId("timeline").clientWidth - 72);
 const IS_STACKED = byId("timeline").clientWidth < 1060;
 const MOST_ERROR_BARS = 400;
 const TIME_COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e8d21a"];
-const DOUBTFUL = /outside_network|stations_in_line|few_picks|family_place/;
+const DOUBTFUL = /outside_network|leap_second|stations_in_line|few_picks|family_place/;
 
 class EventMap {
   located = stored.map.events.map(([place, east, north]) => Object.assign(events[place], { east, north }));

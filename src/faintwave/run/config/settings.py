@@ -122,7 +122,7 @@ class WaveformSettings(Options):
     burst_ratio: Annotated[float, Field(ge=100)] = BURST_RATIO
     """A swing this many times the usual step between samples cannot be real, and is masked."""
     mend_glitches: bool | None = unset(example=True)
-    """Bridge spikes, steps and garbled samples. By default for "auto", "vineda" and "empirical", unless published."""
+    """Bridge spikes, steps and garbled samples. By default for "auto" and the triggers, unless published."""
 
 
 class MonitoringSettings(Options):

@@ -1,14 +1,17 @@
 """Writing the located earthquakes as hypoDD's input: the phase file, the correlation times, and the stations.
 
 An event's number is that of its row in `detections.csv`, so files that were exported with different filters agree.
+hypoDD drops events above its datum, so depths and elevations count from a level above all of the run's events.
 """
 
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from faintwave.base.errors import InputError
 from faintwave.base.files import replacing
+from faintwave.base.notices import LOGGER
 from faintwave.base.times import SECOND, to_datetime
 from faintwave.data.waveforms.channels import station_of
 from faintwave.data.waveforms.geometry import Coordinates
@@ -16,12 +19,14 @@ from faintwave.events.catalog.event import FAMILY_PLACE, Event, Pick, rms_residu
 from faintwave.events.location.calibration import SizeFit
 from faintwave.events.location.tuning import SEISMIC
 from faintwave.run.outputs.catalog_tables import index_of
+from faintwave.run.store.event_rows import shallowest_km
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_location import calibration_of, setup_of
 
 _LONGEST_LABEL = 7
 _NEIGHBOURS = 20  # Each pick is paired with so many earlier ones from the same stack.
 _LEAST_CORRELATION, _WORST_RESIDUAL_S = 0.6, 0.5
+_ROOM_KM = 0.5  # hypoDD may move the shallowest event up by so much.
 _CENTISECOND = SECOND // 100
 
 
@@ -39,6 +44,14 @@ class HypoddWriter:
         self._labels, self._times_ns = _labels(self._places), index_of(run).entries["time_ns"].copy()
         usual = calibration_of(run).sizes.get(SEISMIC, SizeFit()).usual_point
         self._usual_depth_km = usual.depth_km if usual else 0.0
+        top_km = min(self._usual_depth_km, run.read(shallowest_km))
+        self._datum_km = max(0.0, math.ceil(2 * (_ROOM_KM - top_km)) / 2)
+        if self._datum_km:
+            LOGGER.warning(
+                "hypoDD drops events above its datum, so the datum is raised to %.1f km above sea level in all of its "
+                "files. Add that to the depths of your model's layers, and take it from the depths that hypoDD gives.",
+                self._datum_km,
+            )
 
     def write_phases(self, events: Iterable[Event], path: Path) -> int:
         """Write the phase file that ph2dt reads. An event with no depth starts at the run's usual one."""
@@ -46,7 +59,7 @@ class HypoddWriter:
         with replacing(path) as temporary, temporary.open("w", encoding="ascii", errors="replace") as file:
             for number, origin_ns, event, picks in self._earthquakes(events):
                 origin, count = event.origin, count + 1
-                depth_km = self._usual_depth_km if origin.depth_km is None else origin.depth_km
+                depth_km = self._datum_km + (self._usual_depth_km if origin.depth_km is None else origin.depth_km)
                 file.write(
                     f"# {to_datetime(origin_ns):%Y %m %d %H %M} {origin_ns % (60 * SECOND) / SECOND:5.2f} "
                     f"{origin.lat:9.5f} {origin.lon:10.5f} {depth_km:7.3f} {event.size.magnitude or 0:5.2f} "
@@ -77,10 +90,11 @@ class HypoddWriter:
         return len(paired)
 
     def write_stations(self, path: Path) -> int:
-        """Write the station file, with elevations in metres."""
+        """Write the station file, with elevations in metres above the datum."""
         with replacing(path) as temporary, temporary.open("w", encoding="ascii", errors="replace") as file:
             for name, place in self._places.items():
-                position = f"{place.latitude_deg:10.6f} {place.longitude_deg:11.6f} {place.elevation_m:7.1f}"
+                elevation_m = (place.elevation_m or 0) - 1000 * self._datum_km
+                position = f"{place.latitude_deg:10.6f} {place.longitude_deg:11.6f} {elevation_m:7.1f}"
                 file.write(f"{self._labels[name]:{_LONGEST_LABEL}} {position}\n")
         return len(self._places)
 

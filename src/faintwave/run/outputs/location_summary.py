@@ -8,6 +8,7 @@ from faintwave.base.notices import counted, grouped, listed
 from faintwave.events.catalog.event import FAMILY_PLACE
 from faintwave.events.catalog.origin import ML, RELATIVE
 from faintwave.events.location.setup import LocationSetup
+from faintwave.events.location.size.magnitudes import odd_channels
 from faintwave.events.location.tuning import INFRASOUND, SEISMIC
 from faintwave.events.location.velocities.medium import Medium
 from faintwave.run.outputs.catalog_index import CatalogIndex
@@ -41,6 +42,9 @@ def location_summary(run: RunDatabase, index: CatalogIndex) -> list[str]:
             lines.append(f"No coordinates for {who}. With them {gain}: faintwave locate RUN --inventory FILE")
         elif len(stations) >= 3 and not len(errors_km):
             lines.append("Located: none, since no event has enough picks that agree on a place near the stations")
+    if odd := odd_channels(calibration_of(run).sizes, setup):
+        parts = [f"{name} reads {abs(term):.1f} too {'high' if term > 0 else 'low'}" for name, term in odd.items()]
+        lines.append(f"Left out of sizes: {listed(parts, 4)}, in magnitudes. Check the response and its units")
     return [*dict.fromkeys(lines), *_size_lines(index, setup, bool(len(errors_km)))]
 
 
@@ -66,7 +70,7 @@ def _medium_lines(medium: Medium, setup: LocationSetup) -> Iterator[str]:
         middle_s = float(np.median([p_s for p_s, _ in medium.delays_s.values()]))
         delays_s = {name: medium.delays_s[name][0] - middle_s for name in medium.late}
         parts = [f"{name} is always {abs(s):.2f} s {'late' if s > 0 else 'early'}" for name, s in delays_s.items()]
-        yield f"Station delays: {listed(parts)}. This is corrected for, and may be the clock or the ground"
+        yield f"Station delays: {listed(parts)}. This is corrected for, and may be its clock, place or ground"
 
 
 def _size_lines(index: CatalogIndex, setup: LocationSetup, has_places: bool) -> Iterator[str]:

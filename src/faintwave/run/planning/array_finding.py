@@ -18,7 +18,7 @@ from faintwave.methods.detectors.presets import preset_for
 
 # In metres: the longest step from an element to its neighbour, and the widest aperture.
 _CLOSE_M = {"infrasound": (1500.0, 4000.0), "seismic": (1000.0, 3000.0)}
-_LEVEL = 0.1  # A gentler slope turns a wave along the ground by under a third of a degree.
+_LEVEL = 0.19  # A gentler slope turns a wave along the ground by under a degree.
 _WIDE_M = 500.0
 _SEISMIC_SPACING_M = 250.0  # A seismic array has a core of three or more that are so near to a neighbour.
 _BY_CHANCE, _ISOLATED = 4, 10  # So many seismometers are an array only with no other within so many times their width.

@@ -1,41 +1,66 @@
 """Telling a step in a sensor's gain from the onset of an event."""
 
 import numpy as np
+from scipy import fft
 
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.times import SECOND, Span
 from faintwave.run.scans.preprocessing import PreprocessedTrace
 
-# From the step, in seconds: the level before it, at once after it, and later.
-_BLOCKS_S = ((-61, -31), (-31, -1), (0, 4), (4, 15), (15, 40), (40, 80), (80, 130))
-_LEAST_STEP, _STEADY = 1.7, 1.35
+# Times are in seconds, and grow with the preset's time scale.
+_BEFORE_S, _AFTER_S, _SEGMENT_S = 48, 96, 4
+_NEAR_S, _AT_ONCE_S = 6, 2  # A trigger lies so near to its step, and the new level is there so soon.
+_LEAST_DB = 4.6
+_SLACK_DB, _SLACK_SHARE = 2.6, 0.35  # Noise wavers by so much, and a larger step is told in noise that wavers more.
 
 
 def gain_step_at(preprocessed: PreprocessedTrace, time_ns: int, time_scale: float) -> float | None:
     """The factor by which the gain steps up at a time, or None if what begins there may be real.
 
-    A gain changes at once, stays, and is the same within the band and at the highest frequencies that were recorded.
+    A gain changes at once, stays, and is the same in every octave up to the highest that was recorded.
     Tremor swells and wavers, and has a spectrum of its own.
     """
-    spans = [Span(*(time_ns + round(s * time_scale * SECOND) for s in block)) for block in _BLOCKS_S]
-    trace, whole = preprocessed.trace, spans[0].hull(spans[-1])
-    joined = next(
-        (t for t in preprocessed.joined_traces if Span(t.time_ns(0), t.time_ns(len(t.samples))).holds(whole)), None
+    span = Span(*(time_ns + round(s * time_scale * SECOND) for s in (-_BEFORE_S - _NEAR_S, _AFTER_S + _NEAR_S)))
+    for joined in preprocessed.joined_traces:
+        if Span(joined.time_ns(0), joined.time_ns(len(joined.samples))).holds(span):
+            start, stop = joined.positions(np.array([span.start_ns, span.end_ns]))
+            return _step(joined.samples[start:stop], joined.rate_hz * time_scale)
+    return None
+
+
+def _step(samples: FloatArray, per_s: float) -> float | None:
+    before, after, near, soon, segment = (
+        round(s * per_s) for s in (_BEFORE_S, _AFTER_S, _NEAR_S, _AT_ONCE_S, _SEGMENT_S)
     )
-    if not joined or not (in_band := _step([trace.samples[trace.positions(span)] for span in spans])):
+    if segment < 16:
         return None
-    bounds = (joined.positions(np.array([span.start_ns, span.end_ns])) for span in spans)
-    at_the_top = _step([np.diff(joined.samples[start:stop], 2) for start, stop in bounds])
-    return in_band if at_the_top and 1 / _STEADY < in_band / at_the_top < _STEADY else None
+    # Most events have faded by the end, and need no more than this.
+    early, late = (np.abs(np.diff(part, 2)).mean() for part in (samples[:before], samples[-before // 2 :]))
+    if not late > 10 ** (_LEAST_DB / 20) * early > 0 or not np.isfinite(samples).all():
+        return None
+    top = np.abs(np.diff(samples[before - soon : before + 2 * near + 2 * soon], 2))
+    is_loud = top[soon:-soon] > np.sqrt(top[:soon].mean() * top[-soon:].mean())
+    at = soon + int(np.argmax(np.cumsum(0.5 - is_loud)))
+    first, start = before + at - 2 * soon, before + at  # The step lies between these.
+    usual_db = _octaves_db(samples[:before], segment)
+    rises_db = [_octaves_db(part, segment) - usual_db for part in np.array_split(samples[start:][:after], 2)]
+    # Traffic and wind change within a minute, and much less within seconds.
+    sides = samples[:first][-2 * segment - 1 :], samples[start:][: 2 * segment + 1]
+    rises_db.append(_octaves_db(sides[1], segment) - _octaves_db(sides[0], segment))
+    step_db = float(np.median(rises_db))
+    slack_db = max(_SLACK_DB, _SLACK_SHARE * step_db)
+    quiet, loud = (np.sort(part)[: -soon // 10].mean() for part in (top[at - soon : at], top[at : at + soon]))
+    is_sudden = loud > 10 ** ((step_db - slack_db) / 20) * quiet
+    lasts = all(np.median(own) > step_db - slack_db for own in rises_db)
+    soon_even, late_even, near_even = (abs(own - step_db).max() < slack_db for own in rises_db)
+    is_step = step_db > _LEAST_DB and is_sudden and lasts and (near_even or (soon_even and late_even))
+    return 10 ** (step_db / 20) if is_step else None
 
 
-def _step(blocks: list[FloatArray]) -> float | None:
-    """The ratio of the steady level after to that before, or None if either is not steady or they are alike."""
-    levels: list[float] = []
-    for number in (-1, 1, 0, 2, 3, 4, 5):  # Most events have faded by the last block, and need no more than two.
-        levels.append(float(np.abs(blocks[number]).mean()) if len(blocks[number]) else np.nan)
-        if len(levels) == 2 and not levels[0] > _LEAST_STEP * levels[1] > 0:
-            return None
-    before, after = np.array(levels[1:3]), np.array([levels[0], *levels[3:]])
-    is_steady = before.max() < _STEADY * before.min() and after.max() < _STEADY * after.min()
-    return float(after.mean() / before.mean()) if is_steady else None
+def _octaves_db(samples: FloatArray, segment: int) -> FloatArray:
+    """The middle level of each octave over some segments, from four cycles a segment up."""
+    steps = np.diff(samples)
+    parts = steps[: len(steps) // segment * segment].reshape(-1, segment)
+    power = abs(fft.rfft(parts * np.hanning(segment))[:, : round(0.4 * segment)]) ** 2
+    edges = 2 ** np.arange(2, int(np.log2(power.shape[1] - 1)) + 1)
+    return np.asarray(10 * np.log10(np.median(np.add.reduceat(power, edges, axis=1), axis=0) + 1e-300))

@@ -66,6 +66,12 @@ def read_events(database: sqlite3.Connection, span: Span) -> Iterator[Event]:
     return (event for event in takewhile(lambda event: event.time_ns < span.end_ns, events) if event.time_ns in span)
 
 
+def shallowest_km(database: sqlite3.Connection) -> float:
+    """The least depth in the catalog, or infinity if no event has one."""
+    found = database.execute("SELECT min(depth_km) FROM catalog").fetchone()[0]
+    return float("inf") if found is None else float(found)
+
+
 def read_detections(database: sqlite3.Connection, condition: str, span: Span = ALL_TIME) -> Iterator[ScanDetection]:
     """The detections in a span that meet an SQL condition, in order of time, each after the name of its scan."""
     query = f"""SELECT scan, {", ".join(STORED_FIELDS)} FROM detections

@@ -87,7 +87,9 @@ class RunDatabase:
     def of_run(cls, folder: Path) -> Self:
         """Open the database of an existing run, given its folder or the file itself."""
         path = folder if folder.name == FILE_NAME else folder / FILE_NAME
-        if not path.is_file() or not path.stat().st_size:
+        if path.is_file() and not path.stat().st_size:
+            raise InputError(f"{path} is empty. Restore it from a backup, or run detect again to make it anew.")
+        if not path.is_file():
             raise InputError(f"{folder} holds no run: it has no {FILE_NAME}. Give the folder that detect wrote.")
         return cls(path)
 

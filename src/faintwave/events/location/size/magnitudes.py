@@ -12,6 +12,7 @@ from faintwave.data.waveforms.geometry import place_at
 from faintwave.data.waveforms.response import Response
 from faintwave.events.catalog.event import ASSUMED_DISTANCE, CLIPPED, ELECTRONIC, FAMILY_INDEX, REGIONAL, Pick
 from faintwave.events.catalog.origin import ML, NO_SIZE, RELATIVE, Size
+from faintwave.events.location import tuning
 from faintwave.events.location.calibration import FamilyFit, SizeFit
 from faintwave.events.location.candidates import offsets_km
 from faintwave.events.location.placement import Placement, SourcePoint
@@ -24,6 +25,7 @@ from faintwave.events.location.tuning import INFRASOUND, SEISMIC
 Item = TypeVar("Item")
 # With these, a relative magnitude is near ML for a common sensor on a volcano. They only set its constant.
 _NOMINAL_COUNTS_PER_M_S, _NOMINAL_KM = 1e9, 5.0
+_ODD_TERM = 1.5  # The ground under a station changes its magnitudes by less.
 _DOUBT = 1.5  # Among many events, a few lie outside their bounds by this factor.
 
 
@@ -53,6 +55,18 @@ def local_magnitude(wood_anderson_m: float, distance_km: float, law: LocationSet
     return math.log10(1000 * wood_anderson_m) + path + law.ml_at_100_km
 
 
+def odd_channels(fits: Mapping[str, SizeFit], setup: LocationSetup) -> dict[str, float]:
+    """The channels whose stated gains give sizes far from those of the others, and by how many magnitudes."""
+    found: dict[str, float] = {}
+    for fit in fits.values():
+        channels = (setup.channels[name] for name in fit.channel_terms if name in setup.channels)
+        terms = {each.id: fit.channel_terms[each.id] for each in channels if each.gains or each.responses}
+        if len(set(map(setup.station, terms))) > 2:
+            middle = median(terms.values())
+            found |= {name: term - middle for name, term in terms.items() if abs(term - middle) > _ODD_TERM}
+    return found
+
+
 @dataclass(frozen=True)
 class Sizer:
     """Sizes the events of one run."""
@@ -75,6 +89,7 @@ class Sizer:
             return Size(frequency_index=index), self._with_magnitudes(placement.picks, {}, False), flags
         point = self.source_of(placement)
         seismic, air = (self.channel_sizes(kind, point, peaks, family.peak_ratios) for kind in (SEISMIC, INFRASOUND))
+        seismic, air = ([each for each in own if each.peak.channel not in self._odd] for own in (seismic, air))
         pressures = [each.magnitude for each in _soundest([each for each in air if each.is_absolute])]
         reduced_pa = 10 ** median(pressures) if pressures and placement.point else None
         absolute = [each for each in seismic if each.is_absolute]
@@ -120,6 +135,8 @@ class Sizer:
         for peak in (peak for peak in peaks if self.setup.kinds[peak.channel] == kind):
             channel, counts = self.setup.channels[peak.channel], peak.size(ratios)
             distance_km = point.distance_km(self.setup.place_of(peak.channel)) if point else None
+            if point is fit.usual_point and (distance_km or 0) > tuning.REACH_KM[kind]:
+                distance_km = None  # What a station so far off records alone is not from the usual place.
             if kind == SEISMIC:
                 response = channel.response_at(peak.time_ns)
                 amplitude = counts / _gain(response, peak.frequency_hz) if response else None
@@ -132,6 +149,10 @@ class Sizer:
                 amplitude, magnitude = value if unit == "Pa" else None, math.log10(value * (distance_km or 1))
             found.append(ChannelSize(peak, magnitude, amplitude, distance_km is not None))
         return found
+
+    @cached_property
+    def _odd(self) -> dict[str, float]:
+        return odd_channels(self.fits, self.setup)
 
     @cached_property
     def _index_terms(self) -> dict[str, float]:
