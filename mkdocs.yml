@@ -27,8 +27,6 @@ nav:
   - Methods:
       - choosing.md
       - families.md
-      - vineda.md
-      - empirical.md
       - arrays.md
       - separation.md
       - networks.md

@@ -10,12 +10,12 @@ import faintwave
 HEAD = """# Python reference
 
 This page lists the whole public interface, and is made from the docstrings. Everything in a submodule is internal.
-[faintwave in Python](python.md) is the tour. `faintwave.__version__` is the version."""
+[faintwave in Python](python.md) is the tour, and `help()` adds examples. `faintwave.__version__` is the version."""
 FIRST = ("detect", "learn", "statistic", "locate", "score", "compare", "sensitivity", "separate", "watch")
 
 
 def signature(name, function):
-    """The call without its annotations, which the tables below it explain."""
+    """The call without its annotations, which the lists below it explain."""
     plain = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name != "self"]
     return f"{name}{inspect.Signature(plain)}"
 
@@ -27,7 +27,7 @@ def returned(function):
 
 
 def one_line(text):
-    return " ".join(text.replace("``", "`").split()).replace("|", r"\|")
+    return " ".join(text.replace("``", "`").split())
 
 
 def sections(doc):
@@ -35,12 +35,9 @@ def sections(doc):
     prose, *rest = re.split(r"^(\w+)\n-{3,}\n", inspect.cleandoc(doc), flags=re.MULTILINE)
     yield prose.strip().replace("``", "`")
     for title, body in zip(rest[::2], rest[1::2], strict=True):
-        if title == "Examples":
-            yield f"```pycon\n{body.strip()}\n```"
-        else:
+        if title != "Examples":
             entries = re.findall(r"^(\S.*)\n((?: .*\n?)+)", body, re.MULTILINE)
-            rows = (f"| `{'`, `'.join(names.split(', '))}` | {one_line(text)} |" for names, text in entries)
-            yield "\n".join([f"| {title[:-1]} | Meaning |", "|---|---|", *rows])
+            yield "\n".join(f"- `{'`, `'.join(names.split(', '))}`: {one_line(text)}" for names, text in entries)
 
 
 def members(kind):

@@ -15,7 +15,13 @@ faintwave detect archive/ --config config.toml -o configured
 ```
 
 A flag overrides the file, an unknown key is an error, and paths are relative to the file. `RUN/config.toml` holds the
-settings that repeat a run. This page is made from the settings' own documentation."""
+settings that repeat a run. `faintwave init` prints every key with its default and its meaning."""
+TUNING = """
+## Tuning the methods
+
+These sections seldom need a change, and `faintwave init` explains each of their keys.
+"""
+EVERYDAY = ("association", "location", "monitoring", "fdsn", "watch", "notify")
 
 
 def text(doc):
@@ -32,9 +38,11 @@ def table(model):
 
 def page():
     lines = [HEAD, *table(Settings)]
-    sections = {f"[{name}]": type(value) for name, value in Settings() if isinstance(value, Options)}
-    for title, model in (sections | {f"[[{name}]]": type(each) for name, each in TABLES.items()}).items():
+    sections = {name: type(value) for name, value in Settings() if isinstance(value, Options)}
+    everyday = {f"[{name}]": sections.pop(name) for name in EVERYDAY}
+    for title, model in (everyday | {f"[[{name}]]": type(each) for name, each in TABLES.items()}).items():
         lines += ["", f"## `{title}`", "", text(model.__doc__), *table(model)]
+    lines += [TUNING, *(f"- `[{name}]`: `{'`, `'.join(model.model_fields)}`" for name, model in sections.items())]
     return "\n".join(lines) + "\n"
 
 

@@ -17,7 +17,8 @@ def recorded(volcano):
 
 def assert_right(catalog, sources):
     table = catalog.to_pandas()
-    assert len(table) == len(pairs := matched(table, sources)) == len(sources)
+    pairs = matched(table, sources)
+    assert len(table) == len(pairs) == len(sources)
     assert pairs.miss_km.median() < 0.4
     return pairs
 

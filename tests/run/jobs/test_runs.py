@@ -150,5 +150,5 @@ def test_an_empty_or_halved_record_is_named_as_such(tmp_path):
     whole = (path := tmp_path / "run.sqlite").read_bytes()
     for size, words in ((len(whole) // 2, "is damaged"), (0, "is empty")):
         path.write_bytes(whole[:size])
-        with pytest.raises(InputError, match=words):
+        with pytest.raises(faintwave.InputError, match=words):
             faintwave.Catalog.open(tmp_path).report(tmp_path / "report.html")

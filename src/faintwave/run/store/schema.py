@@ -1,4 +1,4 @@
-"""The tables of `run.sqlite`, and opening it. docs/formats.md describes them."""
+"""The tables of `run.sqlite`, and opening it. The package's docstring says what each holds."""
 
 import os
 import sqlite3
