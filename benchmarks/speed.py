@@ -13,7 +13,6 @@ EQcorrscan is optional. It does not run with ObsPy 1.5, so it needs a venv of it
 import logging
 import os
 import re
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -23,7 +22,7 @@ import obspy
 from obspy.signal.trigger import classic_sta_lta, trigger_onset
 
 import faintwave
-from benchmarks.support.timing import best_time, print_table
+from benchmarks.support.timing import best_time, figures_of, print_table
 from faintwave.methods.detectors.matching.peak_rates import _PEAK_RATES
 from testbed.banks import strongest_onsets, write_detector
 from testbed.noises import DATA
@@ -45,12 +44,6 @@ def time_faintwave(files, detector, repeats):
 
     seconds, status = best_time(detect, int(repeats)), Path("/proc/self/status").read_text()
     print(seconds, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024)
-
-
-def figures_of(*command):
-    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    output = subprocess.check_output(list(map(str, command)), text=True, env=one_thread)
-    return [float(word) for word in output.splitlines()[-1].split()]
 
 
 def template_rows(python, folder):

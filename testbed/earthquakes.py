@@ -139,3 +139,9 @@ def matched(table, sources, within_s=12):
     rows = table.iloc[fits.argmax(axis=1)].reset_index(drop=True)
     pairs = pandas.concat((sources.reset_index(drop=True).add_prefix("true_"), rows), axis=1)[fits.any(axis=1)]
     return pairs.assign(miss_km=distances_km(pairs.lat, pairs.lon, pairs.true_lat, pairs.true_lon))
+
+
+def half_swing(samples):
+    """IASPEI's amplitude, the slow way: half the largest swing between the extremes beside a zero crossing."""
+    lobes = np.array([abs(lobe).max() for lobe in np.split(samples, np.flatnonzero(np.diff(np.sign(samples))) + 1)])
+    return (lobes[1:] + lobes[:-1]).max() / 2

@@ -18,6 +18,7 @@ from obspy.clients.fdsn.header import URL_MAPPINGS
 
 import faintwave
 from faintwave.data.io import fdsn, web
+from faintwave.data.io.pace import Pace
 from faintwave.run.store.run_database import RunDatabase
 from tests.conftest import missing
 from tests.synthetic import START, counts, trace, write
@@ -134,6 +135,7 @@ def test_a_request_that_is_too_large_is_halved():
 def test_waits_double_and_retry_after_comes_first(monkeypatch):
     waits, replies = [], [(429, {"Retry-After": "7"}, b""), (503, {}, b""), (503, {}, b"")]
     monkeypatch.setattr(web.time, "sleep", waits.append)
+    monkeypatch.setattr(Pace, "_take_turn", lambda _: 0)  # It would wait for a clock that no sleep moves.
     with mock(lambda *_: replies.pop() if replies else None) as url:
         faintwave.detect(url, **ASKED)
     assert waits == [pytest.approx(1.15, abs=0.15), pytest.approx(2.3, abs=0.3), 7]

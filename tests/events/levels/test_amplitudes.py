@@ -30,7 +30,10 @@ def test_amplitudes_are_those_of_obspy(real_data, files):
     expected = {"rsam": by_obspy(recording, (1, 12), np.mean)}
     expected |= {f"ssam_{low:g}_{2 * low:g}_hz": by_obspy(recording, (low, 2 * low), np.mean) for low in (0.5, 2, 16)}
     low, high = (by_obspy(recording, band, np.median, integrate=True) for band in ((4.5, 8), (8, 16)))
-    table = faintwave.detect(recording, method="stalta").amplitudes()[1 : 1 + len(low)]
+    # SEP has a glitch, which ObsPy leaves in.
+    table = faintwave.detect(recording, method="stalta", waveforms={"mend_glitches": False}).amplitudes()[
+        1 : 1 + len(low)
+    ]
     for name, values in (expected | {"dsar": low / high}).items():
         np.testing.assert_allclose(table[name], values, rtol=0.02, err_msg=name)
 

@@ -11,7 +11,7 @@ from obspy.core.event import Event, Origin
 from obspy.geodetics import gps2dist_azimuth
 
 import faintwave
-from testbed.earthquakes import GEOPHONE, START, WOOD_ANDERSON, Volcano, matched, ml_of, through
+from testbed.earthquakes import GEOPHONE, START, WOOD_ANDERSON, Volcano, half_swing, matched, ml_of, through
 from testbed.seedlink_server import Server, records_of
 from tests.events.association import simulated
 from tests.watching import wait_for, watching
@@ -73,7 +73,7 @@ def test_ml_is_what_obspy_gives(volcano):
         by_station, onset = [], obspy.UTCDateTime(row.time.timestamp())
         for name, station in stations.iterrows():
             across_km = gps2dist_azimuth(row.lat, row.lon, station.lat, station.lon)[0] / 1000
-            peaks_m = [abs(trace.data).max() for trace in stream.select(station=name[3:]).slice(onset, onset + 12)]
+            peaks_m = [half_swing(trace.data) for trace in stream.select(station=name[3:]).slice(onset, onset + 12)]
             by_station.append(
                 ml_of(np.array(peaks_m), np.hypot(across_km, row.depth_km + station.elevation_m / 1000)).mean()
             )

@@ -14,7 +14,7 @@ from faintwave.events.catalog.readings import READING
 from faintwave.events.location.size.gutenberg_richter import magnitude_frequency
 from faintwave.events.picking import amplitudes
 from faintwave.events.picking.timing import time_onsets
-from testbed.earthquakes import GEOPHONE, WOOD_ANDERSON, through
+from testbed.earthquakes import GEOPHONE, WOOD_ANDERSON, half_swing, through
 from tests.synthetic import pulse
 
 AFTER_S = np.arange(3000) / 100 - 10
@@ -52,7 +52,7 @@ def test_the_wood_anderson_peak_is_obspys(frequency_hz):
     motion = np.gradient(1e-5 * pulse(AFTER_S / 3, 3 * frequency_hz))
     row = measured(4e8 * through(motion, **GEOPHONE), geophone)
     expected = obspy.Trace(motion, {"sampling_rate": 100}).simulate(paz_simulate=WOOD_ANDERSON).data
-    assert row["wood_anderson"] / abs(geophone.at(row["frequency_hz"])) == pytest.approx(abs(expected).max(), rel=0.06)
+    assert row["wood_anderson"] / abs(geophone.at(row["frequency_hz"])) == pytest.approx(half_swing(expected), rel=0.06)
 
 
 def test_the_frequency_index_parts_long_period_from_brittle_events():

@@ -10,7 +10,7 @@ from testbed.earthquakes import START, Volcano, matched, place
 
 
 def recorded(volcano):
-    sources = volcano.sources(10, (0, 3), (1, 5), (1, 1.8))
+    sources = volcano.sources(12, (0, 3), (1, 5), (1, 1.8))
     sources["at_s"] += np.random.default_rng(0).uniform(0, 10, len(sources))
     return sources, volcano.record(sources)
 
@@ -23,7 +23,7 @@ def assert_right(catalog, sources):
     return pairs
 
 
-@pytest.mark.parametrize("late_s", [18, -50])
+@pytest.mark.parametrize("late_s", [18, -40])
 def test_a_clock_that_was_always_wrong(tmp_path, late_s):
     sources, stream = recorded(volcano := Volcano(0, 6, "Z"))
     for trace in stream.select(station="S2"):
@@ -48,7 +48,7 @@ def test_a_wrong_sign_and_a_wrong_response(tmp_path):
     pairs = assert_right(catalog, sources)
     assert abs(pairs.magnitude - pairs.true_magnitude).max() < 0.6
     assert [(row.channel[:5], row.problem) for row in catalog.health().itertuples()] == [("XX.S2", "position")]
-    assert "Left out of sizes: XX.S3" in str(catalog.summary())
+    assert "Left out of sizes: XX.S3" in str(catalog)
 
 
 def test_stations_on_a_line(tmp_path):

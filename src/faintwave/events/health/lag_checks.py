@@ -23,8 +23,9 @@ _RISE_DB, _SHARP_DB = 6.0, 12.0  # An onset that rises by the second is taken fo
 _QUIET_S = 6
 _FIRST_WAVE_M_S, _SLOWEST_M_S, _SOUND_M_S = 3000.0, 1200.0, 280.0
 _NEIGHBOURS = 6
-_SEEN_SHARE = 0.5  # A station is expected to record so many of its neighbours' events.
+_SEEN_SHARES = 0.5, 0.9  # A station is expected to record so many of its neighbours' events, by its own sharp onsets.
 _MOST_GAIN, _ON_TIME_LOSS, _SURE, _MOST = 3.5, 7.0, 16.0, 20.0  # Logarithms of odds. It takes five events to be sure.
+_SURE_OF_POSITION = 11.0  # Less will do, since it tries one lag where a clock tries a hundred.
 _FAR_M, _SAME_TIME_S = 100_000.0, 5
 
 
@@ -102,12 +103,13 @@ def _judged(
     evidence: FloatArray = np.zeros(len(_LAGS_S))
     evidence[np.array(list(past.evidence), int) - _LAGS_S[0]] = list(past.evidence.values())
     lag_s, since_s, spans = past.lag_s, CORE.start * FRAME_S, []
-    cleared_s = None
+    cleared_s, sure = None, _SURE if kind == CLOCK else _SURE_OF_POSITION
+    seen = float(np.clip(own.is_sharp.sum() / max(1, len(events_s)), *_SEEN_SHARES))
     for event_s, wrong, on_time in zip(events_s.tolist(), is_wrong, is_on_time.tolist(), strict=True):
         if on_time and not evidence.any():
             since_s, cleared_s = event_s + FRAME_S, None
             continue
-        gains = _gains(own.times_s - event_s, wrong, own.has_data[event_s + _LAGS_S].sum())
+        gains = _gains(own.times_s - event_s, wrong, own.has_data[event_s + _LAGS_S].sum(), seen)
         if lag_s is not None and gains[lag_s - _LAGS_S[0]] > 0:
             cleared_s = None
         elif on_time:
@@ -117,7 +119,7 @@ def _judged(
         if lag_s is not None and not evidence[lag_s - _LAGS_S[0]]:
             spans.append((since_s, (cleared_s or event_s) - _QUIET_S, lag_s))
             lag_s = None
-        if lag_s is None and evidence.max() >= _SURE:
+        if lag_s is None and evidence.max() >= sure:
             best = np.flatnonzero(evidence == evidence.max())
             best = best[best <= best[0] + 2 * _SCATTER_S]
             lag_s, cleared_s = int(_LAGS_S[best[len(best) // 2]]), None
@@ -134,10 +136,10 @@ def _judged(
     return problems, LagPast(dict(zip(_LAGS_S[kept].tolist(), evidence[kept].round(2).tolist(), strict=True)), lag_s)
 
 
-def _gains(lags_s: IntArray, is_wrong: BoolArray, seconds: int) -> FloatArray:
+def _gains(lags_s: IntArray, is_wrong: BoolArray, seconds: int, seen: float) -> FloatArray:
     """For each lag, how much likelier one event's onsets are if the station has that lag than if they are chance."""
     is_near = abs(lags_s) <= _LAGS_S[-1]
-    chance = min(_SEEN_SHARE, (2 * _SCATTER_S + 1) * max(1, int(is_near.sum())) / seconds)
+    chance = min(seen, (2 * _SCATTER_S + 1) * max(1, int(is_near.sum())) / seconds)
     is_hit = (abs(_LAGS_S[:, None] - lags_s[is_near & is_wrong]) <= _SCATTER_S).any(axis=1)
-    hit, miss = min(_MOST_GAIN, math.log(_SEEN_SHARE / chance)), math.log((1 - _SEEN_SHARE) / (1 - chance))
+    hit, miss = min(_MOST_GAIN, math.log(seen / chance)), math.log((1 - seen) / (1 - chance))
     return np.where(is_hit, hit, miss)
