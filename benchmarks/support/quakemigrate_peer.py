@@ -1,6 +1,6 @@
 """Times QuakeMigrate's detect, trigger and locate on one recording. It runs in QuakeMigrate's own venv.
 
-The settings are those of its examples for these data, on one thread and with no plots or magnitudes. Its table of travel
+The settings are those of its examples for these data, on one thread, with no plots or magnitudes. Its table of travel
 times and its archive of files are made before the clock starts. Gaps are allowed, since `dike-swarm` has some.
 It prints the seconds, and then each origin's time.
 """
@@ -27,7 +27,7 @@ EXAMPLES = {
         "decimation": 2,
         "step_s": 300.0,
         "window_s": 1.0,
-        "threshold": 1.45,
+        "threshold": 1.85,
         "region": [-17.15, 64.72, 0.0, -16.65, 64.93, 14.0],
     },
     "icequakes": {

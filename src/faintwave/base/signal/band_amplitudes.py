@@ -13,6 +13,7 @@ from faintwave.base.signal.lanes import LANES, add, add_product, larger, load, m
 
 HISTOGRAM_BINS = 4096
 _MANTISSA_BITS_DROPPED = 19  # A 32-bit float's other bits are its bin, which is a sixteenth of an octave wide.
+_BATCH = 128  # Samples that are filtered before they are counted, so that the filters never wait for a histogram.
 _HIGHEST_SHARE = 0.49  # Of the sampling rate.
 
 
@@ -52,35 +53,57 @@ def sum_amplitudes(
     bands' values are also counted in `histograms`, by the interval's group, the band and the bin.
     """
     flat, out, zero = bank.ravel(), sums.ravel(), spread(np.float32(0))
-    sizes = np.empty(LANES, np.float32)
+    sizes = np.empty(_BATCH * LANES, np.float32)
     bits = sizes.view(np.int32)
+    first, second, third, fourth = (
+        _coefficients(flat, 0),
+        _coefficients(flat, 1),
+        _coefficients(flat, 2),
+        _coefficients(flat, 3),
+    )
     a = b = c = d = (zero, zero)
     for interval in range(len(edges) - 1):
-        total, count, own = load(out, interval * LANES), 0, histograms[group_of[interval]]
-        for t in range(max(1, edges[interval]), min(len(samples), edges[interval + 1])):
-            step = (samples[t] - samples[t - 1]) * scale
-            value = spread(np.float32(min(max(step, -1e15), 1e15) if step == step else 0.0))
-            value, a = _section(value, flat, 0, a)
-            value, b = _section(value, flat, 5 * LANES, b)
-            value, c = _section(value, flat, 10 * LANES, c)
-            value, d = _section(value, flat, 15 * LANES, d)
-            if step == step:
-                size = larger(value, subtract(zero, value))
-                total, count = add(total, size), count + 1
-                store(sizes, 0, size)
+        total, own = load(out, interval * LANES), histograms[group_of[interval]]
+        stop = min(len(samples), edges[interval + 1])
+        for start in range(max(1, edges[interval]), stop, _BATCH):
+            count, part = 0, samples[start - 1 : min(stop, start + _BATCH)]
+            for t in range(len(part) - 1):
+                step = (part[t + 1] - part[t]) * scale
+                value = spread(np.float32(min(max(step, -1e15), 1e15) if step == step else 0.0))
+                value, a = _section(value, first, a)
+                value, b = _section(value, second, b)
+                value, c = _section(value, third, c)
+                value, d = _section(value, fourth, d)
+                if step == step:
+                    size = larger(value, subtract(zero, value))
+                    store(sizes, count * LANES, size)
+                    total, count = add(total, size), count + 1
+            for t in range(count):
                 for band in range(2):
-                    own[band, (bits[band] >> _MANTISSA_BITS_DROPPED) & (HISTOGRAM_BINS - 1)] += 1
+                    own[band, (bits[t * LANES + band] >> _MANTISSA_BITS_DROPPED) & (HISTOGRAM_BINS - 1)] += 1
+            counts[interval] += count
         store(out, interval * LANES, total)
-        counts[interval] += count
 
 
 @inlined
-def _section(value: Any, bank: FloatArray, first: int, state: Any) -> Any:
+def _coefficients(bank: FloatArray, section: int) -> Any:
+    at = 5 * LANES * section
+    return (
+        load(bank, at),
+        load(bank, at + LANES),
+        load(bank, at + 2 * LANES),
+        load(bank, at + 3 * LANES),
+        load(bank, at + 4 * LANES),
+    )
+
+
+@inlined
+def _section(value: Any, coefficients: Any, state: Any) -> Any:
     """Pass one sample of each band through a second-order section, in the transposed direct form."""
-    result = add_product(state[0], load(bank, first), value)
-    near = add_product(add_product(state[1], load(bank, first + LANES), value), load(bank, first + 3 * LANES), result)
-    far = add_product(multiply(load(bank, first + 2 * LANES), value), load(bank, first + 4 * LANES), result)
-    return result, (near, far)
+    b0, b1, b2, a1, a2 = coefficients
+    result = add_product(state[0], b0, value)
+    near = add_product(add_product(state[1], b1, value), a1, result)
+    return result, (near, add_product(multiply(b2, value), a2, result))
 
 
 @kernel

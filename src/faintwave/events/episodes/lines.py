@@ -82,19 +82,28 @@ def _best_combs(frames: Frames, is_machine: BoolArray) -> tuple[FloatArray, Floa
     levels_db[:, top:] = levels_db[:, top - 1, None]
     scores = levels_db @ weights
     best_hz = np.full(len(frames), np.nan)
-    for frame in np.flatnonzero(scores.max(axis=1) >= tuning.COMB_DB).tolist():
-        best = int(scores[frame].argmax())
-        lines_hz = candidates_hz[best] * np.arange(1, counts[best] + 1)
-        # A path's own peaks and notches make a comb too, but its peaks do not stand over the whole of both flanks.
-        around_db = np.interp(lines_hz[:, None, None] + candidates_hz[best] * _FLANKS, FREQUENCIES_HZ, levels_db[frame])
-        is_line = (
-            np.interp(lines_hz, FREQUENCIES_HZ, levels_db[frame])
-            >= np.median(around_db, axis=2).max(axis=1) + tuning.LINE_DB
-        )
-        is_line &= ~is_machine[frame, np.rint(lines_hz / BIN_HZ).astype(np.int64)]
-        if is_line[:2].any() and is_line.sum() >= min(3, counts[best]):
-            best_hz[frame] = candidates_hz[best]
+    combed = np.flatnonzero(scores.max(axis=1) >= tuning.COMB_DB)
+    best, multiples = scores[combed].argmax(axis=1), np.arange(1, _MOST_HARMONICS + 1)
+    tried_hz, own_db = candidates_hz[best], levels_db[combed]
+    lines_hz = tried_hz[:, None] * multiples
+    # A path's own peaks and notches make a comb too, but its peaks do not stand over the whole of both flanks.
+    around_db = np.sort(_levels_at(own_db, np.multiply.outer(tried_hz, multiples[:, None, None] + _FLANKS)))
+    is_line = _levels_at(own_db, lines_hz) >= around_db[..., _FLANKS.shape[1] // 2].max(axis=2) + tuning.LINE_DB
+    bins = np.minimum(np.rint(lines_hz / BIN_HZ).astype(np.int64), len(FREQUENCIES_HZ) - 1)
+    is_line &= ~is_machine[combed[:, None], bins] & (multiples <= counts[best, None])
+    is_comb = is_line[:, :2].any(axis=1) & (is_line.sum(axis=1) >= np.minimum(3, counts[best]))
+    best_hz[combed[is_comb]] = tried_hz[is_comb]
     return best_hz, scores.max(axis=1)
+
+
+def _levels_at(levels_db: FloatArray, frequencies_hz: FloatArray) -> FloatArray:
+    """Each frame's spectrum at its own frequencies, by linear interpolation. The frames run first in both."""
+    count, width = levels_db.shape
+    places = np.minimum(frequencies_hz / BIN_HZ, width - 1)
+    places += (width * np.arange(count)).reshape(-1, *[1] * (places.ndim - 1))
+    bins = places.astype(np.int64)
+    below, above = levels_db.take(bins), levels_db.take(bins + 1, mode="clip")
+    return np.asarray(below + (places - bins) * (above - below))
 
 
 @cache

@@ -57,33 +57,51 @@ def coarse_scores(problem: PhaseProblem, cells: FloatArray, anchors: IntArray, p
 
     A cell's row has its centre, and the standard deviation in seconds that its size gives to an arrival.
     """
-    found, times_s = np.zeros((len(cells), 2)), np.zeros((len(problem.stations), 2))
-    station_of, log_odds, origins_s = problem.station_of, problem.log_odds, np.empty((len(problem.station_of), 2))
-    for cell in range(len(cells)):
-        _predict(problem, cells[cell, 0], cells[cell, 1], cells[cell, 2], times_s)
-        for i in range(len(station_of)):
-            origins_s[i, 0] = problem.times_s[i, 0] - times_s[station_of[i], 0]
-            origins_s[i, 1] = problem.times_s[i, 1] - times_s[station_of[i], 1]
-        variance = cells[cell, 3] ** 2 + 2 * problem.scatter**2 * times_s[station_of[anchors[0]], 0] + 0.005
-        level, steepness = -0.5 * np.log(variance) - _LOG_ROOT_TAU, 0.5 / variance
-        for trial in range(len(anchors) * phases):
-            origin_s, score, as_p, as_s, as_one = (
-                origins_s[anchors[trial // phases], trial % phases],
-                0.0,
-                0.0,
-                0.0,
-                0.0,
-            )
-            for i in range(len(station_of)):
-                as_p = max(as_p, log_odds[i, 0] + level - steepness * (origins_s[i, 0] - origin_s) ** 2)
-                as_s = max(as_s, log_odds[i, 1] + level - steepness * (origins_s[i, 1] - origin_s) ** 2)
-                if i + 1 == len(station_of) or station_of[i + 1] != station_of[i]:
-                    as_one = (times_s[station_of[i], 1] - times_s[station_of[i], 0]) ** 2 * steepness
-                    score += as_p + as_s if as_one > 2 else max(as_p, as_s)
-                    as_p = as_s = 0.0
-            if score > found[cell, 0]:
-                found[cell, 0], found[cell, 1] = score, origin_s
+    count, station_of, log_odds = len(cells), problem.station_of, problem.log_odds
+    # The cells run innermost, so that the processor takes several at once.
+    times_s, own_s = np.empty((len(problem.stations), 2, count)), np.zeros((len(problem.stations), 2))
+    found, work = np.zeros((count, 2)), np.empty((6, count))
+    levels, steepness, origins_s, scores, as_p, as_s = work[0], work[1], work[2], work[3], work[4], work[5]
+    for cell in range(count):
+        _predict(problem, cells[cell, 0], cells[cell, 1], cells[cell, 2], own_s)
+        for station in range(len(own_s)):
+            times_s[station, 0, cell], times_s[station, 1, cell] = own_s[station, 0], own_s[station, 1]
+        variance = cells[cell, 3] ** 2 + 2 * problem.scatter**2 * own_s[station_of[anchors[0]], 0] + 0.005
+        levels[cell], steepness[cell] = -0.5 * np.log(variance) - _LOG_ROOT_TAU, 0.5 / variance
+    for trial in range(len(anchors) * phases):
+        anchor, phase = anchors[trial // phases], trial % phases
+        for cell in range(count):
+            origins_s[cell] = problem.times_s[anchor, phase] - times_s[station_of[anchor], phase, cell]
+            scores[cell] = as_p[cell] = as_s[cell] = 0.0
+        for i, station in enumerate(station_of):
+            p_s, s_s = times_s[station, 0], times_s[station, 1]
+            _raise_fits(as_p, problem.times_s[i, 0], log_odds[i, 0], p_s, origins_s, levels, steepness)
+            _raise_fits(as_s, problem.times_s[i, 1], log_odds[i, 1], s_s, origins_s, levels, steepness)
+            for cell in range(count if i + 1 == len(station_of) or station_of[i + 1] != station else 0):
+                p, s = as_p[cell], as_s[cell]
+                are_apart = (s_s[cell] - p_s[cell]) ** 2 * steepness[cell] > 2
+                scores[cell] += p + s if are_apart else p if p > s else s
+                as_p[cell] = as_s[cell] = 0.0
+        for cell in range(count):
+            if scores[cell] > found[cell, 0]:
+                found[cell, 0], found[cell, 1] = scores[cell], origins_s[cell]
     return found
+
+
+@kernel
+def _raise_fits(
+    fits: FloatArray,
+    time_s: float,
+    log_odds: float,
+    travel_s: FloatArray,
+    origins_s: FloatArray,
+    levels: FloatArray,
+    steepness: FloatArray,
+) -> None:
+    """For each cell, keep the better of a phase's fit so far and that of one more reading."""
+    for cell in range(len(fits)):
+        fit = log_odds + levels[cell] - steepness[cell] * (time_s - travel_s[cell] - origins_s[cell]) ** 2
+        fits[cell] = fit if fit > fits[cell] else fits[cell]
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from faintwave.base.errors import InputError
 from faintwave.base.notices import LOGGER, NEWS
-from faintwave.base.times import ALL_TIME, Span
+from faintwave.base.times import ALL_TIME, DAY, Span
 from faintwave.data.waveforms.channels import Channel
 from faintwave.events.catalog.evidence import MARGIN_NS
 from faintwave.events.catalog.results import EpochResult
@@ -38,6 +38,7 @@ from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.run.store.run_store import RunStore
 
 _CONFIRM_EVERY_S = 30.0
+_CONFIRM_EVERY_NS = 2 * DAY  # Of data, so that frames and onsets are let go before they swell the file.
 
 
 @dataclass
@@ -54,6 +55,7 @@ class DetectJob(Job):
     _scans: Sequence[Scan] = field(default=(), init=False)
     _done_ns: int = field(default=ALL_TIME.start_ns, init=False)
     _listed_ns: int = field(default=ALL_TIME.start_ns, init=False)
+    _confirm_ns: int = field(default=ALL_TIME.end_ns, init=False)
     _confirm_at: float = field(default=float("inf"), init=False)
 
     def run(self) -> RunStore:
@@ -184,10 +186,10 @@ class DetectJob(Job):
 
     def note_progress(self, store: RunStore, done_ns: int) -> None:
         """List the events now and then, so that a long run has a catalog while it goes on."""
-        self._done_ns = done_ns
-        if time.monotonic() >= self._confirm_at:
+        self._done_ns, self._confirm_ns = done_ns, min(self._confirm_ns, done_ns + _CONFIRM_EVERY_NS)
+        if time.monotonic() >= self._confirm_at or done_ns >= self._confirm_ns:
             self._list_so_far(store)
-            self._confirm_at = time.monotonic() + _CONFIRM_EVERY_S
+            self._confirm_at, self._confirm_ns = time.monotonic() + _CONFIRM_EVERY_S, done_ns + _CONFIRM_EVERY_NS
 
     def _list_so_far(self, store: RunStore) -> None:
         """Put the new events that every scan has passed into the catalog. They are located when all are scanned."""
