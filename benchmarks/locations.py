@@ -2,7 +2,6 @@
 
 import logging
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -135,17 +134,6 @@ def infrasound_row(name, misses_km, errors_km):
     return name, f"{len(located_km)} of {len(misses_km)}", *sizes, share(misses_km <= errors_km)
 
 
-def cost_row(folder):
-    """The whole of `detect`, report included, turn by turn with and without locating."""
-    times_s = {True: [], False: []}
-    for number, enabled in enumerate((True, False) * 4):
-        began = time.perf_counter()
-        ST_HELENS.detect(output=folder / f"run{number}", location={"enabled": enabled})
-        times_s[enabled].append(time.perf_counter() - began)
-    with_s, without_s = min(times_s[True]), min(times_s[False])
-    return f"{with_s:.1f} s", f"{without_s:.1f} s", f"{with_s / without_s - 1:.0%}"
-
-
 def main():
     logging.disable(logging.WARNING)
     dike = DIKE.detect(velocity_model=DATA / "dike-swarm" / "velocity.csv")
@@ -163,7 +151,6 @@ def main():
         print_table(["Magnitudes", "Events", "Median error", "Largest", "Within 0.2"], magnitude_rows(Path(name)))
         header = "Explosions", "Located", "Median miss", "Largest", "Median stated error", "In the bound"
         print_table(header, infrasound_rows(Path(name)))
-        print_table(["`detect` on `msh-swarm`", "Without locating", "Locating adds"], [cost_row(Path(name))])
 
 
 if __name__ == "__main__":

@@ -36,21 +36,22 @@ CASES = [  # Name, files, templates, dimension.
 
 
 def time_faintwave(files, detector, repeats):
-    """Prints the seconds of a call, and the process's peak memory in MB."""
+    """Prints the seconds of a call, those of one without monitoring, and the process's peak memory in MB."""
 
-    def detect():
+    def detect(**settings):
         _PEAK_RATES.clear()  # Each call calibrates its templates afresh, as a new process would.
-        faintwave.detect(files, detector=detector, method="subspace", workers=1)
+        faintwave.detect(files, detector=detector, method="subspace", workers=1, **settings)
 
     seconds, status = best_time(detect, int(repeats)), Path("/proc/self/status").read_text()
-    print(seconds, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024)
+    bare_s = best_time(lambda: detect(monitoring={"enabled": False}), int(repeats))
+    print(seconds, bare_s, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024)
 
 
 def template_rows(python, folder):
     for name, files, count, dimension in CASES:
         onsets, repeats = strongest_onsets(files, count * dimension), 3 if count <= 50 else 1
         write_detector(files, onsets, count, dimension, detector := folder / "detector.npz")
-        our_s, memory_mb = figures_of(sys.executable, "-m", "benchmarks.speed", files, detector, repeats)
+        our_s, bare_s, memory_mb = figures_of(sys.executable, "-m", "benchmarks.speed", files, detector, repeats)
         script = Path(__file__).parent / "support" / "eqcorrscan_peer.py"
         (peer_s,) = figures_of(python, script, files, min(2, repeats), *onsets[:count]) if python else (np.nan,)
         yield (
@@ -61,6 +62,7 @@ def template_rows(python, folder):
             f"{memory_mb:.0f} MB",
             f"{peer_s:.2f} s",
             f"{peer_s / our_s:.1f}",
+            f"{peer_s / bare_s:.1f}",
         )
 
 
@@ -75,7 +77,7 @@ def main():
         print("EQCORRSCAN_PYTHON is not set, so EQcorrscan is not timed.\n")
     header = ["Data", "Templates", "Dimension", "`faintwave.detect`", "Its memory", "`Tribe.detect`", "Times faster"]
     with tempfile.TemporaryDirectory() as folder:
-        print_table(header, template_rows(python, Path(folder)))
+        print_table([*header, "Without monitoring"], template_rows(python, Path(folder)))
     our_s, peer_s = best_time(lambda: faintwave.detect(DAY, method="stalta", workers=1)), best_time(obspy_stalta)
     print_table(
         ['`faintwave.detect`, `method="stalta"`', "ObsPy's read, filter, STA/LTA and trigger", "Times ObsPy's time"],

@@ -10,11 +10,11 @@ import subprocess
 import sys
 from contextlib import closing
 
+import loky
 import numpy as np
 import pytest
 
 import faintwave
-from faintwave.base.parallel import processes
 from faintwave.run.jobs import job
 from faintwave.run.store.locking import sole_writer
 from faintwave.run.store.run_store import RunStore
@@ -88,11 +88,13 @@ def test_a_full_disk_is_an_error_with_a_way_out(detect, tmp_path, most_bytes):
 
 
 def test_processes_give_what_threads_do(detect, tmp_path, monkeypatch):
-    expected, started, start = detect("auto", tmp_path / "plain"), [], processes.start_python
+    expected, workers, get = detect("auto", tmp_path / "plain"), [], loky.get_reusable_executor
     monkeypatch.setattr(job, "_WORTH_PROCESSES_NS", 0)
-    monkeypatch.setattr(processes, "start_python", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    monkeypatch.setattr(loky, "get_reusable_executor", lambda *a, **k: workers.append(get(*a, **k)) or workers[-1])
     assert detect("auto", tmp_path / "run", workers=2) == expected
-    assert [process.poll() is not None for process in started] == [True] * 4  # Two to learn, and two to scan.
+    learning, scanning = workers
+    assert learning is scanning
+    scanning.shutdown()
 
 
 def test_ctrl_c_says_how_to_go_on(tmp_path):

@@ -1,17 +1,21 @@
 """Running tasks in other processes on this machine, since much of a scan holds the GIL and threads alone gain little.
 
-A process serves one thread of its parent through a pair of pipes, and ends when those close. So none outlives a parent
-that is killed, and a user's script needs no guard for `__main__`.
+The pool is loky's, because with the standard one a user's script would need a guard for `__main__`.
 """
 
 import gc
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
+import time
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from faintwave.base.errors import FaintwaveError
@@ -19,6 +23,9 @@ from faintwave.base.limits import OBJECTS_A_COLLECTION
 from faintwave.base.notices import Notices
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+_IDLE_S = 30
+_GIVEN: dict[uuid.UUID, Any] = {}
+"""In a subprocess: the folder, the function and the notices of the work at hand."""
 
 
 def start_python(*arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
@@ -31,53 +38,58 @@ def start_python(*arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
 
 
 @contextmanager
-def in_processes(function: Callable[[Any], Any], notices: Notices) -> Iterator[Callable[[Any], Any]]:
-    """Yield a stand-in for `function` that runs it in a subprocess, one for each thread that calls it.
+def in_processes(function: Callable[[Any], Any], count: int, notices: Notices) -> Iterator[Callable[[Any], Any]]:
+    """Yield a stand-in for `function` that runs it in one of `count` subprocesses, and that threads may share.
 
-    The subprocesses' notices are added to `notices`. The subprocesses are killed on exit.
+    The subprocesses' notices are added to `notices`. They stay for a while, so that a job which learns and scans
+    in turn starts them once. After an error they are killed.
     """
-    pickled, per_thread, started = (
-        pickle.dumps((function, notices)),
-        threading.local(),
-        list["subprocess.Popen[bytes]"](),
+    import loky
+
+    # Compiling makes a worker grow, and loky would take that for a leak.
+    environment = ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12", "PYTHONSAFEPATH": "1"}
+    pool = loky.get_reusable_executor(
+        count, timeout=_IDLE_S, initializer=_begin, initargs=(os.getpid(),), env=environment
     )
+    key, pickled = uuid.uuid4(), pickle.dumps((Path.cwd(), function, notices))
 
     def call(task: Any) -> Any:
         try:
-            if not hasattr(per_thread, "process"):
-                per_thread.process = start_python("-m", __name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-                started.append(per_thread.process)
-                per_thread.process.stdin.write(pickled)
-            pickle.dump(task, per_thread.process.stdin)
-            per_thread.process.stdin.flush()
-            result, gathered = pickle.load(per_thread.process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            done = pool.submit(_work, key, None, task).result() or pool.submit(_work, key, pickled, task).result()
+        except BrokenExecutor as error:
             raise FaintwaveError(
                 "A worker died, perhaps for lack of memory. Give the same command with fewer --workers to go on."
             ) from error
-        notices.adopt(gathered)
-        return result
+        notices.adopt(done[1])
+        return done[0]
 
     try:
         yield call
-    finally:
-        for process in started:
-            with suppress(OSError), process:
-                process.kill()
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
 
 
-def _serve() -> None:
-    """The subprocess's main loop: read the function and then tasks from stdin, and write results to stdout."""
-    tasks, results = sys.stdin.buffer, sys.stdout.buffer
-    sys.stdout = sys.stderr
+def _begin(parent: int) -> None:
+    """Prepare a subprocess. It leaves Ctrl-C to its parent, and does not outlive one that is killed."""
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow, daemon=True).start()
     gc.set_threshold(OBJECTS_A_COLLECTION)
-    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
-        function, notices = pickle.load(tasks)
-        while True:
-            pickle.dump((function(pickle.load(tasks)), notices.by_topic()), results)
-            results.flush()
-    os._exit(0)
 
 
-if __name__ == "__main__":
-    _serve()
+def _work(key: uuid.UUID, pickled: bytes | None, task: Any) -> Any:
+    """A task's result and the notices so far. None asks for the function, which may be too large to send each time."""
+    if key not in _GIVEN:
+        if pickled is None:
+            return None
+        _GIVEN.clear()
+        _GIVEN[key] = pickle.loads(pickled)
+    folder, function, notices = _GIVEN[key]
+    os.chdir(folder)
+    return function(task), notices.by_topic()

@@ -66,7 +66,7 @@ class Workers:
         if self.cluster or (self.count or cores()) == 1:
             yield from self.spread(function, tasks)
         else:
-            with in_processes(function, notices) as call:
+            with in_processes(function, self.count or cores(), notices) as call:
                 yield from self.map(call, tasks)
 
 
