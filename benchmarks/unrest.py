@@ -1,8 +1,9 @@
 """`detect` with no settings while a volcano changes: new sources, drift, growth, overlaps and two vents."""
 
 import signal
+import subprocess
 import tempfile
-import time
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -106,11 +107,11 @@ def vents_at_an_array():
 
 
 def killed_watch(data, run):
-    """The catalog of a replay that is killed twice, each time after it has been at work for a while."""
+    """The catalog of a replay that is killed twice, each time after it has announced 40 events."""
     arguments = "watch", "--replay", data, "--speed", 0, "--inventory", ST_HELENS.inventory, "-o", run
-    for seconds in (15, 25):
-        command = Command(*arguments)
-        time.sleep(seconds)
+    for _ in range(2):
+        command = Command(*arguments, stdout=subprocess.PIPE)
+        list(islice(command.process.stdout, 40))
         assert command.process.poll() is None, "It ended before it could be killed."
         for process in (*command.process.children(), command.process):
             process.send_signal(signal.SIGKILL)

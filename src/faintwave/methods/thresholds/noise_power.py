@@ -7,7 +7,7 @@ uncertain or a window is loud, and the energy in the subspace where the noise is
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -80,6 +80,7 @@ class NoisePowerDistribution:
     degrees: DegreesOfFreedom
     coupling: float = 1.0
     """The exponent with which the scale applies inside the subspace. Tremor may swell outside the family's band."""
+    _others: list["NoisePowerDistribution"] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def steady(cls, degrees: DegreesOfFreedom) -> "NoisePowerDistribution":
@@ -111,6 +112,12 @@ class NoisePowerDistribution:
                 shared = float(np.log(np.maximum(inside_energies, 1e-30)) @ logs) / (len(logs) - 1)
                 coupling = min(1.0, max(_DOUBT, shared / spread + _DOUBT))
         return cls(log_scales, weights / weights.sum(), degrees, coupling)
+
+    def for_degrees(self, degrees: DegreesOfFreedom) -> "NoisePowerDistribution":
+        """The same for windows with other degrees of freedom. Like ones share it, since its tables are costly."""
+        if not (found := next((each for each in (self, *self._others) if each.degrees.are_like(degrees)), None)):
+            self._others.append(found := replace(self, degrees=degrees))
+        return found
 
     def shares(self, inside: FloatArray, total: FloatArray, gain: float = 1.0) -> FloatArray:
         """The statistic of windows with these energies in the subspace and in total. The first counts `gain` times.

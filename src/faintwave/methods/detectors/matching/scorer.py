@@ -1,6 +1,6 @@
 """Turning a window's energies into the match statistic, and that statistic's distribution in noise."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +60,7 @@ class MatchScorer:
         """The distribution for these channels, and the factor that gives the energy in the subspace its units."""
         if present not in self._noise_powers:
             degrees = self.projector.degrees(present)
-            own = fitted if fitted.degrees.are_like(degrees) else replace(fitted, degrees=degrees)
+            own = fitted.for_degrees(degrees)
             self._noise_powers[present] = own, own.degrees.inside_unit / degrees.inside_unit
         return self._noise_powers[present]
 
