@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
@@ -126,7 +127,7 @@ class _EventText:
             "pick",
             f"pick/{number}",
             _quantity("time", format_time(pick.time_ns), uncertainty=pick.uncertainty_s),
-            _stream(pick),
+            _stream(pick.channel),
             _values(methodID=f"{ID_PREFIX}method/{ANALYST if pick.is_manual else row.method}"),
             _quantity("horizontalSlowness", slowness),
             _quantity("backazimuth", row.back_azimuth_deg),
@@ -158,7 +159,7 @@ class _EventText:
                 )
 
     def _of_pick(self, number: int, pick: Pick) -> str:
-        return _values(pickID=f"{self._id}/pick/{number}") + _stream(pick)
+        return _values(pickID=f"{self._id}/pick/{number}") + _stream(pick.channel)
 
     def _peak(self, of: Event | Pick, is_rows: bool) -> str:
         row = self._row
@@ -222,7 +223,7 @@ class _EventText:
             f"station_magnitude/{number}",
             _quantity("mag", pick.magnitude),
             _values(originID=self._origin_id, type=self._row.size.magnitude_type, amplitudeID=amplitude_id),
-            _stream(pick),
+            _stream(pick.channel),
         )
 
     def _magnitude(self, sized: Iterable[tuple[int, Pick]]) -> str:
@@ -242,21 +243,27 @@ class _EventText:
 
 def _values(**values: str | float | None) -> str:
     """An element for each value that is known."""
-    return "".join(
-        [
-            f"<{tag}>{escape(_NOT_XML.sub('?', value)) if isinstance(value, str) else value}</{tag}>"
-            for tag, value in values.items()
-            if value is not None and value == value and value not in (math.inf, -math.inf)
-        ]
-    )
+    text = ""
+    for tag, value in values.items():
+        if isinstance(value, str):
+            text += f"<{tag}>{_escaped(value)}</{tag}>"
+        elif value is not None and math.isfinite(value):
+            text += f"<{tag}>{value}</{tag}>"
+    return text
+
+
+@lru_cache(maxsize=1024)
+def _escaped(text: str) -> str:
+    return escape(_NOT_XML.sub("?", text))
 
 
 def _quantity(tag: str, value: str | float | None, **more: float | None) -> str:
     return "" if value is None else f"<{tag}>{_values(value=value, **more)}</{tag}>"
 
 
-def _stream(pick: Pick) -> str:
-    codes = zip(_CODES, _NOT_XML.sub("?", pick.channel).split(".", 3), strict=False)
+@lru_cache(maxsize=4096)
+def _stream(channel: str) -> str:
+    codes = zip(_CODES, _NOT_XML.sub("?", channel).split(".", 3), strict=False)
     return f"<waveformID {' '.join(f'{name}={quoteattr(code[:_LONGEST_CODE])}' for name, code in codes)}/>"
 
 

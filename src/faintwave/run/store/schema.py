@@ -270,6 +270,9 @@ _NEW_IN_7 = f"""
 {_ADDING_COLUMNS}
 CREATE INDEX onsets_kept ON onsets (epoch_ns) WHERE length(columns);
 CREATE INDEX catalog_merged ON catalog (merged_into) WHERE merged_into IS NOT NULL;
+CREATE INDEX catalog_listed ON catalog ( -- All that the served table counts by, so that it reads no whole rows.
+    time_ns, review, withdrawn, merged_into, stations, method, family, class, reviewed_class, magnitude
+);
 CREATE TABLE daily_peaks (
     kind TEXT NOT NULL, day_ns INTEGER NOT NULL, peak REAL NOT NULL, PRIMARY KEY (kind, day_ns)
 ) WITHOUT ROWID;
