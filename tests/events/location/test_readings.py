@@ -38,6 +38,7 @@ def test_an_onsets_uncertainty_holds_its_error(step):
     assert np.mean(np.array(errors) <= 2) >= 0.9
 
 
+@pytest.mark.slow
 def test_real_onsets_are_where_analysts_put_them(real_data):
     truth = pandas.read_csv(real_data / "ncedc-picks" / "picks.csv", parse_dates=["time"])
     picks = faintwave.detect(real_data / "ncedc-picks" / "*.mseed").picks()

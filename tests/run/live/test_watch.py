@@ -142,6 +142,7 @@ def test_a_failing_webhook_blocks_and_loses_nothing(tmp_path, detector):
     assert not any(b"secret" in path.read_bytes() for path in (tmp_path / "run").iterdir())
 
 
+@pytest.mark.slow
 def test_auto_learns_a_family_that_appears_later(tmp_path):
     times_s, later_s = np.arange(240_000) / 100, np.arange(1230.0, 2380, 41)
     values = synthetic.samples(duration_s=2400) + sum(500 * synthetic.pulse(times_s - t, 1.6) for t in later_s)
