@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import platform
 import resource
 import signal
 import sqlite3
@@ -15,6 +16,8 @@ import numpy as np
 import pytest
 
 import faintwave
+from faintwave.base.notices import Notices
+from faintwave.base.parallel.cluster import DaskCluster
 from faintwave.run.jobs import job
 from faintwave.run.store.locking import sole_writer
 from faintwave.run.store.run_store import RunStore
@@ -126,6 +129,18 @@ def test_a_second_writer_is_refused_and_readers_and_the_writer_do_not_wait(detec
 @pytest.mark.parametrize("method", METHODS)
 def test_a_cluster_gives_what_one_machine_does(detect, cluster, tmp_path, method):
     assert detect(method, tmp_path / "run", scheduler=cluster.scheduler_address) == detect(method, tmp_path / "plain")
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask's setting is one of glibc's.")
+def test_a_worker_of_a_cluster_reuses_the_memory_of_freed_arrays(cluster):
+    def page_faults(arrays):
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(arrays):
+            np.ones(2**17)  # 256 pages.
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    (faults,) = DaskCluster(cluster.scheduler_address, Notices()).map(page_faults, [100])
+    assert faults < 1000
 
 
 def test_a_worker_that_is_killed_midway_costs_nothing(detect, cluster, tmp_path, monkeypatch):

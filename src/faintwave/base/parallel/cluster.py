@@ -1,5 +1,7 @@
 """Running tasks on a Dask cluster. Workers read their own data and send back results. They write nothing."""
 
+import ctypes
+import platform
 import time
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -12,6 +14,8 @@ from faintwave.base.parallel.workers import Result, Task, in_order
 from faintwave.version import __version__
 
 _CONNECT_S, _RECOUNT_S = 15, 5.0
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
+_LARGEST_REUSED_BYTES = 32 * 2**20  # As far as glibc raises its threshold when it is left alone.
 
 
 class DaskCluster:
@@ -99,11 +103,24 @@ class _SentFunction:
 
         if version != __version__:
             raise InputError(f"A worker has faintwave {__version__}, and this is {version}. Install the same on all.")
+        _reuse_freed_memory()
         self._pickled = pickled
         self.function, self.notices = cloudpickle.loads(pickled)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _SentFunction, (self._pickled, __version__)
+
+
+def _reuse_freed_memory() -> None:
+    """Let this worker keep some freed memory for its next arrays, as any other process does.
+
+    Dask starts workers with `MALLOC_TRIM_THRESHOLD_`, after which glibc maps every large array anew. The page faults
+    nearly double the time of a scan.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_REUSED_BYTES)
 
 
 def _work(sent: _SentFunction, wrapped: _OpaqueTask) -> tuple[Any, dict[Hashable, Notice]]:
