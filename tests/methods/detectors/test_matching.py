@@ -96,3 +96,14 @@ def test_loud_events_too_far_apart_for_a_swarm_do_not_lift_their_own_threshold()
     table = faintwave.detect(stream, detector=noises.detectors("strombolian"), method="correlation").to_pandas()
     found_s = (table.time.astype("int64").to_numpy() - stream[0].stats.starttime.ns) / 1e9
     assert np.mean(abs(onsets_s[levels_db >= 24, None] - found_s).min(axis=1, initial=9) < 0.6) > 0.9
+
+
+def test_a_vent_whose_explosions_vary_does_not_lift_its_own_threshold(real_data):
+    """A quarter of its strongest fit best upside down, which must not make the weaker ones pass for gusts."""
+    noise = noises.fournaise("UV10")
+    start = noise[0].stats.starttime
+    stream, onsets_s, levels_db = with_events(noise.slice(endtime=start + 3 * 3600))
+    table = faintwave.detect(stream, method="subspace", detector=noises.detectors("strombolian")).to_pandas()
+    misses_s = abs((table.time.astype("int64").to_numpy()[:, None] - start.ns) / 1e9 - onsets_s)
+    assert (misses_s.min(axis=0) < 0.6)[levels_db >= 15].mean() > 0.9
+    assert (misses_s.min(axis=1) > 2).sum() <= 5

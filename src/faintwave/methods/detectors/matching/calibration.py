@@ -166,15 +166,21 @@ def _calm_and_gusts_apart(surprises: FloatArray, is_calm: BoolArray, days: float
 def _signs_show_events(statistics: Iterable[MatchStatistic], activity: Activity) -> bool:
     """Whether the families' rare but doubtful peaks are weak events. Gusts would as often be upside down.
 
-    Beside certain events it is enough that few are. Without any, too many must be upright for chance.
+    Beside certain events it is enough that few are. A family whose waveform varies has some of its certain events
+    upside down too, and more of its weak ones. Without any, too many must be upright for chance.
     """
-    is_upright = []
+    doubtful, certain = list[bool](), list[bool]()
     for statistic in statistics:
         starts = statistic.peaks(statistic.level(tuning.RARE_PEAK)).starts
-        is_upright += statistic.are_upright(starts[activity.surprises[starts // CELL] <= tuning.CERTAIN_PEAK]).tolist()
-    turned, count = is_upright.count(False), len(is_upright)
+        is_turned, is_certain = ~statistic.are_upright(starts), activity.surprises[starts // CELL] > tuning.CERTAIN_PEAK
+        doubtful += is_turned[~is_certain].tolist()
+        if is_certain.any():
+            own = statistic.events(floor := statistic.level(tuning.CERTAIN_PEAK + activity.handicap))
+            certain += (~statistic.are_upright(own.starts[own.values > floor])).tolist()
+    turned, count = sum(doubtful), len(doubtful)
+    share = tuning.TURNED_SHARE + tuning.WEAK_SLIPS * sum(certain) / max(len(certain), tuning.SWARM_EVENTS)
     is_likely = activity.has_certain_events or special.bdtr(turned, count, 0.5) < tuning.CHANCE_UPRIGHT
-    return bool(is_likely and turned <= max(1, tuning.TURNED_SHARE * count))
+    return bool(is_likely and turned <= max(1, share * count))
 
 
 def _beats_decoys(statistic: MatchStatistic, starts: IntArray, surprises: FloatArray, activity: Activity) -> bool:

@@ -51,6 +51,8 @@ WINNING_MARGIN = 4.0
 RARE_PEAK, TURNED_SHARE = 0.0, 0.2
 """Steady noise gives a peak with this surprise once a day. If over such a share of those that are not certain are
 upside down, many are gusts. A weak, ringing event slips by half a cycle one time in ten."""
+WEAK_SLIPS = 2.0
+"""Beyond that, a family's weak events slip so many times as often as its certain ones."""
 CHANCE_UPRIGHT = 1e-3
 """A family with no certain events is active if gusts would have so many of those upright this seldom."""
 CHANCE_WINS = 3
