@@ -138,7 +138,7 @@ def draw_family_life():
     with tempfile.TemporaryDirectory() as folder:
         faintwave.detect(unrest.stretching("redoubt").trace, folder)
         page = Path(folder, "report.html").read_text(encoding="utf-8")
-    (tag,) = re.findall(r"<img[^>]*life on[^>]*>", page)[:1]
+    (tag,) = re.findall(r"<img[^>]*life, from its first match[^>]*>", page)[:1]
     save("family-life.png", base64.b64decode(re.search(r"base64,([^\"]*)", tag)[1]))
 
 
