@@ -169,18 +169,18 @@ def _signs_show_events(statistics: Iterable[MatchStatistic], activity: Activity)
     Beside certain events it is enough that few are. A family whose waveform varies has some of its certain events
     upside down too, and more of its weak ones. Without any, too many must be upright for chance.
     """
-    doubtful, certain = list[bool](), list[bool]()
+    doubtful_upright, certain_upright = list[bool](), list[bool]()
     for statistic in statistics:
         starts = statistic.peaks(statistic.level(tuning.RARE_PEAK)).starts
-        is_turned, is_certain = ~statistic.are_upright(starts), activity.surprises[starts // CELL] > tuning.CERTAIN_PEAK
-        doubtful += is_turned[~is_certain].tolist()
+        is_certain = activity.surprises[starts // CELL] > tuning.CERTAIN_PEAK
+        doubtful_upright += statistic.are_upright(starts[~is_certain]).tolist()
         if is_certain.any():
             own = statistic.events(floor := statistic.level(tuning.CERTAIN_PEAK + activity.handicap))
-            certain += (~statistic.are_upright(own.starts[own.values > floor])).tolist()
-    turned, count = sum(doubtful), len(doubtful)
-    share = tuning.TURNED_SHARE + tuning.WEAK_SLIPS * sum(certain) / max(len(certain), tuning.SWARM_EVENTS)
+            certain_upright += statistic.are_upright(own.starts[own.values > floor]).tolist()
+    turned, count = doubtful_upright.count(False), len(doubtful_upright)
+    slips = tuning.WEAK_SLIPS * certain_upright.count(False) / max(len(certain_upright), tuning.SWARM_EVENTS)
     is_likely = activity.has_certain_events or special.bdtr(turned, count, 0.5) < tuning.CHANCE_UPRIGHT
-    return bool(is_likely and turned <= max(1, share * count))
+    return bool(is_likely and turned <= max(1, (tuning.TURNED_SHARE + slips) * count))
 
 
 def _beats_decoys(statistic: MatchStatistic, starts: IntArray, surprises: FloatArray, activity: Activity) -> bool:
