@@ -14,25 +14,24 @@ from faintwave.base.signal.lanes import LANES, add, add_product, larger, load, m
 HISTOGRAM_BINS = 4096
 _MANTISSA_BITS_DROPPED = 19  # A 32-bit float's other bits are its bin, which is a sixteenth of an octave wide.
 _BATCH = 128  # Samples that are filtered before they are counted, so that the filters never wait for a histogram.
+_COEFFICIENTS = 11  # The gain, two for the zeros that differ among the bands, and two for each pair of poles.
 _HIGHEST_SHARE = 0.49  # Of the sampling rate.
 
 
 @lru_cache(maxsize=64)
 def band_bank(integrated: Sequence[Band], plain: Sequence[Band], rate_hz: float) -> FloatArray:
-    """The coefficients for `sum_amplitudes`, by section, coefficient and band.
+    """The coefficients for `sum_amplitudes`, with a column for each band.
 
     The two `integrated` bands come first, and give the integral of the samples by the trapezoid rule. A band that does
     not lie under the Nyquist frequency gives zeros.
     """
-    bank = np.zeros((4, 5, LANES), np.float32)
+    bank = np.zeros((_COEFFICIENTS, LANES), np.float32)
     for lane, band in enumerate((*integrated, *plain)):
         if band[1] < _HIGHEST_SHARE * rate_hz:
             sections = butterworth_sections(band, rate_hz)
             # The bank is given steps between samples, which stand for one zero at 1. An integral cancels another.
-            zeros = np.array([[1, 1, 0], [1, 0, -1], [1, 0, -1], [1, 0, -1]], float)
-            if lane < len(integrated):
-                zeros[1] = np.array([1, 2, 1]) / (2 * rate_hz)
-            bank[:, :, lane] = np.hstack((zeros * sections[:, :1], -sections[:, 1:]))
+            gain, *zeros = (1 / (2 * rate_hz), 2, 1) if lane < len(integrated) else (1, 0, -1)
+            bank[:, lane] = gain * sections[:, 0].prod(), *zeros, *-sections[:, 1:].ravel()
     return bank
 
 
@@ -55,13 +54,10 @@ def sum_amplitudes(
     flat, out, zero = bank.ravel(), sums.ravel(), spread(np.float32(0))
     sizes = np.empty(_BATCH * LANES, np.float32)
     bits = sizes.view(np.int32)
-    first, second, third, fourth = (
-        _coefficients(flat, 0),
-        _coefficients(flat, 1),
-        _coefficients(flat, 2),
-        _coefficients(flat, 3),
-    )
+    gain, near, far = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES)
+    first, second, third, fourth = _poles(flat, 3), _poles(flat, 5), _poles(flat, 7), _poles(flat, 9)
     a = b = c = d = (zero, zero)
+    inputs, last = np.empty(_BATCH + 1, np.float32), np.float32(0)
     for interval in range(len(edges) - 1):
         total, own = load(out, interval * LANES), histograms[group_of[interval]]
         stop = min(len(samples), edges[interval + 1])
@@ -69,13 +65,17 @@ def sum_amplitudes(
             count, part = 0, samples[start - 1 : min(stop, start + _BATCH)]
             for t in range(len(part) - 1):
                 step = (part[t + 1] - part[t]) * scale
-                value = spread(np.float32(min(max(step, -1e15), 1e15) if step == step else 0.0))
-                value, a = _section(value, first, a)
-                value, b = _section(value, second, b)
-                value, c = _section(value, third, c)
-                value, d = _section(value, fourth, d)
-                if step == step:
-                    size = larger(value, subtract(zero, value))
+                inputs[t] = -1e15 if step < -1e15 else 1e15 if step > 1e15 else step
+            for t in range(len(part) - 1):
+                is_known = inputs[t] == inputs[t]
+                value = inputs[t] if is_known else np.float32(0)
+                from_a, last = _section(multiply(spread(value + last), gain), first, a), value
+                from_b = _section(add_product(add_product(from_a, far, a[1]), near, a[0]), second, b)
+                from_c = _section(subtract(from_b, b[1]), third, c)
+                from_d = _section(subtract(from_c, c[1]), fourth, d)
+                a, b, c, d = (from_a, a[0]), (from_b, b[0]), (from_c, c[0]), (from_d, d[0])
+                if is_known:
+                    size = larger(from_d, subtract(zero, from_d))
                     store(sizes, count * LANES, size)
                     total, count = add(total, size), count + 1
             for t in range(count):
@@ -86,24 +86,14 @@ def sum_amplitudes(
 
 
 @inlined
-def _coefficients(bank: FloatArray, section: int) -> Any:
-    at = 5 * LANES * section
-    return (
-        load(bank, at),
-        load(bank, at + LANES),
-        load(bank, at + 2 * LANES),
-        load(bank, at + 3 * LANES),
-        load(bank, at + 4 * LANES),
-    )
+def _poles(bank: FloatArray, row: int) -> Any:
+    return load(bank, row * LANES), load(bank, (row + 1) * LANES)
 
 
 @inlined
-def _section(value: Any, coefficients: Any, state: Any) -> Any:
-    """Pass one sample of each band through a second-order section, in the transposed direct form."""
-    b0, b1, b2, a1, a2 = coefficients
-    result = add_product(state[0], b0, value)
-    near = add_product(add_product(state[1], b1, value), a1, result)
-    return result, (near, add_product(multiply(b2, value), a2, result))
+def _section(value: Any, poles: Any, last: Any) -> Any:
+    """The next output of a pair of poles in each band, after their last two."""
+    return add_product(add_product(value, poles[1], last[1]), poles[0], last[0])
 
 
 @kernel

@@ -1,13 +1,13 @@
 """A causal Butterworth band-pass filter for traces with gaps."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
-from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.compiled import inlined, kernel
 from faintwave.base.signal.gaps import finite_runs
+from faintwave.base.signal.lanes import fused
 
 Band = tuple[float, float]
 
@@ -55,32 +55,32 @@ def memory_s(band: Band) -> float:
 def _filter_run(run: FloatArray, sections: FloatArray, lead: int, out: FloatArray) -> None:
     """Filter gapless samples into `out`, starting up on `lead` reflected samples.
 
-    The four second-order sections run side by side in registers.
+    Each of the four sections has zeros at 1 and -1, and two poles. It runs one sample behind the section before it,
+    so that none waits for another.
     """
     # Reflection about the first sample continues its level and slope, so neither an offset nor a swell rings.
     lead = min(lead, len(run) - 1)
     level = 2 * run[0] - run[lead]
     a, b, c, d = sections[0], sections[1], sections[2], sections[3]
-    of_a, of_b, of_c, of_d = (a[0], a[1], a[2]), (b[0], b[1], b[2]), (c[0], c[1], c[2]), (d[0], d[1], d[2])
-    in_a = in_b = in_c = in_d = (0.0, 0.0)
-    for t in range(-lead, len(run)):
-        value, in_a = _section((run[t] if t >= 0 else 2 * run[0] - run[-t]) - level, of_a, in_a)
-        value, in_b = _section(value, of_b, in_b)
-        value, in_c = _section(value, of_c, in_c)
-        out[max(0, t)], in_d = _section(value, of_d, in_d)
+    of_a, of_b, of_c, of_d = (-a[1], -a[2]), (-b[1], -b[2]), (-c[1], -c[2]), (-d[1], -d[2])
+    gain = a[0] * b[0] * c[0] * d[0]
+    given = in_a = in_b = in_c = in_d = (0.0, 0.0)
+    to_b = to_c = to_d = 0.0
+    last = len(run) - 1
+    for t in range(-lead, len(run) + 3):
+        value = ((run[np.uint64(min(t, last))] if t >= 0 else 2 * run[0] - run[-t]) - level) * gain
+        from_a, from_b = _section(value - given[1], of_a, in_a), _section(to_b, of_b, in_b)
+        from_c, from_d = _section(to_c, of_c, in_c), _section(to_d, of_d, in_d)
+        to_b, to_c, to_d = from_a - in_a[1], from_b - in_b[1], from_c - in_c[1]
+        given, in_a, in_b = (value, given[0]), (from_a, in_a[0]), (from_b, in_b[0])
+        in_c, in_d = (from_c, in_c[0]), (from_d, in_d[0])
+        out[np.uint64(max(0, t - 3))] = from_d
 
 
-@kernel
-def _section(
-    value: float, section: tuple[Any, Any, Any], state: tuple[float, float]
-) -> tuple[float, tuple[float, float]]:
-    """Pass one sample through a second-order section, and return the output and the new state.
-
-    The section has zeros at 1 and -1 and two poles, in the transposed direct form.
-    """
-    gain, first, second = section
-    result = gain * value + state[0]
-    return result, (state[1] - first * result, -gain * value - second * result)
+@inlined
+def _section(value: float, poles: tuple[float, float], last: tuple[float, float]) -> float:
+    """The next output of a pair of poles, after their last two. It waits for the very last only in one step."""
+    return float(fused(poles[0], last[0], fused(poles[1], last[1], value)))
 
 
 @cache

@@ -161,6 +161,40 @@ def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
     return total(total, total, total), build
 
 
+def _extreme(kind: Any, name: str) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        own = values[0].type
+        function = builder.module.declare_intrinsic(f"llvm.{name}", [own], ir.FunctionType(own, [own, own]))
+        return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+    return kind(kind, kind), build
+
+
+@_operation
+def greatest(_: Any, first: Any, second: Any) -> Any:
+    """The greater of two floats, neither of which may be NaN. Unlike `max`, it lets a plain loop be vectorised."""
+    return _extreme(first, "maxnum")
+
+
+@_operation
+def least(_: Any, first: Any, second: Any) -> Any:
+    """The lesser of two floats, neither of which may be NaN."""
+    return _extreme(first, "minnum")
+
+
+@_operation
+def fused(_: Any, first: Any, second: Any, total: Any) -> Any:
+    """`first * second + total` of floats, as one step that the compiler may not rearrange."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        own = values[0].type
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [own], ir.FunctionType(own, [own] * 3)), values
+        )
+
+    return first(first, first, first), build
+
+
 @kernel
 def four_correlations(samples: FloatArray, start: int, taps: FloatArray, first: int, count: int) -> Any:
     """Correlations of `taps[first : first + count]` with the samples at 64 lags from `start` on, as four vectors."""

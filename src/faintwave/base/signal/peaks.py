@@ -3,7 +3,10 @@
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
-from faintwave.base.signal.compiled import inlined, kernel
+from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.lanes import greatest
+
+_LOWEST = np.finfo(np.float32).min
 
 
 def window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
@@ -20,18 +23,22 @@ def window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
 
 @kernel
 def _window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
-    peaks = np.empty(len(values) // (reach + 1) + 1, np.int64)
-    count = 0
-    for i in range(len(values)):
-        value = values[i]
-        if not value > floor:
-            continue
-        for step in range(1, reach + 1):
-            if (i + step < len(values) and values[i + step] > value) or (step <= i and values[i - step] >= value):
-                break
-        else:
-            peaks[count] = i
-            count += 1
+    peaks, count = np.empty(len(values) // (reach + 1) + 1, np.int64), 0
+    for start in range(0, len(values), reach + 1):  # Only the greatest of so many in a row can be a peak.
+        block, top, place = values[start : start + reach + 1], _LOWEST, 0
+        for t in range(len(block)):
+            top = greatest(top, block[t] if block[t] > _LOWEST else _LOWEST)
+        if top > max(floor, _LOWEST):
+            while block[np.uint64(place)] != top:
+                place += 1
+            before, after = values[max(0, start + place - reach) : start], values[start + reach + 1 :][:place]
+            rivals = 0
+            for t in range(len(before)):
+                rivals += before[t] >= top
+            for t in range(len(after)):
+                rivals += after[t] > top
+            peaks[count] = start + place
+            count += rivals == 0
     return peaks[:count].copy()
 
 
@@ -41,22 +48,20 @@ def rise_point(power: FloatArray) -> int:
     >>> rise_point(np.array([1, 1, 1, 1, 1, 9, 9, 9.0]))
     5
     """
-    if len(power) < 4:
-        return 0
-    before_count = np.arange(1, len(power))
-    after_count = before_count[::-1]
-    before = np.cumsum(power)[:-1] / before_count
-    after = np.cumsum(power[::-1])[::-1][1:] / after_count
-    with np.errstate(divide="ignore", invalid="ignore"):
-        criterion = before_count * np.log(before) + after_count * np.log(after)
-    criterion[~(after > before)] = np.inf
-    criterion[0] = np.inf  # One sample near a zero crossing says nothing about a variance.
-    best = int(np.argmin(criterion))
-    return best + 1 if best else 0
+    # One sample near a zero crossing says nothing about a variance.
+    return step_up(np.ascontiguousarray(power, np.float64), 2) if len(power) >= 4 else 0
 
 
-@inlined
-def between_samples(before: float, at: float, after: float) -> float:
-    """The top of the parabola through three samples if the middle one is a peak or a trough, and else that sample."""
-    bend = 2 * at - before - after
-    return at + (after - before) ** 2 / (8 * bend) if (at - before) * (at - after) >= 0 and bend != 0 else at
+@kernel
+def step_up(power: FloatArray, earliest: int) -> int:
+    """The `rise_point` among the indices from `earliest` on, or 0 if the power steps up at none."""
+    rests, before, rest, best, point = np.empty(len(power)), 0.0, 0.0, np.inf, 0
+    for count in range(len(power) - 1, 0, -1):
+        rests[count] = rest = rest + power[count]
+    for count in range(1, len(power)):
+        before += power[count - 1]
+        early, late = before / count, rests[count] / (len(power) - count)
+        if count >= earliest and late > early:
+            criterion = count * np.log(early) + (len(power) - count) * np.log(late)
+            point, best = (count, criterion) if criterion < best else (point, best)
+    return point

@@ -4,6 +4,7 @@ import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.lanes import greatest, least
 
 
 def sliding_sum(values: FloatArray, length: int) -> FloatArray:
@@ -43,15 +44,10 @@ def bin_ranges(values: FloatArray, width: int) -> FloatArray:
     out = np.empty((-(-len(values) // width), 2))
     for number in range(len(out)):
         part = values[number * width : (number + 1) * width]
-        low, high, other_low, other_high = np.inf, -np.inf, np.inf, -np.inf
-        for t in range((len(part) + 1) // 2):  # From both ends, so that the comparisons do not wait for each other.
-            one, other = part[t], part[np.uint64(len(part) - 1 - t)]
-            low, high = one if one < low else low, one if one > high else high
-            other_low, other_high = (
-                other if other < other_low else other_low,
-                other if other > other_high else other_high,
-            )
-        low, high = min(low, other_low), max(high, other_high)
+        low, high = np.inf, -np.inf
+        for t in range(len(part)):
+            low = least(low, part[t] if part[t] < np.inf else np.inf)
+            high = greatest(high, part[t] if part[t] > -np.inf else -np.inf)
         out[number, 0], out[number, 1] = (low, high) if low <= high else (np.nan, np.nan)
     return out
 
@@ -59,11 +55,17 @@ def bin_ranges(values: FloatArray, width: int) -> FloatArray:
 @kernel
 def lagged_rows(rows: FloatArray, count: int) -> FloatArray:
     """For each row, the sums of its products with itself at the first `count` lags."""
-    lagged = np.zeros((len(rows), count))
+    length, width = rows.shape[1], (count + 31) // 32 * 32  # A round number of lags is quicker.
+    lagged, own, sums = np.empty((len(rows), count)), np.zeros(length + width + 4), np.empty(width)
     for row in range(len(rows)):
-        own, sums = rows[row], lagged[row]
-        for t in range(len(own)):
-            value, later = own[t], own[t:]
-            for lag in range(min(count, len(later))):
-                sums[lag] += value * later[lag]
+        for t in range(length):
+            own[t] = rows[row, t]
+        sums[:] = 0
+        for t in range(0, length, 4):
+            later = own[t:]
+            a, b, c, d = later[0], later[1], later[2], later[3]
+            for lag in range(width):
+                sums[lag] += a * later[lag] + b * later[lag + 1] + c * later[lag + 2] + d * later[lag + 3]
+        for lag in range(count):
+            lagged[row, lag] = sums[lag]
     return lagged

@@ -8,6 +8,7 @@ import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.lanes import greatest
 from faintwave.base.times import Span
 from faintwave.data.waveforms.bad_data import BadSpan
 from faintwave.data.waveforms.joining import JoinedTrace
@@ -67,12 +68,24 @@ def _jumpy_runs(samples: FloatArray, apart: int) -> IntArray:
     means, peaks = np.zeros((2, -(-(len(samples) - 1) // _WINDOW)))
     _step_sizes(samples, means, peaks)
     around = np.pad(means, 2, "reflect")
-    limits = _JUMP * np.median(np.lib.stride_tricks.sliding_window_view(around, 5), axis=1)
+    limits = _JUMP * _middle_of_five(around)
     places = (_WINDOW * np.flatnonzero(peaks > limits)[:, None] + np.arange(_WINDOW)).ravel()
     places = places[places < len(samples) - 1]
     places = places[np.abs(samples[places + 1] - samples[places]) > limits[places // _WINDOW]]
     breaks = np.flatnonzero(np.diff(places) > apart)
     return np.column_stack((np.append(places[:1], places[breaks + 1]), np.append(places[breaks], places[-1:]) + 1))
+
+
+def _middle_of_five(values: FloatArray) -> FloatArray:
+    """The median of each five values in a row.
+
+    >>> _middle_of_five(np.array([9.0, 1, 4, 7, 2, 0, 3])).tolist()
+    [4.0, 2.0, 3.0]
+    """
+    lower, upper = np.minimum(values[:-2], values[1:-1]), np.maximum(values[:-2], values[1:-1])
+    # Of two pairs, neither the least nor the greatest value can be the median.
+    one, other = np.maximum(lower[:-2], lower[2:]), np.minimum(upper[:-2], upper[2:])
+    return np.asarray(np.clip(values[4:], np.minimum(one, other), np.maximum(one, other)))
 
 
 @kernel
@@ -82,8 +95,10 @@ def _step_sizes(samples: FloatArray, means: FloatArray, peaks: FloatArray) -> No
         part, total, peak, count = samples[window * _WINDOW : (window + 1) * _WINDOW + 1], 0.0, 0.0, 0
         for t in range(len(part) - 1):
             step = abs(part[t + 1] - part[t])
-            if step > 0:  # Neither a missing sample, nor a repeat in coarsely digitised data.
-                total, peak, count = total + step, max(peak, step), count + 1
+            step = (
+                step if step > 0 else 0.0
+            )  # Neither a missing sample counts, nor a repeat in coarsely digitised data.
+            total, peak, count = total + step, greatest(peak, step), count + (step > 0)
         means[window], peaks[window] = total / count if count else np.inf, peak
 
 

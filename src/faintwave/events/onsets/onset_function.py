@@ -13,8 +13,9 @@ import numpy as np
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, in_single_precision, quantiles, typical_size
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.filters import Band
-from faintwave.base.signal.lanes import LANES, add_product, load, spread, store
-from faintwave.base.signal.peaks import window_peaks
+from faintwave.base.signal.fir import block_means, fir
+from faintwave.base.signal.lanes import LANES, add_product, load, multiply, spread, store, subtract
+from faintwave.base.signal.peaks import step_up, window_peaks
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.traces import Grid, GriddedTrace
 from faintwave.events.catalog.scales import SHARP, Scale
@@ -47,8 +48,9 @@ class BandPowers:
         edges = -(-(first + np.arange(count + 1)) * ticks.period_ns // trace.grid.period_ns) - trace.first
         corners = np.geomspace(*band, 1 + int(np.clip(round(np.log2(band[1] / band[0])), 1, _MOST_BANDS)))
         samples = in_single_precision(trace.samples, 1 / typical_size(trace.samples))
-        sums = _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz))
-        powers, smooth = _by_band(sums, edges, len(corners) - 1)
+        powers = np.empty((len(corners) - 1, count), np.float32)
+        _filter_bank(samples, edges, _sections(corners / trace.grid.rate_hz), powers)
+        smooth = np.array([block_means(row, _FLOOR_TICKS) for row in powers], np.float64)
         smooth = smooth[:, np.isfinite(smooth[0])]
         length_share = min(1.0, smooth.shape[1] * _FLOOR_TICKS * scale.tick_s / tuning.FULL_FLOOR_S)
         quantile = max(tuning.LEAST_FLOOR_QUANTILE, tuning.FLOOR_QUANTILE * length_share)
@@ -56,13 +58,13 @@ class BandPowers:
         if smooth.shape[1] > (calm := round(tuning.CALM_S / scale.tick_s / _FLOOR_TICKS)):
             floors = np.minimum(floors, tuning.OVER_CALM * _means(smooth, calm, calm)[:, calm - 1 :].min(axis=1))
         weights = np.diff(corners) ** tuning.BAND_WEIGHT_POWER
-        powers *= 1 / np.maximum(floors, 1e-12)[:, None]
+        powers *= (1 / np.maximum(floors, 1e-12)[:, None]).astype(np.float32)
         return cls(ticks, first, powers, weights / weights.sum())
 
     @cached_property
     def total(self) -> FloatArray:
         """The weighted sum of the bands."""
-        return np.asarray(self.weights @ self.powers)
+        return np.asarray(self.weights.astype(np.float32) @ self.powers, np.float64)
 
     @cached_property
     def _missing(self) -> IntArray:
@@ -84,8 +86,9 @@ class BandPowers:
         if scale not in self._windows:
             self._windows[scale] = self._window_means(scale)
         first = -self.first % scale.stride
-        ends = (-1, long - 1) if backwards else (short - 1, -1)
-        logs = _ratios(*self._windows[scale], first + ends[0], first + ends[1], scale.stride, len(self.total) - first)
+        short_steps, long_steps = short // scale.stride, long // scale.stride
+        ends = (-1, long_steps - 1) if backwards else (short_steps - 1, -1)
+        logs = _ratios(*self._windows[scale], *ends)
         np.square(np.log(logs, out=logs), out=logs)
         rises = np.sqrt(self.weights.astype(np.float32) @ logs)
         places = window_peaks(rises, 0.0, reach // scale.stride)
@@ -94,7 +97,7 @@ class BandPowers:
         starts, stops = (first + scale.stride * places + ticks for ticks in (-long - reach, short + reach))
         is_whole = (starts >= 0) & (missing.take(starts, mode="clip") == missing.take(stops + 1, mode="clip"))
         places = places[is_whole | (rises[places] >= scale.usual_rise) | backwards]
-        usual = 1 + round(self.has_data.sum() * scale.tick_s / scale.seconds_an_onset)
+        usual = 1 + round(np.count_nonzero(self.has_data) * scale.tick_s / scale.seconds_an_onset)
         most = max(usual, np.count_nonzero(rises[places] >= _ALWAYS_KEPT * scale.clear_rise))
         if len(places) > most:
             places = places[rises[places] >= np.partition(rises[places], -most)[-most]]
@@ -102,16 +105,19 @@ class BandPowers:
         return first + scale.stride * places, rises[places]
 
     def _window_means(self, scale: Scale) -> tuple[FloatArray, FloatArray]:
-        """Each band's mean power in the short and in the long window that ends at each tick."""
-        short, long = scale.ticks(scale.after_s), scale.ticks(scale.before_s)
-        after = _means(self.powers, short, short)
+        """Each band's mean power in the short and in the long window that ends with each of a scale's strides."""
+        short, long = (scale.ticks(seconds) // scale.stride for seconds in (scale.after_s, scale.before_s))
+        powers = self.powers
+        if scale.stride > 1:
+            powers = np.array([block_means(row[-self.first % scale.stride :], scale.stride) for row in powers])
+        after = _whole_means(powers, short)
         if scale.is_timed or np.isnan(after).all():
-            return after, _means(self.powers, long, long)
+            return after, _whole_means(powers, long)
         # A swell may fill what little a record has before it. What the record lacks counts as its quietest stretch.
-        quietest = np.nanmin(after, axis=1)[:, None]
-        padded = np.hstack((np.repeat(quietest, long, axis=1), np.where(self.has_data, self.powers, quietest)))
-        before = _means(padded, long, long)[:, long:]
-        return after, np.where(np.isnan(_means(self.total[None], long, long // 4)), np.nan, before)
+        quietest, is_known = np.fmin.reduce(after, axis=1)[:, None], np.isfinite(powers[0])
+        padded = np.hstack((np.repeat(quietest, long, axis=1), np.where(is_known, powers, quietest)))
+        has_enough = fir(is_known.astype(np.float32), np.ones(long), beyond=0) >= long // 4
+        return after, np.where(has_enough, _whole_means(padded, long)[:, long:], np.float32(np.nan))
 
     def timed(self, ticks: IntArray, scale: Scale) -> IntArray:
         """The peaks, moved to where the power steps up. A short pulse fills the window after many instants alike."""
@@ -141,61 +147,47 @@ class BandPowers:
 def _sections(corners: FloatArray) -> FloatArray:
     """The coefficients of two-pole Butterworth band-passes, by section, coefficient and band.
 
-    They are the gain, its negative, and the negatives of the denominator's two. The corners are in cycles a sample.
+    They are the gain, and the negatives of the denominator's two. The corners are in cycles a sample.
     """
     warped = np.tan(np.pi * np.minimum(corners, 0.49))
     low, high = warped[:-1], warped[1:]
     half = (high - low) / 2 * np.exp(0.75j * np.pi)
     analog = half + np.array([[1], [-1]]) * np.sqrt(half**2 - low * high)
     poles, gains = (1 + analog) / (1 - analog), (high - low) / abs(1 - analog) ** 2
-    sections = np.zeros((2, 4, LANES), np.float32)
-    sections[:, :, : len(low)] = np.stack((gains, -gains, 2 * poles.real, -(abs(poles) ** 2)), 1)
+    sections = np.zeros((2, 3, LANES), np.float32)
+    sections[:, :, : len(low)] = np.stack((gains, 2 * poles.real, -(abs(poles) ** 2)), 1)
     return sections
 
 
 @kernel
-def _filter_bank(samples: FloatArray, edges: IntArray, sections: FloatArray) -> FloatArray:
-    """The energy of each band's output between each two edges. The bands run side by side, in one vector."""
-    energies, zero = np.empty((len(edges) - 1, LANES), np.float32), spread(np.float32(0))
-    flat, out = sections.ravel(), energies.ravel()
-    a_gain, a_minus, a_first, a_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES), load(flat, 3 * LANES)
-    flat = flat[4 * LANES :]
-    b_gain, b_minus, b_first, b_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES), load(flat, 3 * LANES)
-    a_near = a_far = b_near = b_far = zero
+def _filter_bank(samples: FloatArray, edges: IntArray, sections: FloatArray, powers: FloatArray) -> None:
+    """Fill in each band's mean power between each two edges. The bands run side by side, in one vector."""
+    means, zero, flat = np.empty(LANES, np.float32), spread(np.float32(0)), sections.ravel()
+    a_gain, a_first, a_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES)
+    b_gain, b_first, b_second = load(flat, 3 * LANES), load(flat, 4 * LANES), load(flat, 5 * LANES)
+    given, a, b = (np.float32(0), np.float32(0)), (zero, zero), (zero, zero)  # The last two values at each stage.
     for tick in range(len(edges) - 1):
         total = zero
-        for sample in samples[edges[tick] : edges[tick + 1]]:
-            value = spread(sample)
-            middle = add_product(a_near, a_gain, value)
-            a_near, a_far = (
-                add_product(a_far, a_first, middle),
-                add_product(add_product(zero, a_minus, value), a_second, middle),
+        for t in range(max(0, edges[tick]), min(len(samples), edges[tick + 1])):
+            sample = samples[np.uint64(t)]
+            middle = add_product(
+                add_product(multiply(a_gain, spread(sample - given[1])), a_second, a[1]), a_first, a[0]
             )
-            result = add_product(b_near, b_gain, middle)
-            b_near, b_far = (
-                add_product(b_far, b_first, result),
-                add_product(add_product(zero, b_minus, middle), b_second, result),
-            )
+            result = add_product(add_product(multiply(b_gain, subtract(middle, a[1])), b_second, b[1]), b_first, b[0])
+            given, a, b = (sample, given[0]), (middle, a[0]), (result, b[0])
             total = add_product(total, result, result)
-        store(out, tick * LANES, total)
-        if np.isnan(out[tick * LANES]):  # The filters start afresh after a hole.
-            a_near = a_far = b_near = b_far = zero
-    return energies
+        store(means, 0, multiply(total, spread(np.float32(1) / np.float32(edges[tick + 1] - edges[tick]))))
+        for band in range(len(powers)):
+            powers[band, tick] = means[band]
+        if np.isnan(means[0]):  # The filters start afresh after a hole.
+            given, a, b = (np.float32(0), np.float32(0)), (zero, zero), (zero, zero)
 
 
-@kernel
-def _by_band(sums: FloatArray, edges: IntArray, bands: int) -> tuple[FloatArray, FloatArray]:
-    """Each band's mean power in each tick, and in each whole run of `_FLOOR_TICKS`."""
-    powers, smooth = np.empty((bands, len(sums))), np.zeros((bands, len(sums) // _FLOOR_TICKS))
-    for tick in range(len(sums)):
-        share = 1 / (edges[tick + 1] - edges[tick])
-        for band in range(bands):
-            powers[band, tick] = sums[tick, band] * share
-    for band in range(bands):
-        for run in range(smooth.shape[1]):
-            for tick in range(_FLOOR_TICKS):
-                smooth[band, run] += powers[band, np.uint64(run * _FLOOR_TICKS + tick)] / _FLOOR_TICKS
-    return powers, smooth
+def _whole_means(rows: FloatArray, length: int) -> FloatArray:
+    """The mean of each row's window that ends at each place, or NaN where it lacks a value."""
+    means = fir(rows.ravel(), np.full(length, 1 / length)).reshape(rows.shape)
+    means[:, : length - 1] = np.nan
+    return means
 
 
 @kernel
@@ -230,42 +222,29 @@ def _means(rows: FloatArray, length: int, least: int) -> FloatArray:
     return means
 
 
-@kernel
-def _ratios(short: FloatArray, long: FloatArray, short_end: int, long_end: int, stride: int, count: int) -> FloatArray:
-    """Each band's rise in power at every `stride`-th of `count` ticks, or 1 where it falls.
+def _ratios(short: FloatArray, long: FloatArray, short_end: int, long_end: int) -> FloatArray:
+    """Each band's rise in power at each place, or 1 where it falls.
 
-    It is that between the means of two windows, which for the first tick end at these two.
+    It is that between the means of two windows, which for the first place end at these two.
     """
-    ratios = np.full((len(short), max(0, -(-count // stride))), np.nan, np.float32)
-    first = max(0, -(min(short_end, long_end) // stride))
-    stop = min(ratios.shape[1], -((max(short_end, long_end) - short.shape[1]) // stride))
-    for band in range(len(short) if stop > first else 0):
-        after, before, out = (
-            short[band, first * stride + short_end :],
-            long[band, first * stride + long_end :],
-            ratios[band, first:],
-        )
-        for place in range(stop - first):
-            level = before[np.uint64(place * stride)]
-            ratio = np.float32(after[np.uint64(place * stride)]) / np.float32(1.0 if level < 1 else level)
-            out[place] = np.float32(1) if ratio < 1 else ratio
+    ratios = np.full(short.shape, np.nan, np.float32)
+    first, stop = -min(short_end, long_end), short.shape[1] - max(short_end, long_end)
+    if stop > first:
+        own = np.maximum(long[:, first + long_end : stop + long_end], 1, out=ratios[:, first:stop])
+        np.maximum(np.divide(short[:, first + short_end : stop + short_end], own, out=own), 1, out=own)
     return ratios
 
 
 @kernel
 def _steps(power: FloatArray, ticks: IntArray, after: int) -> IntArray:
     """The most likely step up in power near each tick, by Akaike's criterion for a change of variance."""
-    steps = ticks.copy()
+    steps = np.empty(len(ticks), np.int64)
     for i, tick in enumerate(ticks):
-        low, high, best = max(0, tick - 2 * after), min(len(power), tick + after), np.inf
+        low = max(0, tick - 2 * after)
         while low < tick and np.isnan(power[low]):
             low += 1
-        before, rest = np.cumsum(power[low:high]), np.cumsum(power[low:high][::-1])
-        for step in range(max(low + 2, tick - after), high):
-            early, late = before[step - low - 1] / (step - low), rest[high - step - 1] / (high - step)
-            criterion = (step - low) * np.log(early) + (high - step) * np.log(late)
-            if late > early and criterion < best:
-                steps[i], best = step, criterion
+        step = step_up(power[low : tick + after], max(2, tick - after - low))
+        steps[i] = low + step if step else tick
     return steps
 
 

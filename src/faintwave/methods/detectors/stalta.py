@@ -164,9 +164,13 @@ class StaLta(Trigger):
     def _end(self, power: FloatArray, onset: int, peak: int) -> int:
         before = power[max(0, onset - self.long) : onset]
         before = before[np.isfinite(before)]
-        after = sliding_sum(power[peak : onset + _LONGEST_EVENT * self.long], self.short) / self.short
-        quiet = np.flatnonzero(~(after > _QUIET_AGAIN * (before.mean() if len(before) else np.inf)))
-        return peak + (int(quiet[0]) if len(quiet) else len(after))
+        level = _QUIET_AGAIN * self.short * (before.sum() / len(before) if len(before) else np.inf)
+        whole = power[peak : onset + _LONGEST_EVENT * self.long]
+        for part in (whole[: self.long], whole):  # Most events are over soon.
+            is_loud = sliding_sum(part, self.short) > level
+            if not is_loud.all():
+                return peak + int(is_loud.argmin())
+        return peak + len(is_loud)
 
     def gaussian_tail(self, noise: Noise) -> Tail:
         """The ratio's tail probabilities in Gaussian noise with this noise's spectrum."""

@@ -4,10 +4,9 @@ import numpy as np
 import scipy
 from scipy import fft, special
 
-from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
-from faintwave.base.signal.compiled import kernel
-from faintwave.base.signal.peaks import between_samples
-from faintwave.methods.families import alignment, tuning
+from faintwave.base.signal.arrays import FloatArray, IntArray
+from faintwave.methods.families import tuning
+from faintwave.methods.families.correlations import best_correlations
 from faintwave.methods.families.cutouts import CutoutGroup, TemplateSizes
 
 
@@ -17,25 +16,8 @@ def similarities(group: CutoutGroup, length: int, slack: int) -> tuple[FloatArra
     Peaks between samples are interpolated, or a waveform would make one cluster for each of its places on the grid.
     """
     wide = group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack)
-    fixed, scales = unit_rows(wide[:, slack : slack + length]).astype(np.float32), alignment.unit_scales(wide, length)
-    lagged, scales = np.ascontiguousarray(wide.T, np.float32), np.ascontiguousarray(scales.T, np.float32)
-    best, turned, before, at, after = np.full((5, len(group), len(group)), -1, np.float32)
-    for lag in range(2 * slack + 1):
-        before, at, after = at, after, before
-        np.matmul(fixed, lagged[lag : lag + length], out=after)
-        after *= scales[lag]
-        if lag >= 2:
-            _keep_extremes(before, at, after, best, turned)
-    return np.minimum(np.maximum(best, best.T), 1).astype(np.float64), np.minimum(turned, 1)
-
-
-@kernel
-def _keep_extremes(before: FloatArray, at: FloatArray, after: FloatArray, best: FloatArray, turned: FloatArray) -> None:
-    for i in range(len(at)):
-        for j in range(len(at)):
-            value = between_samples(before[i, j], at[i, j], after[i, j])
-            best[i, j] = value if value > best[i, j] else best[i, j]
-            turned[i, j] = -value if -value > turned[i, j] else turned[i, j]
+    best, _, turned = best_correlations(wide, wide[:, slack : slack + length], np.full(len(group), length))
+    return np.minimum(np.maximum(best, best.T), 1), np.minimum(turned.T, 1)
 
 
 def clusters(similarity: FloatArray, least_similarity: float) -> list[IntArray]:
@@ -96,7 +78,7 @@ def beats_chance(
         concentration = np.maximum(1, length * _pairs(envelopes @ envelopes.T, each))
 
     def typical_chance(variance: FloatArray) -> float:
-        chances = lags / 2 * special.betaincc(0.5, 0.5 / variance, _pairs(similarity, rows) ** 2)  # Equation 20.
+        chances = lags / 2 * special.betainc(0.5 / variance, 0.5, 1 - _pairs(similarity, rows) ** 2)  # Equation 20.
         return max(float(np.median(chances)), np.finfo(float).tiny)
 
     log_choices = -np.log(among + 1) - special.betaln(among - len(rows) + 1, len(rows) + 1)

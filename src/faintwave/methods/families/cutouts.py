@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
+from faintwave.base.signal.fir import fir
 from faintwave.data.waveforms.geometry import Slowness
 from faintwave.data.waveforms.traces import GriddedTrace
 
@@ -59,9 +60,7 @@ class Cutout:
 
     def filtered(self, taps: FloatArray) -> "Cutout":
         """This cutout after a causal FIR filter."""
-        return replace(
-            self, samples=np.convolve(self.samples, taps)[: len(self.samples)].astype(np.float32), unfiltered=self
-        )
+        return replace(self, samples=fir(self.samples, taps, beyond=0), unfiltered=self)
 
 
 def cut_out(trace: GriddedTrace, onset: int, sizes: TemplateSizes, duration: int, strength: float) -> Cutout | None:

@@ -5,6 +5,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from faintwave.base.signal import lane_fft
@@ -19,6 +20,7 @@ _WINDOW_PERIODS = 2.0
 _FLOOR_QUANTILE = 0.1  # Events may touch up to nine windows in ten.
 _LOUD_CHANCE = 0.002  # The probability that a window of pure noise is taken for an event.
 _FEWEST_WINDOWS, _MOST_DIRECT_FREQUENCIES = 8, 48
+_CACHED_WINDOWS = 256  # So many at a time stay in the processor's cache.
 _LOUDEST = 1e12  # Times the typical sample, so that powers fit single precision.
 _LEAST_POWER_LEFT = 1e-5  # By a whitening filter, for its output to be told from a single-precision autocovariance.
 
@@ -151,14 +153,17 @@ def _band_powers(samples: FloatArray, length: int, band: Band, rate_hz: float) -
     low, high = (round(corner * length / rate_hz) for corner in band)
     with np.errstate(invalid="ignore"):
         if high - low > _MOST_DIRECT_FREQUENCIES:
-            windows = np.hstack((halves[:-1], halves[1:])) * np.hanning(length)[::stride].astype(np.float32)
-            spectra = fft.rfft(windows)[:, low : high + 1]
-        else:
-            first, second = _tapered_waves(length, stride, low, high)
-            spectra = halves[:-1] @ first
-            spectra += halves[1:] @ second
-            spectra = spectra.view(np.complex64)
-        return np.asarray(spectra.real**2 + spectra.imag**2)
+            windows = sliding_window_view(halves.ravel(), length // stride)[:: hop // stride]
+            taper, powers = np.hanning(length)[::stride].astype(np.float32), []
+            for first in range(0, len(windows), _CACHED_WINDOWS):
+                powers.append(
+                    np.square(abs(fft.rfft(windows[first : first + _CACHED_WINDOWS] * taper)[:, low : high + 1]))
+                )
+            return np.concatenate(powers)
+        early, late = _tapered_waves(length, stride, low, high)
+        spectra = halves[:-1] @ early
+        spectra += halves[1:] @ late
+        return np.asarray(np.square(abs(spectra.view(np.complex64))))
 
 
 @kernel

@@ -9,7 +9,7 @@ from scipy import fft
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, typical_size
 from faintwave.base.signal.band_amplitudes import HISTOGRAM_BINS, band_bank, histogram_medians, sum_amplitudes
 from faintwave.base.signal.compiled import kernel
-from faintwave.base.signal.lanes import LANES
+from faintwave.base.signal.lanes import LANES, greatest, least
 from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.joining import JoinedTrace
 from faintwave.data.waveforms.traces import GriddedTrace
@@ -72,7 +72,7 @@ def _by_second(
         sums, counts = np.zeros((count + 1, LANES), np.float32), np.zeros(count + 1, np.int64)
         sum_amplitudes(trace.samples, 1 / size, bank, edges, np.arange(-1, count) // 60, sums, counts, histograms)
         means += sums[1:] / np.float32(trace.rate_hz)
-        shares += np.outer(counts[1:] / trace.rate_hz, bank[0, 0] != 0)
+        shares += np.outer(counts[1:] / trace.rate_hz, bank[0] != 0)
         is_clipped |= _are_at_a_limit(trace.samples, edges[1:])
     envelopes = (means / np.where(shares >= _WHOLE_SHARE, shares, np.nan))[:, 2 : 2 + len(OCTAVES_HZ)]
     medians = histogram_medians(histograms[:-1].reshape(-1, HISTOGRAM_BINS)).reshape(-1, 2)
@@ -101,14 +101,21 @@ def _are_at_a_limit(samples: FloatArray, edges: IntArray) -> BoolArray:
     found = np.zeros(len(edges) - 1, np.bool_)
     for first in range(0, len(found), FRAME_S):
         own, flats = samples[max(0, edges[first]) : max(0, edges[first + FRAME_S])], 0
-        for t in range(2, len(own)):
-            flats += (own[t] == own[t - 1]) & (own[t] == own[t - 2])
+        for t in range(len(own) - 2):
+            flats += (own[t + 2] == own[t + 1]) & (own[t + 2] == own[t])
         if not flats:
             continue
-        low, high, least_step = np.inf, -np.inf, np.inf
-        for t in range(1, len(own)):
-            low, high = own[t] if own[t] < low else low, own[t] if own[t] > high else high
-            least_step = abs(own[t] - own[t - 1]) if 0 < abs(own[t] - own[t - 1]) < least_step else least_step
+        low, high, least_step, at_limits = np.inf, -np.inf, np.inf, 0
+        earlier, later = own[:-1], own[1:]
+        for t in range(len(later)):
+            value, step = later[t], abs(later[t] - earlier[t])
+            low = least(low, value if value < np.inf else np.inf)
+            high = greatest(high, value if value > -np.inf else -np.inf)
+            least_step = least(least_step, step if step > 0 else np.inf)
+        for t in range(len(later)):
+            at_limits += (later[t] == earlier[t]) & ((later[t] == low) | (later[t] == high))
+        if not at_limits and own[0] != low and own[0] != high:
+            continue
         for second in range(first, first + FRAME_S):
             for t in range(max(3, edges[second]), min(len(samples), edges[second + 1])):
                 is_flat = samples[t] == samples[t - 1] == samples[t - 2] and samples[t] in (low, high)

@@ -1,9 +1,12 @@
 """Telling a step in a sensor's gain from the onset of an event."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
-from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.signal.arrays import FloatArray, quantiles
+from faintwave.base.signal.compiled import kernel
 from faintwave.base.times import SECOND, Span
 from faintwave.run.scans.preprocessing import PreprocessedTrace
 
@@ -12,6 +15,7 @@ _BEFORE_S, _AFTER_S, _SEGMENT_S = 48, 96, 4
 _NEAR_S, _AT_ONCE_S = 6, 2  # A trigger lies so near to its step, and the new level is there so soon.
 _LEAST_DB = 4.6
 _SLACK_DB, _SLACK_SHARE = 2.6, 0.35  # Noise wavers by so much, and a larger step is told in noise that wavers more.
+_taper = lru_cache(maxsize=8)(np.hanning)
 
 
 def gain_step_at(preprocessed: PreprocessedTrace, time_ns: int, time_scale: float) -> float | None:
@@ -35,7 +39,7 @@ def _step(samples: FloatArray, per_s: float) -> float | None:
     if segment < 16:
         return None
     # Most events have faded by the end, and need no more than this.
-    early, late = (np.abs(np.diff(part, 2)).mean() for part in (samples[:before], samples[-before // 2 :]))
+    early, late = _mean_bend(samples[:before]), _mean_bend(samples[-before // 2 :])
     if not late > 10 ** (_LEAST_DB / 20) * early > 0 or not np.isfinite(samples).all():
         return None
     top = np.abs(np.diff(samples[before - soon : before + 2 * near + 2 * soon], 2))
@@ -57,10 +61,19 @@ def _step(samples: FloatArray, per_s: float) -> float | None:
     return 10 ** (step_db / 20) if is_step else None
 
 
+@kernel
+def _mean_bend(samples: FloatArray) -> float:
+    """The mean size of the second differences."""
+    total = 0.0
+    for t in range(len(samples) - 2):
+        total += abs(samples[t] - 2 * samples[t + 1] + samples[t + 2])
+    return total / (len(samples) - 2)
+
+
 def _octaves_db(samples: FloatArray, segment: int) -> FloatArray:
     """The middle level of each octave over some segments, from four cycles a segment up."""
     steps = np.diff(samples)
     parts = steps[: len(steps) // segment * segment].reshape(-1, segment)
-    power = abs(fft.rfft(parts * np.hanning(segment))[:, : round(0.4 * segment)]) ** 2
+    power = abs(fft.rfft(parts * _taper(segment))[:, : round(0.4 * segment)]) ** 2
     edges = 2 ** np.arange(2, int(np.log2(power.shape[1] - 1)) + 1)
-    return np.asarray(10 * np.log10(np.median(np.add.reduceat(power, edges, axis=1), axis=0) + 1e-300))
+    return np.asarray(10 * np.log10(quantiles(np.add.reduceat(power, edges, axis=1).T, 0.5) + 1e-300))

@@ -66,13 +66,14 @@ def dominant_hz(events: FloatArray, short: int, rate_hz: float) -> FloatArray:
     """
     taper, frequencies = _taper_and_frequencies(short)
     tapered = lagged_rows(events, short) * taper
-    weights = np.maximum(0, 2 * fft.rfft(tapered.astype(np.float32), 4 * short).real - tapered[:, :1]) ** 2
-    return np.asarray(rate_hz * (weights @ frequencies) / np.maximum(weights.sum(axis=-1), 1e-30))
+    weights = np.square(np.maximum(0, fft.dct(tapered.astype(np.float32), 1, len(frequencies))))
+    return np.asarray(rate_hz * (weights @ frequencies) / np.maximum(weights.sum(axis=-1), 1e-30), np.float64)
 
 
 @lru_cache(maxsize=64)
 def _taper_and_frequencies(short: int) -> tuple[FloatArray, FloatArray]:
-    return np.cos(np.pi / 2 * np.arange(short) / short) ** 2, np.linspace(0, 0.5, 2 * short + 1)
+    count = fft.next_fast_len(2 * short, real=True) + 1
+    return np.cos(np.pi / 2 * np.arange(short) / short) ** 2, np.linspace(0, 0.5, count, dtype=np.float32)
 
 
 def _peak(samples: FloatArray) -> float:

@@ -14,6 +14,7 @@ from scipy import fft, special
 from faintwave.base.signal.arrays import FloatArray, IntArray, quantiles
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.fir import block_means, fir
+from faintwave.base.signal.lanes import fused
 from faintwave.base.signal.levels import running_level
 from faintwave.methods.detectors.empirical.noise_model import Sampling
 from faintwave.methods.thresholds.energy import EnergyLaw
@@ -106,12 +107,15 @@ def _score_table(noise: FloatArray) -> FloatArray:
 
 @kernel
 def _mean_scores(samples: FloatArray, hop: int, bins_per_unit: FloatArray, table: FloatArray, out: FloatArray) -> None:
+    """Fill `out` with the mean score of each hop's samples."""
+    share = np.float32(1 / hop)
     for block in range(len(out)):
         total, scale = np.float32(0), bins_per_unit[block]
         for t in range(block * hop, (block + 1) * hop):
             place = abs(samples[np.uint64(t)]) * scale
             if place < _BINS:
-                total += table[np.uint32(place)]
+                score = table[np.uint32(place)]
             else:  # Beyond the noise the score grows slowly, so that large events still differ. NaN comes here too.
-                total += table[_BINS] * (1 + np.log(place / np.float32(_BINS)))
-        out[block] = total / hop
+                score = table[_BINS] * (np.float32(1) + np.log(place / np.float32(_BINS)))
+            total = fused(score, share, total)  # A plain sum would be vectorised, with a logarithm for every sample.
+        out[block] = total
