@@ -18,6 +18,7 @@ from faintwave.api.catalog import Catalog
 from faintwave.api.detectors import Detectors, given_families
 from faintwave.api.jobs import planner_for, run_detect
 from faintwave.api.progress_display import shown
+from faintwave.base.garbage import collecting_seldom
 from faintwave.data.io import streams
 from faintwave.run.jobs.statistics import compute_statistics
 
@@ -135,7 +136,7 @@ def detect(
     """
     chosen = settings_from(locals())
     families = given_families(detector, chosen)
-    with shown(progress) as bar:
+    with shown(progress) as bar, collecting_seldom():
         return run_detect(planner_for(data, chosen, bar, rate), path_of(output), families)
 
 

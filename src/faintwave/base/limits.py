@@ -16,8 +16,3 @@ VELOCITY_LINES = 20_000
 DETECTOR_BYTES = 2**30  # Once unpacked.
 UNPACKED_BYTES = 4 * 2**30
 """What one compressed waveform file may unpack to. It is held in memory whole."""
-
-
-OBJECTS_A_COLLECTION = 200_000
-"""For the garbage collector of faintwave's own processes. Imports and rows of tables make many objects and no garbage,
-and searching them as often as Python would takes seconds."""

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from faintwave.base.errors import FaintwaveError, InputError
-from faintwave.base.limits import OBJECTS_A_COLLECTION
+from faintwave.base.garbage import OBJECTS_A_COLLECTION
 from faintwave.cli import (
     data_commands,
     duty_commands,

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from faintwave.base.errors import FaintwaveError
-from faintwave.base.limits import OBJECTS_A_COLLECTION
+from faintwave.base.garbage import OBJECTS_A_COLLECTION
 from faintwave.base.notices import Notices
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")

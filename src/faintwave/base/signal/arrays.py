@@ -61,8 +61,14 @@ def quantile_of_known(values: FloatArray, share: float, axis: int) -> FloatArray
     """
     if not values.shape[axis]:
         return np.asarray(values.sum(axis=axis) + np.nan)
-    places = (share * np.maximum(0, (~np.isnan(values)).sum(axis=axis, keepdims=True) - 1)).astype(np.int64)
-    return np.take_along_axis(np.sort(values, axis=axis), places, axis=axis).squeeze(axis)
+    ordered = np.moveaxis(values, axis, -1).copy()
+    ordered.sort()
+    found, has_holes = ordered[..., int(share * (ordered.shape[-1] - 1))].copy(), np.isnan(ordered[..., -1])
+    if has_holes.any():
+        rows = ordered[has_holes]
+        places = (share * np.maximum(0, np.count_nonzero(rows == rows, axis=1) - 1)).astype(np.int64)
+        found[has_holes] = rows[np.arange(len(rows)), places]
+    return found
 
 
 def orthonormal_rows(rows: FloatArray) -> FloatArray:

@@ -102,8 +102,12 @@ def histogram_medians(histograms: IntArray) -> FloatArray:
     medians = np.full(len(histograms), np.nan)
     corners = (np.arange(HISTOGRAM_BINS + 1) << _MANTISSA_BITS_DROPPED).astype(np.int32).view(np.float32)
     for row in range(len(histograms)):
-        left = histograms[row].sum() / 2
-        for place in range(HISTOGRAM_BINS if left else 0):
+        own, total, first = histograms[row], np.int32(0), np.int32(HISTOGRAM_BINS)
+        for place in range(HISTOGRAM_BINS):
+            total = np.int32(total + own[place])
+            first = min(first, np.int32(place) if own[place] else np.int32(HISTOGRAM_BINS))
+        left = total / 2
+        for place in range(first, HISTOGRAM_BINS):
             if histograms[row, place] >= left:
                 medians[row] = corners[place] + (corners[place + 1] - corners[place]) * left / histograms[row, place]
                 break

@@ -28,7 +28,7 @@ def _window_peaks(values: FloatArray, floor: float, reach: int) -> IntArray:
         block, top, place = values[start : start + reach + 1], _LOWEST, 0
         for t in range(len(block)):
             top = greatest(top, block[t] if block[t] > _LOWEST else _LOWEST)
-        if top > max(floor, _LOWEST):
+        if top > floor and top > _LOWEST:
             while block[np.uint64(place)] != top:
                 place += 1
             before, after = values[max(0, start + place - reach) : start], values[start + reach + 1 :][:place]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faintwave.base.signal.arrays import FloatArray, IntArray, true_runs
+from faintwave.base.signal.arrays import FloatArray, IntArray, quantiles, true_runs
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.times import Span
 from faintwave.data.waveforms.joining import JoinedTrace
@@ -121,7 +121,7 @@ def _filtered_fill(samples: FloatArray, rate_hz: float) -> IntArray:
     stride, block = max(1, round(rate_hz / 4)), max(16, round(rate_hz))
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.abs(samples[1::stride] - samples[:-1:stride])
-        if not len(live := steps[steps > 0]) or np.count_nonzero(live < _DEAD * np.quantile(live[::7], 0.75)) < 8:
+        if not len(live := steps[steps > 0]) or np.count_nonzero(live < _DEAD * quantiles(live[::7], 0.75)) < 8:
             return np.empty((0, 2), np.int64)
         levels = np.abs(np.diff(samples[: len(samples) // block * block].reshape(-1, block))).mean(axis=1)
     dead = levels < _DEAD * np.quantile(live, 0.75)

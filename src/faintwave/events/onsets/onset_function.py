@@ -97,8 +97,8 @@ class BandPowers:
         starts, stops = (first + scale.stride * places + ticks for ticks in (-long - reach, short + reach))
         is_whole = (starts >= 0) & (missing.take(starts, mode="clip") == missing.take(stops + 1, mode="clip"))
         places = places[is_whole | (rises[places] >= scale.usual_rise) | backwards]
-        usual = 1 + round(np.count_nonzero(self.has_data) * scale.tick_s / scale.seconds_an_onset)
-        most = max(usual, np.count_nonzero(rises[places] >= _ALWAYS_KEPT * scale.clear_rise))
+        usual = 1 + round(int(np.count_nonzero(self.has_data)) * scale.tick_s / scale.seconds_an_onset)
+        most = max(usual, int(np.count_nonzero(rises[places] >= _ALWAYS_KEPT * scale.clear_rise)))
         if len(places) > most:
             places = places[rises[places] >= np.partition(rises[places], -most)[-most]]
             places = np.sort(places[np.argsort(-rises[places], kind="stable")[:most]])

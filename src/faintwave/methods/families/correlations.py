@@ -121,4 +121,4 @@ def _extremes(values: FloatArray, count: int, tops: FloatArray) -> tuple[float, 
         lowest = least(lowest, tops[i] if tops[i] < 2 else np.float32(2))
     for i in range(len(tops)):
         first = min(first, np.int32(i) if tops[i] == highest else np.int32(count))
-    return highest, first + 1 if first < count else count // 2, lowest
+    return float(highest), int(first) + 1 if first < count else count // 2, float(lowest)

@@ -16,6 +16,7 @@ from scipy import special
 
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.signal.compiled import inlined, kernel
+from faintwave.base.signal.lanes import greatest, least
 from faintwave.methods.thresholds.tail import Tail
 
 _LOWEST, _HIGHEST, _STEP = -3.0, 5.0, 0.02  # The natural logarithm of energy over its mean in the noise.
@@ -205,22 +206,20 @@ def _maximise(logs: FloatArray, log_scales: FloatArray, half: float, weights: Fl
 def _costs(log_scales: FloatArray, weights: FloatArray, half: float) -> FloatArray:
     """Levels above the usual that the epoch did not show, and some beyond the grid, are given a small weight."""
     step = log_scales[1] - log_scales[0]
-    levels = np.empty(len(log_scales) + math.ceil(2 / step) - 1)
-    slopes = np.empty(len(levels))
-    for j in range(len(levels)):
+    count = len(log_scales) + math.ceil(2 / step) - 1
+    levels = np.full((count + 31) // 32 * 32, -1e30)  # A round number of them is quicker.
+    slopes, costs = np.zeros(len(levels)), np.empty(len(_LOG_ENERGIES))
+    for j in range(count):
         log_scale, weight = log_scales[0] + j * step, weights[j] if j < len(weights) else 0.0
         levels[j] = math.log(weight + _UNSEEN * step * (log_scale > step / 2) + 1e-200) - half * log_scale
         slopes[j] = half * math.exp(-log_scale)
-    costs = np.empty(len(_LOG_ENERGIES))
     for i in range(len(costs)):
-        energy, top, total = _ENERGIES[i], -np.inf, 0.0
+        energy, top, total = _ENERGIES[i], -1e30, np.float32(0)
         for j in range(len(levels)):
-            term = levels[j] - slopes[j] * energy
-            top = term if term > top else top
+            top = greatest(top, levels[j] - slopes[j] * energy)
         for j in range(len(levels)):
-            below = top - levels[j] + slopes[j] * energy
-            if below < 12:
-                total += math.exp(-below)
+            below = np.float32(least(top - levels[j] + slopes[j] * energy, 12.0))
+            total += np.float32(1) - _one_less_exp(below) if below < 12 else np.float32(0)
         costs[i] = -top - math.log(total)
     return costs
 
@@ -296,15 +295,23 @@ def _shares(inside: FloatArray, total: FloatArray, scale: float, gain: float, co
     for t in range(len(out)):
         out[t] = _cost(bits[0, t], costs) - _cost(bits[1, t], costs)
     for t in range(len(out)):
-        # 1 - exp(-x), by a series for x / 32 that is then doubled five times.
-        x = min(out[t], np.float32(_STRONGEST)) * np.float32(1 / 32)
-        share = np.float32(0)
-        for term in range(8, 0, -1):
-            share = x * np.float32(1 / term) * (np.float32(1) - share)
-        for _ in range(5):
-            share *= np.float32(2) - share
+        share = _one_less_exp(min(out[t], np.float32(_STRONGEST)))
         out[t] = share if total[t] > 0 else np.float32(np.nan)
     return out
+
+
+@inlined
+def _one_less_exp(value: Any) -> Any:
+    """1 - exp(-value) for a 32-bit float of up to 15, by a series for a 32nd of it that is then doubled five times.
+
+    Unlike a call of `exp`, it lets a loop be vectorised.
+    """
+    part, share = value * np.float32(1 / 32), np.float32(0)
+    for term in range(8, 0, -1):
+        share = part * np.float32(1 / term) * (np.float32(1) - share)
+    for _ in range(5):
+        share *= np.float32(2) - share
+    return share
 
 
 @kernel

@@ -88,9 +88,10 @@ def _mean_magnitudes(samples: FloatArray, edges: IntArray) -> FloatArray:
     """The mean absolute value of the known samples between each two edges."""
     means = np.empty(len(edges) - 1)
     for number in range(len(means)):
-        total, count = 0.0, 0
-        for value in samples[max(0, edges[number]) : max(0, edges[number + 1])]:
-            total, count = (total + abs(value), count + 1) if value == value else (total, count)
+        own, total, count = samples[max(0, edges[number]) : max(0, edges[number + 1])], 0.0, 0
+        for t in range(len(own)):
+            size = abs(own[t])
+            total, count = total + (size if size >= 0 else 0.0), count + (size >= 0)
         means[number] = total / count if count else np.nan
     return means
 
@@ -132,7 +133,8 @@ def _spectra(trace: GriddedTrace, frames_ns: IntArray, size: float) -> ComplexAr
     starts = -(-frames_ns // trace.grid.period_ns) - trace.first
     windows, is_whole = _tapered_steps(trace.samples, starts, taper, 1 / size)
     spectra = np.full((len(starts), len(FREQUENCIES_HZ)), np.nan, np.complex64)
-    spectra[is_whole, 1 : 1 + len(to_density)] = fft.rfft(windows[is_whole])[:, 1 : 1 + len(to_density)] * to_density
+    np.multiply(fft.rfft(windows)[:, 1 : 1 + len(to_density)], to_density, out=spectra[:, 1 : 1 + len(to_density)])
+    spectra[~is_whole] = np.nan
     return spectra
 
 
@@ -153,10 +155,12 @@ def _tapered_steps(
     """The scaled and tapered steps between samples in each window, with zero for a missing one, and which are whole."""
     windows, is_whole = np.zeros((len(starts), len(taper)), np.float32), np.zeros(len(starts), np.bool_)
     for row, start in enumerate(starts):
-        count = 0
-        for t in range(max(0, 1 - start), min(len(taper), len(samples) - start)):
-            step = (samples[start + t] - samples[start + t - 1]) * scale
-            if step == step:
-                windows[row, t], count = min(max(step, -1e15), 1e15) * taper[t], count + 1
+        skipped, count = min(len(taper), max(0, 1 - start)), 0
+        own = samples[max(0, start - 1) : max(0, start + len(taper))]
+        out, weights = windows[row, skipped:], taper[skipped:]
+        for t in range(len(own) - 1):
+            step = (own[t + 1] - own[t]) * scale
+            held = -1e15 if step < -1e15 else 1e15 if step > 1e15 else step
+            out[t], count = held * weights[t] if step == step else 0.0, count + (step == step)
         is_whole[row] = count >= _WHOLE_SHARE * len(taper)
     return windows, is_whole

@@ -8,6 +8,7 @@ import numpy as np
 
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.fir import dot
 from faintwave.base.signal.screening import CELL, cell_count
 from faintwave.methods.detectors.matching import tuning
 from faintwave.methods.detectors.matching.look_alikes import chance_match_factors
@@ -54,6 +55,8 @@ class MatchStatistic:
     """Once peaks have been sought: for each cell, its highest value, or a bound on that which is under their floor."""
     _floor: float = field(default=np.inf, init=False)
     _peaks: Peaks = field(init=False)
+    _lowered: dict[int, float] = field(default_factory=dict, init=False)
+    """What `events` has made of each peak so far, by its start."""
 
     @classmethod
     def over(
@@ -120,33 +123,27 @@ class MatchStatistic:
         peaks = self.peaks(floor)
         if not self.scorer.noise_power or not len(peaks.starts):
             return peaks
-        windows, numbers, values = self.windows, self.windows.sets_at(peaks.starts), peaks.values.copy()
-        for number in set(numbers.tolist()):
-            present, own = windows.channel_sets[number], numbers == number
-            samples = self.projector.multichannel.samples
-            values[own] = self._discounted(values[own], samples, windows.starts(present), peaks.starts[own], present)
-        return peaks._replace(values=values)
+        windows, samples, starts = self.windows, self.projector.multichannel.samples, peaks.starts.tolist()
+        if any(is_new := [start not in self._lowered for start in starts]):
+            new = peaks.where(np.array(is_new))
+            numbers = windows.sets_at(new.starts)
+            for number in set(numbers.tolist()):
+                present, own = windows.channel_sets[number], new.where(numbers == number)
+                values = self._discounted(own.values, samples, windows.starts(present), own.starts, present)
+                self._lowered.update(zip(own.starts.tolist(), values.tolist(), strict=True))
+        return Peaks(peaks.starts, np.array([self._lowered[start] for start in starts], np.float32), peaks.shares)
 
     def power_left(self, peaks: Peaks) -> FloatArray:
         """For each peak, the mean power that the subspace leaves in its window, over the noise's."""
-        samples, within = self.projector.multichannel.samples, np.arange(self.windows.length)
-        own = self.windows.starts(self.windows.usual)
-        windows = [
-            samples[channel].take(peaks.starts[:, None] + offset + within, mode="clip") for channel, offset in own
-        ]
-        return np.asarray(np.square(windows).mean(axis=(0, 2)) * (1 - peaks.shares))
+        samples, length = self.projector.multichannel.samples, self.windows.length
+        powers = _mean_powers(samples, self.windows.starts(self.windows.usual), peaks.starts, length)
+        return np.asarray(powers * (1 - peaks.shares))
 
     def are_upright(self, starts: IntArray) -> BoolArray:
         """For each window, whether the first basis vector fits best the right way up, at any start nearby."""
-        samples, windows, reach = self.projector.multichannel.samples, self.windows, self.matcher.nearest // 2
-        places = starts[:, None] + np.arange(-reach, windows.length + reach)
-        products = np.zeros((len(starts), 2 * reach + 1))
-        for (channel, offset), row in zip(
-            windows.starts(windows.usual), self.projector.basis(windows.usual)[0], strict=True
-        ):
-            wide = np.nan_to_num(samples[channel].take(places + offset, mode="clip"))
-            products += np.lib.stride_tricks.sliding_window_view(wide, windows.length, axis=1) @ row
-        return np.asarray(products.max(axis=1) > -products.min(axis=1))
+        windows, reach = self.windows, self.matcher.nearest // 2
+        waveform, offsets = self.projector.basis(windows.usual)[0], windows.starts(windows.usual)
+        return _are_upright(self.projector.multichannel.samples, waveform, offsets, starts, reach)
 
     def in_calm_terms(self, value: float, power_left: float) -> float:
         """The value that is as rare in calm noise as this one is in a window with so much power left."""
@@ -191,6 +188,38 @@ class MatchStatistic:
         in_noise = degrees.inside * degrees.inside_unit / self.windows.length / sum(present)
         factors = chance_match_factors(samples, self.projector.basis(present), starts, positions, in_noise)
         return np.asarray(1 - (1 - values) ** (1 / factors), np.float32)
+
+
+@kernel
+def _mean_powers(samples: FloatArray, offsets: IntArray, starts: IntArray, length: int) -> FloatArray:
+    powers = np.zeros(len(starts))
+    for number in range(len(starts)):
+        for row in range(len(offsets)):
+            window = samples[offsets[row, 0], starts[number] + offsets[row, 1] :][:length]
+            powers[number] += dot(window, window) / (len(offsets) * length)
+    return powers
+
+
+@kernel
+def _are_upright(
+    samples: FloatArray, waveform: FloatArray, offsets: IntArray, starts: IntArray, reach: int
+) -> BoolArray:
+    length, are_upright = waveform.shape[1], np.empty(len(starts), np.bool_)
+    wide = np.empty((len(offsets), length + 2 * reach), np.float32)
+    for number in range(len(starts)):
+        for row in range(len(offsets)):
+            own, first = samples[offsets[row, 0]], starts[number] + offsets[row, 1] - reach
+            for t in range(wide.shape[1]):
+                value = own[min(max(0, first + t), len(own) - 1)]
+                wide[row, t] = value if value == value else 0
+        highest, lowest = -np.inf, np.inf
+        for shift in range(2 * reach + 1):
+            product = 0.0
+            for row in range(len(offsets)):
+                product += dot(waveform[row], wide[row, shift:])
+            highest, lowest = max(highest, product), min(lowest, product)
+        are_upright[number] = highest > -lowest
+    return are_upright
 
 
 @kernel
