@@ -188,7 +188,8 @@ class StaLta(Trigger):
 
 
 def _power(samples: FloatArray) -> FloatArray:
-    return (samples / typical_size(samples)) ** 2
+    scaled = samples / typical_size(samples)
+    return np.asarray(np.square(scaled, out=scaled))
 
 
 @kernel

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
+from faintwave.base.signal.arrays import FloatArray, IntArray, in_single_precision, unit_rows
 from faintwave.base.signal.fir import fir
 from faintwave.data.waveforms.geometry import Slowness
 from faintwave.data.waveforms.traces import GriddedTrace
@@ -70,7 +70,8 @@ def cut_out(trace: GriddedTrace, onset: int, sizes: TemplateSizes, duration: int
     if not np.isfinite(event).all() or not event.any():
         return None
     peak = float(np.abs(event).max())
-    scaled = np.clip(np.nan_to_num(samples / peak), -1e12, 1e12).astype(np.float32)
+    scaled = in_single_precision(samples / peak, 1.0)
+    scaled[np.isnan(scaled)] = 0
     return Cutout(trace.time_ns(onset), scaled, duration, strength, peak)
 
 

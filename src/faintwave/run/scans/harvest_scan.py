@@ -127,10 +127,12 @@ class HarvestScan:
                 continue
             hit, first = event.hit, trace.first + event.hit.onset - sizes.before
             alone = GriddedTrace(trace.grid, first, leftovers.alone(0, hit, first, sizes.before + sizes.after))
-            start = np.nan_to_num(whitened.trace.samples[hit.onset : hit.onset + 2 * sizes.slack]) / whitened.noise.rms
+            power = np.fmax(
+                0, (whitened.trace.samples[hit.onset : hit.onset + 2 * sizes.slack] / whitened.noise.rms) ** 2
+            )
             # A match ends with its template, which already has some quiet after the event.
             duration = hit.end - hit.onset - (sizes.slack if event.detector.family else 0)
-            if cutout := cut_out(alone, sizes.before, sizes, duration, float(np.mean(start**2))):
+            if cutout := cut_out(alone, sizes.before, sizes, duration, float(power.mean())):
                 earlier = _in_whose_waves(event, events[max(0, number - _MOST_EARLIER) : number], sizes.longest)
                 yield replace(cutout, follows_ns=trace.time_ns(earlier.hit.onset) if earlier else 0)
 

@@ -13,7 +13,7 @@ from faintwave.base.signal.whitening import whitening_filter
 from faintwave.data.waveforms.traces import Grid, GriddedTrace
 from faintwave.methods.detectors.base import Hit, Statistic, Trigger
 from faintwave.methods.detectors.empirical.noise_model import NoiseCluster, Sampling, density_curve
-from faintwave.methods.detectors.empirical.scores import BLOCK_HOPS, LEVEL_BLOCKS, Scores, power_and_level
+from faintwave.methods.detectors.empirical.scores import BLOCK_HOPS, LEVEL_BLOCKS, Powers, Scores
 from faintwave.methods.detectors.empirical.segmentation import Segmenter
 from faintwave.methods.thresholds.energy import NORMAL_TAIL
 from faintwave.methods.thresholds.noise import Noise
@@ -65,14 +65,16 @@ class Empirical(Trigger):
         """Learn the noise from quiet blocks of the trace, and score every window against it."""
         count, hop, sampling = len(trace.samples), self.hop, self.sampling
         samples = in_single_precision(trace.samples, 1 / typical_size(trace.samples))
-        quiet = self._quiet(samples) if count >= max(self.window, hop * BLOCK_HOPS) else np.zeros(0, bool)
-        starts = sampling.draw(quiet)
-        if not len(starts):
+        own = Powers.of(samples, hop) if count >= max(self.window, hop * BLOCK_HOPS) else None
+        if not own or not len(starts := sampling.draw(quiet := self._quiet(own))):
             return Statistic(np.full(count, np.nan, np.float32))
         cluster = NoiseCluster.among(samples, starts, sampling, _CLUSTER_SHARE)
-        kinds = {"noise": samples, "residuals": fir(samples, self._whitening(sampling.cut(samples, cluster.starts)))}
-        found = {name: Scores.of(kinds[name], hop, cluster.starts, sampling) for name in self.distributions}
-        seen = min(quiet.sum(), len(cluster.starts) * sampling.length)
+        residuals = fir(samples, self._whitening(sampling.cut(samples, cluster.starts)))
+        found = {
+            name: Scores.of(own if name == "noise" else Powers.of(residuals, hop), cluster.starts, sampling)
+            for name in self.distributions
+        }
+        seen = min(int(np.count_nonzero(quiet)), len(cluster.starts) * sampling.length)
         sigmas = np.fmax.reduce(
             [s.sigmas(hops, hop, seen) for s in found.values() for hops in (_SHORT_HOPS, _LONG_HOPS)]
         )
@@ -84,7 +86,7 @@ class Empirical(Trigger):
                 for name, rows in stages.items()
             },
             cluster.curves | {f"density of {name}": density_curve(scores.noise) for name, scores in found.items()},
-            samples=kinds["residuals"],
+            samples=residuals,
         )
 
     def peaks(self, statistic: Statistic, threshold: float) -> IntArray:
@@ -100,7 +102,7 @@ class Empirical(Trigger):
         events = list(Segmenter(sigmas, scores, power, _SHORT_HOPS, _LONG_HOPS).events(threshold))
         for (first, last), following in zip(events, [*(event[0] for event in events[1:]), len(scores)], strict=False):
             start = max(0, hop * (first - _SHORT_HOPS // 2))
-            near = np.nan_to_num(statistic.samples[start : hop * (first + _SHORT_HOPS // 2)]).astype(np.float64) ** 2
+            near = np.fmax(0, np.square(statistic.samples[start : hop * (first + _SHORT_HOPS // 2)], dtype=np.float64))
             step = rise_point(near)
             onset = start + step if step and near[step:].mean() > 4 * near[:step].mean() else hop * first
             height = np.fmax.reduce(sigmas[first : min(following + _SHORT_HOPS // 2, last + _LONG_HOPS)])
@@ -114,9 +116,9 @@ class Empirical(Trigger):
         """The standard normal tail, since the statistic is in standard deviations whatever the noise."""
         return NORMAL_TAIL
 
-    def _quiet(self, samples: FloatArray) -> BoolArray:
+    def _quiet(self, powers: Powers) -> BoolArray:
         """Which samples are quiet enough to learn the noise from. All that exist, if no quiet block fits."""
-        power, level = power_and_level(samples, self.hop)
+        _, _, power, level = powers
         relative = fir(power / level, np.full(_LONG_HOPS // 2, 2 / _LONG_HOPS), _LONG_HOPS // 4)
         quiet = relative < _QUIET
         enough = len(self.sampling.draw(np.repeat(quiet, self.hop))) if quiet.mean() < 0.5 else True

@@ -7,6 +7,7 @@ those (Klotz's test of scale). Its law is then the same for any distribution of 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
@@ -22,8 +23,29 @@ from faintwave.methods.thresholds.energy import EnergyLaw
 LEVEL_BLOCKS, BLOCK_HOPS = 90, 10
 _BINS, _HIGHEST = 64, 4.0  # Bins of magnitude, and their upper end as a multiple of the noise's RMS.
 _FEWEST_DEGREES = 12  # Below this, as in a pure tremor, the law is too rough and the test too weak.
+_WITHIN_A_BLOCK = np.arange(BLOCK_HOPS, dtype=np.float32) / BLOCK_HOPS
 _MARGIN_HOPS = 400
 _LOUDEST_NOISE = 1.8  # Blocks above this multiple of the blocks' lower quartile of power are not noise.
+
+
+class Powers(NamedTuple):
+    """Some samples with their mean power in each hop of `hop` samples, and the power of the noise nearby."""
+
+    samples: FloatArray
+    hop: int
+    power: FloatArray
+    level: FloatArray
+
+    @classmethod
+    def of(cls, samples: FloatArray, hop: int) -> "Powers":
+        """Measure the powers of samples."""
+        power = block_means(samples * samples, hop)
+        levels = running_level(block_means(power, BLOCK_HOPS).astype(np.float64), LEVEL_BLOCKS)
+        # Each level stands for the middle of its block, and those between are interpolated.
+        levels = np.append(levels, levels[-1]).astype(np.float32)
+        between = levels[:-1, None] + np.diff(levels)[:, None] * _WITHIN_A_BLOCK
+        level = np.concatenate((np.full(BLOCK_HOPS // 2, levels[0]), between.ravel(), np.full(BLOCK_HOPS, levels[-1])))
+        return cls(samples, hop, power, level[: len(power)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +60,12 @@ class Scores:
     """The noise blocks that gave the distribution, scaled to unit mean power."""
 
     @classmethod
-    def of(cls, samples: FloatArray, hop: int, starts: IntArray, sampling: Sampling) -> "Scores":
+    def of(cls, measured: Powers, starts: IntArray, sampling: Sampling) -> "Scores":
         """Score the samples against the distribution of the quieter among the noise blocks at `starts`."""
-        power, level = power_and_level(samples, hop)
-        blocks = np.nan_to_num(
-            sampling.cut(samples, starts) / np.sqrt(level[(starts + sampling.length // 2) // hop, None])
-        )
+        samples, hop, power, level = measured
+        blocks = sampling.cut(samples, starts)
+        blocks /= np.sqrt(level[(starts + sampling.length // 2) // hop, None])
+        blocks = blocks if np.isfinite(blocks).all() else np.nan_to_num(blocks)
         powers = np.einsum("bt,bt->b", blocks, blocks) / sampling.length
         quiet = powers <= _LOUDEST_NOISE * quantiles(powers, 0.25)
         mean = max(float(powers[quiet].mean()), 1e-30)
@@ -87,13 +109,6 @@ class Scores:
         sigmas = law.sigmas(block_means(self.scores, BLOCK_HOPS))
         sigmas = sigmas[abs(sigmas) < 3.5]
         return 1 / min(1.0, float(sigmas.var()) * (1 + 2 / len(sigmas) ** 0.5)) if len(sigmas) > 200 else 1.0
-
-
-def power_and_level(samples: FloatArray, hop: int) -> tuple[FloatArray, FloatArray]:
-    """The mean power in each hop of `hop` samples, and the power of the noise nearby."""
-    power = block_means(samples * samples, hop)
-    levels = running_level(block_means(power, BLOCK_HOPS).astype(np.float64), LEVEL_BLOCKS)
-    return power, np.interp(np.arange(len(power)) / BLOCK_HOPS - 0.5, np.arange(len(levels)), levels).astype(np.float32)
 
 
 def _score_table(noise: FloatArray) -> FloatArray:

@@ -51,16 +51,13 @@ class Segmenter:
             latest = latest if is_echo and len(onsets) == 1 else onsets[-1]
 
     def _height(self, onset: int) -> float:
-        return float(np.nan_to_num(self.power[max(0, onset) : max(0, onset) + self.short]).mean())
+        return float(np.fmax(0, self.power[max(0, onset) : max(0, onset) + self.short]).mean())
 
     def _onset(self, earliest: int, crossing: int) -> int:
         """The start of the interval up to the threshold crossing whose scores are least like noise."""
         scores = self.scores[earliest : crossing + 2][::-1]
-        scores = (
-            scores[: np.argmax(np.isnan(scores))]
-            if np.isnan(scores[2:]).any() and np.isfinite(scores[:2]).all()
-            else np.nan_to_num(scores, nan=1)
-        )
+        if (is_missing := np.isnan(scores)).any():
+            scores = np.nan_to_num(scores, nan=1) if is_missing[:2].any() else scores[: np.argmax(is_missing)]
         counts = np.arange(1, len(scores) + 1)
         means = np.maximum(np.cumsum(scores) / counts, 1)
         return min(crossing + 2, len(self.scores)) - 1 - int(np.argmax(counts * (means - 1 - np.log(means))))
