@@ -56,10 +56,16 @@ def plain(name: str) -> str:
 def styled() -> Iterator[None]:
     """Apply the report's Matplotlib settings, and silence warnings of missing glyphs, within a `with` block."""
     with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()  # The user's own style would break the fixed margins.
+        if _has_own_style():  # It would break the fixed margins. Matplotlib reads all its style sheets to undo it.
+            matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def _has_own_style() -> bool:
+    defaults = matplotlib.rcParamsDefault
+    return any(matplotlib.rcParams[name] != defaults[name] for name in defaults if not name.startswith("backend"))
 
 
 def set_size(figure: Figure, height_in: float, top_in: float = 0.15, **spacing: float) -> None:
