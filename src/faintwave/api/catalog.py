@@ -95,7 +95,7 @@ class Catalog:
             event_summary(self._run, index) if self._run.confirmation() and is_network else self._by_scan(len(index))
         )
         lines += [*class_lines(index), *location_summary(self._run, index)]
-        lines += [*episode_lines(episode_table(self._run, index)), *problem_lines(health_table(self._run))]
+        lines += [*episode_lines(episode_table(self._run)), *problem_lines(health_table(self._run))]
         return "\n".join([*lines, *self._news])
 
     def _by_scan(self, count: int) -> list[str]:
@@ -149,7 +149,7 @@ class Catalog:
 
     def episodes(self) -> "pandas.DataFrame":
         """A DataFrame with the columns of `episodes.csv`: tremor and swarms. One that still lasts has no `end`."""
-        episodes = episode_table(self._run, index_of(self._run))
+        episodes = episode_table(self._run)
         return to_frame(episodes, EPISODE_COLUMNS).astype({"stations": int, "events": int})
 
     def health(self) -> "pandas.DataFrame":

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from faintwave.base.times import Span, brief_time, format_duration, spread_over
+from faintwave.base.times import ALL_TIME, Span, brief_time, format_duration, spread_over
 from faintwave.data.waveforms.channels import is_horizontal, sensor_of, split_ids
 from faintwave.events.episodes.episode import Episode
 from faintwave.events.health.problem import HealthRow
 from faintwave.events.levels.amplitudes import MINUTE, MINUTE_NS, MinuteRows, in_steps
 from faintwave.events.levels.frames import PERIOD_NS
 from faintwave.events.location.tuning import INFRASOUND
-from faintwave.report.drawing import Section, SectionRecipe
+from faintwave.report.drawing import Section, SectionRecipe, last_step_ns, lasting_key
 from faintwave.report.figures.activity_figures import Amplitudes, ClassCounts, draw_amplitudes, draw_network
 from faintwave.report.figures.bins import Bins
 from faintwave.report.figures.recording_figures import Spectrogram
@@ -29,6 +29,7 @@ from faintwave.run.store.stored_settings import settings_of
 
 _MOST_ROWS, _MOST_CHANNELS, _MOST_CLASSES = 12, 7, 7
 _MOST_STEPS, _MOST_BARS = 700, 120
+_REDRAWN_STEPS = 1000  # Each is a pixel or two wide.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class ActivityView:
     @classmethod
     def of(cls, run: RunDatabase, index: CatalogIndex) -> "ActivityView":
         """The activity of a run of `detect` or `watch`."""
-        return cls(run, index, episode_table(run, index), health_table(run))
+        return cls(run, index, episode_table(run), health_table(run))
 
     @property
     def class_counts(self) -> list[tuple[str | None, int]]:
@@ -65,8 +66,16 @@ class ActivityView:
         return HtmlTable(header, list(map(_episode_row, self.episodes[: -_MOST_ROWS - 1 : -1])))
 
     def recipe(self) -> SectionRecipe:
-        """The recipe of the figures."""
-        key = (revisions := self.run.revisions()) and (revisions, self.episodes, self.problems)
+        """The recipe of the figures. A long run's stand while only its last few pixels change, and no bar is new."""
+        run, entries = self.run, self.index.entries
+        key = lasting_key(run, run.revisions(), None, _REDRAWN_STEPS)
+        if key:
+            step_ns = last_step_ns(run, _REDRAWN_STEPS) or ALL_TIME.end_ns
+            counts = np.bincount(entries["class"][entries["time_ns"] < step_ns]).tolist()
+            classes = {text: count for text, count in zip(self.index.texts, counts, strict=False) if count}
+            episodes = [(each.kind, each.time_ns, each.end_ns, each.flags, each.channel) for each in self.episodes]
+            problems = [(row.channel, row.problem, row.time_ns, row.end_ns) for row in self.problems]
+            key = key, classes, episodes, problems, run.scanned_names()
         return SectionRecipe("activity", key, self._section)
 
     def _section(self) -> Section:

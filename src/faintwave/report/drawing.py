@@ -1,7 +1,7 @@
 """Drawing the report's sections of figures: only those that have changed, and on several cores."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,10 +10,14 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from faintwave.base.parallel.forks import in_forks
+from faintwave.base.times import DAY
 from faintwave.report.figures import style
 from faintwave.run.outputs.cache import Cache
+from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.schema import PERIOD_BITS
 
 _MOST_PROCESSES = 8
+_LONG_RUN_NS = 4 * DAY
 
 
 @dataclass
@@ -48,6 +52,25 @@ class SectionRecipe(NamedTuple):
     name: str
     key: object
     make: Callable[[], Section]
+
+
+def lasting_key(run: RunDatabase, revisions: Mapping[int, int], details: object, steps: int = 100) -> object:
+    """The key of figures that show a whole run. In a long one they stand until it has grown by one of so many steps.
+
+    So ten new minutes cost no reading of a year. A change to anything but the last two days draws them again at once.
+    """
+    if not revisions or (step_ns := last_step_ns(run, steps)) is None:
+        return revisions and (revisions, details)
+    settled_ns = step_ns - 2 * DAY - (1 << PERIOD_BITS)
+    return settled_ns, [pair for pair in revisions.items() if pair[0] < settled_ns]
+
+
+def last_step_ns(run: RunDatabase, steps: int) -> int | None:
+    """When a long run began its latest step, of which it has half so many at least. None for a short run."""
+    if not (span := run.span()) or span.duration_ns < _LONG_RUN_NS:
+        return None
+    step_bits = (span.duration_ns // steps).bit_length()
+    return span.end_ns >> step_bits << step_bits
 
 
 @contextmanager

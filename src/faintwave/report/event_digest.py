@@ -3,15 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
-from faintwave.base.signal.arrays import FloatArray, IntArray
-from faintwave.base.times import Span
+from faintwave.base.signal.arrays import IntArray
 from faintwave.events.alarms.history import sizes_of
 from faintwave.events.catalog.event import COINCIDENCE, Event
 from faintwave.events.catalog.evidence import STRENGTHS
+from faintwave.report.event_sample import EventSample
 from faintwave.report.figures.bins import Bins
 from faintwave.run.outputs.catalog_index import CatalogIndex
 from faintwave.run.outputs.catalog_tables import index_of
@@ -29,11 +28,10 @@ class CatalogDigest:
     by_family: Counter[str | None]
     counts: IntArray
     """Events in each time bin. Rows: each family with its own colour, then all other families, then no family."""
-    rows: list[Event]
-    """In order of time: all the events, or else the strongest and an even sample of the rest."""
+    rows: EventSample
     sure: int
     """Number of events so strong that noise gives their like at most `SURE_PER_DAY` times a day."""
-    latest: Event | None
+    latest_ns: int | None
     largest: Event | None
     """By the commonest kind of magnitude, or with none by signal-to-noise ratio, as in `status` and the alarms."""
     by_evidence: Counter[str | None]
@@ -58,45 +56,15 @@ class CatalogDigest:
         largest = int(np.nanargmax(sizes)) if np.isfinite(sizes).any() else None
         if largest is not None:
             strengths_db[largest] = np.inf
-        rows = _sample(run, entries["time_ns"], strengths_db)
+        rows = EventSample.of(run, np.ascontiguousarray(entries["time_ns"]), strengths_db, MOST_ROWS)
         return cls(
             index,
             index.counts("family"),
             np.bincount(cells, minlength=(others + 2) * bins.count).reshape(-1, bins.count),
             rows,
             int((entries["false_alarms_per_day"] <= SURE_PER_DAY).sum()),
-            rows[-1] if rows else None,
-            None if largest is None else _event_at(run, entries["time_ns"], largest),
+            int(rows.times_ns[-1]) if rows else None,
+            None if largest is None else rows.event(int(rows.indices.searchsorted(largest))),
             index.counts("evidence"),
             np.bincount(strengths, minlength=len(STRENGTHS)),
         )
-
-
-def _sample(run: RunDatabase, times_ns: IntArray, strengths: FloatArray) -> list[Event]:
-    """At most `MOST_ROWS` of the events at these times: an even sample that ends with the last, and the strongest."""
-    if len(times_ns) <= MOST_ROWS:
-        return list(run.events())
-    ranks = strengths.copy()
-    ranks[:: -(2 * len(ranks) // MOST_ROWS)] = np.inf
-    times_ns = times_ns.copy()
-    numbers = np.sort(np.argsort(-ranks, kind="stable")[:MOST_ROWS]).tolist()
-    return [row for number in numbers if (row := _event_at(run, times_ns, number))]
-
-
-def _event_at(run: RunDatabase, times_ns: IntArray, number: int) -> Event | None:
-    """The event that has this place among all, whose times are given."""
-    start_ns = int(times_ns[number])
-    place = number - int(times_ns.searchsorted(start_ns))
-    return next(islice(run.events(Span(start_ns, start_ns + 1)), place, None), None)
-
-
-def strength(event: Event) -> float:
-    """The value by which events are ranked: the signal-to-noise ratio in dB, or 0 where it is unknown."""
-    return event.snr_db or 0
-
-
-def by_priority(rows: Sequence[Event]) -> list[int]:
-    """Indices of the events, ordered so that any leading part is half the strongest and half spread over time."""
-    by_strength = sorted(range(len(rows)), key=lambda index: -strength(rows[index]))
-    spread = sorted(range(len(rows)), key=lambda index: f"{index:032b}"[::-1])
-    return list(dict.fromkeys(index for pair in zip(by_strength, spread, strict=True) for index in pair))

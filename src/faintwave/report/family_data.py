@@ -1,7 +1,6 @@
 """The data of the report's overview of families: when each was active, and how alike they are."""
 
 import base64
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,19 +9,19 @@ from scipy import fft
 
 from faintwave.base.signal.arrays import FloatArray, unit_rows
 from faintwave.base.times import SECOND, Span
-from faintwave.events.catalog.event import Event
 from faintwave.methods.families.family import Family
+from faintwave.report.event_digest import CatalogDigest
+from faintwave.report.event_table import EventTable
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
-from faintwave.run.outputs.catalog_index import CatalogIndex
 
 MOST_FAMILIES, _MOST_BINS, _MOST_STACKS = 60, 400, 6
 _MILLISECOND = 10**6
 
 
 def family_data(
-    index: CatalogIndex,
-    rows: Sequence[Event],
+    digest: CatalogDigest,
+    table: EventTable,
     families: Sequence[Family],
     heirs: Mapping[str, str | None],
     span: Span,
@@ -30,31 +29,23 @@ def family_data(
 ) -> dict[str, Any] | None:
     """The busiest families in order of their first events, with their similarities. None if no event has a family.
 
-    The counts and the intervals come from the whole catalog, though `rows` may be a sample of it. `heirs` has the name
-    into which each has merged, if any.
+    The counts and the intervals come from the whole catalog, though `table` may hold a sample of it. `heirs` has the
+    name into which each has merged, if any.
     """
-    counts, entries, bins = index.counts("family"), index.entries, Bins.round(span, _MOST_BINS)
+    index, bins = digest.index, Bins.round(span, _MOST_BINS)
+    counts = index.counts("family")
     counts.pop(None, None)
     busiest = dict(counts.most_common(MOST_FAMILIES))
-    times_ns = {
-        name: entries["time_ns"][entries["family"] == index.texts.index(name)] for name in counts if name in busiest
-    }
+    all_ns, places = (np.ascontiguousarray(index.entries[name]) for name in ("time_ns", "family"))
+    times_ns = {name: all_ns[places == index.texts.index(name)] for name in counts if name in busiest}
     if not times_ns:
         return None
-
-    def interval_s(row: Event) -> float | None:
-        own_ns = times_ns.get(row.family)
-        place = 0 if own_ns is None else int(own_ns.searchsorted(row.time_ns))
-        return round((row.time_ns - int(own_ns[place - 1])) / SECOND, 2) if own_ns is not None and place else None
-
-    heard = Counter((row.family, p.channel, p.unit) for row in rows if row.family for p in row.picks if p.amplitude)
-    gauges = {name: (channel, unit) for (name, channel, unit), _ in reversed(heard.most_common())}
-
-    def amplitude(row: Event) -> float | None:
-        """On the channel that has the most of its family's events, since those on different ones cannot be compared."""
-        own = [p.amplitude for p in row.picks if p.amplitude and (p.channel, p.unit) == gauges.get(row.family or "")]
-        return float(f"{max(own):.3g}") if own else None
-
+    intervals_s = np.full(len(digest.rows), np.nan)
+    for name, own_ns in times_ns.items():
+        is_own = places[digest.rows.indices] == index.texts.index(name)
+        before = own_ns.searchsorted(digest.rows.times_ns[is_own]) - 1
+        intervals_s[is_own] = np.where(before < 0, np.nan, (digest.rows.times_ns[is_own] - own_ns[before]) / SECOND)
+    gauges, amplitudes = table.family_amplitudes()
     similar = similarities([[family for family in families if family.name == name] for name in times_ns])
     return {
         "start_ms": bins.start_ns // _MILLISECOND,
@@ -73,8 +64,8 @@ def family_data(
         ],
         "merges": [f"{name} into {heir}" for name, heir in heirs.items() if heir],
         "left_out": len(counts) - len(times_ns),
-        "intervals_s": [interval_s(row) for row in rows],
-        "amplitudes": [amplitude(row) for row in rows],
+        "intervals_s": [value if value == value else None for value in intervals_s.round(2).tolist()],
+        "amplitudes": amplitudes,
         "similarity": [[round(value, 2) if value == value else None for value in row] for row in similar.tolist()],
     }
 

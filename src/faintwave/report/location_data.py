@@ -1,6 +1,5 @@
 """The data of the report's map and of its frequency-magnitude plot, and why an event is not on the map."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from faintwave.base.notices import counted
@@ -16,9 +15,9 @@ from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_location import setup_of
 
 
-def map_data(run: RunDatabase, rows: Sequence[Event]) -> dict[str, Any] | None:
+def map_data(run: RunDatabase, located: dict[int, Place]) -> dict[str, Any] | None:
     """The stations, the named sources and the events' epicentres, in km from the middle of the events."""
-    if not (located := {number: place for number, row in enumerate(rows) if (place := row.origin.epicentre)}):
+    if not located:
         return None
     setup, frame = setup_of(run), SourcePoint.middle_of([SourcePoint(each, 0) for each in located.values()]).place
     arrays = {setup.station(name): plan.name for plan in run.arrays() for name in plan.elements}

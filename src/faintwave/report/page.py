@@ -16,6 +16,7 @@ from faintwave.report.activity import ActivityView
 from faintwave.report.answers import alarm_listing, answers
 from faintwave.report.drawing import DrawnSection, SectionRecipe, drawing_sections, fitting
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest
+from faintwave.report.event_table import EventTable
 from faintwave.report.family_data import family_data
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
@@ -27,6 +28,7 @@ from faintwave.run.config.writing import to_toml
 from faintwave.run.outputs.cache import Cache
 from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.condition_notes import array_notes, baseline_note, channel_notes, separation_notes
+from faintwave.run.outputs.coverage import usable_spans_of
 from faintwave.run.outputs.event_summary import confirmed_by, scale_lines
 from faintwave.run.outputs.location_summary import location_summary
 from faintwave.run.outputs.status import status_of
@@ -102,14 +104,12 @@ def _catalog_values(
     asked_per_day: float | None,
 ) -> dict[str, Any]:
     """The template's values that come from the catalog: the summary, the timeline and the table of events."""
-    span, usable, slides = run.span(), run.usable_spans(), run.slides()
+    span, usable, slides = run.span(), usable_spans_of(run), run.slides()
     bins, cuts = Bins.round(span or Span(0, SECOND), _MOST_BINS), summary.Cuts.of(usable, span)
     digest, confirms = CatalogDigest.of(run, bins, coloured), bool(run.confirmation()) and len(run.arrays()) < len(rows)
-    of_families = (
-        family_data(digest.index, digest.rows, families, run.family_names(), span, coloured)
-        if span and families
-        else None
-    )
+    table = EventTable.of_sample(digest.rows)
+    heirs = run.family_names()
+    of_families = family_data(digest, table, families, heirs, span, coloured) if span and families else None
     return {
         "span": span,
         "confirms": confirms,
@@ -129,7 +129,7 @@ def _catalog_values(
         "cuts": cuts,
         "usable_share": summary.usable_share(rows, span, cuts),
         "timeline": span and page_data.timeline_data(run, span, usable, bins, digest, rows, coloured, cuts.are_short),
-        "events": page_data.event_data(run, digest.index, digest.rows, coloured) | {"families": of_families},
+        "events": page_data.event_data(digest, table, coloured) | {"families": of_families},
         "location_lines": location_summary(run, digest.index),
         "scale_lines": scale_lines(run, digest.index),
     }

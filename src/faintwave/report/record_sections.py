@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.geometry import offset_m
 from faintwave.events.catalog.event import Event, Pick
 from faintwave.events.catalog.previews import Snippet
-from faintwave.report.event_digest import by_priority
+from faintwave.report.event_sample import EventSample
+from faintwave.run.outputs.span_cache import SpanCache
 from faintwave.run.store import preview_rows
 from faintwave.run.store.run_database import RunDatabase
-from faintwave.run.store.stored_location import setup_of
+from faintwave.run.store.stored_location import SETUP_KEY, setup_of
 
 SECTION_BYTES = 3_500_000
 _OVERHEAD_BYTES = 50  # The JSON that each piece of waveform, and each pick, needs besides its samples.
@@ -33,18 +35,24 @@ class StationTrace(NamedTuple):
     """Each one's start, step, scale, and 8-bit levels in base64."""
 
 
-def section_data(run: RunDatabase, rows: Sequence[Event]) -> tuple[dict[str, list[StationTrace]], int]:
+def section_data(sample: EventSample) -> tuple[dict[str, list[StationTrace]], int]:
     """The sections of as many events on several stations as fit in `SECTION_BYTES`, and the bytes that they use."""
     sections, used = {}, 0
-    for number in by_priority(rows) if any(len(row.picks) > 1 for row in rows) else ():
-        lanes = [] if rows[number].is_beam else [lane for lane in section_of(run, rows[number]) if lane.pieces]
-        if len(lanes) < 2:
-            continue
-        size = sum(len(piece[3]) + _OVERHEAD_BYTES for lane in lanes for piece in lane.pieces)
-        if used + (size := size + _OVERHEAD_BYTES * len(rows[number].picks)) > SECTION_BYTES:
-            break
-        sections[str(number)], used = lanes, used + size
+    with SpanCache(sample.run, "record sections", sample.run.meta(SETUP_KEY)) as cache:
+        for number, (lanes, size) in sample.for_each_event(cache, partial(_sized_section, sample.run)):
+            if used + size > SECTION_BYTES:
+                break
+            if lanes:
+                sections[str(number)] = lanes
+                used += size
     return sections, used
+
+
+def _sized_section(run: RunDatabase, row: Event) -> tuple[list[StationTrace], int]:
+    """An event's lanes that have waveforms, if it has several, and their bytes in the page."""
+    lanes = [] if row.is_beam else [lane for lane in section_of(run, row) if lane.pieces]
+    size = sum(len(piece[3]) + _OVERHEAD_BYTES for lane in lanes for piece in lane.pieces)
+    return (lanes, size + _OVERHEAD_BYTES * len(row.picks)) if len(lanes) > 1 else ([], 0)
 
 
 def section_of(run: RunDatabase, row: Event) -> list[StationTrace]:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
-from faintwave.base.times import SECOND, Span
+from faintwave.base.times import ALL_TIME, SECOND, Span
 from faintwave.data.waveforms.channels import is_horizontal, sensor_of, split_ids
 from faintwave.events.catalog.results import RSAM
 from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
+from faintwave.run.outputs.span_cache import for_each_period
 from faintwave.run.store.run_database import RunDatabase
 
 MOST_LANES, _MOST_BINS, _SHORTEST_BIN_NS = 40, 800, 10 * SECOND
@@ -18,17 +19,41 @@ _MILLISECOND = 10**6
 
 def mean_amplitudes(run: RunDatabase, scan: str, bins: Bins) -> FloatArray:
     """A scan's mean absolute amplitude in each bin, in counts. NaN where it has no data."""
-    sums, held = np.zeros((2, bins.count))
-    for _, times_ns, steps_ns, values in run.overview(scan, RSAM):
-        indices, weights = bins.of_each(times_ns + steps_ns // 2), steps_ns / SECOND * np.isfinite(values)
-        sums += np.bincount(indices, weights * np.nan_to_num(values), bins.count)
-        held += np.bincount(indices, weights, bins.count)
+    return _means(_sums(run, scan, bins.step_ns, ALL_TIME), bins)
+
+
+def _cached_means(run: RunDatabase, scan: str, bins: Bins) -> FloatArray:
+    """The same, for the page's few bins, whose sums the run's cache keeps."""
+    parts = for_each_period(
+        run, f"rsam {scan}", lambda span: _sums(run, scan, bins.step_ns, span).tolist(), bins.step_ns
+    )
+    return _means(np.reshape([row for part in parts for row in part], (-1, 3)), bins)
+
+
+def _sums(run: RunDatabase, scan: str, step_ns: int, span: Span) -> FloatArray:
+    """Rows for the bins of a span's epochs: the bin's number from 1970, amplitude times seconds, and seconds."""
+    parts = [np.empty((0, 3))]
+    for _, times_ns, steps_ns, values in run.overview(scan, RSAM, span):
+        numbers, indices = np.unique((times_ns + steps_ns // 2) // step_ns, return_inverse=True)
+        weights = steps_ns / SECOND * np.isfinite(values)
+        sums = np.bincount(indices, weights * np.nan_to_num(values))
+        parts.append(np.column_stack((numbers, sums, np.bincount(indices, weights))))
+    return np.concatenate(parts)
+
+
+def _means(rows: FloatArray, bins: Bins) -> FloatArray:
+    indices = bins.of_each(rows[:, 0].astype(np.int64) * bins.step_ns)
+    sums, held = (np.bincount(indices, own, bins.count) for own in rows.T[1:])
     return np.asarray(sums / np.where(held, held, np.nan))
 
 
 def shortest_bin_ns(run: RunDatabase, scans: Sequence[str]) -> int:
     """The shortest round bin that is no shorter than any of these scans' stored ones."""
-    stored_ns = max(map(run.widest_overview_step_ns, scans), default=0)
+
+    def widest_ns(span: Span) -> int:
+        return max((run.widest_overview_step_ns(scan, span) for scan in scans), default=0)
+
+    stored_ns = max(for_each_period(run, "overview steps", widest_ns, scans))
     return next(ns for ns in ROUND_STEPS_NS if ns >= 0.99 * stored_ns)
 
 
@@ -42,7 +67,7 @@ def rsam_data(run: RunDatabase, span: Span) -> dict[str, Any] | None:
     step_ns = max(_SHORTEST_BIN_NS, Bins.round(span, _MOST_BINS).step_ns, shortest_bin_ns(run, scans[:MOST_LANES]))
     bins, lanes = Bins.over(span, step_ns), []
     for scan in scans[:MOST_LANES]:
-        if ((values := mean_amplitudes(run, scan, bins)) > 0).sum() > 1:
+        if ((values := _cached_means(run, scan, bins)) > 0).sum() > 1:
             shown = [float(f"{value:.3g}") if value > 0 else None for value in values.tolist()]
             lanes.append({"name": run.name_of(scan), "values": shown})
     times = {"start_ms": bins.start_ns // _MILLISECOND, "step_ms": step_ns // _MILLISECOND}

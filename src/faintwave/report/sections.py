@@ -8,13 +8,13 @@ from itertools import islice
 import numpy as np
 
 from faintwave.base.notices import counted, listed
-from faintwave.base.times import DAY, SECOND, Span
+from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.channels import join_ids, short_name
 from faintwave.events.catalog.results import WAVEFORM
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families.detector_file import fingerprint
 from faintwave.methods.families.family import Family
-from faintwave.report.drawing import Section, SectionRecipe
+from faintwave.report.drawing import Section, SectionRecipe, lasting_key
 from faintwave.report.figures import style
 from faintwave.report.figures.array_figures import draw_calibration, draw_geometry
 from faintwave.report.figures.array_timeline import BeamCloud, draw_array_timeline
@@ -28,9 +28,8 @@ from faintwave.report.figures.stage_figures import curves_of, draw_noise_model, 
 from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.summary import ChannelRow
 from faintwave.run.store.run_database import DetectionCount, RunDatabase
-from faintwave.run.store.schema import PERIOD_BITS
 
-_LIFE_MARGIN_NS, _LONG_RUN_NS = 30 * SECOND, 4 * DAY
+_LIFE_MARGIN_NS = 30 * SECOND
 
 
 def channel_recipes(
@@ -47,18 +46,6 @@ def channel_recipes(
             partial(_channel_section, run, row, plan, coloured, asked),
         ),
     ]
-
-
-def lasting_key(run: RunDatabase, revisions: Mapping[int, int], details: object) -> object:
-    """The key of figures that show a whole run. In a long one they stand until it has grown by about a hundredth.
-
-    So ten new minutes cost no reading of a year. A change to anything but the last two days draws them again at once.
-    """
-    if not revisions or not (span := run.span()) or span.duration_ns < _LONG_RUN_NS:
-        return revisions and (revisions, details)
-    step_bits = (span.duration_ns // 100).bit_length()
-    settled_ns = (span.end_ns >> step_bits << step_bits) - 2 * DAY - (1 << PERIOD_BITS)
-    return settled_ns, [pair for pair in revisions.items() if pair[0] < settled_ns]
 
 
 def _last_day(run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str]) -> Section:

@@ -12,6 +12,8 @@ from faintwave.events.catalog.results import USABLE, ScanInfo
 from faintwave.report.event_digest import CatalogDigest
 from faintwave.report.figures.bins import Bins
 from faintwave.run.outputs.condition_notes import masked
+from faintwave.run.outputs.coverage import durations_of
+from faintwave.run.outputs.tallies import estimated_per_day_of
 from faintwave.run.store.run_database import DetectionCount, RunDatabase
 
 _LONGEST_CUT_NS = 1200 * SECOND
@@ -63,8 +65,9 @@ def channel_rows(run: RunDatabase, detection_counts: Sequence[DetectionCount]) -
     by_channel, rows = defaultdict[str, list[DetectionCount]](list), []
     for each in detection_counts:
         by_channel[each.scan].append(each)
+    false_per_day = estimated_per_day_of(run)
     for info in run.scans():
-        durations, own = run.durations_ns(info.name), by_channel[info.name]
+        durations, own = durations_of(run, info.name), by_channel[info.name]
         span = run.span(info.name)
         rows.append(
             ChannelRow(
@@ -76,7 +79,7 @@ def channel_rows(run: RunDatabase, detection_counts: Sequence[DetectionCount]) -
                 max(0, span.duration_ns - sum(durations.values())) if span else 0,
                 sum(each.count for each in own),
                 sum(each.count for each in own if each.family),
-                run.estimated_per_day(info.name),
+                false_per_day[info.name],
             )
         )
     return rows

@@ -16,6 +16,7 @@ from faintwave.base.times import format_duration, spoken_time
 from faintwave.data.metadata.review_table import BACK, ReviewRequest, checked_fields
 from faintwave.events.catalog.event import Event
 from faintwave.report import page_data
+from faintwave.report.event_table import NUMBERS, EventTable
 from faintwave.report.record_sections import section_of
 from faintwave.run.jobs.reviewing import analyst, apply_requests, undo_review
 from faintwave.run.outputs.status import status_of
@@ -27,7 +28,7 @@ from faintwave.server.waveforms import FullRateWaveforms
 
 _LARGEST_BODY = 20_000
 _MILLISECOND = 10**6
-_ORDERS = {name: name for name in page_data.NUMBERS} | {
+_ORDERS = {name: name for name in NUMBERS} | {
     "time": "time_ns",
     "where": "channel",
     "class": event_queries.CLASS,
@@ -152,7 +153,7 @@ class ReviewRoutes:
                 offset = run.read(event_queries.count_events, before) // listing.limit * listing.limit
             offset = offset if offset < total else max(0, total - 1) // listing.limit * listing.limit
             rows = run.read(event_queries.find_events, search, offset, listing.limit)
-            return JSONResponse({"total": total, "offset": offset, **page_data.event_columns(run, rows)})
+            return JSONResponse({"total": total, "offset": offset, **EventTable.of(run, rows).page_columns()})
 
     def _count(self, run: RunDatabase, search: EventSearch) -> int:
         key, revision = repr(search._replace(order="")), _revision(run)
@@ -170,7 +171,7 @@ class ReviewRoutes:
             )
             return JSONResponse(
                 {
-                    **page_data.event_columns(run, [row]),
+                    **EventTable.of(run, [row]).page_columns(),
                     "waveform": page_data.waveform_of(run, row),
                     "section": [] if row.is_beam else [lane for lane in section_of(run, row) if lane.pieces],
                     "reviewed": f"Reviewed by {log[-1].who} at {spoken_time(log[-1].made_ns)}." if log else "",
@@ -197,7 +198,7 @@ class ReviewRoutes:
             done = undo_review(store, change.undo, who) if is_undo else apply_requests(store, [change.asked()], who)
             ids = dict.fromkeys(filter(None, (change.event_id, *(each.event_id for each in done.decisions))))
             rows = [found[0] for name in ids if (found := store.event(name))]
-            return {"number": done.number, **page_data.event_columns(store, rows)}
+            return {"number": done.number, **EventTable.of(store, rows).page_columns()}
 
 
 def _revision(run: RunDatabase) -> int:

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -11,11 +12,9 @@ from hypothesis import strategies as st
 
 import faintwave
 from faintwave.base.parallel.forks import in_forks
-from faintwave.events.catalog.event import EVENT_FIELDS, Event, to_columns
-from faintwave.report import event_digest
+from faintwave.events.catalog.event import COLUMNS, EVENT_FIELDS, Event, to_columns
 from faintwave.report.figures import style
-from faintwave.report.figures.bins import Bins
-from faintwave.run.outputs import catalog_tables, csv_file
+from faintwave.run.outputs import catalog_tables, csv_file, growing_table
 from faintwave.run.planning.planner import Planner
 from faintwave.run.scans import preprocessing
 from faintwave.run.store import run_store
@@ -32,19 +31,38 @@ def day(number):
 
 
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("method", ["auto", "stalta"])
-def test_tables_grow_from_the_last_change_and_equal_fresh_ones(tmp_path, monkeypatch, method):
-    written, add = [], catalog_tables.CatalogIndex.add
-    monkeypatch.setattr(catalog_tables.CatalogIndex, "add", lambda self, rows: (written.extend(rows), add(self, rows)))
-    for number, rewritten_days in ((0, 1), (3, 2), (9, 2), (12, 2), (6, 4)):
+@pytest.mark.parametrize(("method", "most_copied_bytes"), [("auto", 10**9), ("stalta", 10**9), ("stalta", 0)])
+def test_tables_grow_from_the_last_change_and_equal_fresh_ones(tmp_path, monkeypatch, method, most_copied_bytes):
+    written, lines = [], csv_file.event_lines
+    noting = ("detections.csv", COLUMNS, lambda rows: written.extend(rows) or lines(rows))
+    monkeypatch.setattr(catalog_tables, "_TABLES", (noting, catalog_tables._TABLES[1]))
+    monkeypatch.setattr(growing_table, "_MOST_COPIED_BYTES", most_copied_bytes)
+    for number, rewritten_days in ((0, 1), (3, 1), (9, 1), (12, 1), (6, 3)):
         written.clear()
         catalog = faintwave.detect(day(number), tmp_path, method=method)
         assert len({event.event_id[:8] for event in written}) == rewritten_days
+    os.utime(tmp_path / TABLES[0], (0, 0))  # Now only its checksum shows that it has not been edited.
     tables = [(tmp_path / name).read_bytes() for name in TABLES]
     assert len(catalog) == tables[0].count(b"\n") - 1 == len(catalog.to_pandas())
     (tmp_path / ".cache.sqlite").write_text("damaged" * 100)
     catalog_tables.update_tables(RunDatabase.of_run(tmp_path), tmp_path)
     assert [(tmp_path / name).read_bytes() for name in TABLES] == tables
+    assert not list(tmp_path.glob("*edited*"))
+
+
+def test_a_large_table_is_whole_after_an_error_and_its_backup_is_left_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(growing_table, "_MOST_COPIED_BYTES", 0)
+    (path := tmp_path / "table.csv").write_bytes(b"head\nold end\n")
+    with suppress(KeyboardInterrupt), growing_table.rewriting(path, 5) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert path.read_bytes() == b"head\nold end\n"
+    with growing_table.rewriting(path, 5) as file:
+        file.write(b"new\n")
+    (backup := tmp_path / "backup.csv").hardlink_to(path)
+    with growing_table.rewriting(path, 5) as file:
+        file.write(b"newer\n")
+    assert (path.read_bytes(), backup.read_bytes()) == (b"head\nnewer\n", b"head\nnew\n")
 
 
 def test_only_what_changed_is_drawn_and_a_spoilt_file_is_written_again(tmp_path, monkeypatch):
@@ -64,14 +82,6 @@ def test_only_what_changed_is_drawn_and_a_spoilt_file_is_written_again(tmp_path,
     (tmp_path / TABLES[0]).write_text("edited")
     assert (figures_drawn(first), (tmp_path / TABLES[0]).read_bytes()) == (0, table)
     assert figures_drawn(second) == count > 0
-
-
-def test_a_large_catalogs_sample_has_its_strongest_and_its_last_event(monkeypatch):
-    run = faintwave.detect(day(0), method="stalta")._run
-    monkeypatch.setattr(event_digest, "MOST_ROWS", 10)
-    events, digest = list(run.events()), event_digest.CatalogDigest.of(run, Bins.round(run.span(), 9), [])
-    assert (len(digest.rows), digest.total, digest.counts.sum()) == (10, len(events), len(events))
-    assert {events[-1], max(events, key=event_digest.strength)} <= set(digest.rows) <= set(events)
 
 
 @given(st.lists(st.tuples(st.text(), st.floats(), st.integers(-(10**18), 10**18)), max_size=9))

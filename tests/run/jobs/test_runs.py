@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import faintwave
+from faintwave.run.outputs.coverage import durations_of
 from faintwave.run.scans.channel_scan import ChannelScan
 from faintwave.run.store.run_database import RunDatabase
 from tests import synthetic
@@ -69,7 +70,7 @@ def test_files_given_one_run_at_a_time_add_up(tmp_path, detectors):
     for start, stop in ((45_000, 90_000), (0, 45_000), (90_000, 120_000), (45_000, 90_000)):
         catalog = faintwave.detect(trace(counts()[start:stop], offset_s=start / 100), tmp_path, detector=detectors)
     assert_events(catalog)
-    assert RunDatabase.of_run(tmp_path).durations_ns("XX.TEST..HDF")["usable"] == pytest.approx(1195.5e9, abs=1e8)
+    assert durations_of(RunDatabase.of_run(tmp_path), "XX.TEST..HDF")["usable"] == pytest.approx(1195.5e9, abs=1e8)
 
 
 def test_spans_given_one_run_at_a_time_add_up(tmp_path, detectors):

@@ -22,7 +22,7 @@ from faintwave.events.location.tuning import SEISMIC
 from faintwave.methods.thresholds.rates import per_day
 from faintwave.run.config.settings import Settings
 from faintwave.run.outputs.episode_table import tremor_table
-from faintwave.run.outputs.health_table import health_table
+from faintwave.run.outputs.health_table import problems_within
 from faintwave.run.store import alarm_rows, coverage_rows, event_queries, family_rows, level_rows, survey_rows
 from faintwave.run.store.run_store import RunStore
 from faintwave.run.store.stored_location import setup_of
@@ -90,7 +90,7 @@ def _judge(store: RunStore, settings: Settings, span: Span, stored: Span, more: 
     others = chain(
         new_families(history, [name for name in born if name not in given]),
         tremor_alarms(tremor_table(store, data), store.read(survey_rows.read_tremor, data), data),
-        station_alarms(health_table(store, span.padded(DAY).within(data)), data.end_ns),
+        station_alarms(problems_within(store, span.padded(DAY).within(data)), data.end_ns),
     )
     found += [alarm for alarm in others if alarm.span.end_ns > span.start_ns]
     with store.transaction() as database:

@@ -141,7 +141,7 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
         if not is_separated:
             each_in_turn(
                 lambda: write_families(family_table(run, index), folder / FAMILIES),
-                lambda: write_episodes(episode_table(run, index), folder / EPISODES),
+                lambda: write_episodes(episode_table(run), folder / EPISODES),
                 lambda: write_health(health_table(run), folder / HEALTH),
             )
 

@@ -24,6 +24,7 @@ from faintwave.run.jobs import component_files, run_folder
 from faintwave.run.jobs.cataloguing import update_catalog
 from faintwave.run.jobs.job import Job
 from faintwave.run.outputs.condition_notes import baseline_note, separation_notes
+from faintwave.run.outputs.coverage import durations_of
 from faintwave.run.planning.preprocessing_choice import separation_preprocessing
 from faintwave.run.scans.separation_scan import SeparationScan
 from faintwave.run.store.run_database import RunDatabase
@@ -60,7 +61,7 @@ class SeparateJob(Job):
             note.log()
         if self.folder:
             component_files.gather(self.folder)
-        if not self.failures and not any(store.durations_ns(scan.info.name)[USABLE] for scan in scans):
+        if not self.failures and not any(durations_of(store, scan.info.name)[USABLE] for scan in scans):
             raise InputError(
                 "No hour has enough usable data on two stations at once. faintwave info shows what there is."
             )

@@ -34,6 +34,7 @@ class CatalogIndex:
 
     texts: list[str | None] = field(default_factory=lambda: [None])
     _parts: list[NDArray[Any]] = field(default_factory=lambda: [np.empty(0, ENTRY)])
+    _counts: dict[tuple[str, int], Counter[str | None]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return sum(map(len, self._parts))
@@ -42,7 +43,8 @@ class CatalogIndex:
     def entries(self) -> NDArray[Any]:
         """The entries of all the events."""
         if len(self._parts) > 1:
-            self._parts = [np.concatenate(self._parts)]
+            raws = [part.view(np.uint8) for part in self._parts]  # NumPy would copy records a field at a time.
+            self._parts = [np.concatenate(raws).view(ENTRY)]
         return self._parts[0]
 
     def add(self, events: Sequence[Event]) -> None:
@@ -69,5 +71,10 @@ class CatalogIndex:
 
     def counts(self, name: Literal["family", "evidence", "magnitude_type", "scale", "class"]) -> Counter[str | None]:
         """How many events have each value of a column of text, in order of their first events."""
-        places, firsts, counts = np.unique(self.entries[name], return_index=True, return_counts=True)
-        return Counter({self.texts[places[i]]: int(counts[i]) for i in np.argsort(firsts)})
+        if (name, len(self)) not in self._counts:
+            places = self.entries[name].astype(np.intp)
+            counts, firsts = np.bincount(places), np.full(len(self.texts), len(places))
+            np.minimum.at(firsts, places, np.arange(len(places)))
+            in_order = np.argsort(firsts)[: np.count_nonzero(counts)]
+            self._counts[name, len(self)] = Counter({self.texts[place]: int(counts[place]) for place in in_order})
+        return self._counts[name, len(self)].copy()

@@ -1,17 +1,17 @@
 """Bringing `detections.csv` and `picks.csv` up to date, by writing only from the first period that has changed."""
 
 import json
-import shutil
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
-from itertools import groupby, islice, pairwise
+from itertools import chain, groupby, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from faintwave.base.files import each_in_turn, replacing
+from faintwave.base.files import each_in_turn
 from faintwave.base.notices import Notices
 from faintwave.base.parallel.workers import Workers
 from faintwave.base.times import ALL_TIME, Span
@@ -19,24 +19,31 @@ from faintwave.events.catalog.event import COLUMNS, PICK_COLUMNS
 from faintwave.run.outputs.cache import Cache, file_stamps
 from faintwave.run.outputs.catalog_index import BATCH, ENTRY, CatalogIndex
 from faintwave.run.outputs.csv_file import event_lines, pick_lines
-from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits, note_as_written
+from faintwave.run.outputs.growing_table import rewriting
+from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits, note_as_coming, note_as_written
 from faintwave.run.store.confirmation_rules import META_KEY
-from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.run_database import RunDatabase, until_changed
 from faintwave.run.store.schema import PERIOD_BITS
 from faintwave.run.store.stored_settings import settings_of
 
 PICKS = "picks.csv"
 _TABLES = ((DETECTIONS, COLUMNS, event_lines), (PICKS, PICK_COLUMNS, pick_lines))
-_ENTRY_NAME = "tables"
+_ENTRY_NAME, _NOTES = "tables", "notes"
+_CATALOG_SCAN = ""  # The name under which the catalog's own revisions are kept.
 _MOST_FOR_ONE_PROCESS, _PERIODS_A_TASK = 150_000, 2
 
 
 class _Bookmark(NamedTuple):
-    """Where a period's events begin: in the index, and in each table's bytes."""
+    """How far the index and the tables have got after the events of the period that starts at `period_ns`."""
 
-    start_ns: int
+    period_ns: int
     event_count: int
     sizes: list[int]
+    checksum: int
+    """The CRC-32 of `detections.csv` so far."""
+
+
+_NOTHING = _Bookmark(ALL_TIME.start_ns, 0, [0, 0], 0)
 
 
 class _TablePart(NamedTuple):
@@ -50,32 +57,40 @@ class _TablePart(NamedTuple):
 def update_tables(run: RunDatabase, folder: Path) -> CatalogIndex:
     """Write the tables of events and of picks, and return the catalog's index."""
     keep_edits(run, folder)
-    revisions = run.revisions()
-    index, bookmarks = _unchanged_part(run, folder, revisions)
-    start = bookmarks.pop() if bookmarks else None
+    index, kept, start_ns = _unchanged_part(run, folder)
+    last = kept[-1] if kept else _NOTHING
+    parts = _parts(run, start_ns, sorted(run.revisions()))
+    if not kept:
+        headers = [f"{','.join(header)}\n".encode() for _, header, _ in _TABLES]
+        parts = chain([_TablePart(ALL_TIME.start_ns, CatalogIndex(), headers)], parts)
+    written = {}
     with ExitStack() as outer:
-        files, stacks = [], [outer.enter_context(ExitStack()) for _ in _TABLES]
-        for number, ((name, header, _), stack) in enumerate(zip(_TABLES, stacks, strict=True)):
-            temporary = stack.enter_context(replacing(folder / name))
-            if start:
-                shutil.copyfile(folder / name, temporary)
-            else:
-                temporary.write_bytes(f"{','.join(header)}\n".encode())
-            files.append(file := stack.enter_context(temporary.open("r+b")))
-            file.seek(file.truncate(start.sizes[number] if start else temporary.stat().st_size))
-        for part in _parts(run, start.start_ns if start else ALL_TIME.start_ns, sorted(revisions)):
-            if not bookmarks or bookmarks[-1].start_ns != part.start_ns:
-                bookmarks.append(_Bookmark(part.start_ns, len(index), [file.tell() for file in files]))
+        stacks = [outer.enter_context(ExitStack()) for _ in _TABLES]
+        files = [
+            stack.enter_context(rewriting(folder / name, size))
+            for (name, _, _), stack, size in zip(_TABLES, stacks, last.sizes, strict=True)
+        ]
+        for part in parts:
             index.extend(part.entries)
-            for file, lines in zip(files, part.lines, strict=True):
-                file.write(lines)
-        files[0].flush()
-        note_as_written(Path(files[0].name), folder)
+            sizes = [size + file.write(lines) for size, file, lines in zip(last.sizes, files, part.lines, strict=True)]
+            last = _Bookmark(part.start_ns, len(index), sizes, zlib.crc32(part.lines[0], last.checksum))
+            written[part.start_ns] = last
+        note_as_coming(folder, last.checksum)
         each_in_turn(*(stack.close for stack in stacks))
-    if revisions:
-        notes = json.dumps([list(revisions.items()), bookmarks, index.texts]).encode()
-        Cache(folder).keep(_ENTRY_NAME, _key(run, folder), notes + b"\n" + index.entries.tobytes())
+    note_as_written(folder, last.checksum)
+    if run.revisions():
+        _keep(run, folder, index, kept, list(written.values()))
     return index
+
+
+def _keep(run: RunDatabase, folder: Path, index: CatalogIndex, kept: list[_Bookmark], new: list[_Bookmark]) -> None:
+    """Put the bookmarks into the cache, and the index of the periods that were written, each as a part."""
+    parts = {
+        str(bookmark.period_ns): index.entries[before.event_count : bookmark.event_count].tobytes()
+        for before, bookmark in pairwise([kept[-1] if kept else _NOTHING, *new])
+    }
+    parts[_NOTES] = json.dumps([list(run.revisions(_CATALOG_SCAN).items()), kept + new, index.texts]).encode()
+    Cache(folder).keep_parts(_ENTRY_NAME, _key(run, folder), parts, [str(each.period_ns) for each in kept])
 
 
 def _parts(run: RunDatabase, start_ns: int, periods_ns: Sequence[int]) -> Iterator[_TablePart]:
@@ -104,25 +119,28 @@ def _parts_in(run: RunDatabase, span: Span) -> Iterator[_TablePart]:
             yield _TablePart(period << PERIOD_BITS, index, lines)
 
 
+@until_changed
 def index_of(run: RunDatabase) -> CatalogIndex:
     """The index of a run's catalog. What its folder's cache has, and is still right, is not read again."""
-    index, bookmarks = _unchanged_part(run, run.path.parent, run.revisions()) if run.path else (CatalogIndex(), [])
-    events = run.events(Span(bookmarks[-1].start_ns, ALL_TIME.end_ns) if bookmarks else ALL_TIME)
+    index, _, start_ns = _unchanged_part(run, run.path and run.path.parent)
+    events = run.events(Span(start_ns, ALL_TIME.end_ns))
     while batch := list(islice(events, BATCH)):
         index.add(batch)
     return index
 
 
-def _unchanged_part(run: RunDatabase, folder: Path, revisions: dict[int, int]) -> tuple[CatalogIndex, list[_Bookmark]]:
-    """The index of the events that stand as they were written, and the bookmarks up to the one after them."""
-    if raw := revisions and Cache(folder).get(_ENTRY_NAME, _key(run, folder)):
-        notes, _, entries = raw.partition(b"\n")
-        before, bookmarks, texts = json.loads(notes)
-        changed_ns = min(set(map(tuple, before)) ^ set(revisions.items()), default=(ALL_TIME.end_ns,))[0]
-        # A change may alter an event that began just before its period, so the period before it is written too.
-        if kept := [_Bookmark(*each) for each in bookmarks if each[0] < changed_ns]:
-            return CatalogIndex(texts, [np.frombuffer(entries, ENTRY, kept[-1].event_count)]), kept
-    return CatalogIndex(), []
+def _unchanged_part(run: RunDatabase, folder: Path | None) -> tuple[CatalogIndex, list[_Bookmark], int]:
+    """The index and the bookmarks of the periods that stand as they were written, and the time of the first change."""
+    parts = Cache(folder).get_parts(_ENTRY_NAME, _key(run, folder)) if folder and run.revisions() else {}
+    if _NOTES in parts:
+        before, bookmarks, texts = json.loads(parts[_NOTES])
+        changes = set(map(tuple, before)) ^ set(run.revisions(_CATALOG_SCAN).items())
+        changed_ns = min((period_ns for period_ns, _ in changes), default=ALL_TIME.end_ns)
+        kept = [_Bookmark(*each) for each in bookmarks if each[0] < changed_ns]
+        if all(str(each.period_ns) in parts for each in kept):
+            entries = [np.frombuffer(parts[str(each.period_ns)], ENTRY) for each in kept]
+            return CatalogIndex(texts, entries), kept, changed_ns
+    return CatalogIndex(), [], ALL_TIME.start_ns
 
 
 def _key(run: RunDatabase, folder: Path) -> object:

@@ -10,6 +10,7 @@ from faintwave.methods.beamforming import health
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.separation.alert import FEWEST_BASELINE
 from faintwave.run.config.settings import Settings
+from faintwave.run.outputs.coverage import durations_of
 from faintwave.run.store.run_database import RunDatabase
 
 # The share of the time that an element may be bad without a warning. Gusts take one out now and then.
@@ -32,7 +33,7 @@ def masked(durations_ns: dict[str, int]) -> str:
 
 def channel_notes(run: RunDatabase, channel: str, name: str) -> Iterator[Notice]:
     """A notice of what was masked on a channel, or a warning if none of it was usable. `name` is shown to the user."""
-    durations = run.durations_ns(channel)
+    durations = durations_of(run, channel)
     bad_data = masked(durations)
     if not durations[USABLE]:
         yield Notice(f"{name} has no usable data{': it holds ' + bad_data if bad_data else ''}.", True)
@@ -44,7 +45,7 @@ def array_notes(run: RunDatabase, plan: ArrayPlan) -> Iterator[Notice]:
     """Notices of an array's dropped or corrected elements, and of signals that have no direction across it."""
     brief = []
     for element in plan.elements:
-        durations = run.durations_ns(element)
+        durations = durations_of(run, element)
         for state, text in _WHAT_WAS_DONE.items():
             lasting = durations.get(state, 0) > _WARNING_SHARE * sum(durations.values())
             if state in durations and (lasting or state in (health.REVERSED, health.DEAD, health.INCOHERENT)):
@@ -54,7 +55,7 @@ def array_notes(run: RunDatabase, plan: ArrayPlan) -> Iterator[Notice]:
     if brief:
         yield Notice(f"Dropped or corrected for a while: {listed(brief, 8)}.", False)
     count = run.beams_without_azimuth(plan.scan_name)
-    if count > max(2, _CHANCE_SHARE * run.durations_ns(plan.scan_name)[USABLE] / (plan.hop * plan.period_ns)):
+    if count > max(2, _CHANCE_SHARE * durations_of(run, plan.scan_name)[USABLE] / (plan.hop * plan.period_ns)):
         yield Notice(
             f"{plan.name} has a signal with little or no delay between its elements in {counted(count, 'window')}, "
             "which get no azimuth. It may be electrical, or a wave faster than array.velocity_m_s.",
@@ -75,5 +76,5 @@ def baseline_note(run: RunDatabase, settings: Settings) -> Iterator[Notice]:
 def separation_notes(run: RunDatabase) -> Iterator[Notice]:
     """Warnings that say why epochs of a source separation have no result, and when stations were left out."""
     for name in run.scanned_names():
-        if bad_data := masked(run.durations_ns(name)):
+        if bad_data := masked(durations_of(run, name)):
             yield Notice(f"{name[0].upper()}{name[1:]}: {bad_data}.", True)

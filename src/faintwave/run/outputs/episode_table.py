@@ -20,23 +20,26 @@ from faintwave.events.episodes.episode import EPISODE_COLUMNS, MERGED_EVENTS, SW
 from faintwave.events.episodes.joining import tremor_episodes
 from faintwave.events.episodes.swarms import calmest_per_day, find_swarms
 from faintwave.events.episodes.tuning import SWARM_EVENTS
-from faintwave.run.outputs.catalog_index import CatalogIndex
+from faintwave.run.outputs.catalog_tables import index_of
+from faintwave.run.outputs.coverage import usable_spans_of
 from faintwave.run.outputs.csv_file import cell
-from faintwave.run.outputs.tallies import for_each_span
+from faintwave.run.outputs.span_cache import for_each_span
 from faintwave.run.store import survey_rows
-from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.run_database import RunDatabase, until_changed
 from faintwave.run.store.stored_location import setup_of
 
 EPISODES = "episodes.csv"
 _DESCRIBING_EVENTS = 300  # A swarm's place, size and frequency are the medians of its first so many.
 
 
-def episode_table(run: RunDatabase, index: CatalogIndex) -> list[Episode]:
+@until_changed
+def episode_table(run: RunDatabase) -> list[Episode]:
     """The run's episodes, in order of their starts."""
-    if not (usable := run.usable_spans()):
+    if not (usable := usable_spans_of(run)):
         return []
     clock, episodes = DataClock.of(usable), tremor_table(run, ALL_TIME)
-    times_ns = index.entries["time_ns"][~index.entries[ELECTRONIC]]
+    entries = index_of(run).entries
+    times_ns = entries["time_ns"][~entries[ELECTRONIC]]
     if len(times_ns) >= SWARM_EVENTS:
         first_per_day = _calmest_per_day(times_ns, usable, episodes)
         swarms = list(find_swarms(clock.elapsed_ns(times_ns) / DAY, clock.total_ns / DAY, first_per_day))
@@ -50,7 +53,9 @@ def episode_table(run: RunDatabase, index: CatalogIndex) -> list[Episode]:
 
 def tremor_table(run: RunDatabase, span: Span) -> list[Episode]:
     """The episodes of tremor as the data in a span show them, in order of their starts."""
-    if not (stretches := run.read(survey_rows.read_tremor, span)) or not (usable := run.usable_spans(span)):
+    if not (stretches := run.read(survey_rows.read_tremor, span)):
+        return []
+    if not (usable := usable_spans_of(run) if span == ALL_TIME else run.usable_spans(span)):
         return []
     setup, plans = setup_of(run), run.arrays()
 

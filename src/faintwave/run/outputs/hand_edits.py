@@ -13,14 +13,18 @@ from faintwave.run.outputs.csv_file import event_lines
 from faintwave.run.store.run_database import RunDatabase
 
 DETECTIONS = "detections.csv"
-_WRITTEN = ".written"  # The size, time and checksum of each of the last few tables that were written, or kept.
+_WRITTEN = ".written"  # The size, time and checksum of the table as it was written or kept, and the next's checksum.
 _BATCH = 5000
 
 
-def note_as_written(path: Path, folder: Path) -> None:
-    """Note that this file, which is or will be the folder's `detections.csv`, may be written over."""
-    with replacing(folder / _WRITTEN) as temporary:
-        temporary.write_text("\n".join([*_written(folder)[-1:], f"{_stamp(path)} {_checksum(path)}"]))
+def note_as_coming(folder: Path, checksum: int) -> None:
+    """Note that a table with this CRC-32 is about to become the folder's `detections.csv`, and may be written over."""
+    _note(folder, [*(line for line in _written(folder) if not line.startswith("next")), f"next {checksum}"])
+
+
+def note_as_written(folder: Path, checksum: int) -> None:
+    """Note that the folder's `detections.csv`, which has this CRC-32, may be written over."""
+    _note(folder, [f"{_stamp(folder / DETECTIONS)} {checksum}"])
 
 
 def keep_edits(run: RunDatabase, folder: Path) -> None:
@@ -28,7 +32,8 @@ def keep_edits(run: RunDatabase, folder: Path) -> None:
     path, written = folder / DETECTIONS, [line.rpartition(" ") for line in _written(folder)]
     if not path.is_file() or _stamp(path) in [stamp for stamp, _, _ in written]:
         return
-    if not (_checksum(path) in [each[2] for each in written] if written else _is_the_catalog(run, path)):
+    checksum = _checksum(path)
+    if not (str(checksum) in [each[2] for each in written] if written else _is_the_catalog(run, path)):
         names = (f"detections.edited-{number}.csv".replace("-1.", ".") for number in count(1))
         copy = next(folder / name for name in names if not (folder / name).exists())
         with replacing(copy) as temporary:
@@ -38,7 +43,12 @@ def keep_edits(run: RunDatabase, folder: Path) -> None:
             "review, class, quality and note last, run: faintwave review %s %s",
             *(path, copy, folder, copy),
         )
-    note_as_written(path, folder)
+    note_as_written(folder, checksum)
+
+
+def _note(folder: Path, lines: list[str]) -> None:
+    with replacing(folder / _WRITTEN) as temporary:
+        temporary.write_text("\n".join(lines))
 
 
 def _written(folder: Path) -> list[str]:
@@ -51,12 +61,12 @@ def _stamp(path: Path) -> str:
     return f"{size} {time_ns}"
 
 
-def _checksum(path: Path) -> str:
+def _checksum(path: Path) -> int:
     value = 0
     with path.open("rb") as file:
         while block := file.read(1 << 20):
             value = zlib.crc32(block, value)
-    return str(value)
+    return value
 
 
 def _is_the_catalog(run: RunDatabase, path: Path) -> bool:

@@ -1,7 +1,7 @@
 """The table of a run's station problems, `health.csv`."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
@@ -10,6 +10,7 @@ from faintwave.base.signal.data_clock import DataClock
 from faintwave.base.times import ALL_TIME, SECOND, Span, merge_spans
 from faintwave.data.waveforms.bad_data import NOT_A_NUMBER, STUCK, ZERO_FILL
 from faintwave.data.waveforms.channels import split_ids
+from faintwave.events.catalog.results import DataCondition
 from faintwave.events.health.problem import (
     CLOCK,
     DEAD,
@@ -23,9 +24,10 @@ from faintwave.events.health.problem import (
     joined,
 )
 from faintwave.methods.beamforming import health as element
+from faintwave.run.outputs.coverage import conditions_of, usable_spans_of
 from faintwave.run.outputs.csv_file import cell
 from faintwave.run.store import coverage_rows, survey_rows
-from faintwave.run.store.run_database import RunDatabase
+from faintwave.run.store.run_database import RunDatabase, until_changed
 
 HEALTH = "health.csv"
 _SHORTEST_NS = 300 * SECOND  # A shorter gap, or a shorter fault of an array's element, is not listed.
@@ -46,17 +48,35 @@ _BY_CONDITION = {
 }
 
 
-def health_table(run: RunDatabase, within: Span = ALL_TIME) -> list[HealthRow]:
+@until_changed
+def health_table(run: RunDatabase) -> list[HealthRow]:
+    """The run's problems, in order of their starts."""
+    return _problems(run, ALL_TIME, conditions_of(run), usable_spans_of(run))
+
+
+def problems_within(run: RunDatabase, within: Span) -> list[HealthRow]:
     """The run's problems as the data within a span show them, in order of their starts."""
+    conditions = {name: run.read(coverage_rows.conditions_up_to, name, within) for name in run.scanned_names()}
+    return _problems(run, within, conditions, run.usable_spans(within))
+
+
+def _problems(
+    run: RunDatabase, within: Span, conditions: Mapping[str, Sequence[DataCondition]], usable: Sequence[Span]
+) -> list[HealthRow]:
     if not (whole := run.span()):
         return []
     span = Span(whole.start_ns, min(whole.end_ns, within.end_ns))
-    found, ends_ns = [*run.read(survey_rows.read_problems, within), *_from_conditions(run, within)], {}
-    usable = run.usable_spans(within) or [span]
+    channels = list(filter(_is_one_channel, conditions))
+    found = run.read(survey_rows.read_problems, within)
+    for channel in channels:
+        found += _from_conditions(channel, [each for each in conditions[channel] if each.span.overlaps(within)])
+    usable, ends_ns = usable or [span], {}
     clock, is_cut_out = DataClock.of(usable), median(part.duration_ns for part in usable) < _CUT_OUT_NS
-    for channel in filter(_is_one_channel, run.scanned_names()):
-        holes, ends_ns[channel] = run.read(coverage_rows.read_holes, channel, within, _SHORTEST_NS)
-        for hole in (*holes, Span(ends_ns[channel] or span.end_ns, span.end_ns)):
+    for channel in channels:
+        held = merge_spans((each.span for each in conditions[channel]), _SHORTEST_NS - 1)
+        ends_ns[channel] = held[-1].end_ns if held else span.end_ns
+        holes = [Span(one.end_ns, other.start_ns) for one, other in pairwise(held) if other.start_ns > within.start_ns]
+        for hole in (*holes, Span(ends_ns[channel], span.end_ns)):
             if (clock.data_ns(hole) if is_cut_out else hole.duration_ns) >= _SHORTEST_NS:
                 found.append(Problem(channel, hole.start_ns, hole.end_ns, NO_DATA))
 
@@ -68,17 +88,10 @@ def health_table(run: RunDatabase, within: Span = ALL_TIME) -> list[HealthRow]:
     return list(map(row, joined(found)))
 
 
-def _from_conditions(run: RunDatabase, span: Span) -> Iterator[Problem]:
+def _from_conditions(channel: str, conditions: Sequence[DataCondition]) -> Iterator[Problem]:
     """What the scans masked, and what arrays found of their elements, where that fills most of several minutes."""
-    rows = [
-        row for row in run.read(coverage_rows.read_conditions, list(_BY_CONDITION), span) if _is_one_channel(row[0])
-    ]
-
-    def key(row: tuple[str, int, int, str]) -> tuple[str, str]:
-        return row[0], _BY_CONDITION[row[3]]
-
-    for (channel, problem), own in groupby(sorted(rows, key=key), key):
-        spans = merge_spans(Span(start_ns, end_ns) for _, start_ns, end_ns, _ in own)
+    for problem in sorted({_BY_CONDITION[each.kind] for each in conditions if each.kind in _BY_CONDITION}):
+        spans = merge_spans(each.span for each in conditions if _BY_CONDITION.get(each.kind) == problem)
         clock = DataClock.of(spans)
         for whole in merge_spans(spans, _LASTS_NS):
             if clock.data_ns(whole) >= max(_SHORTEST_NS * (1 + (problem == NOISY)), 0.6 * whole.duration_ns):

@@ -19,7 +19,7 @@ from faintwave.events.episodes.episode import EPISODE_COLUMNS, Episode
 from faintwave.events.health.problem import HEALTH_COLUMNS, HealthRow
 from faintwave.run.outputs.csv_file import as_object
 from faintwave.run.outputs.episode_table import tremor_table
-from faintwave.run.outputs.health_table import health_table
+from faintwave.run.outputs.health_table import problems_within
 from faintwave.run.outputs.monitoring_summary import episode_line
 from faintwave.run.store import alarm_rows, event_queries
 from faintwave.run.store.run_database import RunDatabase
@@ -164,7 +164,7 @@ def status_of(run: RunDatabase, length_ns: int = DAY, start_ns: int | None = Non
         sorted((alarm for alarm in alarms if alarm.end_ns is None), key=lambda alarm: alarm.kind == STATION),
         sum(alarm.end_ns is not None for alarm in alarms),
         len(set(map(station_of, run.scanned_channels()))),
-        [row for row in health_table(run, Span(span.end_ns - 8 * DAY, span.end_ns)) if row.end_ns is None],
+        [row for row in problems_within(run, Span(span.end_ns - 8 * DAY, span.end_ns)) if row.end_ns is None],
     )
 
 

@@ -1,10 +1,9 @@
 """Reading when a run had data. These queries go by the index, so they take no longer in a long run."""
 
 import sqlite3
-from collections.abc import Sequence
 
 from faintwave.base.times import DAY, Span
-from faintwave.events.catalog.results import USABLE
+from faintwave.events.catalog.results import USABLE, DataCondition
 
 _NAMES = """WITH RECURSIVE names(name) AS (SELECT min(channel) FROM conditions
     UNION ALL SELECT (SELECT min(channel) FROM conditions WHERE channel > name) FROM names WHERE name IS NOT NULL)"""
@@ -33,19 +32,17 @@ def read_usable(database: sqlite3.Connection, span: Span) -> list[tuple[int, int
     return database.execute(query, (span.start_ns, span.end_ns, USABLE)).fetchall()
 
 
-def read_conditions(database: sqlite3.Connection, kinds: Sequence[str], span: Span) -> list[tuple[str, int, int, str]]:
-    """The channel, start, end and kind of each data condition of these kinds that overlaps a span."""
-    query = f"{_NAMES} SELECT conditions.* {_IN_SPAN} AND kind IN ({', '.join('?' * len(kinds))})"
-    return database.execute(query, (span.start_ns, span.end_ns, *kinds)).fetchall()
+def conditions_from(database: sqlite3.Connection, span: Span) -> list[tuple[str, int, int, str]]:
+    """The channel, start, end and kind of each data condition that starts in a span, by channel and then by time."""
+    query = f"""{_NAMES} SELECT conditions.* FROM names CROSS JOIN conditions ON channel = name
+        WHERE start_ns >= ? AND start_ns < ? ORDER BY channel, start_ns"""
+    return database.execute(query, (span.start_ns, span.end_ns)).fetchall()
 
 
-def read_holes(database: sqlite3.Connection, channel: str, span: Span, least_ns: int) -> tuple[list[Span], int | None]:
-    """The holes of at least a length between a channel's data, good or bad, in a span. Then the end of those data."""
-    rows = f"""FROM conditions WHERE channel = ?1 AND start_ns < ?3 AND start_ns > coalesce(
-        (SELECT max(start_ns) FROM conditions WHERE channel = ?1 AND start_ns <= ?2), ?2) - {DAY}"""
-    query = f"""SELECT reached_ns, start_ns FROM (SELECT start_ns, max(end_ns) OVER (
-            ORDER BY start_ns ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS reached_ns {rows})
-        WHERE start_ns - reached_ns >= ?4 AND start_ns > ?2"""
-    values = channel, span.start_ns, span.end_ns
-    holes = [Span(*row) for row in database.execute(query, (*values, least_ns))]
-    return holes, database.execute(f"SELECT max(end_ns) {rows}", values).fetchone()[0]
+def conditions_up_to(database: sqlite3.Connection, channel: str, span: Span) -> list[DataCondition]:
+    """A channel's data conditions in a span, and those of its last day of data before it, in order of time."""
+    query = f"""SELECT start_ns, end_ns, kind FROM conditions WHERE channel = ?1 AND start_ns < ?3 AND start_ns >
+        coalesce((SELECT max(start_ns) FROM conditions WHERE channel = ?1 AND start_ns <= ?2), ?2) - {DAY}
+        ORDER BY start_ns"""
+    rows = database.execute(query, (channel, span.start_ns, span.end_ns))
+    return [DataCondition(Span(start_ns, end_ns), kind) for start_ns, end_ns, kind in rows]

@@ -58,6 +58,15 @@ def find_events(database: sqlite3.Connection, search: EventSearch, offset: int, 
     return [by_number[number] for number in numbers]
 
 
+def events_at(database: sqlite3.Connection, times_ns: Sequence[int]) -> dict[int, list[Event]]:
+    """The listed events that begin at exactly these times, by their time."""
+    condition = f"time_ns IN (SELECT value FROM json_each(?)) AND {is_listed(database)}"
+    by_time: dict[int, list[Event]] = {}
+    for row in catalog_rows.read_rows(database, condition, str(list(times_ns))):
+        by_time.setdefault(row.event.time_ns, []).append(row.event)
+    return by_time
+
+
 def _where(database: sqlite3.Connection, search: EventSearch) -> str:
     return " AND ".join(f"({each})" for each in (*search.conditions, is_listed(database, search.rejected)))
 

@@ -99,11 +99,11 @@ def strips_from(rows: Iterator[Any]) -> Iterator[Strip]:
         yield Strip(start_ns, step_ns, np.frombuffer(raw, "<f2" if kind == "spectra" else "<f4").reshape(-1, width))
 
 
-def read_overview(database: sqlite3.Connection, scan: str, only: str | None) -> Iterator[JoinedSeries]:
+def read_overview(database: sqlite3.Connection, scan: str, only: str | None, span: Span) -> Iterator[JoinedSeries]:
     """A scan's rows of the `overview` table, or `only` those of one name, joined a batch at a time."""
     query = """SELECT name, start_ns, step_ns, samples FROM overview
-        WHERE channel = ? AND name = coalesce(?, name) ORDER BY start_ns, rowid"""
-    rows = database.execute(query, (scan, only))
+        WHERE channel = ? AND name = coalesce(?, name) AND start_ns >= ? AND start_ns < ? ORDER BY start_ns, rowid"""
+    rows = database.execute(query, (scan, only, span.start_ns, span.end_ns))
     while batch := sorted(rows.fetchmany(_BATCH), key=itemgetter(0)):
         for name, own in groupby(batch, itemgetter(0)):
             _, starts_ns, steps_ns, raws = zip(*own, strict=True)

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, reduce, wraps
 from pathlib import Path
 from sqlite3 import Connection
-from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from faintwave.events.catalog.event import UNCONFIRMED, Event
 from faintwave.events.catalog.evidence import STRENGTHS, Evidence, SlideCounts
 from faintwave.events.catalog.previews import Snippet, Strip
 from faintwave.events.catalog.results import (
-    USABLE,
     BeamRow,
     DataCondition,
     FpsdmaRow,
@@ -70,6 +69,22 @@ class DetectionCount:
     count: int
 
 
+def until_changed(derive: Callable[["RunDatabase"], Found]) -> Callable[["RunDatabase"], Found]:
+    """Make a function of a whole run give the same object again until anyone writes to the run. Do not change it.
+
+    The tables, the report and the summary of one call then share their work.
+    """
+
+    @wraps(derive)
+    def remembered(run: "RunDatabase") -> Found:
+        state = next(run._rows("PRAGMA data_version")), run._database.total_changes
+        if derive not in run._derived or run._derived[derive][0] != state:
+            run._derived[derive] = state, derive(run)
+        return cast(Found, run._derived[derive][1])
+
+    return remembered
+
+
 class RunDatabase:
     """Read access to a run database.
 
@@ -81,6 +96,7 @@ class RunDatabase:
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
+        self._derived: dict[object, tuple[object, object]] = {}
         self._database = schema.connect(path, self._writes)
 
     @classmethod
@@ -338,11 +354,6 @@ class RunDatabase:
         spans = (self.read(coverage_rows.span_of, name) for name in ([channel] if channel else self.scanned_names()))
         return reduce(Span.hull, known) if (known := list(filter(None, spans))) else None
 
-    def durations_ns(self, channel: str) -> dict[str, int]:
-        """How long a channel's data were in each condition, by kind. `USABLE` is always among the keys."""
-        query = "SELECT kind, sum(end_ns - start_ns) FROM conditions WHERE channel = ? GROUP BY kind"
-        return {USABLE: 0, **dict(self._rows(query, channel))}
-
     def has_scanned(self, scan: str, time_ns: int, epoch_ns: int) -> bool:
         """Whether a scan has had data, good or bad, at a time. `epoch_ns` is the length of its epochs."""
         query = "SELECT 1 FROM conditions WHERE channel = ? AND start_ns BETWEEN ? AND ? AND end_ns > ? LIMIT 1"
@@ -360,25 +371,29 @@ class RunDatabase:
             ThresholdInForce(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
         )
 
-    def estimated_per_day(self, channel: str) -> float | None:
-        """A scan's estimated false alarms a day, summed over its detectors and averaged over time. None if unknown."""
-        query = """SELECT sum(rate * span) / sum(span) FROM (
-            SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
-            FROM thresholds WHERE channel = ? GROUP BY start_ns, end_ns)"""
-        ((rate,),) = self._rows(query, channel)
-        return None if rate is None else float(rate)
+    def false_alarm_sums(self, channel: str, span: Span) -> tuple[float, float]:
+        """For a scan's epochs that start in a span: their estimated false alarms a day times their length, and that.
 
-    def overview(self, channel: str, only: str | None = None) -> Iterator[JoinedSeries]:
+        Each is summed over the epochs. The first is NaN if none has an estimate.
+        """
+        query = """SELECT sum(rate * span), total(span) FROM (
+            SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
+            FROM thresholds WHERE channel = ? AND start_ns >= ? AND start_ns < ? GROUP BY start_ns, end_ns)"""
+        ((weighted, length_ns),) = self._rows(query, channel, span.start_ns, span.end_ns)
+        return np.nan if weighted is None else weighted, length_ns
+
+    def overview(self, channel: str, only: str | None = None, span: Span = ALL_TIME) -> Iterator[JoinedSeries]:
         """A scan's waveform, RSAM and statistics in coarse time bins, or `only` one of them, many epochs at a time.
 
-        Epochs that were scanned before format 4 have no RSAM.
+        They are those of the epochs that start in the span. Epochs that were scanned before format 4 have no RSAM.
         """
         with sqlite.translating_errors(self.path):
-            yield from read_overview(self._database, channel, only)
+            yield from read_overview(self._database, channel, only, span)
 
-    def widest_overview_step_ns(self, channel: str) -> int:
-        """The longest time bin in a scan's overview, or 0 if it has none."""
-        ((step_ns,),) = self._rows("SELECT max(step_ns) FROM overview WHERE channel = ?", channel)
+    def widest_overview_step_ns(self, channel: str, span: Span = ALL_TIME) -> int:
+        """The longest time bin in a scan's overview of a span, or 0 if it has none."""
+        query = "SELECT max(step_ns) FROM overview WHERE channel = ? AND start_ns >= ? AND start_ns < ?"
+        ((step_ns,),) = self._rows(query, channel, span.start_ns, span.end_ns)
         return int(step_ns or 0)
 
     def excerpt(self, channel: str) -> list[Series]:
