@@ -10,9 +10,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-def test_detect_and_the_demo_do_without_scipy_signal():
+def test_detect_and_the_demo_do_without_scipy_signal_and_import_matplotlib_only_to_draw():
     modules = "faintwave.api.simulating, faintwave.api.jobs, faintwave.report.page"
-    code = f"import sys, {modules}; print([name for name in ('scipy.signal', 'scipy.stats') if name in sys.modules])"
+    unwanted = "scipy.signal", "scipy.stats", "matplotlib"
+    code = f"import sys, {modules}; print([name for name in {unwanted} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

@@ -25,7 +25,7 @@ def test_the_page_has_its_figures_and_needs_no_network(tmp_path):
     assert not re.search(r'(src|href)="(?!data:|#)', page.split("<script")[0])
     pictures = re.findall(r'src="data:image/png;base64,([^"]+)', page)
     pictures = [image.imread(io.BytesIO(base64.b64decode(data))) for data in pictures]
-    assert len(pictures) == 10
+    assert (len(pictures), page.count('src="data:image/svg+xml')) == (9, 1)
     assert all(0.03 < np.mean(picture[..., 0] < 0.9) < 0.7 for picture in pictures)
 
 

@@ -11,6 +11,7 @@ from faintwave.base.times import HOUR, format_duration
 from faintwave.evaluation.catalog_scoring import CatalogScorer
 from faintwave.evaluation.results import MethodResult
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import colour_of
 from faintwave.report.sheet import Drawing, HtmlTable, Sheet
 
 _SCORE_COLUMNS = (
@@ -87,7 +88,7 @@ def _draw_curves(
     style.set_size(figure, 4.2)
     axes, names = figure.subplots(), [result.method for result in results]
     for result, (_, per_hour, shares) in zip(results, curves, strict=True):
-        colour, score = style.colour(result.method, names), scorer.score(result.picks[: result.accepted]).score
+        colour, score = colour_of(result.method, names), scorer.score(result.picks[: result.accepted]).score
         axes.plot(per_hour, shares, color=colour, linewidth=1.6, label=result.method)
         axes.plot(score.false_positives / max(scorer.hours, 1e-9), score.sensitivity, "o", color=colour, clip_on=False)
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -105,7 +106,7 @@ def _draw_rates(figure: Figure, results: Sequence[MethodResult]) -> None:
     for result in results:
         ends_ns = [span.start_ns for span in result.spans[:1]], [span.end_ns for span in result.spans[-1:]]
         times_ns = [*ends_ns[0], *sorted(row.time_ns for row in result.surest_first[: result.accepted]), *ends_ns[1]]
-        counts, colour = np.arange(len(times_ns)).clip(max=result.accepted), style.colour(result.method, names)
+        counts, colour = np.arange(len(times_ns)).clip(max=result.accepted), colour_of(result.method, names)
         axes.step(style.as_dates(times_ns), counts, where="post", color=colour, linewidth=1.3, label=result.method)
     axes.set(ylabel="Events so far", ylim=0)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, NamedTuple
 
 from faintwave.base.parallel.forks import in_forks
 from faintwave.base.times import DAY
-from faintwave.report.figures import style
 from faintwave.run.outputs.cache import Cache
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.schema import PERIOD_BITS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_PROCESSES = 8
 _LONG_RUN_NS = 4 * DAY
@@ -26,10 +26,13 @@ class Section:
 
     title: str
     colour: str | None = None
-    figures: list[tuple[Callable[[Figure], None], str, bool]] = field(default_factory=list)
+    figures: list[tuple[Callable[["Figure"], None] | str, str, bool]] = field(default_factory=list)
 
-    def add(self, draw: Callable[[Figure], None], caption: str, is_working: bool = False) -> None:
-        """Append a figure. A working shows how the detection was done, and the page folds it away."""
+    def add(self, draw: Callable[["Figure"], None] | str, caption: str, is_working: bool = False) -> None:
+        """Append a figure, given as what draws it or as a finished picture's data URL.
+
+        A working shows how the detection was done, and the page folds it away.
+        """
         self.figures.append((draw, caption, is_working))
 
 
@@ -80,14 +83,16 @@ def drawing_sections(
     """Begin to draw the sections that the cache lacks on other cores, and give a function that returns them all."""
     cached = [cache.get(recipe.name, recipe.key) if recipe.key else None for recipe in recipes]
     sections = {number: recipe.make() for number, recipe in enumerate(recipes) if not cached[number]}
-    tasks = [partial(style.picture, draw) for section in sections.values() for draw, _, _ in section.figures]
+    figures = (draw for section in sections.values() for draw, _, _ in section.figures)
+    tasks = [partial(picture, draw) for draw in figures if callable(draw)]
 
     def finish() -> list[DrawnSection]:
         pictures = iter(all_pictures())
         for number, section in sections.items():
             drawn = DrawnSection(section.title, section.colour, [], [])
-            for _, caption, is_working in section.figures:
-                (drawn.workings if is_working else drawn.figures).append((next(pictures), caption))
+            for draw, caption, is_working in section.figures:
+                image = next(pictures) if callable(draw) else draw
+                (drawn.workings if is_working else drawn.figures).append((image, caption))
             cached[number] = raw = json.dumps(drawn).encode()
             if recipes[number].key:
                 cache.keep(recipes[number].name, recipes[number].key, raw)
@@ -97,10 +102,17 @@ def drawing_sections(
         yield finish
 
 
+def picture(draw: Callable[["Figure"], None]) -> str:
+    """What `draw` puts on a new figure, as a data URL. Matplotlib is imported only now."""
+    from faintwave.report.figures import style
+
+    return style.picture(draw)
+
+
 def fitting(sections: Sequence[DrawnSection], most_bytes: int) -> list[DrawnSection]:
     """The leading sections that have at most `most_bytes` of images in all."""
     for number, section in enumerate(sections):
-        most_bytes -= sum(len(picture) for picture, _ in (*section.figures, *section.workings))
+        most_bytes -= sum(len(image) for image, _ in (*section.figures, *section.workings))
         if most_bytes < 0:
             return list(sections[:number])
     return list(sections)

@@ -8,8 +8,7 @@ import numpy as np
 
 from faintwave.base.signal.arrays import IntArray
 from faintwave.events.alarms.history import sizes_of
-from faintwave.events.catalog.event import COINCIDENCE, Event
-from faintwave.events.catalog.evidence import STRENGTHS
+from faintwave.events.catalog.event import Event
 from faintwave.report.event_sample import EventSample
 from faintwave.report.figures.bins import Bins
 from faintwave.run.outputs.catalog_index import CatalogIndex
@@ -35,8 +34,6 @@ class CatalogDigest:
     largest: Event | None
     """By the commonest kind of magnitude, or with none by signal-to-noise ratio, as in `status` and the alarms."""
     by_evidence: Counter[str | None]
-    coincidences: IntArray
-    """The events that several stations confirmed, counted by the bins of `STRENGTHS`."""
 
     @property
     def total(self) -> int:
@@ -50,8 +47,6 @@ class CatalogDigest:
         entries, others = index.entries, len(coloured)
         row_of_text = [coloured.index(text) if text in coloured else others + (text is None) for text in index.texts]
         cells = np.array(row_of_text)[entries["family"]] * bins.count + bins.of_each(entries["time_ns"])
-        is_coincidence = np.array([text == COINCIDENCE for text in index.texts])[entries["evidence"]]
-        strengths = np.searchsorted(STRENGTHS, entries["statistic"][is_coincidence], "right").clip(1) - 1
         sizes, strengths_db = sizes_of(entries), np.nan_to_num(entries["snr_db"])
         largest = int(np.nanargmax(sizes)) if np.isfinite(sizes).any() else None
         if largest is not None:
@@ -66,5 +61,4 @@ class CatalogDigest:
             int(rows.times_ns[-1]) if rows else None,
             None if largest is None else rows.event(int(rows.indices.searchsorted(largest))),
             index.counts("evidence"),
-            np.bincount(strengths, minlength=len(STRENGTHS)),
         )

@@ -12,8 +12,8 @@ from faintwave.base.times import SECOND, Span
 from faintwave.methods.families.family import Family
 from faintwave.report.event_digest import CatalogDigest
 from faintwave.report.event_table import EventTable
-from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
+from faintwave.report.figures.colours import colour_of
 
 MOST_FAMILIES, _MOST_BINS, _MOST_STACKS = 60, 400, 6
 _MILLISECOND = 10**6
@@ -53,7 +53,7 @@ def family_data(
         "rows": [
             {
                 "name": name,
-                "colour": style.colour(name, coloured),
+                "colour": colour_of(name, coloured),
                 "count": len(own_ns),
                 "stacks": _stacks([family for family in families if family.name == name]),
                 "gauge": gauges.get(name or ""),

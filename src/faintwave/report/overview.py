@@ -10,6 +10,7 @@ from faintwave.base.notices import counted, listed
 from faintwave.events.catalog.event import COLUMNS, EVENT_FIELDS, to_columns
 from faintwave.report.figures import style
 from faintwave.report.figures.array_timeline import BeamCloud, draw_array_timeline
+from faintwave.report.figures.colours import MOST_COLOURS
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import draw_timeline
 from faintwave.report.sheet import HtmlTable, notebook_view
@@ -34,7 +35,7 @@ def draw_overview(figure: Figure, run: RunDatabase, channel: str | None = None) 
     if plan:
         draw_array_timeline(figure, plan, columns, BeamCloud.of(run, plan, columns))
     else:
-        draw_timeline(figure, columns, coloured_families(run, counts, style.MOST_COLOURS))
+        draw_timeline(figure, columns, coloured_families(run, counts, MOST_COLOURS))
     figure.suptitle(style.plain(run.name_of(channel)), x=0.01, y=0.995, ha="left")
 
 

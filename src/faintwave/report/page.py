@@ -18,11 +18,9 @@ from faintwave.report.drawing import DrawnSection, SectionRecipe, drawing_sectio
 from faintwave.report.event_digest import SURE_PER_DAY, CatalogDigest
 from faintwave.report.event_table import EventTable
 from faintwave.report.family_data import family_data
-from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
-from faintwave.report.figures.slides_figure import draw_slides
-from faintwave.report.sections import channel_recipes, family_recipes
-from faintwave.report.separation_view import headline, hot_table, separation_section
+from faintwave.report.figures.colours import MOST_COLOURS, colour_of
+from faintwave.report.sections import channel_recipes, family_recipes, slides_recipe
 from faintwave.report.templates import write_page
 from faintwave.run.config.writing import to_toml
 from faintwave.run.outputs.cache import Cache
@@ -46,7 +44,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
     """Write the HTML report of a run to `path`, using only the run database."""
     detection_counts, families, settings = detection_counts_of(run), run.families(), settings_of(run)
     rows = summary.channel_rows(run, detection_counts)
-    coloured = summary.coloured_families(run, detection_counts, style.MOST_COLOURS)
+    coloured = summary.coloured_families(run, detection_counts, MOST_COLOURS)
     arrays, is_separated = {plan.scan_name: plan for plan in run.arrays()}, run.meta("command") == "separate"
     asked_per_day = settings.rule.per_day if settings.by_rate else None
     busiest = sorted((row for row in rows if row.usable_ns and not is_separated), key=lambda row: -row.event_count)
@@ -58,12 +56,18 @@ def write_report(run: RunDatabase, path: Path) -> None:
     shown = len(recipes)
     recipes += islice(family_recipes(run, families, detection_counts, coloured), _MOST_FAMILIES)
     activity = None if is_separated else ActivityView.of(run, index_of(run))
-    recipes.append(
-        activity.recipe() if activity else SectionRecipe("separation", None, lambda: separation_section(run))
-    )
+    if activity:
+        separation = None
+        recipes.append(activity.recipe())
+    else:
+        from faintwave.report.separation_view import headline, hot_table, separation_section  # It needs Matplotlib.
+
+        separation = headline(run), hot_table(run)
+        recipes.append(SectionRecipe("separation", None, lambda: separation_section(run)))
+    recipes.append(slides_recipe(run, index_of(run)))
     with drawing_sections(recipes, Cache(path.parent), settings.workers or cores()) as all_sections:
         of_catalog = _catalog_values(run, rows, families, coloured, None if is_separated else asked_per_day)
-        *sections, last_section = all_sections()
+        *sections, last_section, slides = all_sections()
     notes = [note for plan in arrays.values() for note in array_notes(run, plan)]
     if is_separated:
         notes += [*baseline_note(run, settings), *separation_notes(run)]
@@ -72,6 +76,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
         "page.html",
         path,
         **of_catalog,
+        slides=slides.figures[0][0] if slides.figures else None,
         rows=rows,
         latency=summary.Latency.of(run),
         asked=asked_per_day,
@@ -81,7 +86,7 @@ def write_report(run: RunDatabase, path: Path) -> None:
         has_families=bool(families) and not settings.rule.by_paper,
         has_triggers=_has_triggers(run, [row for row in busiest if row.info.name not in arrays]),
         notices=[*run.notices(), *notes],
-        separation=(headline(run), hot_table(run), last_section) if is_separated else None,
+        separation=separation and (*separation, last_section),
         activity=activity,
         activity_figures=last_section if activity else None,
         channels=fitting(list(map(DrawnSection.after, sections[1:shown:2], sections[:shown:2])), _CHANNEL_BYTES),
@@ -104,7 +109,7 @@ def _catalog_values(
     asked_per_day: float | None,
 ) -> dict[str, Any]:
     """The template's values that come from the catalog: the summary, the timeline and the table of events."""
-    span, usable, slides = run.span(), usable_spans_of(run), run.slides()
+    span, usable = run.span(), usable_spans_of(run)
     bins, cuts = Bins.round(span or Span(0, SECOND), _MOST_BINS), summary.Cuts.of(usable, span)
     digest, confirms = CatalogDigest.of(run, bins, coloured), bool(run.confirmation()) and len(run.arrays()) < len(rows)
     table = EventTable.of_sample(digest.rows)
@@ -116,12 +121,11 @@ def _catalog_values(
         "confirmed_by": confirmed_by(digest.by_evidence),
         "lone_count": digest.by_evidence[OWN_NOISE],
         "set_aside": unconfirmed_count_of(run),
-        "slides": style.picture(lambda f: draw_slides(f, digest.coincidences, slides)) if slides.days else None,
         "digest": digest,
         "largest_size": (row := digest.largest)
         and size_in_words(row.size.magnitude, row.size.magnitude_type, row.snr_db),
         "busiest": summary.busiest_bin(digest, bins),
-        "swatches": [(name, style.colour(name, coloured), n) for name, n in digest.by_family.most_common(5)],
+        "swatches": [(name, colour_of(name, coloured), n) for name, n in digest.by_family.most_common(5)],
         "expected_false": settings_of(run).rule.per_day * sum(part.duration_ns for part in usable) / DAY
         if confirms
         else summary.expected_false(rows, asked_per_day),

@@ -18,8 +18,8 @@ from faintwave.events.catalog.previews import Snippet
 from faintwave.events.catalog.results import USABLE
 from faintwave.report.event_digest import CatalogDigest
 from faintwave.report.event_table import EventTable
-from faintwave.report.figures import style
 from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
+from faintwave.report.figures.colours import GREY, OTHER, colour_of
 from faintwave.report.location_data import magnitude_data, map_data
 from faintwave.report.record_sections import section_data
 from faintwave.report.rsam_data import rsam_data
@@ -49,7 +49,7 @@ def timeline_data(
     Records that were cut around events (`is_cut`) tell no rate of events and no continuous amplitude.
     """
     names = [*coloured, "other families", "no family"]
-    colours = [*(style.colour(name, coloured) for name in coloured), style.OTHER, style.GREY]
+    colours = [*(colour_of(name, coloured) for name in coloured), OTHER, GREY]
     poorest = sorted(rows, key=lambda row: row.usable_ns)[:MOST_AVAILABILITY_ROWS]
     return {
         "view_ms": [span.start_ns / _MILLISECOND, span.end_ns / _MILLISECOND],
@@ -106,9 +106,9 @@ def event_data(digest: CatalogDigest, table: EventTable, coloured: Sequence[str]
         "family_counts": index.counts("family").most_common(),
         "classes": sorted(filter(None, index.counts("class"))),
         "colours": {
-            "named": [[name, style.colour(name, coloured)] for name in coloured],
-            "other": style.OTHER,
-            "none": style.GREY,
+            "named": [[name, colour_of(name, coloured)] for name in coloured],
+            "other": OTHER,
+            "none": GREY,
         },
         "waveforms": waveforms,
         "sections": sections,

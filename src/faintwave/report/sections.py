@@ -1,50 +1,43 @@
-"""The report's sections of figures: one for each channel, array and family, as far as there is room."""
+"""The report's sections of figures: one for each channel, array and family, as far as there is room.
+
+Matplotlib is imported only by a section that must be drawn, and in a long run most calls have none.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
-from faintwave.base.notices import counted, listed
-from faintwave.base.times import SECOND, Span
-from faintwave.data.waveforms.channels import join_ids, short_name
-from faintwave.events.catalog.results import WAVEFORM
+from faintwave.data.waveforms.channels import join_ids
+from faintwave.events.catalog.event import COINCIDENCE
+from faintwave.events.catalog.evidence import STRENGTHS
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families.detector_file import fingerprint
 from faintwave.methods.families.family import Family
 from faintwave.report.drawing import Section, SectionRecipe, lasting_key
-from faintwave.report.figures import style
-from faintwave.report.figures.array_figures import draw_calibration, draw_geometry
-from faintwave.report.figures.array_timeline import BeamCloud, draw_array_timeline
-from faintwave.report.figures.close_up import draw_close_up
-from faintwave.report.figures.columns import Columns
-from faintwave.report.figures.family_events import Members, draw_members
-from faintwave.report.figures.family_figure import draw_family
-from faintwave.report.figures.family_life import Merge, draw_life
-from faintwave.report.figures.recording_figures import Helicorder, Spectrogram, draw_helicorder, draw_spectrogram
-from faintwave.report.figures.stage_figures import curves_of, draw_noise_model, draw_thresholds
-from faintwave.report.figures.timeline import draw_timeline
+from faintwave.report.figures.colours import colour_of
+from faintwave.report.figures.helicorder import Helicorder, helicorder_picture
 from faintwave.report.summary import ChannelRow
+from faintwave.run.outputs.catalog_index import CatalogIndex
 from faintwave.run.store.run_database import DetectionCount, RunDatabase
-
-_LIFE_MARGIN_NS = 30 * SECOND
 
 
 def channel_recipes(
     run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str], asked: float | None
 ) -> list[SectionRecipe]:
     """The recipes of a channel's or an array's section: its last day, and its whole run."""
+
+    def whole_run() -> Section:
+        from faintwave.report.section_figures import channel_section
+
+        return channel_section(run, row, plan, coloured, asked)
+
     name, revisions = row.info.name, run.revisions(row.info.name)
     whole = lasting_key(run, revisions, (row, plan and plan.to_json()))
     return [
         SectionRecipe(f"day {name}", revisions and (revisions, coloured), partial(_last_day, run, row, plan, coloured)),
-        SectionRecipe(
-            f"scan {name}",
-            whole and (whole, coloured, asked),
-            partial(_channel_section, run, row, plan, coloured, asked),
-        ),
+        SectionRecipe(f"scan {name}", whole and (whole, coloured, asked), whole_run),
     ]
 
 
@@ -53,91 +46,11 @@ def _last_day(run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloure
     if helicorder := Helicorder.of(list(run.strips(row.info.name, "drum"))):
         detections = list(run.detections(row.info.name, helicorder.span))
         section.add(
-            lambda figure: draw_helicorder(figure, helicorder, detections, coloured),
+            helicorder_picture(helicorder, detections, coloured),
             f"Helicorder of {'the best beam' if plan else 'the channel'}, band-passed, for its last day at most. "
             "Events are coloured, and marked at the onset.",
         )
     return section
-
-
-def _channel_section(
-    run: RunDatabase, row: ChannelRow, plan: ArrayPlan | None, coloured: Sequence[str], asked: float | None
-) -> Section:
-    """The section for one channel, or for an array if `plan` is given.
-
-    `coloured` names the families that have a colour of their own. `asked` is the false alarms a day that were asked
-    for.
-    """
-    assert row.span is not None
-    info, section = row.info, Section(row.name)
-    columns, subject = Columns(run, info.name, row.span), "the best beam" if plan else "the channel"
-    if plan:
-        _add_array(section, run, plan, columns)
-    if spectra := Spectrogram.of(run, info.name, row.span):
-        section.add(
-            lambda figure: draw_spectrogram(figure, spectra, info.band, info.rate_hz, columns, coloured),
-            f"Spectrogram of {subject}, with a tick for each detection. Dotted lines bound the band that was searched.",
-        )
-    if not plan:
-        _add_workings(section, run, info.name, columns, coloured, asked)
-    return section
-
-
-def _add_workings(
-    section: Section, run: RunDatabase, channel: str, columns: Columns, coloured: Sequence[str], asked: float | None
-) -> None:
-    """Add the figures that show how a channel's events were detected: timeline, close-up, noise model, thresholds."""
-    section.add(
-        lambda figure: draw_timeline(figure, columns, coloured),
-        "The waveform, with a tick for each detection. Below it, the statistics of the busiest detectors against "
-        "their thresholds (dashed), with a dot where one is credited to that detector. Last, the rate for each "
-        "hour of usable data.",
-        is_working=bool(section.figures),
-    )
-    if excerpt := run.excerpt(channel):
-        detections = list(run.detections(channel, next(each.span for each in excerpt if each.name == WAVEFORM)))
-        section.add(
-            lambda figure: draw_close_up(figure, excerpt, detections, columns, coloured),
-            "The span with the most detections. Each is shaded from its onset to its end. Below it are each "
-            "method's stages and its statistic.",
-            is_working=True,
-        )
-    if curves := curves_of(excerpt):
-        section.add(
-            lambda figure: draw_noise_model(figure, curves),
-            "What the empirical test learned in that epoch. These are the mean model, within two standard deviations "
-            "before and after clustering, and the distributions.",
-            is_working=True,
-        )
-    if len({level.span for level in islice(run.levels(channel), 100)}) > 1:
-        section.add(
-            lambda figure: draw_thresholds(figure, columns, asked, coloured),
-            "Thresholds follow the noise from epoch to epoch. Where the orange line rises, decoys found noise that is "
-            "worse than Gaussian, and the families' thresholds were raised to meet it.",
-            is_working=True,
-        )
-
-
-def _add_array(section: Section, run: RunDatabase, plan: ArrayPlan, columns: Columns) -> None:
-    """Add an array's figures: its beams through time, its geometry and, for the Hough method, its calibration."""
-    cloud = BeamCloud.of(run, plan, columns)
-    section.add(
-        lambda figure: draw_array_timeline(figure, plan, columns, cloud),
-        "Each dot is a window's best beam. A black bar marks each event, from its onset to its end at its back "
-        "azimuth. The last panel shows when each element was dropped or corrected.",
-    )
-    section.add(
-        lambda figure: draw_geometry(figure, plan, cloud),
-        "The rose of back azimuths, the array's layout, and its response. The rose has the colours of the dots above. "
-        "The slownesses that are searched lie between the circles, and dark spots off the centre are sidelobes.",
-    )
-    if lines := plan.lines:
-        section.add(
-            lambda figure: draw_calibration(figure, plan, lines),
-            "A line is k windows out of n that share a back azimuth. These figures come from this recording with its "
-            "elements shuffled, which leaves only incoherent noise.",
-            is_working=True,
-        )
 
 
 def family_recipes(
@@ -151,7 +64,7 @@ def family_recipes(
             by_name[each.family][each.scan] += each.count
     for name, by_scan in sorted(by_name.items(), key=lambda item: -max(item[1].values(), default=0)):
         family = max((f for f in families if f.name == name), key=lambda f: by_scan[join_ids(f.channels)])
-        colour, revisions = style.colour(name, coloured), run.revisions(join_ids(family.channels)) or run.revisions()
+        colour, revisions = colour_of(name, coloured), run.revisions(join_ids(family.channels)) or run.revisions()
         merged, others = history.merged_into(name), [run.revisions(scan) for scan in by_scan]
         key = (key := lasting_key(run, revisions, (others, fingerprint([family])))) and (key, colour, merged)
         yield SectionRecipe(f"family {name}", key, partial(_family_section, run, family, by_scan, merged, colour))
@@ -160,30 +73,24 @@ def family_recipes(
 def _family_section(
     run: RunDatabase, family: Family, by_scan: Counter[str], merged: Mapping[str, int], colour: str
 ) -> Section:
-    """`merged` has the time at which each name ended in this family."""
-    section = Section(family.name, colour)
-    if by_scan:
-        ((scan, _),) = by_scan.most_common(1)
-        members = Members.of(run, family, scan)
-        merges = [Merge(name, ns, np.fromiter(run.onsets_ns(scan, name), np.int64)) for name, ns in merged.items()]
-        times_ns = np.concatenate([members.onsets_ns, *([merge.time_ns, *merge.onsets_ns] for merge in merges)])
-        life = Span(int(times_ns.min()), int(times_ns.max())).padded(_LIFE_MARGIN_NS)
-        were = f" {listed(list(merged))} proved to be this family. Events that keep those names are grey." * bool(
-            merged
-        )
-        section.add(
-            lambda figure: draw_life(figure, members, merges, life, colour),
-            f"The family's life, from its first match on {run.name_of(scan)} to its last.{were}",
-        )
-        section.add(
-            lambda figure: draw_members(figure, members, family.grid.rate_hz, family.band[1], colour),
-            f"The family's events on {run.name_of(scan)}, aligned to their stack within half a period. "
-            "The spectrum in colour is the stack's, and the grey one the mean of the events' own.",
-        )
-    section.add(
-        lambda figure: draw_family(figure, family, colour),
-        f"Learned from {counted(family.event_count, 'event')} on {short_name(family.channels)}. Templates are "
-        f"{family.length_s:g} s long. The dimension is {family.subspace.dimension}, {family.dimension_rule}.",
-        is_working=bool(by_scan),
-    )
-    return section
+    from faintwave.report.section_figures import family_section
+
+    return family_section(run, family, by_scan, merged, colour)
+
+
+def slides_recipe(run: RunDatabase, index: CatalogIndex) -> SectionRecipe:
+    """The recipe of the figure of the network's events against chance. A run with no time slides has no such figure."""
+
+    def make() -> Section:
+        section = Section("")
+        if (slides := run.slides()).days:
+            from faintwave.report.figures.slides_figure import draw_slides
+
+            is_coincidence = np.array([text == COINCIDENCE for text in index.texts])[index.entries["evidence"]]
+            bins = np.searchsorted(STRENGTHS, index.entries["statistic"][is_coincidence], "right").clip(1) - 1
+            section.add(
+                partial(draw_slides, coincidences=np.bincount(bins, minlength=len(STRENGTHS)), slides=slides), ""
+            )
+        return section
+
+    return SectionRecipe("slides", lasting_key(run, run.revisions(), run.confirmation() or ()), make)

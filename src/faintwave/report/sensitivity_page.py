@@ -12,6 +12,7 @@ from faintwave.base.times import format_time
 from faintwave.data.waveforms.channels import short_name, split_ids
 from faintwave.evaluation.results import InjectionTrials
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY, colour_of
 from faintwave.report.sheet import HtmlTable, Sheet
 from faintwave.run.outputs.csv_file import cell
 
@@ -105,22 +106,22 @@ def _draw_sensitivity(figure: Figure, groups: Sequence[Sequence[InjectionTrials]
         curve.plot(
             10 ** (np.array(levels) / 20),
             shares,
-            color=style.colour(name, names),
+            color=colour_of(name, names),
             linewidth=1.5,
             label=style.plain(name),
         )
         for_90 = [10 ** (each.level_db(0.9) / 20) for each in epochs]
         history.plot(
-            _middles(epochs), for_90, "o-", color=style.colour(name, names), markersize=3, label=style.plain(name)
+            _middles(epochs), for_90, "o-", color=colour_of(name, names), markersize=3, label=style.plain(name)
         )
     history.plot(
         _middles(groups[0]),
         [each.noise_rms for each in groups[0]],
         ".:",
-        color=style.GREY,
+        color=GREY,
         label="noise (root mean square)",
     )
-    curve.axhline(0.9, color=style.GREY, linestyle="--")
+    curve.axhline(0.9, color=GREY, linestyle="--")
     curve.set(
         xscale="log", xlabel=f"Amplitude ({groups[0][0].unit})", ylabel="Probability of detection", ylim=(0, 1.02)
     )

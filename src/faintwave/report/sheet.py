@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from faintwave.base.files import write_table
 from faintwave.base.notices import Notice
-from faintwave.report.figures import style
+from faintwave.report.drawing import picture
 from faintwave.report.templates import render, write_page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class HtmlTable:
         )
 
 
-Drawing = tuple[Callable[[Figure], None], str]
+Drawing = tuple[Callable[["Figure"], None], str]
 """The function that draws a figure, and the figure's caption."""
 
 
@@ -62,4 +64,4 @@ def notebook_view(
 
 
 def _pictures(drawings: Sequence[Drawing]) -> list[tuple[str, str]]:
-    return [(style.picture(draw), caption) for draw, caption in drawings]
+    return [(picture(draw), caption) for draw, caption in drawings]

@@ -16,6 +16,7 @@ from faintwave.events.levels.amplitudes import SSAM
 from faintwave.events.levels.frames import OCTAVES_HZ
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
+from faintwave.report.figures.colours import GREY, INK, colour_of
 from faintwave.report.figures.recording_figures import Spectrogram
 from faintwave.run.outputs.limit_table import LimitRow
 
@@ -56,12 +57,12 @@ def draw_amplitudes(figure: Figure, span: Span, amplitudes: Amplitudes, episodes
     _draw_episodes(lanes, episodes, span)
     _draw_spectrogram(spectra, amplitudes, names[0])
     for name in names:
-        _draw_values(rsam, amplitudes, name, "rsam", color=style.colour(name, names), label=style.plain(name))
+        _draw_values(rsam, amplitudes, name, "rsam", color=colour_of(name, names), label=style.plain(name))
     octaves = [f"{low:g}-{high:g} Hz" for low, high in OCTAVES_HZ]
     for column, label in zip(SSAM, octaves, strict=True):
-        _draw_values(ssam, amplitudes, names[0], column, color=style.colour(label, octaves), label=label)
+        _draw_values(ssam, amplitudes, names[0], column, color=colour_of(label, octaves), label=label)
     for name in seismic:
-        _draw_values(dsar[0], amplitudes, name, "dsar", color=style.colour(name, names))
+        _draw_values(dsar[0], amplitudes, name, "dsar", color=colour_of(name, names))
     ssam.set_title(style.plain(names[0]), loc="right")
     for axes, label in zip(panels[2:], ("RSAM (counts)", "SSAM (counts)", "DSAR"), strict=False):
         axes.set(ylabel=label, yscale="log" if axes.lines else "linear")
@@ -87,11 +88,9 @@ def _draw_episodes(axes: Axes, episodes: Sequence[Episode], span: Span) -> None:
 
     for name in dict.fromkeys(map(kind, episodes)):
         spans = [(each.time_ns, each.end_ns) for each in episodes if kind(each) == name]
-        _draw_bars(axes, spans, int(name == SWARM), span, style.colour(name, _KINDS), name)
+        _draw_bars(axes, spans, int(name == SWARM), span, colour_of(name, _KINDS), name)
     if not episodes:
-        axes.text(
-            0.5, 0.5, "No tremor and no swarm", ha="center", va="center", color=style.GREY, transform=axes.transAxes
-        )
+        axes.text(0.5, 0.5, "No tremor and no swarm", ha="center", va="center", color=GREY, transform=axes.transAxes)
     axes.set(ylim=(1.6, -0.6))
     axes.set_yticks((0, 1), ("Tremor", "Swarm"))
     style.legend_above(axes)
@@ -149,7 +148,7 @@ def draw_network(
     for name, own, top in zip((*counts.names, None), np.repeat(counts.counts, 2, axis=1), tops, strict=True):
         if own.any():
             label = style.plain(name or "none or other")
-            bars.fill_between(edges, top - own, top, color=style.colour(name, counts.names), linewidth=0, label=label)
+            bars.fill_between(edges, top - own, top, color=colour_of(name, counts.names), linewidth=0, label=label)
     bars.set(ylabel=f"Events in {format_duration(counts.bins.step_ns)}", ylim=(0, max(1, 1.05 * tops.max())))
     style.legend_above(bars)
     _draw_limit(limit, limits, epoch_ns)
@@ -167,7 +166,7 @@ def _draw_limit(axes: Axes, limits: Sequence[LimitRow], epoch_ns: int) -> None:
             "Too few events have a magnitude",
             ha="center",
             va="center",
-            color=style.GREY,
+            color=GREY,
             transform=axes.transAxes,
         )
         axes.set_yticks([])
@@ -175,7 +174,7 @@ def _draw_limit(axes: Axes, limits: Sequence[LimitRow], epoch_ns: int) -> None:
     times_ns, magnitudes = np.array([row.time_ns for row in known]), np.array([row.magnitude for row in known])
     breaks = 2 + 2 * np.flatnonzero(np.diff(times_ns) > epoch_ns)
     dates = style.as_dates((times_ns[:, None] + [0, epoch_ns]).ravel())
-    axes.plot(np.insert(dates, breaks, np.nan), np.insert(np.repeat(magnitudes, 2), breaks, np.nan), color=style.INK)
+    axes.plot(np.insert(dates, breaks, np.nan), np.insert(np.repeat(magnitudes, 2), breaks, np.nan), color=INK)
     axes.set_ylim(magnitudes.min() - 0.25, magnitudes.max() + 0.25)
 
 
@@ -185,7 +184,7 @@ def _draw_problems(axes: Axes, problems: Sequence[HealthRow], channels: Sequence
         by_lane.setdefault((row.problem, row.channel), []).append((row.time_ns, row.end_ns))
     told = set()
     for (problem, channel), spans in by_lane.items():
-        colour = style.colour(problem if problem in _PROBLEMS else None, _PROBLEMS)
+        colour = colour_of(problem if problem in _PROBLEMS else None, _PROBLEMS)
         _draw_bars(
             axes, spans, channels.index(channel), span, colour, None if problem in told else problem.replace("_", " ")
         )

@@ -11,6 +11,7 @@ from faintwave.methods.beamforming.plan import ArrayPlan, LinePlan
 from faintwave.methods.beamforming.steering import array_response
 from faintwave.report.figures import style
 from faintwave.report.figures.array_timeline import KINDS, ROSE_BINS, BeamCloud
+from faintwave.report.figures.colours import GREY, INK
 
 
 def draw_geometry(figure: Figure, plan: ArrayPlan, cloud: BeamCloud) -> None:
@@ -29,8 +30,8 @@ def draw_calibration(figure: Figure, plan: ArrayPlan, lines: LinePlan) -> None:
     _draw_rates(rates, plan, lines)
     _draw_fit(fit, lines.law)
     cells = lines.cells
-    shares.plot(np.arange(cells.count) * 360 / cells.count, lines.law.probabilities, color=style.INK)
-    shares.axhline(cells.tolerance_deg / 180, color=style.GREY, linestyle="--", label="uniform")
+    shares.plot(np.arange(cells.count) * 360 / cells.count, lines.law.probabilities, color=INK)
+    shares.axhline(cells.tolerance_deg / 180, color=GREY, linestyle="--", label="uniform")
     shares.set(xlabel="Back azimuth (°)", ylabel="Probability", xticks=range(0, 361, 90), title="Azimuths of noise")
     shares.set_ylim(0, 1.3 * lines.law.probabilities.max())
     shares.legend()
@@ -44,15 +45,15 @@ def _draw_rose(axes: Axes, plan: ArrayPlan, cloud: BeamCloud) -> None:
         below = below + counts
     top = np.sqrt(max(1, below.max()))
     for sector in plan.sectors[:20]:
-        axes.plot([np.radians(sector.centre_deg)] * 2, [0, top], ":", color=style.INK)
+        axes.plot([np.radians(sector.centre_deg)] * 2, [0, top], ":", color=INK)
         axes.text(np.radians(sector.centre_deg), 0.8 * top, style.plain(sector.name), ha="center", fontsize=8)
     axes.set(theta_zero_location="N", theta_direction=-1, yticks=[top / 2, top], title="Windows by back azimuth")
-    axes.set_yticklabels([f"{top**2 / 4:.0f}", f"{top**2:.0f}"], color=style.GREY)
+    axes.set_yticklabels([f"{top**2 / 4:.0f}", f"{top**2:.0f}"], color=GREY)
     axes.grid(alpha=0.4)
 
 
 def _draw_layout(axes: Axes, plan: ArrayPlan) -> None:
-    axes.plot(*plan.steering.positions.T, "^", color=style.INK)
+    axes.plot(*plan.steering.positions.T, "^", color=INK)
     for label, (east, north) in zip(plan.labels, plan.positions_m, strict=True):
         axes.annotate(style.plain(label), (east, north), xytext=(3, 3), textcoords="offset points", fontsize=7)
     reach = 1.25 * np.abs(plan.steering.positions).max()
@@ -67,8 +68,8 @@ def _draw_response(figure: Figure, axes: Axes, plan: ArrayPlan) -> None:
     slownesses = np.stack(np.meshgrid(along, along), axis=-1) / 1000
     power = array_response(plan.steering.positions, slownesses, np.linspace(*plan.band, 16))
     image = axes.imshow(power, "magma_r", origin="lower", extent=(-most, most, -most, most), vmin=0, vmax=1)
-    axes.add_patch(Circle((0, 0), 1000 / plan.velocities_m_s[-1], fill=False, color=style.GREY, linestyle="--"))
-    axes.add_patch(Circle((0, 0), most, fill=False, color=style.GREY, linestyle="--"))
+    axes.add_patch(Circle((0, 0), 1000 / plan.velocities_m_s[-1], fill=False, color=GREY, linestyle="--"))
+    axes.add_patch(Circle((0, 0), most, fill=False, color=GREY, linestyle="--"))
     axes.set(xlabel="Slowness east (s/km)", ylabel="Slowness north (s/km)")
     axes.set_title("Response, {:g}-{:g} Hz".format(*plan.band))
     figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label="Relative power")
@@ -90,8 +91,8 @@ def _draw_rates(axes: Axes, plan: ArrayPlan, lines: LinePlan) -> None:
 def _draw_fit(axes: Axes, law: LineLaw) -> None:
     sizes, fitted = np.arange(FITTED_K, FITTED_N[-1] + 1.0), law.effective_probability()
     uniform = law.cells.tolerance_deg / 180
-    axes.plot(sizes, binomial(FITTED_K, sizes, uniform), "--", color=style.GREY, label=f"uniform, p = {uniform:.3g}")
-    axes.plot(sizes, binomial(FITTED_K, sizes, fitted), color=style.INK, label=f"fitted, p = {fitted:.3g}")
+    axes.plot(sizes, binomial(FITTED_K, sizes, uniform), "--", color=GREY, label=f"uniform, p = {uniform:.3g}")
+    axes.plot(sizes, binomial(FITTED_K, sizes, fitted), color=INK, label=f"fitted, p = {fitted:.3g}")
     axes.plot(FITTED_N, law.exact_shares(), "o", color="#0072B2", markersize=3.5)
     axes.set(xlabel="n", ylabel=f"Probability of k = {FITTED_K}", title="The binomial law")
     axes.set_ylim(0, 1.35 * axes.get_ylim()[1])

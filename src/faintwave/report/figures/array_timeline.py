@@ -15,6 +15,7 @@ from faintwave.events.catalog.results import BeamRow, DataCondition
 from faintwave.methods.beamforming import health
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY, INK
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import draw_waveform
 from faintwave.run.store.run_database import RunDatabase
@@ -81,7 +82,7 @@ def draw_array_timeline(figure: Figure, plan: ArrayPlan, columns: Columns, cloud
         _scatter(axes, cloud, values)
     figure.legend(*azimuth.get_legend_handles_labels(), loc="upper right", ncols=5, markerscale=1.5)
     snr.set(ylabel="S/N", yscale="log", ylim=(0.09, max(1.3, 1.5 * cloud.snr.max(initial=0))))
-    snr.axhline(1, color=style.INK, linestyle=":")
+    snr.axhline(1, color=INK, linestyle=":")
     azimuth.set(ylabel="Back azimuth (°)", ylim=(-4, 364), yticks=range(0, 361, 45))
     velocity.set_ylabel("Apparent\nvelocity (m/s)")
     if plan.velocities_m_s[-1] > 5 * plan.velocities_m_s[0]:
@@ -104,15 +105,15 @@ def _scatter(axes: Axes, cloud: BeamCloud, values: FloatArray) -> None:
             times = style.as_dates(cloud.times_ns[rows])
             axes.plot(times, values[rows], ls="", color=colour, ms=size, label=label if is_first else None, **marker)  # type: ignore[arg-type]
     if (cloud.rank > 1).any():
-        axes.plot([], [], "x", color=style.INK, ms=size, label="a weaker source in the same window")
+        axes.plot([], [], "x", color=INK, ms=size, label="a weaker source in the same window")
 
 
 def _mark_events(axes: Axes, cloud: BeamCloud, plan: ArrayPlan) -> None:
     for event in cloud.events:
         ends = style.as_dates([event.time_ns, event.end_ns])
-        axes.plot(ends, [event.back_azimuth_deg or 0] * 2, "|-", color=style.INK, linewidth=0.7, markersize=8)
+        axes.plot(ends, [event.back_azimuth_deg or 0] * 2, "|-", color=INK, linewidth=0.7, markersize=8)
     for sector in plan.sectors[:20]:
-        axes.axhline(sector.centre_deg, color=style.GREY, linestyle=":", zorder=0)
+        axes.axhline(sector.centre_deg, color=GREY, linestyle=":", zorder=0)
         place = axes.get_yaxis_transform()
         axes.text(0.995, sector.centre_deg + 3, style.plain(sector.name), transform=place, ha="right", fontsize=8)
 

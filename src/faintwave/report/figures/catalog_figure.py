@@ -14,6 +14,7 @@ from faintwave.events.catalog.origin import ML, RELATIVE
 from faintwave.events.levels.amplitudes import MINUTE_NS, rsam_counts
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
+from faintwave.report.figures.colours import GREY, INK, MOST_COLOURS, colour_of
 from faintwave.run.store import event_queries, level_rows
 from faintwave.run.store.run_database import RunDatabase
 
@@ -27,14 +28,14 @@ def draw_events(figure: Figure, events: EventRows, span: Span, more_panels: int 
     style.set_size(figure, 1.6 * (2 + more_panels) + 0.8, top_in=0.35, hspace=0.12)
     counts, sizes, *more = figure.subplots(2 + more_panels, sharex=True)
     bins, by_family = Bins.round(span, _MOST_BARS), Counter(events["family"])
-    names = [name for name, _ in by_family.most_common() if name][: style.MOST_COLOURS - 2]
+    names = [name for name, _ in by_family.most_common() if name][: MOST_COLOURS - 2]
     groups = np.array(
         [name if name in names else "other families" if name else "no family" for name in events["family"]]
     )
     edges, bottom, values = style.as_dates(bins.edges_ns), np.zeros(bins.count), sizes_of(events)
     kinds = Counter(filter(None, events["magnitude_type"])).most_common(1)
     for name in (name for name in (*names, "other families", "no family") if name in groups):
-        own, colour = groups == name, style.GREY if name == "no family" else style.colour(name, names)
+        own, colour = groups == name, GREY if name == "no family" else colour_of(name, names)
         top = bottom + np.bincount(bins.of_each(events["time_ns"][own]), minlength=bins.count)
         counts.stairs(top, edges, baseline=bottom, fill=True, color=colour, label=style.plain(name))
         sizes.plot(style.as_dates(events["time_ns"][own]), values[own] * (1 if kinds else 20), ".", color=colour)
@@ -68,7 +69,7 @@ def alarm_picture(run: RunDatabase, since_ns: int) -> bytes:
             panels[-1].legend(loc="upper left", ncols=_MOST_STATIONS)
             style.label_logs(panels[-1].yaxis, most=5)
         for panel in panels:
-            panel.axvline(float(style.as_dates(since_ns)), color=style.INK, linestyle=":")
+            panel.axvline(float(style.as_dates(since_ns)), color=INK, linestyle=":")
         figure.set_figwidth(_PHONE_WIDTH_IN)
         figure.subplots_adjust(left=0.13, right=0.97)
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from faintwave.events.catalog.detection import Detection
 from faintwave.events.catalog.results import STAGE, WAVEFORM, Series, series_name
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY, INK, colour_of
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import MOST_STATISTICS, scale_statistic
 
@@ -32,21 +33,21 @@ def draw_close_up(
     panels = below[len(stages) :]
     waveform = by_name[WAVEFORM]
     times = style.as_dates(waveform.start_ns + waveform.step_ns * np.arange(len(waveform.values)))
-    top.plot(times, waveform.values, color=style.INK, linewidth=0.6)
+    top.plot(times, waveform.values, color=INK, linewidth=0.6)
     top.set_ylabel("Band-passed\n(counts)")
     for detection in detections:
         start, end = style.as_dates([detection.time_ns, detection.end_ns])
-        colour = style.colour(detection.family, family_names)
+        colour = colour_of(detection.family, family_names)
         top.axvspan(start, end, color=colour, alpha=0.15, linewidth=0)
         top.axvline(start, color=colour)
     for axes, name in zip(panels, shown, strict=True):
         family, values = columns.detectors[name][1], by_name[name].values
-        colour = style.colour(family, family_names)
+        colour = colour_of(family, family_names)
         own = [d.threshold for d in detections if series_name(d.method, d.family) == name]
         threshold = own[0] if own else columns.thresholds[name][columns.bins.of(waveform.span.end_ns - 1)]
         known = np.isfinite(values) | ~np.isfinite(waveform.values)  # The published form skips windows.
         axes.plot(times[known], values[known], color=colour, linewidth=0.6)
-        axes.axhline(threshold, color=style.INK, linestyle="--")
+        axes.axhline(threshold, color=INK, linestyle="--")
         scale_statistic(axes, name, family is not None, float(np.nan_to_num(threshold, nan=1)))
     top.set_xlim(times[0], times[-1])
     style.label_time([top, *below][-1])
@@ -55,7 +56,7 @@ def draw_close_up(
 
 def _draw_stage(axes: Axes, series: Series) -> None:
     times = style.as_dates(series.start_ns + series.step_ns * np.arange(len(series.values)))
-    axes.plot(times, series.values, color=style.GREY, linewidth=0.7)
+    axes.plot(times, series.values, color=GREY, linewidth=0.7)
     axes.text(0.005, 0.98, series.name.replace(STAGE, ": "), transform=axes.transAxes, va="top", fontsize=8)
     known = series.values[np.isfinite(series.values)]
     if len(known) and known.min() > 0 and known.max() > 50 * np.median(known):

@@ -9,8 +9,8 @@ import numpy as np
 from faintwave.base.signal.arrays import BoolArray, FloatArray
 from faintwave.base.times import SECOND, Span
 from faintwave.events.catalog.results import LOWEST, USABLE, JoinedSeries, series_name
-from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
+from faintwave.report.figures.colours import colour_of
 from faintwave.run.store.run_database import RunDatabase
 
 _MOST_COLUMNS = 1300
@@ -52,7 +52,7 @@ class Columns:
 
     def colours(self, coloured: Sequence[str]) -> dict[str, str]:
         """The colour of each detector that has a threshold or an event, by its name."""
-        return {name: style.colour(family, coloured) for name, (_, family) in self.detectors.items()}
+        return {name: colour_of(family, coloured) for name, (_, family) in self.detectors.items()}
 
     def _empty(self) -> FloatArray:
         return np.full(self.bins.count, np.nan)

@@ -12,6 +12,7 @@ from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
 from faintwave.base.times import SECOND, evenly, to_datetime
 from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY
 from faintwave.run.store.run_database import RunDatabase
 
 _MOST_SHOWN = 300
@@ -125,7 +126,7 @@ def _draw_similarity(axes: Axes, waveforms: FloatArray) -> None:
 
 def _draw_spectrum(axes: Axes, waveforms: FloatArray, rate_hz: float, high_hz: float, colour: str) -> None:
     size = 2 * waveforms.shape[1]
-    for rows, shade in ((waveforms, style.GREY), (waveforms.mean(axis=0, keepdims=True), colour)):
+    for rows, shade in ((waveforms, GREY), (waveforms.mean(axis=0, keepdims=True), colour)):
         power = np.mean(abs(np.fft.rfft(rows, size)) ** 2, axis=0)
         relative = np.maximum(power / (power.max() or 1), 1e-9)
         axes.plot(np.fft.rfftfreq(size, 1 / rate_hz), 10 * np.log10(relative), color=shade)

@@ -11,6 +11,7 @@ from faintwave.base.signal.whitening import whiten_rows
 from faintwave.methods.families import dimension
 from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import INK
 
 _MOST_LINES, _MOST_DIMENSIONS, _MOST_VECTORS = 40, 15, 6
 
@@ -27,7 +28,7 @@ def draw_family(figure: Figure, family: Family, colour: str) -> None:
     times_s = (np.arange(subspace.length) + subspace.offsets[best] - subspace.onset) / family.grid.rate_hz
     for axes, rows, title in ((before, unaligned, "Templates as cut"), (after, templates, "Aligned")):
         axes.plot(times_s, _thinned(rows).T, color=colour, linewidth=0.5, alpha=max(0.2, 1 / len(rows) ** 0.5))
-        axes.plot(times_s, rows.mean(axis=0), color=style.INK)
+        axes.plot(times_s, rows.mean(axis=0), color=INK)
         axes.set(title=f"{title}, and their mean", xlabel="Time from the onset (s)", ylabel="Unit energy")
     after.sharey(before)
     _draw_basis(vectors, times_s, basis, colour)
@@ -57,15 +58,15 @@ def _draw_energy(energy: Axes, increment: Axes, family: Family, colour: str) -> 
     basis = dimension.singular_vectors(templates)[: max(_MOST_DIMENSIONS, chosen + 2)]
     captured, numbers = dimension.captured_energy(templates, basis), np.arange(1, len(basis) + 1)
     energy.plot(numbers, _thinned(captured).T, color=colour, linewidth=0.5, alpha=0.3)
-    energy.plot(numbers, captured.mean(axis=0), ".-", color=style.INK, label="mean")
+    energy.plot(numbers, captured.mean(axis=0), ".-", color=INK, label="mean")
     if len(templates) > 1:
-        energy.plot(numbers, dimension.held_out_energy(templates, len(basis)), ":", color=style.INK, label="held out")
+        energy.plot(numbers, dimension.held_out_energy(templates, len(basis)), ":", color=INK, label="held out")
     energy.set(title="Energy captured from each template", ylabel="Share", ylim=(0, 1.02))
     energy.legend(loc="lower right")
     increment.bar(numbers, np.diff(captured.mean(axis=0), prepend=0), color=colour, log=True)
     increment.set(title="Increment of the mean", ylabel="Share", ylim=(1e-3, 1))
     for axes in (energy, increment):
-        axes.axvline(chosen + 0.5 * (axes is increment), color=style.INK, linestyle="--")
+        axes.axvline(chosen + 0.5 * (axes is increment), color=INK, linestyle="--")
         axes.minorticks_off()
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.set_xlabel(f"Dimension ({chosen} chosen)")
@@ -76,7 +77,7 @@ def _draw_noise(axes: Axes, family: Family, colour: str) -> None:
     edges = np.linspace(0, 1, len(counts) + 1)
     expected = -np.diff(special.betaincc(0.5, (effective - 1) / 2, edges**2))
     axes.stairs(counts / counts.sum(), edges, fill=True, color=colour, label="counted")
-    axes.plot((edges[1:] + edges[:-1]) / 2, expected, color=style.INK, label=f"white noise, {effective:.0f} samples")
+    axes.plot((edges[1:] + edges[:-1]) / 2, expected, color=INK, label=f"white noise, {effective:.0f} samples")
     axes.set(title="Correlation of templates with noise", xlabel="Absolute correlation", ylabel="Share of windows")
     axes.set(yscale="log", ylim=(0.3 / counts.sum(), 3), xlim=(0, 1))
     axes.minorticks_off()

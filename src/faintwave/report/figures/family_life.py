@@ -11,6 +11,7 @@ from faintwave.base.signal.arrays import FloatArray, IntArray, unit_rows
 from faintwave.base.times import HOUR, Span
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
+from faintwave.report.figures.colours import GREY, INK
 from faintwave.report.figures.family_events import Members
 
 _MOST_BINS, _MOST_STACKS = 120, 16
@@ -41,11 +42,11 @@ def _draw_rate(axes: Axes, onsets_ns: IntArray, merges: Sequence[Merge], bins: B
     edges, own = style.as_dates(bins.edges_ns), per_hour(onsets_ns)
     if merges:
         before = per_hour(np.concatenate([merge.onsets_ns for merge in merges]))
-        axes.stairs(own + before, edges, fill=True, color=style.GREY)
+        axes.stairs(own + before, edges, fill=True, color=GREY)
     axes.stairs(own, edges, fill=True, color=colour)
     for time_ns in dict.fromkeys(merge.time_ns for merge in merges):
         names = ", ".join(style.plain(merge.name) for merge in merges if merge.time_ns == time_ns)
-        axes.axvline(date := float(style.as_dates(time_ns)), color=style.INK, linestyle="--")
+        axes.axvline(date := float(style.as_dates(time_ns)), color=INK, linestyle="--")
         axes.text(date, 0.97, f" takes in {names}", transform=axes.get_xaxis_transform(), va="top", size=8)
     axes.set(title="Rate", ylabel="Events an hour")
 

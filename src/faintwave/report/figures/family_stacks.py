@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from faintwave.base.notices import counted
 from faintwave.methods.families.family import Family
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY, colour_of
 
 _MOST_FAMILIES, _MOST_EVENTS = 12, 30
 
@@ -26,8 +27,8 @@ def draw_stacks(figure: Figure, families: Sequence[Family]) -> None:
         times_s = (
             np.arange(subspace.length) + subspace.offsets[subspace.loudest] - subspace.onset
         ) / family.grid.rate_hz
-        axes.plot(times_s, events[:_MOST_EVENTS].T, color=style.GREY, alpha=0.25, linewidth=0.5)
-        axes.plot(times_s, events.mean(axis=0), color=style.colour(name, names), linewidth=1.2)
+        axes.plot(times_s, events[:_MOST_EVENTS].T, color=GREY, alpha=0.25, linewidth=0.5)
+        axes.plot(times_s, events.mean(axis=0), color=colour_of(name, names), linewidth=1.2)
         title = f"{style.plain(name)}: {counted(family.event_count, 'event')}, {family.channels[subspace.loudest]}"
         axes.set(title=title, yticks=[], xlabel="Seconds after the onset" * (number >= len(names) - columns))
         axes.spines["left"].set_visible(False)

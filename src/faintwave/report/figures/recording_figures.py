@@ -1,101 +1,22 @@
-"""A channel's helicorder and spectrogram, with its detections marked."""
+"""A channel's spectrogram, with its detections marked."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from faintwave.base.signal.arrays import FloatArray, typical_size
-from faintwave.base.times import SECOND, Span, format_duration, to_datetime
-from faintwave.events.catalog.detection import Detection
-from faintwave.events.catalog.previews import Strip
+from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.times import SECOND, Span
 from faintwave.report.figures import style
 from faintwave.report.figures.bins import Bins
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import draw_event_ticks
 from faintwave.run.store.run_database import RunDatabase
 
-_MOST_LINES, _MOST_COLUMNS = 24, 1200
 _MOST_SPECTRA = 900  # So that each has a pixel.
 _BATCH = 200  # Epochs of spectra that are held at a time.
-_CLIP = 1.4  # The largest swing that is drawn, in line spacings.
-_NOISE_HEIGHT = 0.13  # The typical swing of the noise, in line spacings.
-
-
-@dataclass(frozen=True, eq=False)
-class Helicorder:
-    """A waveform laid out for a helicorder: its minima and maxima, with a row for each line and NaN for no data."""
-
-    lines: Bins
-    low: FloatArray
-    high: FloatArray
-
-    @classmethod
-    def of(cls, strips: Sequence[Strip]) -> "Helicorder | None":
-        """Lay out the stored minima and maxima of a waveform in lines of a round length. None if there are no data."""
-        if not strips:
-            return None
-        span = Span(strips[0].start_ns, int(strips[-1].times_ns[-1]) + 1)
-        step_ns = max(strip.step_ns for strip in strips)
-        lines = Bins.round(span.hull(Span(span.start_ns, span.start_ns + 100 * step_ns * _MOST_LINES)), _MOST_LINES + 1)
-        lines = Bins.over(span, lines.step_ns)
-        width = max(1, min(_MOST_COLUMNS, lines.step_ns // step_ns))
-        low, high = np.full((2, lines.count, width), np.nan)
-        for strip in strips:
-            line, within_ns = np.divmod(strip.times_ns - lines.start_ns, lines.step_ns)
-            indices = np.minimum(line, lines.count - 1), within_ns * width // lines.step_ns
-            np.fmin.at(low, indices, strip.rows[:, 0])
-            np.fmax.at(high, indices, strip.rows[:, 1])
-        return cls(lines, low, high) if np.isfinite(high).any() else None
-
-    @property
-    def span(self) -> Span:
-        """The time that the lines cover."""
-        return Span(self.lines.start_ns, int(self.lines.edges_ns[-1]))
-
-
-def draw_helicorder(figure: Figure, drum: Helicorder, detections: Iterable[Detection], coloured: Sequence[str]) -> None:
-    """Draw a helicorder, with each detection in its family's colour and a triangle at its onset."""
-    lines, (count, width) = drum.lines, drum.high.shape
-    style.set_size(figure, 2.4 + 0.16 * max(count, 8), top_in=0.35)
-    axes, per_line = figure.subplots(), typical_size((drum.high - drum.low).ravel()) / 2 / _NOISE_HEIGHT
-    unit_ns, unit = (60 * SECOND, "Minutes") if lines.step_ns > 120 * SECOND else (SECOND, "Seconds")
-    x = np.tile((np.arange(width) + 0.5) * lines.step_ns / unit_ns / width, count)
-    rows = np.repeat(np.arange(count), width)
-    low, high = (rows - np.clip(values.ravel() / per_line, -_CLIP, _CLIP) for values in (drum.low, drum.high))
-    for part in np.split(np.arange(count * width), count):
-        axes.fill_between(x[part], low[part], high[part], color="#a9b0b8", linewidth=0.4)
-    event_columns: dict[str, list[range]] = {}
-    for detection in detections:
-        first, last = ((ns - lines.start_ns) * width // lines.step_ns for ns in (detection.time_ns, detection.end_ns))
-        label = detection.family if detection.family in coloured else "other families" if detection.family else ""
-        event_columns.setdefault(label or "", []).append(range(first, min(last + 1, count * width)))
-    handles = []
-    for label, spans in sorted(event_columns.items()):  # Families are drawn over long triggers.
-        colour = style.colour(label, coloured) if label else style.INK
-        inside, onsets = np.unique(np.concatenate(spans)).astype(int), [span.start for span in spans]
-        style.draw_ranges(axes, x[inside], low[inside], high[inside], colour, linewidth=max(0.7, 715 / width))
-        axes.plot(x[onsets], rows[onsets] + 0.36, "^", color=colour, markersize=3, markeredgewidth=0)
-        handles.append(Line2D([], [], ls="", marker="^", color=colour, label=style.plain(label or "no family")))
-    times = [to_datetime(ns) for ns in lines.edges_ns[:-1].tolist()]
-    clock = "%H:%M:%S" if lines.step_ns < 60 * SECOND else "%H:%M"
-    axes.set_yticks(range(count), [f"{time:{clock}}" for time in times])
-    axes.set(xlim=(0, lines.step_ns / unit_ns), ylim=(count - 1 + _CLIP, -_CLIP), xlabel=f"{unit} into the line")
-    axes.set_ylabel(f"UTC, from {times[0]:%Y-%m-%d}")
-    axes.set_title(f"Lines of {format_duration(lines.step_ns)}, {float(f'{per_line:.2g}'):g} counts apart", loc="right")
-    if handles:
-        axes.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=9,
-            borderaxespad=0,
-            columnspacing=1,
-            handletextpad=0,
-        )
 
 
 @dataclass(frozen=True, eq=False)

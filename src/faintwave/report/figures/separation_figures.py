@@ -14,6 +14,7 @@ from faintwave.base.times import DAY, HOUR, SECOND, Span, brief_time
 from faintwave.events.catalog.results import CURVE, HIGHEST, LOWEST, Series
 from faintwave.methods.separation.alert import HotPeriod
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY, INK, colour_of
 from faintwave.run.store.run_database import RunDatabase
 
 _COMPONENT_NAMES = [f"CIC{number}" for number in range(1, 9)]
@@ -64,7 +65,7 @@ def draw_history(
     raw, *panels = figure.subplots(1 + len(monitor.directions), sharex=True, sharey=True)
     times, size = style.as_dates(monitor.starts_ns), float(np.clip(140 / np.sqrt(len(monitor.starts_ns) + 1), 1, 4.5))
     by_day = abs((monitor.starts_ns % DAY / HOUR + utc_offset_h) % 24 - 12.5) < 6
-    for flags, colour, label in ((~by_day, style.INK, "night"), (by_day, _DAY_COLOUR, "day")):
+    for flags, colour, label in ((~by_day, INK, "night"), (by_day, _DAY_COLOUR, "day")):
         rows = flags & (monitor.number == 0)
         raw.plot(
             times[rows], monitor.frequency_hz[rows], "o", color=colour, markersize=size, markeredgewidth=0, label=label
@@ -77,7 +78,7 @@ def draw_history(
                 times[rows],
                 monitor.frequency_hz[rows],
                 "o",
-                color=style.colour(name, _COMPONENT_NAMES),
+                color=colour_of(name, _COMPONENT_NAMES),
                 markersize=size,
                 markeredgewidth=0,
                 label=name,
@@ -109,7 +110,7 @@ def draw_histograms(figure: Figure, monitor: Monitor, periods: Sequence[HotPerio
     watched = hot if hot.any() else ~calm
     edges = np.append(0, np.arange(1, min(51, max(21, monitor.frequency_hz.max() + 2)), 2))
     groups = [
-        ((watched if watched.any() else calm) & (monitor.number == 0), style.GREY, "raw channels"),
+        ((watched if watched.any() else calm) & (monitor.number == 0), GREY, "raw channels"),
         (calm & (monitor.number > 0), "#0072B2", "components, baseline" if baseline else "components, calm hours"),
         (
             watched & (monitor.number > 0),
@@ -144,7 +145,7 @@ def draw_components(figure: Figure, example: Sequence[Series]) -> None:
     for axes, name in zip(panels, names, strict=True):
         low, high = by_name[f"{name} {LOWEST}"], by_name[f"{name} {HIGHEST}"]
         times = style.as_dates(low.start_ns + low.step_ns * np.arange(len(low.values)))
-        axes.fill_between(times, low.values, high.values, color=style.colour(name, _COMPONENT_NAMES), linewidth=0.5)
+        axes.fill_between(times, low.values, high.values, color=colour_of(name, _COMPONENT_NAMES), linewidth=0.5)
         axes.set_ylabel(name if name in _COMPONENT_NAMES else "Raw")
     style.label_time(panels[-1])
     figure.align_ylabels()
@@ -163,7 +164,7 @@ def draw_spectra(figure: Figure, examples: Mapping[str, Sequence[Series]]) -> No
             axes.loglog(
                 frequencies,
                 series.values.clip(1e-30),
-                color=style.colour(name, _COMPONENT_NAMES),
+                color=colour_of(name, _COMPONENT_NAMES),
                 label=name if name in _COMPONENT_NAMES else "raw",
             )
         start_ns = next(series.start_ns for series in example if series.name.endswith(LOWEST))

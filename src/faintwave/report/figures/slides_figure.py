@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from faintwave.base.signal.arrays import IntArray
 from faintwave.events.catalog.evidence import STRENGTHS, SlideCounts
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import GREY, colour_of
 
 _LEAST_COUNT = 0.01
 
@@ -16,10 +17,10 @@ def draw_slides(figure: Figure, coincidences: IntArray, slides: SlideCounts) -> 
     figure.set_size_inches(2.9, 1.75)
     figure.subplots_adjust(left=0.2, right=0.96, bottom=0.25, top=0.85)
     axes, held = figure.subplots(), np.flatnonzero(coincidences)
-    axes.plot(STRENGTHS[by_chance > 0], by_chance[by_chance > 0], color=style.GREY, label="slid apart")
+    axes.plot(STRENGTHS[by_chance > 0], by_chance[by_chance > 0], color=GREY, label="slid apart")
     if len(held):
         shown = slice(held[0], held[-1] + 2)
-        axes.step(STRENGTHS[shown], events[shown].clip(_LEAST_COUNT), color=style.colour("", [""]), label="events")
+        axes.step(STRENGTHS[shown], events[shown].clip(_LEAST_COUNT), color=colour_of("", [""]), label="events")
     highest = max(10.0, 3.0 * events[0])
     first = int(np.argmax(by_chance <= highest))
     last = max([first + 10, *held[-1:] + 2, *np.flatnonzero(by_chance >= _LEAST_COUNT)[-1:]])

@@ -9,6 +9,7 @@ from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.times import SECOND
 from faintwave.events.catalog.results import CURVE, Series
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import INK, colour_of
 from faintwave.report.figures.columns import Columns
 from faintwave.report.figures.timeline import shown_statistics
 
@@ -34,12 +35,12 @@ def draw_noise_model(figure: Figure, curves: dict[str, tuple[FloatArray, FloatAr
     for name, colour in (("all blocks", "#D55E00"), ("noise", "#0072B2")):
         spread = curves[f"model spread of {name}"][1]
         model.fill_between(lags, mean - 2 * spread, mean + 2 * spread, color=colour, alpha=0.3, linewidth=0, label=name)
-    model.plot(lags, mean, "o-", color=style.INK, markersize=3)
+    model.plot(lags, mean, "o-", color=INK, markersize=3)
     model.set(xlabel="Lag (samples)", ylabel="Coefficient", title="Autoregressive model")
     model.legend()
     for axes, (name, (centres, density)) in zip(panels, densities.items(), strict=True):
         axes.bar(centres, density, centres[1] - centres[0], color="#b5b5b5")
-        axes.plot(centres, np.exp(-(centres**2) / 2) / np.sqrt(2 * np.pi), color=style.INK, label="Gaussian")
+        axes.plot(centres, np.exp(-(centres**2) / 2) / np.sqrt(2 * np.pi), color=INK, label="Gaussian")
         axes.set(xlabel="Standard deviations", title=name.capitalize())
         axes.legend()
 
@@ -53,7 +54,7 @@ def draw_thresholds(figure: Figure, columns: Columns, asked_per_day: float | Non
     thresholds, rates, noise = figure.subplots(3, sharex=True)
     edges = style.as_dates(columns.bins.edges_ns)
     for name in shown_statistics(columns):
-        values, colour = columns.thresholds[name], style.colour(columns.detectors[name][1], names)
+        values, colour = columns.thresholds[name], colour_of(columns.detectors[name][1], names)
         if (median := np.nanmedian(values)) > 0:
             label = f"{style.plain(name)} ({median:.3g})"
             style.draw_steps(thresholds, values / median, edges, color=colour, linewidth=1.3, label=label)
@@ -66,12 +67,12 @@ def draw_thresholds(figure: Figure, columns: Columns, asked_per_day: float | Non
     )
     style.draw_steps(rates, columns.per_day, edges, color="#0072B2", linewidth=1.8, label="estimated")
     if asked_per_day:
-        rates.axhline(asked_per_day, color=style.INK, linestyle="--", label="asked")
+        rates.axhline(asked_per_day, color=INK, linestyle="--", label="asked")
     rates.set(yscale="log", ylabel="False alarms\na day")
     low, high = rates.get_ylim()
     rates.set_ylim(low / 2, high * 5)
     rates.legend(ncols=3, loc="upper left", borderaxespad=0)
-    style.draw_steps(noise, columns.noise_rms, edges, color=style.INK)
+    style.draw_steps(noise, columns.noise_rms, edges, color=INK)
     noise.set(
         ylabel="Noise\n(counts)",
         ylim=(0, 1.1 * np.nanmax(columns.noise_rms)),

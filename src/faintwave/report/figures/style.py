@@ -1,9 +1,9 @@
-"""What all figures share: colours, sizes, axis labels, and conversion to an image for the HTML page."""
+"""What all of Matplotlib's figures share: sizes, axis labels, and conversion to an image for the HTML page."""
 
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,10 +19,6 @@ from numpy.typing import ArrayLike
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.times import DAY
 
-# Okabe and Ito's palette, and two of Tol's colours. They survive the common kinds of colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")
-MOST_COLOURS, OTHER = len(_COLOURS), "#999933"
-INK, GREY, BAD_DATA = "#222222", "#8a8a8a", "#F0E442"
 _WIDTH_IN, _DPI = 11.0, 120
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -37,11 +33,6 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 0.9,
     "timezone": "UTC",
 }
-
-
-def colour(family: str | None, names: Sequence[str]) -> str:
-    """A family's colour, by its position in `names`. Other families share one colour, and no family is grey."""
-    return _COLOURS[names.index(family)] if family in names[:MOST_COLOURS] else OTHER if family else GREY
 
 
 def plain(name: str) -> str:

@@ -14,6 +14,7 @@ from faintwave.base.signal.arrays import true_runs
 from faintwave.base.times import HOUR, format_duration
 from faintwave.events.catalog.results import HIGHEST, LOWEST
 from faintwave.report.figures import style
+from faintwave.report.figures.colours import BAD_DATA, INK, OTHER
 from faintwave.report.figures.columns import Columns
 
 MOST_STATISTICS = 4
@@ -70,14 +71,14 @@ def draw_waveform(axes: Axes, columns: Columns, colours: dict[str, str], title: 
         ((edges[1:] + edges[:-1]) / 2)[present],
         low[present],
         high[present],
-        style.INK,
+        INK,
         linewidth=_line_width(columns),
     )
     sizes = np.maximum(-low, high)[present]
     top = min(sizes.max(), _TALLEST * np.percentile(sizes, 99)) if len(sizes) else 1.0
     draw_event_ticks(axes, columns, colours, 1.12 * top, 1.55 * top)
     for flags, colour, label in (
-        (columns.faulty, style.BAD_DATA, "masked"),
+        (columns.faulty, BAD_DATA, "masked"),
         (~present & ~columns.faulty, "#e4e4e4", "no data"),
     ):
         spans = [(edges[start], edges[stop] - edges[start]) for start, stop in true_runs(flags)]
@@ -100,7 +101,7 @@ def draw_event_ticks(axes: Axes, columns: Columns, colours: dict[str, str], lowe
     centres = style.as_dates(columns.bins.edges_ns[:-1] + columns.bins.step_ns // 2)
     for height, (colour, names) in zip(np.linspace(lowest, highest, len(rows))[::-1], rows.items(), strict=True):
         times = centres[np.isfinite([columns.peaks[name] for name in names]).any(axis=0)]
-        family = "other families" if colour == style.OTHER else columns.detectors[names[0]][1] or "no family"
+        family = "other families" if colour == OTHER else columns.detectors[names[0]][1] or "no family"
         label = f"{style.plain(family)} ({sum(columns.counts[name].sum() for name in names):.0f})"
         axes.plot(times, np.full(len(times), height), "|", color=colour, markersize=5, label=label)
 
@@ -110,7 +111,7 @@ def _draw_statistic(axes: Axes, columns: Columns, name: str, colour: str) -> Non
     centres, thresholds = (edges[1:] + edges[:-1]) / 2, columns.thresholds[name]
     style.draw_ranges(axes, centres, 1e-3, columns.series[name], colour, linewidth=_line_width(columns), alpha=0.35)
     axes.plot(centres, columns.peaks[name], ".", color=colour, markersize=3.5)
-    style.draw_steps(axes, thresholds, edges, color=style.INK, linestyle="--")
+    style.draw_steps(axes, thresholds, edges, color=INK, linestyle="--")
     scale_statistic(axes, name, columns.detectors[name][1] is not None, float(np.nanmedian(thresholds)))
 
 
