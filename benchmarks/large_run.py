@@ -108,6 +108,7 @@ def main():
                 f"{middle_s:.1f} s, {middle_s / peer_s:.1f} times the import of ObsPy's triggers",
             )
         )
+        rows.append(("The quickest and the slowest of those calls", f"{calls_s[0]:.1f} s and {calls_s[-1]:.1f} s"))
         (run / "picks.csv").touch()  # A table that has changed is written whole.
         rows.append(("The same, with the tables written whole", f"{cron_s(Path(name), 80):.1f} s"))
         rows.append(("`status`", f"{best_time(lambda: Command('status', run).wait(), 3):.1f} s"))
