@@ -22,12 +22,14 @@ def mean_amplitudes(run: RunDatabase, scan: str, bins: Bins) -> FloatArray:
     return _means(_sums(run, scan, bins.step_ns, ALL_TIME), bins)
 
 
-def _cached_means(run: RunDatabase, scan: str, bins: Bins) -> FloatArray:
-    """The same, for the page's few bins, whose sums the run's cache keeps."""
-    parts = for_each_period(
-        run, f"rsam {scan}", lambda span: _sums(run, scan, bins.step_ns, span).tolist(), bins.step_ns
-    )
-    return _means(np.reshape([row for part in parts for row in part], (-1, 3)), bins)
+def _cached_means(run: RunDatabase, scans: Sequence[str], bins: Bins) -> list[FloatArray]:
+    """The same for each of some scans, in the page's few bins, whose sums the run's cache keeps."""
+
+    def sums(span: Span) -> list[Any]:
+        return [_sums(run, scan, bins.step_ns, span).tolist() for scan in scans]
+
+    by_scan = zip(*for_each_period(run, "rsam", sums, (scans, bins.step_ns)), strict=True)
+    return [_means(np.reshape([row for part in own for row in part], (-1, 3)), bins) for own in by_scan]
 
 
 def _sums(run: RunDatabase, scan: str, step_ns: int, span: Span) -> FloatArray:
@@ -66,8 +68,8 @@ def rsam_data(run: RunDatabase, span: Span) -> dict[str, Any] | None:
     scans = sorted(by_sensor.values())
     step_ns = max(_SHORTEST_BIN_NS, Bins.round(span, _MOST_BINS).step_ns, shortest_bin_ns(run, scans[:MOST_LANES]))
     bins, lanes = Bins.over(span, step_ns), []
-    for scan in scans[:MOST_LANES]:
-        if ((values := _cached_means(run, scan, bins)) > 0).sum() > 1:
+    for scan, values in zip(scans, _cached_means(run, scans[:MOST_LANES], bins), strict=False):
+        if (values > 0).sum() > 1:
             shown = [float(f"{value:.3g}") if value > 0 else None for value in values.tolist()]
             lanes.append({"name": run.name_of(scan), "values": shown})
     times = {"start_ms": bins.start_ns // _MILLISECOND, "step_ms": step_ns // _MILLISECOND}

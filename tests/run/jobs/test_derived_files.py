@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import faintwave
 from faintwave.base.parallel.forks import in_forks
+from faintwave.base.times import format_time
 from faintwave.events.catalog.event import COLUMNS, EVENT_FIELDS, Event, to_columns
 from faintwave.report.figures import style
 from faintwave.run.outputs import catalog_tables, csv_file, growing_table
@@ -48,6 +49,19 @@ def test_tables_grow_from_the_last_change_and_equal_fresh_ones(tmp_path, monkeyp
     catalog_tables.update_tables(RunDatabase.of_run(tmp_path), tmp_path)
     assert [(tmp_path / name).read_bytes() for name in TABLES] == tables
     assert not list(tmp_path.glob("*edited*"))
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_table_of_beams_grows_and_has_the_runs_rows(tmp_path):
+    simulated = faintwave.simulate("array-long", snr=2)
+    for number in (0, 5, 10, 7):
+        stream = simulated.stream.slice(endtime=simulated.stream[0].stats.starttime + 300).copy()
+        for trace in stream:
+            trace.stats.starttime += 86400 * number
+        catalog = faintwave.detect(stream, tmp_path, inventory=simulated.inventory, method="fisher")
+        with (tmp_path / "beams.csv").open() as file:
+            written = [(row["time"], int(row["rank"])) for row in csv.DictReader(file)]
+        assert written == [(format_time(row.time_ns), row.rank) for _, row in catalog._run.beams()] != []
 
 
 def test_a_large_table_is_whole_after_an_error_and_its_backup_is_left_alone(tmp_path, monkeypatch):

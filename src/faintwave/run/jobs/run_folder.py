@@ -21,8 +21,9 @@ from faintwave.methods.families.family import Family
 from faintwave.run.config.settings import THRESHOLD_KEYS, Settings
 from faintwave.run.config.writing import flattened, to_toml
 from faintwave.run.outputs.alarm_table import ALARMS, alarm_table, write_alarms
+from faintwave.run.outputs.beam_table import update_beams
 from faintwave.run.outputs.catalog_tables import PICKS, update_tables
-from faintwave.run.outputs.csv_file import write_beams, write_fpsdma, write_hot_periods
+from faintwave.run.outputs.csv_file import write_fpsdma, write_hot_periods
 from faintwave.run.outputs.episode_table import EPISODES, episode_table, write_episodes
 from faintwave.run.outputs.family_table import FAMILIES, family_table, write_families
 from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits
@@ -150,7 +151,7 @@ def write_derived_files(run: RunDatabase, folder: Path) -> None:
     writers.append(lambda: write_alarms(alarm_table(run), folder / ALARMS))
     writers += [lambda: write_fpsdma(run.peaks(), folder / FPSDMA)] * is_separated
     writers += [lambda: write_hot_periods(run.hot_periods(), folder / HOT_PERIODS)] * is_separated
-    writers += [lambda: write_beams(run.beams(), [plan.name for plan in arrays], folder / BEAMS)] * bool(arrays)
+    writers += [lambda: update_beams(run, folder / BEAMS)] * bool(arrays)
     writers += [lambda: detector_file.save(families, folder / DETECTORS)] * bool(families)
     each_in_turn(*writers)
 

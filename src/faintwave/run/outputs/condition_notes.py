@@ -1,6 +1,7 @@
 """Notices about data quality, made from the run database. The log and the report both use them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from faintwave.base.dates import parse_time
 from faintwave.base.notices import Notice, counted, listed
@@ -11,6 +12,7 @@ from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.separation.alert import FEWEST_BASELINE
 from faintwave.run.config.settings import Settings
 from faintwave.run.outputs.coverage import durations_of
+from faintwave.run.outputs.span_cache import for_each_period
 from faintwave.run.store.run_database import RunDatabase
 
 # The share of the time that an element may be bad without a warning. Gusts take one out now and then.
@@ -54,7 +56,7 @@ def array_notes(run: RunDatabase, plan: ArrayPlan) -> Iterator[Notice]:
                 brief.append(f"{element} {state} for {format_duration(durations[state])}")
     if brief:
         yield Notice(f"Dropped or corrected for a while: {listed(brief, 8)}.", False)
-    count = run.beams_without_azimuth(plan.scan_name)
+    count = sum(for_each_period(run, f"no azimuth {plan.name}", partial(run.beams_without_azimuth, plan.scan_name)))
     if count > max(2, _CHANCE_SHARE * durations_of(run, plan.scan_name)[USABLE] / (plan.hop * plan.period_ns)):
         yield Notice(
             f"{plan.name} has a signal with little or no delay between its elements in {counted(count, 'window')}, "

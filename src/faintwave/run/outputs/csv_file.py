@@ -9,7 +9,7 @@ from typing import Any
 from faintwave.base.files import write_table
 from faintwave.base.times import format_time, format_times
 from faintwave.events.catalog.event import COLUMNS, EVENT_FIELDS, PICK_FIELDS, Event, pick_rows, to_columns
-from faintwave.events.catalog.results import BeamRow, FpsdmaRow
+from faintwave.events.catalog.results import FpsdmaRow
 from faintwave.methods.separation.alert import HotPeriod
 
 _FORMATS = {
@@ -69,13 +69,6 @@ def _cells(name: str, values: Sequence[Any]) -> Iterable[str]:
 
 def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def write_beams(beams: Iterable[tuple[int, BeamRow]], array_names: Sequence[str], path: Path) -> None:
-    """Write `beams.csv`. Each beam comes with its array's number, which counts from 1 in `array_names`."""
-    header = [*(name.removesuffix("_ns") for name in BEAM_FIELDS), "array"]
-    names = [cell("array", name) for name in array_names]
-    write_table(path, header, ([*(cell(f, getattr(row, f)) for f in BEAM_FIELDS), names[i - 1]] for i, row in beams))
 
 
 def write_fpsdma(peaks: Iterable[FpsdmaRow], path: Path) -> None:

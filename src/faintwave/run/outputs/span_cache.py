@@ -71,5 +71,5 @@ def for_each_period(run: RunDatabase, name: str, compute: Callable[[Span], Any],
     starts_ns = list(run.revisions())
     if len(starts_ns) < _FEWEST_PERIODS:
         return [compute(ALL_TIME)]
-    edges_ns = [*starts_ns, starts_ns[-1] + _PERIOD_NS + _LONGEST_EPOCH_NS]
+    edges_ns = [starts_ns[0] - _PERIOD_NS, *starts_ns[1:], starts_ns[-1] + _PERIOD_NS + _LONGEST_EPOCH_NS]
     return for_each_span(run, name, (Span(*pair) for pair in pairwise(edges_ns)), compute, context)

@@ -191,16 +191,18 @@ class RunDatabase:
         """A scan's name as it is shown to the user: an array's short name, or a short form of the channels' ids."""
         return next((plan.name for plan in self.arrays() if plan.scan_name == channel), short_name(split_ids(channel)))
 
-    def beams(self, channel: str | None = None) -> Iterator[tuple[int, BeamRow]]:
-        """The beams of one array, or of all, in order of time. Each comes after its array's number."""
-        query = f"SELECT * FROM beams WHERE ? IS NULL OR array = ({_ARRAY}) ORDER BY time_ns, array, rank"
-        return ((number, BeamRow(*row)) for number, *row in self._rows(query, channel, channel))
+    def beams(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[tuple[int, BeamRow]]:
+        """The beams of one array, or of all, in a span and in order of time. Each comes after its array's number."""
+        query = f"""SELECT * FROM beams WHERE (? IS NULL OR array = ({_ARRAY})) AND time_ns >= ? AND time_ns < ?
+            ORDER BY time_ns, array, rank"""
+        rows = self._rows(query, channel, channel, span.start_ns, span.end_ns)
+        return ((number, BeamRow(*row)) for number, *row in rows)
 
-    def beams_without_azimuth(self, channel: str) -> int:
-        """The number of an array's windows whose strongest beam passed the threshold but has no back azimuth."""
-        query = f"""SELECT count(*) FROM beams
-            WHERE array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
-        return int(next(self._rows(query, channel))[0])
+    def beams_without_azimuth(self, channel: str, span: Span) -> int:
+        """How many of an array's windows in a span have a strongest beam that passed the threshold, and no azimuth."""
+        query = f"""SELECT count(*) FROM beams WHERE time_ns >= ? AND time_ns < ?
+            AND array = ({_ARRAY}) AND rank = 1 AND passes AND back_azimuth_deg IS NULL"""
+        return int(next(self._rows(query, span.start_ns, span.end_ns, channel))[0])
 
     def peaks(self) -> Iterator[FpsdmaRow]:
         """The frequency of the spectral maximum (FPSDMA) of each signal of a source separation, epoch by epoch."""
