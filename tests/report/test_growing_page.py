@@ -119,3 +119,27 @@ def test_a_sample_is_even_and_changes_little_as_the_catalog_grows():
     )
     assert len(set(after.indices) - set(before.indices)) < 40
     assert np.histogram(before.indices, 9, (10_000, 100_000))[0] == pytest.approx([200] * 9, abs=50)
+
+
+def test_a_long_runs_figures_stand_for_some_minutes_but_not_for_a_new_problem(folder, monkeypatch):
+    def figures_drawn(stream, seconds):
+        drawn = []
+        monkeypatch.setattr(style, "picture", lambda draw: drawn.append(draw) or "data:,")
+        faintwave.detect([each.slice(endtime=each.stats.starttime + seconds) for each in stream], folder, workers=1)
+        return len(drawn)
+
+    stream = day(400)
+    step_s = 2**45 / 1e9  # That of the figures of activity, in a run of this length.
+    for trace in stream:
+        trace.stats.starttime += step_s - trace.stats.starttime.timestamp % step_s + 60
+    assert figures_drawn(stream, 300) > 2
+    assert figures_drawn(stream, 400) == 0
+    assert figures_drawn(stream[:1], 1000) > 0
+
+
+def test_a_table_is_shared_until_another_connection_writes(folder):
+    run = RunDatabase.of_run(folder)
+    before = health_table(run)
+    assert health_table(run) is before
+    faintwave.detect(day(24), folder)
+    assert health_table(run) == health_table(RunDatabase.of_run(folder)) != before
