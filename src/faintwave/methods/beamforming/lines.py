@@ -1,6 +1,9 @@
 """The Hough transform for horizontal lines: k windows out of n that share a back azimuth."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 import scipy
@@ -148,10 +151,15 @@ def _steps(azimuths: FloatArray, least: int, tolerance_deg: float) -> list[int]:
             cuts.append(cut)
             pending += [(start, cut), (cut, stop)]
     cuts.sort()
+
+    @cache
+    def middle_and_scatter(start: int, stop: int) -> tuple[float, float]:
+        part = azimuths[start:stop].tolist()
+        middle = median(part)
+        return middle, 1.48 * median(abs(azimuth - middle) for azimuth in part)
+
     while len(cuts) > 2:  # Undo the cuts at which the azimuth hardly jumps, the least clear first.
-        parts = np.split(azimuths, cuts[1:-1])
-        middles = np.array([np.median(part) for part in parts])
-        scatter = np.array([1.48 * np.median(abs(part - middle)) for part, middle in zip(parts, middles, strict=True)])
+        middles, scatter = np.array([middle_and_scatter(*part) for part in pairwise(cuts)]).T
         clarity = abs(np.diff(middles)) / np.maximum(tolerance_deg, _STEP * (scatter[1:] + scatter[:-1]) / 2)
         if clarity.min() > 1:
             break

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.signal.filters import Band
 from faintwave.base.times import DAY
 from faintwave.data.waveforms.channels import join_ids
@@ -42,6 +43,11 @@ class LinePlan:
     def law(self) -> LineLaw:
         """The rate of lines in noise, estimated from the shuffled data."""
         return LineLaw(Points(np.array(self.shuffled_windows, int), np.array(self.shuffled_azimuths_deg)), self.cells)
+
+    @cached_property
+    def rates(self) -> FloatArray:
+        """The expected noise lines per window that have k votes within `n` windows, for each k from 0 to `n`."""
+        return self.law.rates(self.n)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from faintwave.base.options import Positive, unset
@@ -90,4 +91,5 @@ def _local_median_excess(beams: Beams, rows: IntArray, n: int) -> FloatArray:
     places = beams.window[rows] - beams.window[rows[0]]
     excess = np.zeros(places[-1] + 1)
     excess[places] = beams.fisher[rows] - 1
-    return np.array([np.median(excess[max(0, place - n) : place + n + 1]) for place in places])
+    around = sliding_window_view(np.pad(excess, n, constant_values=np.nan), 2 * n + 1)[places]
+    return np.asarray(np.nanmedian(around, axis=1))

@@ -40,6 +40,7 @@ def sample_noise(scan: ArrayScan, source: DataSource, settings: Settings) -> Ite
     Raises InputError if none of the many epochs that are tried has three usable elements.
     """
     epochs = [e for e in epochs_of(scan.channels, settings) if _elements_with_data(scan, e) >= 3]
+    scan = replace(scan, rules=replace(scan.rules, max_sources=1))  # The best beam shows if a window is quiet.
     golden = (np.arange(_MOST_TRIES * 2) * 0.618034 + 0.5) % 1
     found, unusable = 0, Counter[tuple[str, str]]()
     for number in list(dict.fromkeys((golden * len(epochs)).astype(int)))[: _MOST_TRIES if epochs else 0]:

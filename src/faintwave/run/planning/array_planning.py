@@ -158,7 +158,7 @@ def _described(plan: ArrayPlan, was_asked_for: bool) -> str:
         f"from {plan.velocities_m_s[0]:.0f} to {plan.velocities_m_s[-1]:.0f} m/s."
     )
     if lines := plan.lines:
-        per_day = lines.law.rates(lines.n)[lines.k] * plan.windows_per_day
+        per_day = lines.rates[lines.k] * plan.windows_per_day
         text += (
             f" A line is {lines.k} windows out of {lines.n} within {lines.cells.tolerance_deg:.2g} degrees, "
             f"which the shuffled elements put at {per_day:.2g} false alarms a day."

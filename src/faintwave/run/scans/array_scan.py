@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -250,18 +249,12 @@ class ArrayScan:
         plan, passing = self.plan, beams.fisher >= thresholds
         if plan.lines is None:
             return fisher_tracks(beams, passing, thresholds, plan.windows_per_day), np.zeros(len(beams), bool)
-        lines = hough_lines(beams, plan.lines, self._line_rates_per_day, self.rules.published)
+        lines = hough_lines(beams, plan.lines, plan.lines.rates * plan.windows_per_day, self.rules.published)
         if self.rules.method_count == 1:
             return lines.tracks, lines.on_line
         lines = without_outbursts(lines, beams, thresholds, plan.lines)
         others = fisher_tracks(beams, passing & ~lines.explained, thresholds, plan.windows_per_day)
         return lines.tracks + others, lines.on_line
-
-    @cached_property
-    def _line_rates_per_day(self) -> FloatArray:
-        """For each k, the false alarms a day from lines of k windows out of n."""
-        assert self.plan.lines is not None
-        return self.plan.lines.law.rates(self.plan.lines.n) * self.plan.windows_per_day
 
     @property
     def _data_span(self) -> Span:
