@@ -77,6 +77,19 @@ def test_refinement_finds_a_wave_between_the_cells():
     np.testing.assert_allclose(beams.velocity_m_s(RATE_HZ), 342.4, atol=0.6)
 
 
+@pytest.mark.parametrize("positions", [POSITIONS_M, SMALL_M], ids=["wide", "small"])
+def test_refinement_reaches_the_top_of_a_weak_peak(positions):
+    grid, windows = steering(positions), cut(waves((0, 600, 131, 0.3), record_s=600, positions=positions))
+    beams, work = Beamformer(grid).search(windows), np.zeros((9, 600), np.float32)
+    signal = np.flatnonzero((beams.chance < 1e-2) & beams.has_azimuth)
+    assert len(signal) >= 12
+    offsets = np.stack(np.meshgrid(*[np.linspace(-2, 2, 17)] * 2), axis=-1).reshape(-1, 2) @ grid.steps
+    for row, frame in zip(signal, windows.take(signal).frames(grid), strict=True):
+        window = frame, windows.used[row], grid.pad, grid.window, grid.positions
+        top = max(exact.fisher_ratio(*window, east, north, work) for east, north in beams.slowness[row] + offsets)
+        assert beams.fisher[row] - 1 > 0.99 * (top - 1)
+
+
 @pytest.mark.parametrize("positions", [POSITIONS_M, SMALL_M, SMALL_M[:3]], ids=["wide", "small", "three"])
 @pytest.mark.parametrize("gusty", [False, True])
 def test_noise_passes_the_level_about_as_often_as_asked(positions, gusty):

@@ -152,6 +152,29 @@ def smaller(_: Any, first: Any, second: Any) -> Any:
 
 
 @_operation
+def where_larger(_: Any, first: Any, second: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `first` is larger than `second`, and `otherwise` in the rest."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
+
+    return first(first, first, first, first), build
+
+
+@_operation
+def sum_of_lanes(_: Any, lanes: Any) -> Any:
+    """The sum of a vector's values."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [builder.extract_element(values[0], ir.IntType(32)(lane)) for lane in range(lanes.width)]
+        while half := len(parts) // 2:
+            parts = list(map(builder.fadd, parts[:half], parts[half:]))
+        return parts[0]
+
+    return types.float32(lanes), build
+
+
+@_operation
 def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
     """`total + first * second` lane by lane, as a fused multiply-add where the processor has one."""
 

@@ -8,19 +8,33 @@ import math
 
 import numpy as np
 
-from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
+from faintwave.base.signal.arrays import BoolArray, FloatArray
 from faintwave.base.signal.compiled import kernel
-from faintwave.base.signal.lanes import LANES, correlate
+from faintwave.base.signal.lanes import (
+    LANES,
+    add,
+    add_product,
+    correlate,
+    four_correlations,
+    load,
+    multiply,
+    spread,
+    store,
+    subtract,
+    sum_of_lanes,
+)
 from faintwave.base.signal.resampling import PHASES
 from faintwave.methods.beamforming.steering import DELAY_FILTERS, TAPS
 
 BLOCK = 4 * LANES  # Working arrays need this many samples of room beyond what is asked of them.
 HIGHEST_FISHER = 1e9
 _FILTERS = DELAY_FILTERS.ravel()
+_FIRST_LANES = np.repeat(np.array([1, 0], np.float32), LANES)  # From `LANES - n` on, it is a mask of n lanes.
 # The most beams from the pair table that are tried, and the share by which their sums may trail the best.
 _PROPOSALS, _SCORE_MARGIN = 8, 0.25
 _STENCIL = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))
-_LONGEST_STEP = 6.0  # The longest Newton step, in steps of the stencil.
+_SETTLED = 1.1  # A step within the stencil that raises F by less than this factor leaves next to nothing for another.
+_MOST_STEPS, _LONGEST_STEP = 5, 1.5  # Of Newton's method. The length is in steps of the stencil.
 
 
 @kernel
@@ -40,68 +54,92 @@ def fisher_ratio(
 
     It leaves the delayed elements in `aligned`, and their mean, the beam, in its last row.
     """
-    count, beam = used.sum(), aligned[len(frame), :window]
-    share = np.float32(1 / count)
-    beam[:] = 0
-    for n in range(len(frame)):
+    count, elements, row = 0, len(frame), aligned.shape[1]
+    for n in range(elements):
         if used[n]:
-            own = aligned[n]
-            delay(frame[n], start - east * positions[n, 0] - north * positions[n, 1], window, own)
-            for t in range(window):
-                beam[t] += share * own[t]
+            position = start - east * positions[n, 0] - north * positions[n, 1]
+            whole = math.floor(position)
+            first, taps = n * frame.shape[1] + whole + 1 - TAPS // 2, TAPS * int((position - whole) * PHASES + 0.5)
+            for t in range(0, window, BLOCK):
+                delayed = four_correlations(frame, first + t, _FILTERS, taps, TAPS)
+                for i in range(4):
+                    store(aligned, n * row + t + i * LANES, delayed[i])
+            count += 1
     # The denominator as a sum of squared differences, which keeps its digits however large F is.
-    within = total = between = np.float32(0)
-    for n in range(len(frame)):
-        if used[n]:
-            own = aligned[n]
-            for t in range(window):
-                within += (own[t] - beam[t]) * (own[t] - beam[t])
-    for t in range(window):
-        total += beam[t]
-        between += beam[t] * beam[t]
+    withins = totals = betweens = spread(0)
+    for t in range(0, window, LANES):
+        beam = squares = spread(0)
+        for n in range(elements):
+            if used[n]:
+                beam = add(beam, load(aligned, n * row + t))
+        beam = multiply(beam, spread(1 / count))
+        for n in range(elements):
+            if used[n]:
+                difference = subtract(load(aligned, n * row + t), beam)
+                squares = add_product(squares, difference, difference)
+        inside = load(_FIRST_LANES, max(0, LANES + t - window))
+        beam = multiply(beam, inside)
+        store(aligned, elements * row + t, beam)
+        withins = add_product(withins, squares, inside)
+        totals = add(totals, beam)
+        betweens = add_product(betweens, beam, beam)
+    within, total, between = sum_of_lanes(withins), sum_of_lanes(totals), sum_of_lanes(betweens)
     ratio = window * (count - 1) * count / (window - 1) * (between - total * total / window) / within
     return float(min(ratio, HIGHEST_FISHER)) if ratio > 0 else 0.0
 
 
 @kernel
-def best_on_grid(
+def best_proposal(
     frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, grid: FloatArray,
-    scores: FloatArray, sizes: IntArray, aligned: FloatArray,
-) -> tuple[float, float]:  # fmt: skip
-    """The east and north slowness of the grid point with the highest F.
+    scores: FloatArray, sizes: FloatArray, aligned: FloatArray,
+) -> tuple[int, int]:  # fmt: skip
+    """The azimuth and magnitude, as indices of the grid, of the beam with the highest F among the table's best.
 
-    The best candidates of the pair table (`scores` and `sizes`, by azimuth) are tried exactly, and the search climbs
-    from the best of them to its peak. `scores` is overwritten.
+    The pair table gives `scores` and `sizes` by azimuth. One beam is tried for each of its highest peaks.
     """
+    count, top = len(scores), -np.inf
+    for azimuth in range(count):
+        top = max(top, scores[azimuth])
+    peaks, found = np.empty(count, np.int64), 0
+    for azimuth in range(count):
+        is_peak = scores[azimuth] >= top - _SCORE_MARGIN * abs(top)
+        for side in range(2 * is_peak):
+            other = (azimuth + 2 * side - 1) % count
+            is_peak &= scores[other] <= scores[azimuth] or abs(sizes[other] - sizes[azimuth]) > 1
+        if is_peak:
+            peaks[found] = azimuth
+            found += 1
+    highest, best = -1.0, peaks[0] if found else 0
+    for tried in range(min(found, _PROPOSALS) if found > 1 else 0):
+        for i in range(tried + 1, found):
+            if scores[peaks[i]] > scores[peaks[tried]]:
+                peaks[tried], peaks[i] = peaks[i], peaks[tried]
+        cell = grid[peaks[tried], int(sizes[peaks[tried]])]
+        ratio = fisher_ratio(frame, used, start, window, positions, cell[0], cell[1], aligned)
+        if ratio > highest:
+            highest, best = ratio, peaks[tried]
+    return best, int(sizes[best])
+
+
+@kernel
+def climb_grid(
+    frame: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, grid: FloatArray,
+    best_azimuth: int, best_size: int, aligned: FloatArray,
+) -> tuple[float, float]:  # fmt: skip
+    """The east and north slowness of the grid point at which F peaks, from one point through ever better neighbours."""
     azimuths, slownesses = grid.shape[:2]
     tried = np.zeros((azimuths, slownesses), np.bool_)
-    highest, best_azimuth, best_size = -1.0, 0, 0
-    step, untried, top = 0, _PROPOSALS + 9, 0.0
+    highest, step, untried = -1.0, 4, 9  # Step 4 is the point itself.
     while untried:
-        if step < _PROPOSALS:
-            azimuth, score = _take_greatest(scores)
-            top = score if step == 0 else top
-            size = int(sizes[azimuth]) if score >= top - _SCORE_MARGIN * abs(top) else -1
-        else:  # Try the best cell's neighbours in turn, until a whole round finds no better one.
-            azimuth, size = (best_azimuth + step % 3 - 1) % azimuths, best_size + step // 3 % 3 - 1
+        azimuth, size = (best_azimuth + step % 3 - 1) % azimuths, best_size + step // 3 % 3 - 1
         step, untried = step + 1, untried - 1
         if 0 <= size < slownesses and not tried[azimuth, size]:
             tried[azimuth, size] = True
             east, north = grid[azimuth, size, 0], grid[azimuth, size, 1]
             ratio = fisher_ratio(frame, used, start, window, positions, east, north, aligned)
             if ratio > highest:
-                highest, best_azimuth, best_size, untried = ratio, azimuth, size, max(untried, 9)
+                highest, best_azimuth, best_size, untried = ratio, azimuth, size, 9
     return grid[best_azimuth, best_size, 0], grid[best_azimuth, best_size, 1]
-
-
-@kernel
-def _take_greatest(scores: FloatArray) -> tuple[int, float]:
-    """The index and value of the greatest score, which is then set to minus infinity."""
-    best = 0
-    for i in range(len(scores)):
-        best = i if scores[i] > scores[best] else best
-    score, scores[best] = scores[best], -np.inf
-    return best, score
 
 
 @kernel
@@ -113,30 +151,37 @@ def refine(
 
     The rows of `axes` are small steps in slowness. The magnitude of the slowness stays from `least` to `most`.
     """
-    count, values = used.sum(), np.empty(len(_STENCIL))
-    best, highest = (east, north), -1.0
-    for scale in (1.0, 0.5, 0.0):
+    others, values = -1, np.empty(len(_STENCIL))
+    for n in range(len(used)):
+        others += used[n]
+    highest, scale = fisher_ratio(frame, used, start, window, positions, east, north, aligned), 1.0
+    for _ in range(_MOST_STEPS):
         for i in range(len(_STENCIL)):
             u, v = scale * _STENCIL[i][0], scale * _STENCIL[i][1]
             x, y = east + u * axes[0, 0] + v * axes[1, 0], north + u * axes[0, 1] + v * axes[1, 1]
-            ratio = fisher_ratio(frame, used, start, window, positions, x, y, aligned)
-            values[i] = ratio / (ratio + count - 1)  # The beam's share of the power has a rounded peak, unlike F.
-            if i == 0 and ratio > highest:
-                best, highest = (east, north), ratio
-            if scale == 0:
-                return best
-        slope_u, slope_v = (values[1] - values[2]) / 2, (values[3] - values[4]) / 2
+            ratio = fisher_ratio(frame, used, start, window, positions, x, y, aligned) if i else highest
+            values[i] = ratio / (ratio + others)  # The beam's share of the power has a rounded peak, unlike F.
+        u, v = (values[1] - values[2]) / 2, (values[3] - values[4]) / 2
         uu, vv = 2 * values[0] - values[1] - values[2], 2 * values[0] - values[3] - values[4]
         uv = values[1] + values[3] - values[5] - values[0]
-        if not (uu > 0 and uu * vv > uv * uv):
-            return best
-        u, v = vv * slope_u - uv * slope_v, uu * slope_v - uv * slope_u
-        step = scale / max(uu * vv - uv * uv, math.hypot(u, v) / _LONGEST_STEP)
-        east, north = east + step * (u * axes[0, 0] + v * axes[1, 0]), north + step * (u * axes[0, 1] + v * axes[1, 1])
-        size = math.hypot(east, north)
+        divisor = 0.0  # On a flank, which does not curve down, the step is the longest one up the slope.
+        if uu > 0 and uu * vv > uv * uv:
+            u, v, divisor = vv * u - uv * v, uu * v - uv * u, uu * vv - uv * uv
+        if not math.hypot(u, v) > 0:
+            break
+        step = scale / max(divisor, math.hypot(u, v) * scale / _LONGEST_STEP)
+        x, y = east + step * (u * axes[0, 0] + v * axes[1, 0]), north + step * (u * axes[0, 1] + v * axes[1, 1])
+        size = math.hypot(x, y)
         if size > 0:
-            east, north = east * min(max(size, least), most) / size, north * min(max(size, least), most) / size
-    return best
+            x, y = x * min(max(size, least), most) / size, y * min(max(size, least), most) / size
+        ratio = fisher_ratio(frame, used, start, window, positions, x, y, aligned)
+        if not ratio > highest:
+            break
+        is_settled = ratio < _SETTLED * highest and step * math.hypot(u, v) < 1
+        east, north, highest, scale = x, y, ratio, 0.5
+        if is_settled:
+            break
+    return east, north
 
 
 @kernel

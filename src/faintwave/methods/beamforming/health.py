@@ -62,7 +62,7 @@ def examine(
         names: list[Any] = [MISSING, verdicts, NOISY, DEAD]
         states = np.select(conditions, names, np.select([gains < 0, gains != 1], [REVERSED, RESCALED], GOOD))
         used = _where_they_span(~np.any(conditions, axis=0), steering.positions)
-        return Windows((samples / gains[:, None]).astype(np.float32), starts, used), states
+        return Windows(samples / gains.astype(np.float32)[:, None], starts, used), states
 
     def search(windows: Windows) -> Beams:
         own = windows if wanted is None else replace(windows, used=windows.used & wanted[:, None])
@@ -143,5 +143,7 @@ def _gain_corrections(gains: FloatArray) -> FloatArray:
 
 def _where_they_span(used: BoolArray, positions: FloatArray) -> BoolArray:
     """`used`, with every element dropped in the windows whose elements are too few or lie on a line."""
-    kinds, which = np.unique(used, axis=0, return_inverse=True)
-    return np.asarray(used & np.array([spans_a_plane(positions[kind]) for kind in kinds], bool)[which.ravel(), None])
+    starts = np.flatnonzero(np.append(True, (used[1:] != used[:-1]).any(axis=1))[: len(used)])
+    kinds, which = np.unique(used[starts], axis=0, return_inverse=True)
+    do_span = np.array([spans_a_plane(positions[kind]) for kind in kinds], bool)[which.ravel()]
+    return np.asarray(used & np.repeat(do_span, np.diff(starts, append=len(used)))[:, None])

@@ -7,13 +7,14 @@ import numpy as np
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.lanes import LANES, whole_lanes
-from faintwave.methods.beamforming import exact, pair_table
+from faintwave.methods.beamforming import exact
 from faintwave.methods.beamforming.beams import Beams
+from faintwave.methods.beamforming.pair_table import PairTable
 from faintwave.methods.beamforming.significance import NoiseLaw, after_removal
 from faintwave.methods.beamforming.steering import Steering
 from faintwave.methods.beamforming.windows import Windows
 
-_BATCH_SAMPLES = 2**20
+_BATCH_SAMPLES = 2**19
 _CANDIDATE_CHANCE = 0.2  # The chance in noise below which a beam may be a source.
 _SAME_LOBE, _OWN_LOBE = 1.5, 2.5  # In widths of the main lobe.
 # A beam too fast for the grid is tried if its sum in the pair table reaches this share of the grid's best.
@@ -44,12 +45,9 @@ class Beamformer:
         """A table of beams for each rank of source, for one batch of windows with these window numbers."""
         steering, found = self.steering, []
         frames, used = windows.frames(steering), windows.used
-        follows = np.append(
-            False, (2 * np.diff(windows.starts) == steering.window) & (used[1:] == used[:-1]).all(axis=1)
-        )
         earlier: FloatArray = np.empty((len(numbers), 0, 2))
         for rank in range(1, self.sources + 1):
-            beams, law = self._best(frames, used, follows, earlier, chance)
+            beams, law = self._best(frames, used, earlier, chance)
             goes_on = beams.chance < _CANDIDATE_CHANCE
             for slowness in earlier.transpose(1, 0, 2):  # On the flank of a stronger source, it is part of that.
                 goes_on &= law.separation(beams.slowness - slowness) > _OWN_LOBE
@@ -58,18 +56,16 @@ class Beamformer:
             if rank == self.sources or not goes_on.any():
                 break
             earlier = np.concatenate((earlier, beams.slowness[:, None]), axis=1)[goes_on]
-            frames, used, numbers = frames[goes_on], used[goes_on], numbers[goes_on]
-            follows = np.zeros(len(frames), bool)
+            if not goes_on.all():
+                frames, used, numbers = frames[goes_on], used[goes_on], numbers[goes_on]
             for frame, own, leads in zip(frames, used, earlier[:, -1] @ steering.positions.T, strict=True):
                 exact.remove_beam(frame, own, steering.pad, steering.window, steering.reach, leads)
         return found
 
-    def _best(
-        self, frames: FloatArray, used: BoolArray, follows: BoolArray, removed: FloatArray, chance: float
-    ) -> tuple[Beams, NoiseLaw]:
+    def _best(self, frames: FloatArray, used: BoolArray, removed: FloatArray, chance: float) -> tuple[Beams, NoiseLaw]:
         """The best beam of each frame, out of which waves with the `removed` slownesses have been taken."""
         steering, rank = self.steering, removed.shape[1] + 1
-        peaks, inner_peaks, aligned = self._peaks(frames, used, follows)
+        peaks, inner_peaks, aligned = self._peaks(frames, used)
         slowness, plain, fast, fast_fisher = peaks[:, :2], peaks[:, 2], inner_peaks[:, :2], inner_peaks[:, 2]
         law = NoiseLaw.of(aligned[:, :-1], used, steering, rank - 1)
         fisher = after_removal(plain, aligned, used, steering, slowness[:, None] - removed) if rank > 1 else plain
@@ -82,9 +78,7 @@ class Beamformer:
         columns = slowness, has_azimuth, law.chance(fisher), law.level(chance), width_deg, law.freedom
         return Beams(np.arange(len(frames)), np.full(len(frames), rank), fisher, snr, *columns), law
 
-    def _peaks(
-        self, frames: FloatArray, used: BoolArray, follows: BoolArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _peaks(self, frames: FloatArray, used: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each frame's best slowness and F on the grid, the same among faster waves, and the aligned elements.
 
         The elements are aligned to the peak on the grid.
@@ -93,11 +87,11 @@ class Beamformer:
         least, most = float(own.slownesses.min()), float(own.slownesses.max())
         aligned = np.zeros((count, frames.shape[1] + 1, own.window + exact.BLOCK), np.float32)
         peaks, inner_peaks = np.zeros((2, count, 3))
-        table = np.empty((own.table_rows, LANES), np.float32)
+        table = PairTable(own)
         for first in range(0, count, LANES):
             part = slice(first, first + LANES)
-            pair_table.fill_table(frames[part], follows[part], own.pad, own.window, own.pairs, table)
-            outer, inner = (pair_table.best_by_azimuth(table, rows) for rows in (own.lookups, own.inner_lookups))
+            table.fill(frames[part])
+            outer, inner = table.best_by_azimuth(own.lookups), table.best_by_azimuth(own.inner_lookups)
             rivals = inner[0].max(axis=0) > _RIVAL * outer[0].max(axis=0)
             shared_arguments = frames[part], used[part], own.pad, own.window, own.positions, own.steps, aligned[part]
             _climb(*shared_arguments, rivals, own.inner_grid, *inner, True, 0.0, least, inner_peaks[part])
@@ -108,7 +102,7 @@ class Beamformer:
 @kernel
 def _climb(
     frames: FloatArray, used: BoolArray, start: int, window: int, positions: FloatArray, axes: FloatArray,
-    aligned: FloatArray, wanted: BoolArray, grid: FloatArray, scores: FloatArray, sizes: IntArray, refines: bool,
+    aligned: FloatArray, wanted: BoolArray, grid: FloatArray, scores: FloatArray, sizes: FloatArray, refines: bool,
     least: float, most: float, peaks: FloatArray,
 ) -> None:  # fmt: skip
     """Write the best east and north slowness and its F into `peaks`, for each `wanted` frame."""
@@ -116,8 +110,11 @@ def _climb(
         if not wanted[w]:
             continue
         frame, own, work = frames[w], used[w], aligned[w]
-        east, north = exact.best_on_grid(frame, own, start, window, positions, grid, scores[:, w], sizes[:, w], work)
+        azimuth, size = exact.best_proposal(frame, own, start, window, positions, grid, scores[:, w], sizes[:, w], work)
+        east, north = grid[azimuth, size, 0], grid[azimuth, size, 1]
         if refines:
             east, north = exact.refine(frame, own, start, window, positions, east, north, axes, least, most, work)
+        else:
+            east, north = exact.climb_grid(frame, own, start, window, positions, grid, azimuth, size, work)
         peaks[w, 0], peaks[w, 1] = east, north
         peaks[w, 2] = exact.fisher_ratio(frame, own, start, window, positions, east, north, work)

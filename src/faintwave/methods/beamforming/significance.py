@@ -76,9 +76,9 @@ class NoiseLaw:
 
     def azimuth_width(self, slowness: FloatArray) -> FloatArray:
         """The width of the main lobe along the azimuth, in radians, where the size of the slowness is free too."""
-        across, size = slowness[:, ::-1] * [1, -1], (slowness**2).sum(axis=1)
-        spread = np.einsum("wi,wij,wj->w", across, np.linalg.pinv(self.sharpness, hermitian=True), across)
-        return np.asarray(np.sqrt(spread) / np.where(size > 0, size, np.nan))
+        (a, b), (_, d) = self.sharpness.transpose(1, 2, 0)
+        divisor = np.sqrt(np.maximum(a * d - b * b, 0)) * (slowness**2).sum(axis=1)
+        return np.asarray(self.separation(slowness) / np.where(divisor > 0, divisor, np.nan))
 
     def _independent_beams(self, sigmas: FloatArray) -> FloatArray:
         """The number of independent beams that the grid is worth, at a level of `sigmas` standard deviations."""
@@ -97,11 +97,16 @@ def after_removal(
     Each of those took an element's worth of noise with it, and as much of this beam as the array's response says.
     """
     count, window = used.sum(axis=1), steering.window
-    power = np.abs(fft.rfft(aligned[:, -1, :window])).astype(np.float64) ** 2
-    shares = np.cumsum(power, axis=1) / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    frequencies = (shares[:, None] < _QUANTILES[:, None]).sum(axis=2) / window
-    phases = np.exp(2j * np.pi * frequencies[:, None, :, None] * (offsets @ steering.positions.T)[:, :, None])
-    response = (np.abs((phases * used[:, None, None]).sum(axis=3)) ** 2).mean(axis=2) / count[:, None] ** 2
+    totals = np.cumsum(np.abs(fft.rfft(aligned[:, -1, :window])) ** 2, axis=1, dtype=np.float64)
+    # With each row raised above the one before, one search finds the quantiles of all.
+    rows = np.arange(len(totals))[:, None]
+    shares = rows + totals / np.maximum(totals[:, -1:], np.finfo(float).tiny)
+    frequencies = (shares.ravel().searchsorted(rows + _QUANTILES) - rows * totals.shape[1]) / window
+    turns = frequencies[:, None, :, None] * (offsets @ steering.positions.T)[:, :, None]
+    phases, weights = (2 * np.pi * turns).astype(np.float32), used[:, None, :, None].astype(np.float32)
+    response = ((np.cos(phases) @ weights) ** 2 + (np.sin(phases) @ weights) ** 2).mean(axis=(2, 3)) / count[
+        :, None
+    ] ** 2
     left = np.maximum(1 - response.sum(axis=1), _LEAST_LEFT)
     share = np.minimum(fisher / (fisher + count - 1) / left, _MOST_SHARE)
     return np.asarray((count - 1 - offsets.shape[1]) * share / (1 - share))
