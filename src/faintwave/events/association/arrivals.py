@@ -57,6 +57,7 @@ class Arrivals:
         self.owner = np.full(len(self.rows), FREE)
         self.is_noise = np.ones(len(self.rows), bool)
         self.is_open = [witness.working > 0 for witness in self.witnesses.each]
+        self._shadows: dict[tuple[int, int], tuple[IntArray, FloatArray, FloatArray]] = {}
 
     @classmethod
     def of(cls, evidence: Evidence, witnesses: Witnesses, clock: StageClock) -> "Arrivals":
@@ -78,6 +79,25 @@ class Arrivals:
     def is_clear(self) -> BoolArray:
         """The onsets that steady noise seldom gives."""
         return np.asarray(self.rows["rise"] >= of_scales(self.rows["scale"], "clear_rise"))
+
+    def shadows(self, witness: int, scale: Scale) -> tuple[IntArray, FloatArray, FloatArray]:
+        """The clear onsets that keep a witness's noise from giving any on a scale, and when each begins and ends.
+
+        After the onsets' times come those of the gaps and the edges of the data, which do the same.
+        """
+        if (witness, scale.number) not in self._shadows:
+            casting = []
+            for other in (other for other in SCALES if other.after_s <= scale.after_s):
+                own = self.onsets[witness][other.number]
+                least_rise = np.log1p(tuning.SHADOWING_SHARE * scale.before_s / other.after_s)
+                casting.append(own[self.rows["rise"][own] >= max(least_rise, other.clear_rise)])
+            own = np.concatenate(casting)
+            lacks_data = np.concatenate(([False, True], self.witnesses[witness].working == 0, [True, False]))
+            gaps_s = np.flatnonzero(np.diff(lacks_data)) * tuning.TICK_S
+            begins_s = np.append(self.times_s[own], gaps_s[::2])
+            ends_s = np.append(self.times_s[own] + self.rows["duration_s"][own], gaps_s[1::2] + scale.reach_s)
+            self._shadows[witness, scale.number] = own, begins_s, ends_s
+        return self._shadows[witness, scale.number]
 
     def between(self, start_s: float, end_s: float) -> IntArray:
         """The indices of the arrivals from one time to another."""

@@ -145,7 +145,7 @@ class CoincidenceSearch:
         """The peak as a proposal. None if it has too few onsets, or a better one has taken some since it was scored."""
         arrivals, stack, moveouts = self._arrivals, peak.stack, peak.stack.moveouts
         expected_s, onsets = _picked(peak)
-        summed = _summed(peak)
+        summed = _indices(stack, onsets)
         if len(onsets) < 2 or not arrivals.are_free(summed):
             return None
         if only_timed and moveouts.scale == BRIEF and not arrivals.are_brief(summed):
@@ -202,7 +202,9 @@ class CoincidenceSearch:
                 break
             time_s = peak.first_bin * peak.stack.step_s
             apart_s = max(_PEAK_REACH_S, 2 * peak.stack.moveouts.scale.timing_s)
-            if all(abs(time_s - other_s) > apart_s for other_s in times_s) and self._arrivals.are_free(_summed(peak)):
+            if all(abs(time_s - other_s) > apart_s for other_s in times_s) and self._arrivals.are_free(
+                _indices(peak.stack, _picked(peak)[1])
+            ):
                 distinct.append(peak)
                 times_s.append(time_s)
                 total = self._sure_count + len(distinct)
@@ -257,6 +259,6 @@ def _picked(peak: _Peak) -> tuple[list[float], dict[int, int]]:
     return expected_s.tolist(), {i: k for i, k in onsets.items() if members[i].scores[k] >= _LEAST_PICK_SCORE}
 
 
-def _summed(peak: _Peak) -> IntArray:
-    """The indices of those onsets among all arrivals."""
-    return np.array([peak.stack.indices(i)[k] for i, k in _picked(peak)[1].items()], np.int64)
+def _indices(stack: OnsetStack, onsets: dict[int, int]) -> IntArray:
+    """The indices among all arrivals of the onsets that `_picked` gives."""
+    return np.array([stack.indices(i)[k] for i, k in onsets.items()], np.int64)

@@ -19,7 +19,7 @@ from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.events.association import tuning
 from faintwave.events.association.arrivals import FREE, Arrivals
-from faintwave.events.catalog.scales import SCALES, Scale
+from faintwave.events.catalog.scales import Scale
 
 Scores = NDArray[np.uint16]
 SCORE_UNIT = 8
@@ -94,18 +94,9 @@ class Ranks:
 
     def _shadows(self, witness: int, scale: Scale, step_s: float, count: int) -> tuple[BoolArray, BoolArray]:
         """The bins in the shadow of an event's clear onset, and those in that of any, or of an edge of the data."""
-        arrivals, casting = self.arrivals, []
-        for other in (other for other in SCALES if other.after_s <= scale.after_s):
-            own = arrivals.onsets[witness][other.number]
-            least_rise = np.log1p(tuning.SHADOWING_SHARE * scale.before_s / other.after_s)
-            casting.append(own[arrivals.rows["rise"][own] >= max(least_rise, other.clear_rise)])
-        own = np.concatenate(casting)
-        lacks_data = arrivals.witnesses[witness].working == 0
-        gaps_s = np.flatnonzero(np.diff(np.concatenate(([False, True], lacks_data, [True, False])))) * tuning.TICK_S
-        begins_s = np.append(arrivals.times_s[own], gaps_s[::2])
-        ends_s = np.append(arrivals.times_s[own] + arrivals.rows["duration_s"][own], gaps_s[1::2] + scale.reach_s)
+        own, begins_s, ends_s = self.arrivals.shadows(witness, scale)
         starts, stops = (begins_s - scale.after_s - scale.reach_s) / step_s, (ends_s + scale.before_s) / step_s
-        of_events = np.append(~arrivals.is_noise[own], np.zeros(len(gaps_s) // 2, bool))
+        of_events = np.flatnonzero(~self.arrivals.is_noise[own])
         return _covered(starts[of_events], stops[of_events], count), _covered(starts, stops, count)
 
 

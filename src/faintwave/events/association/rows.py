@@ -186,19 +186,23 @@ class RowMaker:
         scale = SCALES[row["scale"]]
         length_s = scale.measured_s if row["seen_by"] == BY_ONSET else row["duration_s"]
         later = arrivals.between(row["time_s"], row["time_s"] + length_s)
-        others = later[~np.isin(arrivals.owner[later], (FREE, arrivals.owner[index]))]
-        rivals = arrivals.rows[others]
-        is_rival = (rivals["witness"] == row["witness"]) & (rivals["amplitude"] >= _SAME_PEAK * row["amplitude"])
-        if row["seen_by"] == BY_MATCH:  # It was measured with the other matches taken out.
-            is_match = (arrivals.rows["seen_by"][later] == BY_MATCH) & (
-                arrivals.rows["witness"][later] == row["witness"]
-            )
-            is_rival &= ~np.isin(arrivals.owner[others], arrivals.owner[later[is_match]])
-        is_rival &= np.isin(rivals["scale"], (SHARP.number, scale.number))
+        others = later[(arrivals.owner[later] != FREE) & (arrivals.owner[later] != arrivals.owner[index])]
+        others = others[arrivals.rows["witness"][others] == row["witness"]]
+        is_overlapped = bool(len(others)) and self._is_any_as_large(row, others, later)
         if row["seen_by"] == BY_ONSET:
             pick = arrivals.pick(index)
             return _Measure(
-                not is_rival.any(), row["snr_db"].item(), pick.amplitude, pick.unit, row["frequency_hz"].item()
+                not is_overlapped, row["snr_db"].item(), pick.amplitude, pick.unit, row["frequency_hz"].item()
             )
         own = arrivals.detection(index)
-        return _Measure(not is_rival.any(), own.snr_db or 0.0, own.amplitude, own.unit, own.frequency_hz)
+        return _Measure(not is_overlapped, own.snr_db or 0.0, own.amplitude, own.unit, own.frequency_hz)
+
+    def _is_any_as_large(self, row: np.void, others: IntArray, later: IntArray) -> bool:
+        """Whether one of other events' arrivals may be what was measured for a row. `later` are all in its window."""
+        rows, owner = self.arrivals.rows, self.arrivals.owner
+        is_rival = rows["amplitude"][others] >= _SAME_PEAK * row["amplitude"]
+        is_rival &= (rows["scale"][others] == SHARP.number) | (rows["scale"][others] == row["scale"])
+        if row["seen_by"] == BY_MATCH:  # It was measured with the other matches taken out.
+            is_match = (rows["seen_by"][later] == BY_MATCH) & (rows["witness"][later] == row["witness"])
+            is_rival &= ~np.isin(owner[others], owner[later[is_match]])
+        return bool(is_rival.any())

@@ -146,8 +146,9 @@ class SensorSearch:
         for place in self._neighbours(index).tolist():
             other = int(self._speaking[place])
             its = arrivals.rows[other]
-            is_other = its["witness"] not in own_witnesses and channels.isdisjoint(self._channels(other))
-            if arrivals.owner[other] == FREE and is_other:
+            if arrivals.owner[other] != FREE or its["witness"] in own_witnesses:
+                continue
+            if channels.isdisjoint(self._channels(other)):
                 # Even a slow onset is put where its power steps up, and so is timed as well as an emergent one.
                 are_timed = SCALES[its["scale"]].is_timed and SCALES[row["scale"]].is_timed
                 apart_s = max(abs(its["time_s"] - row["time_s"]), (SHARP if are_timed else EMERGENT).slack_s)

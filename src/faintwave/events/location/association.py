@@ -87,19 +87,16 @@ def associate(candidates: Candidates, medium: Medium, tables: TravelTimes) -> As
     likeliest = best[np.argsort(-scores[best] - 2 * log_odds_at(cells[best], sides_km[best] / 3), kind="stable")]
     far = order[ranges[order] > 2]
     seeds = dict.fromkeys([*order[: tuning.SEEDS], *far[: tuning.SEEDS // 3], *likeliest[: tuning.SEEDS // 2]])
-    found = [refine(problem, np.append(cells[i, :3], origins_s[i]), sides_km[i], cells[i, 3]) for i in seeds]
-
-    def merit(score: float, source: FloatArray) -> float:
-        """The score, less what a source is rarer by far from the network, and away from where others have been."""
-        offset = source[:3] - [*centre, problem.shallowest_km]
-        return score + float(log_odds_at(source[None])[0] - np.log1p(offset @ offset / radius_km**2))
-
-    merits = [merit(score, source) for score, source, _ in found]
+    starts = np.column_stack((cells[:, :3], origins_s))
+    found = [refine(problem, starts[i], sides_km[i], cells[i, 3]) for i in seeds]
+    # A merit is the score, less what a source is rarer by far from the network, and away from where others have been.
+    sources = np.array([source for _, source, _ in found])
+    squares = ((sources[:, :3] - [*centre, problem.shallowest_km]) ** 2).sum(axis=1)
+    merits = [score for score, _, _ in found] + log_odds_at(sources) - np.log1p(squares / radius_km**2)
     score, source, chosen = found[int(np.argmax(merits))]
+    least = merits.max() - tuning.RIVAL_SCORE
     rivals = tuple(
-        other
-        for (_, other, own), each in zip(found, merits, strict=True)
-        if each > max(merits) - tuning.RIVAL_SCORE and (own != chosen).any()
+        other for (_, other, own), each in zip(found, merits, strict=True) if each > least and (own != chosen).any()
     )
     return Association(candidates, problem, score, source, chosen, rivals)
 

@@ -7,6 +7,7 @@ are those waves is no event of its own. Nor are the later waves of a regional ea
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 from faintwave.base.times import SECOND
@@ -17,8 +18,9 @@ from faintwave.events.location.placement import Placement
 from faintwave.events.location.reading_pool import time_scale_of
 
 _LOCAL_NS = 30 * SECOND  # All of a local event's waves have begun within this.
-TravelTime = Callable[[Pick, Placement], float | None]
-"""Gives the seconds that a pick's phase takes from a placement's source to its station."""
+TravelTime = Callable[[Placement, str, str], float | None]
+"""Gives the seconds from a placement's source to a channel's station, for a phase."""
+_ExpectedTime = Callable[[str, str], float | None]
 
 
 class PlacedEvent(NamedTuple):
@@ -38,10 +40,11 @@ def distinct(placed: Sequence[PlacedEvent], travel_s: TravelTime) -> list[Placed
             continue
         accepted.add(i)
         near = range(bisect_left(times_ns, times_ns[i] - _LOCAL_NS), bisect_left(times_ns, times_ns[i] + _LOCAL_NS))
+        expected_s = cache(partial(travel_s, placed[i].placement))
         for j in (j for j in near if j not in accepted and not placed[j].event.is_beam):
             event, placement = placed[j]
-            confirming = _share_of_waves(event.picks, placed[i], event, travel_s)
-            locating = _share_of_waves([pick for pick in placement.picks if pick.weight], placed[i], event, travel_s)
+            confirming = _share_of_waves(event.picks, placed[i], event, expected_s)
+            locating = _share_of_waves([pick for pick in placement.picks if pick.weight], placed[i], event, expected_s)
             # With too few stations to be located by itself, an event among another's waves says nothing of its own.
             is_among = event.stations < 3 and times_ns[i] <= event.time_ns < placed[i].event.end_ns
             if confirming > 0.5 or (locating > 0.5 and (confirming > 0.25 or is_among)):
@@ -62,7 +65,7 @@ def _rank(each: PlacedEvent) -> tuple[int, int]:
     return -own - len(used_ns), abs(min(used_ns) - each.event.time_ns)
 
 
-def _share_of_waves(picks: Sequence[Pick], source: PlacedEvent, other: Event, travel_s: TravelTime) -> float:
+def _share_of_waves(picks: Sequence[Pick], source: PlacedEvent, other: Event, expected_s: _ExpectedTime) -> float:
     """The share of some of another event's picks that are a source's P or S waves, or its air wave."""
     origin_ns = source.placement.origin.origin_time_ns or 0
     own = {(pick.channel, pick.time_ns) for pick in source.placement.picks if pick.weight}
@@ -70,7 +73,7 @@ def _share_of_waves(picks: Sequence[Pick], source: PlacedEvent, other: Event, tr
     phases = "I" if source.placement.kind == tuning.INFRASOUND else "PS"
 
     def is_wave(pick: Pick, phase: str) -> bool:
-        seconds = travel_s(replace(pick, phase=phase), source.placement)
+        seconds = expected_s(pick.channel, phase)
         miss_s = abs((pick.time_ns - origin_ns) / SECOND - (seconds or 0))
         return seconds is not None and miss_s <= least_s + tuning.WAVE_MISS_SHARE * seconds
 

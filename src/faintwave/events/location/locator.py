@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-from faintwave.events.catalog.event import ELECTRONIC, FEW_PICKS, REGIONAL, Event, Pick, id_at
+from faintwave.events.catalog.event import ELECTRONIC, FEW_PICKS, REGIONAL, Event, id_at
 from faintwave.events.location.calibration import Calibration, FamilyFit
 from faintwave.events.location.event_picks import EventPicker
 from faintwave.events.location.explaining import PlacedEvent, distinct
@@ -97,9 +97,9 @@ class Locator:
     def _family_fit(self, event: Event) -> FamilyFit:
         return self.calibration.families.get(event.family or "") or FamilyFit()
 
-    def _travel_s(self, pick: Pick, placement: Placement) -> float | None:
+    def _travel_s(self, placement: Placement, channel: str, phase: str) -> float | None:
         point, kind = placement.point, placement.kind
-        return travel_s(pick, point, *self._media[kind], self.setup) if point and kind else None
+        return travel_s(channel, phase, point, *self._media[kind], self.setup) if point and kind else None
 
     def or_with_family(self, event: Event, own: Placement | None, pool: ReadingPool) -> Placement:
         """A member has its family's place where its own picks agree with that, and fix no place about as well."""

@@ -79,7 +79,8 @@ def family_origin(picker: EventPicker, family: FamilyPlace, medium: Medium, tabl
     """
     setup, event, origins_ns = picker.pool.setup, picker.event, {}
     for pick in picker.without_origin:
-        if pick.phase != "S" and (seconds := travel_s(pick, family.point, medium, tables, setup)) is not None:
+        seconds = travel_s(pick.channel, pick.phase, family.point, medium, tables, setup)
+        if pick.phase != "S" and seconds is not None:
             origins_ns[pick] = pick.time_ns - round(seconds * SECOND)
     if not origins_ns:
         return None
@@ -134,18 +135,20 @@ def _left_out(pick: Pick, placement: Placement, medium: Medium, tables: TravelTi
     point, station = placement.point, setup.place_of(pick.channel)
     if not (point and station and point.distance_km(station)):
         return replace(pick, weight=0.0)
-    seconds = travel_s(pick, point, medium, tables, setup)
+    seconds = travel_s(pick.channel, pick.phase, point, medium, tables, setup)
     distance_km, azimuth_deg = bearing_of(station, point.place)
     after_s = (pick.time_ns - (placement.origin.origin_time_ns or 0)) / SECOND
     residual_s = None if seconds is None else after_s - seconds
     return replace(pick, residual_s=residual_s, weight=0.0, distance_km=distance_km, azimuth_deg=azimuth_deg)
 
 
-def travel_s(pick: Pick, point: SourcePoint, medium: Medium, tables: TravelTimes, setup: LocationSetup) -> float | None:
-    """The time that a pick's phase takes from a point, with its station's delay. None if the medium cannot tell."""
-    station, phase = setup.place_of(pick.channel), int(pick.phase == "S")
-    if setup.kinds.get(pick.channel) != medium.kind or not station or not point.distance_km(station):
+def travel_s(
+    channel: str, phase: str, point: SourcePoint, medium: Medium, tables: TravelTimes, setup: LocationSetup
+) -> float | None:
+    """The time of a phase from a point to a channel, with its station's delay. None if the medium cannot tell."""
+    station, column = setup.place_of(channel), int(phase == "S")
+    if setup.kinds.get(channel) != medium.kind or not station or not point.distance_km(station):
         return None
     stations = tables.with_levels(np.array([offsets_km(station, point.place)]))
-    seconds = travel_times(tables.slownesses, tables.top_km, stations, np.array([0, 0, point.depth_km]))[0, phase]
-    return float(seconds * medium.time_factors[phase] + medium.delays_s.get(setup.station(pick.channel), (0, 0))[phase])
+    seconds = travel_times(tables.slownesses, tables.top_km, stations, np.array([0, 0, point.depth_km]))[0, column]
+    return float(seconds * medium.time_factors[column] + medium.delays_s.get(setup.station(channel), (0, 0))[column])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
-from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.compiled import kernel, whole
 from faintwave.events.location import tuning
 from faintwave.events.location.velocities.travel_times import travel_time
 
@@ -187,8 +187,11 @@ def _choose(problem: PhaseProblem, source: FloatArray, spread_s: float, chosen: 
 def _predict(problem: PhaseProblem, x: float, y: float, z: float, times_s: FloatArray) -> None:
     slownesses, stations, factors = problem.slownesses, problem.stations, problem.factors
     for i in range(len(stations)):
-        for phase in range(2):
-            times_s[i, phase] = factors[phase] * travel_time(slownesses, problem.top_km, stations, i, phase, x, y, z)
+        # Both are found before either is written, so that the compiler shares the geometry between them.
+        p_s = travel_time(slownesses, problem.top_km, stations, i, whole(0), x, y, z)
+        s_s = travel_time(slownesses, problem.top_km, stations, i, whole(1), x, y, z)
+        times_s[i, 0] = factors[0] * p_s
+        times_s[i, 1] = factors[1] * s_s
 
 
 @kernel

@@ -140,10 +140,11 @@ def _projected(found: Association, index_of: dict[str, int]) -> _Projected:
 
 def _scatter(rows: FloatArray, usual: Medium) -> tuple[float, float]:
     """The likeliest factor of the picks' uncertainties and scatter of travel times. Few picks leave the usual ones."""
-    residuals_s, uncertainties_s, travel_s = rows.T
-    variances = (_FACTORS[:, None, None] * uncertainties_s) ** 2 + _SCATTERS[:, None] ** 2 * travel_s
+    residuals_s, uncertainties_s, travel_s = rows.T.astype(np.float32)
+    factors, scatters = _FACTORS.astype(np.float32), _SCATTERS.astype(np.float32)
+    variances = (factors[:, None, None] * uncertainties_s) ** 2 + scatters[:, None] ** 2 * travel_s
     degrees = 3 * tuning.TAIL_DEGREES  # The far tail has been left out as outliers.
-    costs = (np.log(variances) + (degrees + 1) * np.log1p(residuals_s**2 / variances / degrees)).sum(axis=2)
+    costs = (np.log(variances) + (degrees + 1) * np.log(1 + residuals_s**2 / degrees / variances)).sum(axis=2)
     costs += (np.log(_FACTORS)[:, None] / 0.3) ** 2 + (np.log(_SCATTERS / usual.scatter) / 0.5) ** 2
     row, column = np.unravel_index(np.argmin(costs), costs.shape)
     return float(_FACTORS[row]), float(_SCATTERS[column])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import inlined, kernel
 from faintwave.data.waveforms.velocities import VelocityRow
 
@@ -112,7 +112,7 @@ def _level_table(rows: tuple[VelocityRow, ...], is_gradient: bool, level_km: flo
 def _first_arrivals(
     thicknesses: FloatArray,
     slownesses: FloatArray,
-    sources: np.typing.NDArray[np.intp],
+    sources: IntArray,
     station: int,
     distances: FloatArray,
 ) -> FloatArray:
@@ -127,16 +127,34 @@ def _first_arrivals(
     spans = np.pad(
         np.cumsum(thicknesses * rays[:, None] / np.where(vertical, vertical, np.inf), axis=1), ((0, 0), (1, 0))
     )
-    times = np.empty((len(sources), len(distances)))
-    for row, source in enumerate(sources):
-        upper, lower = sorted((min(int(source), len(slownesses) - 1), station))
-        fastest = slownesses[upper : max(lower, upper + 1)].min()
-        direct = slice(rays.searchsorted(fastest, "right"))
-        times[row] = (rays[direct, None] * distances + (taus[direct, lower] - taus[direct, upper])[:, None]).max(axis=0)
-        so_far = np.minimum.accumulate(np.append(fastest, slownesses[lower:]))
-        turning = lower + np.flatnonzero(np.diff(so_far) < 0)
-        own = rays.searchsorted(slownesses[turning])
-        delays, critical = (2 * sums[own, turning] - sums[own, upper] - sums[own, lower] for sums in (taus, spans))
-        heads = np.where(distances >= critical[:, None], rays[own, None] * distances + delays[:, None], np.inf)
-        times[row] = np.minimum(times[row], heads.min(axis=0, initial=np.inf))
+    times = np.zeros((len(sources), len(distances)))
+    _fastest_waves(slownesses, rays, rays.searchsorted(slownesses), taus, spans, sources, station, distances, times)
     return times
+
+
+@kernel
+def _fastest_waves(
+    slownesses: FloatArray, rays: FloatArray, ray_of: IntArray, taus: FloatArray, spans: FloatArray, sources: IntArray,
+    station: int, distances: FloatArray, times: FloatArray,
+) -> None:  # fmt: skip
+    """Raise `times` to those of the direct wave, and then lower them to those of any earlier head wave.
+
+    `ray_of` has each slice's critical ray. `taus` and `spans` are sums from the top, by ray and edge.
+    """
+    for row in range(len(sources)):
+        source, own = min(sources[row], len(slownesses) - 1), times[row]
+        upper, lower = min(source, station), max(source, station)
+        flattest = ray_of[upper]
+        for layer in range(upper, lower):
+            flattest = min(flattest, ray_of[layer])
+        for ray in range(flattest + 1):
+            slowness, delay = rays[ray], taus[ray, lower] - taus[ray, upper]
+            for i in range(len(own)):
+                own[i] = max(own[i], slowness * distances[i] + delay)
+        for layer in range(lower, len(slownesses)):
+            if ray_of[layer] < flattest:
+                flattest = ray = ray_of[layer]
+                slowness, delay = rays[ray], 2 * taus[ray, layer] - taus[ray, upper] - taus[ray, lower]
+                critical = 2 * spans[ray, layer] - spans[ray, upper] - spans[ray, lower]
+                for i in range(len(own)):
+                    own[i] = min(own[i], slowness * distances[i] + delay) if distances[i] >= critical else own[i]
