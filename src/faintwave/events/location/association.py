@@ -49,6 +49,13 @@ class Association:
         own_count = ((self.chosen >= 0) & self.candidates.is_own[self.chosen]).any(axis=1).sum()
         return bool(own_count >= tuning.OWN_SHARE * self.candidates.seen_count)
 
+    def other_candidates(self) -> Candidates:
+        """The candidates, where the arrivals that this source explains can be no phase, unless they are the event's."""
+        candidates, taken = self.candidates, self.chosen[self.chosen >= 0]
+        is_same = candidates.station_of[:, None] == candidates.station_of[taken]
+        is_same &= abs(candidates.times_s[:, None] - candidates.times_s[taken]) < tuning.SAME_ARRIVAL_S
+        return candidates.without(is_same.any(axis=1) & ~candidates.is_own)
+
     def travel_times_s(self, source_km: FloatArray) -> FloatArray:
         """By station and phase, from any source."""
         problem = self.problem

@@ -1,6 +1,6 @@
 """Gathering the readings that may be an event's arrivals, on all the stations near it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from faintwave.events.location import tuning
 from faintwave.events.location.reading_pool import AFTER_NS, BEFORE_NS, ReadingPool
 
 _MANUAL_LOG_ODDS = 30.0  # An analyst's pick is of the phase that they say, and no stray.
+_NEVER = -100.0
 _offset_m = lru_cache(maxsize=1 << 16)(offset_m)
 
 
@@ -51,9 +52,16 @@ class Candidates:
         """The readings' standard deviations."""
         return np.asarray(self.rows["uncertainty_s"], float)
 
+    def without(self, is_muted: BoolArray) -> "Candidates":
+        """The candidates, with these readings fit to be no phase."""
+        return replace(self, log_odds=np.where(is_muted[:, None], _NEVER, self.log_odds))
 
-def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
-    """An event's candidates, or None if it has no pick on a station of this kind, or under three have any."""
+
+def gather(event: Event, kind: str, pool: ReadingPool, with_faint: bool = False) -> Candidates | None:
+    """An event's candidates, or None if it has no pick on a station of this kind, or under three have any.
+
+    An onset too faint to be timed finely has no reading. If `with_faint`, the event's pick there stands for one.
+    """
     pool = pool.for_event(event)
     setup, places = pool.setup, pool.setup.places(kind)
     picks = [p for p in event.picks if setup.kinds.get(p.channel) == kind and setup.station(p.channel) in places]
@@ -75,6 +83,13 @@ def gather(event: Event, kind: str, pool: ReadingPool) -> Candidates | None:
     picked = np.array([(pool.number_of[pick.channel], pick.time_ns) for pick in picks])
     if not len(rows):  # A run of an earlier format has only the picks that confirmed the event.
         rows, numbers, is_claimed = _as_readings(picked[:, 1]), picked[:, 0], np.zeros(len(picks), bool)
+    elif with_faint:
+        is_read = abs(rows["time_ns"] - picked[:, 1:]) < pool.own_pick_ns
+        is_read &= of_channel[numbers] == of_channel[picked[:, :1]]
+        faint = picked[~is_read.any(axis=1) & [not pick.family for pick in picks]]
+        rows = np.append(rows, _as_readings(faint[:, 1]))
+        numbers = np.append(numbers, faint[:, 0])
+        is_claimed = np.append(is_claimed, np.ones(len(faint), bool))
     is_own = ((numbers == picked[:, :1]) & (abs(rows["time_ns"] - picked[:, 1:]) < pool.own_pick_ns)).any(axis=0)
     as_p = np.where(is_own, tuning.OWN_PICK_ODDS, np.where(is_claimed, tuning.OTHERS_PICK_ODDS, 1))
     odds = np.column_stack((as_p, as_p))

@@ -36,10 +36,23 @@ _LEAST_TRAVEL_NS = SECOND // 100  # A station right above the source may have a 
 
 
 def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> Placement | None:
-    """The event's place by the stations of the medium's kind, or None if they cannot fix it."""
-    if not (candidates := gather(picker.event, medium.kind, picker.pool)):
-        return None
-    found = associate(candidates, medium, tables)
+    """The event's place by the stations of the medium's kind, or None if they cannot fix it.
+
+    The picks at faint onsets are coarse, so they count only if the finely timed ones do not suffice.
+    """
+    for with_faint in (False, True):
+        if candidates := gather(picker.event, medium.kind, picker.pool, with_faint):
+            found = associate(candidates, medium, tables)
+            if not found.is_the_events:  # A louder neighbour has drawn the search.
+                found = associate(found.other_candidates(), medium, tables)
+            if placement := _placement(picker, found, medium, tables):
+                return placement
+    return None
+
+
+def _placement(picker: EventPicker, found: Association, medium: Medium, tables: TravelTimes) -> Placement | None:
+    """The event at a source, with its errors and its picks. None if they are too few or the place is too uncertain."""
+    candidates = found.candidates
     if found.station_count < 3 or len(found.terms) < medium.unknowns or not found.is_the_events:
         return None
     centre, aperture_km = hypocentre(found, medium), 2 * extent_of(candidates.stations_km)[1]

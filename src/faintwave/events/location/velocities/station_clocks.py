@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from faintwave.events.location.candidates import Candidates
 from faintwave.events.location.velocities.medium import Medium
 
 _SHIFTS_S = np.arange(-tuning.LONGEST_DELAY_S, tuning.LONGEST_DELAY_S, 0.02)
-_LEAST_WIDTH_S, _NEVER = 0.08, -100.0
+_LEAST_WIDTH_S = 0.08
 _FEWEST_EVENTS, _LEAST_SHARE, _MUCH_BETTER = 5, 0.4, 2.0
 
 
@@ -47,8 +46,7 @@ def station_without_p(found: Sequence[Association]) -> str | None:
 
 def muted(candidates: Candidates, station: str) -> Candidates:
     """The candidates, with no reading of one station fit to be any phase."""
-    is_its = np.array(candidates.stations)[candidates.station_of] == station
-    return replace(candidates, log_odds=np.where(is_its[:, None], _NEVER, candidates.log_odds))
+    return candidates.without(np.array(candidates.stations)[candidates.station_of] == station)
 
 
 def _shift_s(gains: FloatArray) -> float:
