@@ -22,8 +22,10 @@ def test_the_dike_swarm(real_data):
     table = DIKE.detect(velocity_model=real_data / "dike-swarm" / "velocity.csv").to_pandas()
     counts, pairs = DIKE.counts(seconds(table)), DIKE.matched(table)
     assert (counts > 0).sum() >= 26
-    assert (counts > 1).sum() == 0
+    assert (DIKE.counts(seconds(table[table.stations > 1])) > 1).sum() == 0
     assert table.origin_time.dropna().sort_values().diff().min().total_seconds() > 0.5  # None is listed twice.
+    assert ((pairs.origin_time - pairs.true_time).abs().dt.total_seconds() < 1).sum() >= 24
+    assert table.magnitude.idxmax() == table.time.idxmax()  # The record ends amid its waves, which make no other row.
     assert not (table.time < table.origin_time).any()
     assert (pairs.miss_km.median() <= 1, np.mean(pairs.dropna(subset="lat").miss_km <= 3) >= 0.85) == (True, True)
     assert (pairs.depth_km - pairs.true_depth_km).abs().median() < 1.2

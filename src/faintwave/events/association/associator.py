@@ -119,6 +119,7 @@ class Associator:
         for other in self._owners(near):
             if other != number and self._explains(event, self._events[other]):
                 self._merge(number, other)
+        self._end_codas(number, near)
         self._take_explained(number, near)
         if self._has_other_waves:
             self._join_other_waves(number)
@@ -191,6 +192,23 @@ class Associator:
         event.proposals += absorbed.proposals
         event.matches |= absorbed.matches
         self._arrivals.owner[self._arrivals.owner == other] = number
+
+    def _end_codas(self, number: int, near: IntArray) -> None:
+        """Where an event and another overlap, free the sharp onsets that the earlier took after the later began.
+
+        An event lasts until the power is back where it was, so in a swarm it seems to last through all that follow.
+        """
+        arrivals = self._arrivals
+        others = [each for each in np.unique(arrivals.owner[near]).tolist() if each not in (FREE, number)]
+        for other in others:
+            first, later = sorted((number, other), key=lambda each: np.nanmin(self._events[each].reach.first_s))
+            event, following = self._events[first], self._events[later]
+            if following.proposals[0].evidence == COINCIDENCE and following.reach.scale == SHARP:
+                own = arrivals.between(*event.reach.span_s)
+                own = own[(arrivals.owner[own] == first) & (self._misfits_s[own] >= 0)]
+                was_in_coda = event.reach.explains(arrivals, own)[1]
+                event.reach = event.reach.followed_by(following.reach)
+                arrivals.owner[own[was_in_coda & ~event.reach.explains(arrivals, own)[1]]] = FREE
 
     def _take_explained(self, number: int, near: IntArray) -> None:
         """Take the free arrivals that an event explains, and the detections that lie nearer to it than to their own."""

@@ -2,13 +2,15 @@
 
 At each witness that it reaches, an event explains all that begins with its first wave. From there until its S wave has
 come and its power has stopped holding, it explains all but an onset that rises more than its own did. In its coda it
-explains triggers, swells and faint onsets. It never explains a second match where a template search has told two apart,
-nor an onset that showed when a match was subtracted.
+explains triggers, swells and faint onsets, but no sharp onset once the network's next event has begun. It never
+explains a second match where a template search has told two apart, nor an onset that showed when a match was
+subtracted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray
 from faintwave.events.association import tuning
@@ -33,9 +35,13 @@ class Reach:
     """The first wave comes between these two, which are the same where a witness saw it."""
     waves_end_s: FloatArray
     coda_end_s: FloatArray
+    next_event_s: FloatArray
+    """When the first wave of a later event of the network comes. It is infinite until one is known."""
     hold_s: float
     duration_s: float
     """These two are those of the middle witness, since noise may prolong them at any one."""
+    coda_s: float
+    """The duration, or that of a long event if the data end before it does."""
     is_uncovered: BoolArray
     """The witnesses on which it showed only when the matches were subtracted. None of those is its own."""
 
@@ -66,11 +72,18 @@ class Reach:
             waves_end_s[seen] = np.maximum(waves_end_s[seen], times_s + holds_s)
         durations_s = np.maximum(own["duration_s"], onsets["duration_s"] * (own["seen_by"] != BY_MATCH))
         duration_s = float(np.sort(durations_s)[len(own) // 2])
+        is_cut_short = scale == SHARP and _outlast_the_data(own, durations_s, arrivals)
+        coda_s = max(duration_s, tuning.LONG_EVENT_S) if is_cut_short else duration_s
         rise = float(np.median(np.where(own["seen_by"] == BY_ONSET, own["rise"], onsets["rise"])))
-        coda_end_s = np.fmax(waves_end_s, first_s + duration_s)
+        coda_end_s = np.fmax(waves_end_s, first_s + coda_s)
         hold_s = float(np.median(onsets["hold_s"]))
         is_uncovered = np.isin(np.arange(len(witnesses)), seen[own["is_uncovered"]])
-        return cls(scale, rise, earliest_s, first_s, waves_end_s, coda_end_s, hold_s, duration_s, is_uncovered)
+        times = earliest_s, first_s, waves_end_s, coda_end_s, np.full(len(witnesses), np.inf)
+        return cls(scale, rise, *times, hold_s, duration_s, coda_s, is_uncovered)
+
+    def followed_by(self, later: "Reach") -> "Reach":
+        """The reach, now that a later event is known to begin within it."""
+        return replace(self, next_event_s=np.fmin(self.next_event_s, later.first_s))
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -107,11 +120,21 @@ class Reach:
         is_uncovered = rows["is_uncovered"] & (abs(times_s - self.first_s[at]) > scale.slack_s)
         in_waves &= ~is_uncovered
 
-        faint_rise = tuning.CODA_RISE * min(1.0, self.duration_s / tuning.LONG_EVENT_S)
+        faint_rise = tuning.CODA_RISE * min(1.0, self.coda_s / tuning.LONG_EVENT_S)
         faint_rises = np.where(is_slow, tuning.NEW_EVENT_RISE, faint_rise * of_scales(rows["scale"], "clear_rise"))
         is_swelling = is_slow & (not scale.is_timed) & (times_s <= self.first_s[at] + self.hold_s)
-        is_slight = (rows["seen_by"] == BY_TRIGGER) | (is_onset & (rises < faint_rises)) | is_swelling
+        is_faint = (
+            is_onset & (rises < faint_rises) & ((rows["scale"] != SHARP.number) | (times_s < self.next_event_s[at]))
+        )
+        is_slight = (rows["seen_by"] == BY_TRIGGER) | is_faint | is_swelling
         return in_waves, has_begun & ~in_waves & ~is_uncovered & (times_s <= self.coda_end_s[at]) & is_slight
+
+
+def _outlast_the_data(rows: NDArray[np.void], durations_s: FloatArray, arrivals: Arrivals) -> bool:
+    """Whether most of these sharp arrivals last as long as their witnesses' data let a duration be measured."""
+    ticks = ((rows["time_s"] + durations_s + SHARP.after_s + SHARP.slack_s) / tuning.TICK_S).astype(int)
+    go_on = [arrivals.witnesses[i].working[tick:][:1].any() for i, tick in zip(rows["witness"], ticks, strict=True)]
+    return bool(2 * sum(go_on) < len(go_on))
 
 
 def _extend(earliest_s: FloatArray, first_s: FloatArray, seen: IntArray, arrivals: Arrivals) -> None:
