@@ -22,6 +22,7 @@ def test_the_dike_swarm(real_data):
     table = DIKE.detect(velocity_model=real_data / "dike-swarm" / "velocity.csv").to_pandas()
     counts, pairs = DIKE.counts(seconds(table)), DIKE.matched(table)
     assert (counts > 0).sum() >= 26
+    assert (counts > 1).sum() <= 1  # The farthest station's second match in three seconds stays a row of its own.
     assert (DIKE.counts(seconds(table[table.stations > 1])) > 1).sum() == 0
     assert table.origin_time.dropna().sort_values().diff().min().total_seconds() > 0.5  # None is listed twice.
     assert ((pairs.origin_time - pairs.true_time).abs().dt.total_seconds() < 1).sum() >= 24
