@@ -42,7 +42,7 @@ pictures: setup
 	MPLBACKEND=agg PYTHONPATH=. $(BIN)/python docs/scripts/draw_pictures.py
 
 PAPERS := strombolian empirical_table triggers array_detection separation monitor
-OTHERS := events unrest family_life tremor health classes monitoring_cost locations network_rate swarm_rate coincidence_peer default_speed cluster own_parts speed false_alarms sensitivity multichannel trigger_speed array_speed archive live soak large_run alarms first_demo
+OTHERS := events unrest family_life tremor health classes monitoring_cost locations network_rate swarm_rate coincidence_peer default_speed cluster own_parts speed false_alarms sensitivity multichannel trigger_speed array_speed archive run_growth live soak large_run alarms first_demo
 
 papers: setup
 	$(BIN)/pytest --quiet tests/methods/thresholds/test_paper.py tests/evaluation/simulation tests/methods/detectors/test_vineda.py tests/evaluation

@@ -9,9 +9,10 @@ import pandas
 import pytest
 
 import faintwave
+from faintwave.base.times import DAY
 from faintwave.run.store import schema
 from faintwave.run.store.run_store import RunStore
-from tests.synthetic import ONSETS_S, assert_events, counts, trace, two_stations, write
+from tests.synthetic import ONSETS_S, START, assert_events, counts, trace, two_stations, write
 
 FORMATS = Path(__file__).parent
 
@@ -132,6 +133,28 @@ def test_a_run_of_format_7_keeps_its_reviews_and_its_alarm(tmp_path):
     )
     assert (catalog.to_pandas().note[0], catalog.reviews().who.tolist()) == ("Checked", ["Duty"])
     assert catalog.alarms().alarm_id.tolist() == pandas.read_csv(FORMATS / "v7" / "alarms.csv").alarm_id.tolist()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_days_of_an_earlier_format_are_never_thinned(run):
+    def old_rows():
+        with closing(sqlite3.connect(run / "run.sqlite")) as database:
+            queries = (f"SELECT * FROM {name} WHERE start_ns < {START.ns + DAY}" for name in ("overview", "thresholds"))
+            return [database.execute(query).fetchall() for query in queries]
+
+    before = old_rows()
+    faintwave.detect(trace(counts(onsets_s=[]), offset_s=5 * 86400), run)
+    assert old_rows() == before != [[], []]
+
+
+def test_a_run_of_format_8_is_read_from_its_packed_day_and_goes_on(tmp_path, command):
+    """It holds the first 300 s of `two_stations`, and the first 50 s of them again five days later."""
+    run = shutil.copytree(FORMATS / "v8", tmp_path / "run")
+    assert not command("report", run)[0]
+    for name, options in (("all.csv", ["--unconfirmed"]), ("rsam.csv", ["--format", "rsam", "--step", 60])):
+        assert not command("export", run, *options, "-o", tmp_path / name)[0]
+        assert_same_rows(tmp_path / name, (run / name).read_bytes())
+    assert faintwave.detect(two_stations(), run).to_pandas().stations.tolist() == [2, 2, 2]
 
 
 def test_a_stored_model_of_classes_names_events():

@@ -21,7 +21,7 @@ def test_old_onsets_are_dropped_and_found_again_when_a_late_station_needs_them(t
     alone = rows(faintwave.detect([first, later], tmp_path))
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database:
         sizes = database.execute("SELECT length(columns) > 0 FROM onsets ORDER BY epoch_ns").fetchall()
-    assert sizes == [(0,), (0,), (1,), (1,)]
+    assert sizes == [(1,), (1,)]
     assert [row[0] for row in rows(faintwave.detect(second, tmp_path))] == [row[0] for row in alone]
     assert "left as they were" in caplog.text
     whole = rows(faintwave.detect([first, second, later]))

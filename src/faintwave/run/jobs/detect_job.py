@@ -81,6 +81,7 @@ class DetectJob(Job):
         update_catalog(store, settings.epoch_ns, planner.workers)
         settle_old_time(store, settings.epoch_ns)
         store.commit([], planner.notices.all())
+        store.shrink()
         store.checkpoint()
         _log_conditions(store, [scan.info.name for scan in scans if isinstance(scan, ArrayScan | ChannelScan)])
         return store

@@ -10,12 +10,15 @@ from faintwave.run.jobs.chunks import Chunk, EpochTask, run_chunk
 from faintwave.run.planning.planner import Planner
 from faintwave.run.scans.channel_scan import ChannelScan
 from faintwave.run.scans.scan import Scan
-from faintwave.run.store import evidence_rows, preview_rows
+from faintwave.run.store import evidence_rows, preview_rows, reading_rows
 from faintwave.run.store.run_store import RunStore
 
 
 def restore_onsets(store: RunStore, planner: Planner, scans: Sequence[Scan], epochs: Sequence[Span]) -> None:
-    """Scan again for the onsets that these epochs need and that have been let go, as far as the data are at hand."""
+    """Scan again for the onsets that these epochs need and that have been let go, as far as the data are at hand.
+
+    That also brings back the readings and the digits that their days lost when they were packed.
+    """
     by_name = {scan.info.name: scan for scan in scans if isinstance(scan, ChannelScan)}
     lacking = {pair for epoch in epochs for pair in store.read(evidence_rows.lacking_onsets, epoch)}
     if not (wanted := sorted(pair for pair in lacking if pair[1] in by_name)):
@@ -34,6 +37,8 @@ def restore_onsets(store: RunStore, planner: Planner, scans: Sequence[Scan], epo
         if result.coverage:
             with store.transaction() as database:
                 evidence_rows.replace_evidence(database, result)
+                evidence_rows.restore_digits(database, result)
+                reading_rows.replace_readings(database, result, keeps_families=True)
                 preview_rows.add_snippets(database, result.scan, result.previews.snippets)
 
 

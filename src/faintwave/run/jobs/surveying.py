@@ -13,7 +13,15 @@ from faintwave.events.levels.sensor_groups import SensorGroup, sensor_groups
 from faintwave.events.location.setup import LocationSetup
 from faintwave.events.survey import Past, Survey, survey_period
 from faintwave.run.jobs.record_sections import settle_samples
-from faintwave.run.store import alarm_rows, catalog_rows, class_rows, evidence_rows, level_rows, survey_rows
+from faintwave.run.store import (
+    alarm_rows,
+    catalog_rows,
+    class_rows,
+    day_packing,
+    evidence_rows,
+    level_rows,
+    survey_rows,
+)
 from faintwave.run.store.run_store import RunStore
 from faintwave.run.store.stored_location import setup_of
 
@@ -120,7 +128,7 @@ def _networks(store: RunStore) -> dict[str, list[str]]:
 def settle_old_time(store: RunStore, epoch_ns: int) -> None:
     """Drop the frames, samples and onsets that are old and that no survey and no unconfirmed event still needs.
 
-    Their events are portrayed and cut first, unless the catalog has that behind it.
+    Their events are portrayed and cut first, unless the catalog has that behind it. Then the old days are packed.
     """
     if not (held := store.span()):
         return
@@ -134,7 +142,11 @@ def settle_old_time(store: RunStore, epoch_ns: int) -> None:
     settle_samples(store, epoch_ns, end_ns // epoch_ns * epoch_ns)
     # The first period that stays would lose the noise before its first events.
     portray_events(store, [span.within(old.padded(1)) for span in store.outdated() if span.overlaps(old.padded(1))])
+    settled_ns = min(end_ns - epoch_ns, held.end_ns - _ONSETS_KEPT_NS)
     with store.transaction() as database:
         level_rows.drop_frames(database, end_ns)
         survey_rows.drop_pasts(database, end_ns)
-        evidence_rows.drop_onsets(database, min(end_ns - epoch_ns, held.end_ns - _ONSETS_KEPT_NS), epoch_ns)
+        evidence_rows.drop_onsets(database, settled_ns, epoch_ns)
+    for day in store.read(day_packing.days_to_pack, settled_ns):
+        with store.transaction() as database:
+            day_packing.pack_day(database, day)

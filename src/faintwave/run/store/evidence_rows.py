@@ -3,6 +3,7 @@
 import sqlite3
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from faintwave.methods.detectors.presets import PRESETS
 from faintwave.methods.families.network_families import joint_scan_name
 from faintwave.run.store.event_rows import read_detections
 from faintwave.run.store.packed_columns import packed, unpacked
+from faintwave.run.store.packed_days import open_days
 
 
 def replace_evidence(database: sqlite3.Connection, result: EpochResult) -> None:
@@ -35,7 +37,9 @@ def replace_evidence(database: sqlite3.Connection, result: EpochResult) -> None:
 def mark_pending(database: sqlite3.Connection, changed: Sequence[Span], epoch_ns: int) -> None:
     """Note the epochs whose events may change, now that the evidence in these spans has."""
     touched = aligned_spans((span.padded(MARGIN_NS) for span in changed), epoch_ns)
-    insert(database, "pending", [(epoch.start_ns,) for epoch in touched])
+    for epoch in touched:
+        open_days(database, Span((epoch.start_ns - MARGIN_NS) // epoch_ns * epoch_ns, epoch.end_ns + MARGIN_NS))
+        insert(database, "pending", [(epoch.start_ns,)])
 
 
 def drop_onsets(database: sqlite3.Connection, end_ns: int, epoch_ns: int) -> None:
@@ -54,6 +58,15 @@ def drop_onsets(database: sqlite3.Connection, end_ns: int, epoch_ns: int) -> Non
             AND scan IN (SELECT channel FROM onsets WHERE epoch_ns = ?1)
             AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = own.time_ns AND scan = own.scan))"""
         database.execute(query, (start_ns, start_ns + epoch_ns))
+
+
+def restore_digits(database: sqlite3.Connection, result: EpochResult) -> None:
+    """Give an epoch's triggers the values that a new scan has found, since those of a packed day may be rounded."""
+    query = """UPDATE detections
+        SET statistic = ?, false_alarms_per_day = ?, snr_db = ?, amplitude = ?, frequency_hz = ?
+        WHERE time_ns = ? AND method = ? AND scan = ? AND family IS NULL"""
+    values = attrgetter("statistic", "false_alarms_per_day", "snr_db", "amplitude", "frequency_hz", "time_ns", "method")
+    database.executemany(query, [(*values(row), result.scan) for row in result.detections if not row.family])
 
 
 def lacking_onsets(database: sqlite3.Connection, epoch: Span) -> list[tuple[int, str]]:

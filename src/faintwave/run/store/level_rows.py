@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faintwave.base.sqlite import insert
-from faintwave.base.times import Span, aligned_spans
+from faintwave.base.times import DAY, Span, aligned_spans
 from faintwave.events.levels.amplitudes import MINUTE, ChannelLevels, MinuteRows
 from faintwave.events.levels.frames import FRAME, FRAME_NS, MARGIN_NS, PERIOD_NS, Frames
 from faintwave.run.store.packed_columns import packed, unpacked
+from faintwave.run.store.packed_days import AMPLITUDES, note_new_rows, packed_rows, packed_span, record_rows
 
 
 def add_levels(database: sqlite3.Connection, channel: str, levels: ChannelLevels) -> None:
     """Add a channel's new minutes and frames, and note the periods that must be surveyed again."""
     for period_ns, minutes in _by_period(levels.minutes):
+        note_new_rows(database, Span(period_ns, period_ns + PERIOD_NS))
         query = "SELECT columns FROM amplitudes WHERE period_ns = ? AND channel = ?"
         held = [unpacked(raw, MINUTE) for (raw,) in database.execute(query, (period_ns, channel))]
         insert(database, "amplitudes", [(period_ns, channel, packed(_fullest(minutes, *held)))])
@@ -76,10 +78,8 @@ def read_minutes(
 ) -> dict[str, MinuteRows]:
     """The minutes that begin in a span, of each channel or of `only` some."""
     parts = defaultdict[str, list[MinuteRows]](list)
-    query = "SELECT channel, columns FROM amplitudes WHERE period_ns > ? AND period_ns < ? ORDER BY period_ns"
-    for channel, raw in database.execute(query, (span.start_ns - PERIOD_NS, span.end_ns)):
-        if only is None or channel in only:
-            parts[channel].append(unpacked(raw, MINUTE))
+    for _, channel, rows in record_rows(database, AMPLITUDES, Span(span.start_ns - PERIOD_NS + 1, span.end_ns), only):
+        parts[channel].append(rows)
     joined = {channel: np.concatenate(parts[channel]) for channel in sorted(parts)}
     return {
         name: rows[slice(*rows["time_ns"].searchsorted((span.start_ns, span.end_ns)))] for name, rows in joined.items()
@@ -89,5 +89,8 @@ def read_minutes(
 def amplitude_span(database: sqlite3.Connection) -> Span | None:
     """The time from the first period that has amplitudes to the end of the last, or None if none has."""
     query = "SELECT (SELECT min(period_ns) FROM amplitudes), (SELECT max(period_ns) FROM amplitudes)"
-    first_ns, last_ns = database.execute(query).fetchone()
-    return None if first_ns is None else Span(first_ns, last_ns + PERIOD_NS)
+    periods_ns = [ns for ns in database.execute(query).fetchone() if ns is not None]
+    if days := packed_span(database, AMPLITUDES):
+        for day_ns in (days.start_ns, days.end_ns - DAY):
+            periods_ns += [row[0] for row in packed_rows(database, AMPLITUDES, span=Span(day_ns, day_ns + DAY))]
+    return Span(min(periods_ns), max(periods_ns) + PERIOD_NS) if periods_ns else None

@@ -1,8 +1,9 @@
 """Writing and reading the rows that hold a run's waveform previews."""
 
+import heapq
 import sqlite3
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any
 
@@ -12,6 +13,8 @@ from faintwave.base.sqlite import insert
 from faintwave.base.times import SECOND, Span
 from faintwave.events.catalog.previews import HELICORDER_NS, Previews, RecentSamples, Snippet, Strip
 from faintwave.events.catalog.results import JoinedSeries
+from faintwave.run.store.packed_days import OVERVIEW, SPECTRA, packed_rows, packed_span
+from faintwave.run.store.thinning import OVERVIEW_STEP_NS, SPECTRA_STEP_NS
 
 _MOVED_NS = 3 * SECOND
 _BATCH = 2000  # Rows of the overview that are held at a time.
@@ -93,20 +96,34 @@ def snippet_from(row: Sequence[Any]) -> Snippet:
     return Snippet(time_ns, channel, start_ns, step_ns, scale, np.frombuffer(raw, np.int8))
 
 
-def strips_from(rows: Iterator[Any]) -> Iterator[Strip]:
-    """The spectrograms or helicorder data that rows of the `strips` table hold."""
-    for _, kind, start_ns, _, step_ns, width, raw in rows:
+def widest_strip_step_ns(database: sqlite3.Connection, scan: str, kind: str) -> int:
+    """The longest time step in a scan's spectrogram or helicorder data, or 0 if it has none."""
+    ((step_ns,),) = database.execute("SELECT max(step_ns) FROM strips WHERE scan = ? AND kind = ?", (scan, kind))
+    return max(step_ns or 0, SPECTRA_STEP_NS if kind == "spectra" and packed_span(database, SPECTRA, scan) else 0)
+
+
+def widest_overview_step_ns(database: sqlite3.Connection, scan: str) -> int:
+    """The longest time bin in a scan's overview, or 0 if it has none."""
+    ((step_ns,),) = database.execute("SELECT max(step_ns) FROM overview WHERE channel = ?", (scan,))
+    return max(step_ns or 0, OVERVIEW_STEP_NS if packed_span(database, OVERVIEW, scan) else 0)
+
+
+def read_strips(database: sqlite3.Connection, scan: str, kind: str) -> Iterator[Strip]:
+    """A scan's spectrogram ("spectra") or helicorder data ("drum"), in order of time."""
+    rows = database.execute("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", (scan, kind))
+    old = packed_rows(database, SPECTRA, [scan]) if kind == "spectra" else ()
+    for _, _, start_ns, _, step_ns, width, raw in heapq.merge(old, rows, key=itemgetter(2)):
         yield Strip(start_ns, step_ns, np.frombuffer(raw, "<f2" if kind == "spectra" else "<f4").reshape(-1, width))
 
 
 def read_overview(database: sqlite3.Connection, scan: str, only: str | None) -> Iterator[JoinedSeries]:
     """A scan's rows of the `overview` table, or `only` those of one name, joined a batch at a time."""
-    query = """SELECT name, start_ns, step_ns, samples FROM overview
-        WHERE channel = ? AND name = coalesce(?, name) ORDER BY start_ns, rowid"""
-    rows = database.execute(query, (scan, only))
-    while batch := sorted(rows.fetchmany(_BATCH), key=itemgetter(0)):
-        for name, own in groupby(batch, itemgetter(0)):
-            _, starts_ns, steps_ns, raws = zip(*own, strict=True)
+    query = "SELECT * FROM overview WHERE channel = ? AND name = coalesce(?, name) ORDER BY start_ns, rowid"
+    old = (row for row in packed_rows(database, OVERVIEW, [scan]) if only in (None, row[1]))
+    rows = heapq.merge(old, database.execute(query, (scan, only)), key=itemgetter(2))
+    while batch := sorted(islice(rows, _BATCH), key=itemgetter(1)):
+        for name, own in groupby(batch, itemgetter(1)):
+            _, _, starts_ns, steps_ns, raws = zip(*own, strict=True)
             values, counts = np.frombuffer(b"".join(raws), "<f4"), np.array(list(map(len, raws))) // 4
             zeros_ns = starts_ns - (np.cumsum(counts) - counts) * steps_ns  # Where each row would put the first value.
             each_ns = np.repeat(steps_ns, counts)

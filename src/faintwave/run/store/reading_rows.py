@@ -10,10 +10,11 @@ from faintwave.base.times import Span
 from faintwave.events.catalog.readings import NO_READINGS, READING, ReadingRows, Readings, between, merged
 from faintwave.events.catalog.results import EpochResult
 from faintwave.run.store.packed_columns import packed, unpacked
+from faintwave.run.store.packed_days import READINGS, record_rows
 
 
-def replace_readings(database: sqlite3.Connection, result: EpochResult) -> None:
-    """Put an epoch's readings in place of those within its coverage."""
+def replace_readings(database: sqlite3.Connection, result: EpochResult, keeps_families: bool = False) -> None:
+    """Put an epoch's readings in place of those within its coverage, or only those that are not from a family."""
     key, new = (result.mark.epoch_ns, result.scan), result.readings or {}
     held = dict(database.execute("SELECT channel, columns FROM readings WHERE start_ns = ? AND scan = ?", key))
     for channel in sorted({*held, *new}):
@@ -21,7 +22,11 @@ def replace_readings(database: sqlite3.Connection, result: EpochResult) -> None:
         is_kept = np.ones(len(old), bool)
         for span in result.coverage:
             is_kept &= (old["time_ns"] < span.start_ns) | (old["time_ns"] >= span.end_ns)
-        fresh = (between(new.get(channel, NO_READINGS), span.start_ns, span.end_ns) for span in result.coverage)
+        found = new.get(channel, NO_READINGS)
+        if keeps_families:
+            is_kept |= old["family"] != 0
+            found = found[found["family"] == 0]
+        fresh = (between(found, span.start_ns, span.end_ns) for span in result.coverage)
         if len(rows := merged(old[is_kept], *fresh)) or channel in held:
             insert(database, "readings", [(*key, channel, packed(rows))])
 
@@ -29,7 +34,6 @@ def replace_readings(database: sqlite3.Connection, result: EpochResult) -> None:
 def read_readings(database: sqlite3.Connection, span: Span, epoch_ns: int) -> Readings:
     """Each channel's readings in a span, from all the scans that have it. `epoch_ns` is the length of their epochs."""
     parts = defaultdict[str, list[ReadingRows]](list)
-    query = "SELECT channel, columns FROM readings WHERE start_ns > ? AND start_ns < ? ORDER BY start_ns, scan"
-    for channel, raw in database.execute(query, (span.start_ns - epoch_ns, span.end_ns)):
-        parts[channel].append(between(unpacked(raw, READING), span.start_ns, span.end_ns))
+    for _, _, channel, rows in record_rows(database, READINGS, Span(span.start_ns - epoch_ns + 1, span.end_ns)):
+        parts[channel].append(between(rows, span.start_ns, span.end_ns))
     return {channel: merged(*own) for channel, own in parts.items()}

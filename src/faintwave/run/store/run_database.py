@@ -1,11 +1,14 @@
 """Reading the run database, `run.sqlite`."""
 
+import heapq
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from itertools import chain, groupby
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
@@ -44,11 +47,13 @@ from faintwave.run.store import (
     event_rows,
     evidence_rows,
     family_rows,
+    packed_days,
+    preview_rows,
     schema,
 )
 from faintwave.run.store.confirmation_rules import META_KEY, ConfirmationRules
 from faintwave.run.store.family_history import FamilyHistory
-from faintwave.run.store.preview_rows import read_overview, snippet_from, strips_from
+from faintwave.run.store.preview_rows import read_overview, snippet_from
 
 Given = ParamSpec("Given")
 Found = TypeVar("Found")
@@ -208,11 +213,14 @@ class RunDatabase:
     def marks(self, channel: str, span: Span) -> dict[int, ProgressMark]:
         """A scan's progress marks for the epochs that start in the span, keyed by the start of the epoch."""
         query = "SELECT * FROM progress WHERE channel = ? AND epoch_ns >= ? AND epoch_ns < ?"
+        rows = chain(
+            self._packed(packed_days.PROGRESS, channel, span), self._rows(query, channel, span.start_ns, span.end_ns)
+        )
         return {
             epoch_ns: ProgressMark(
                 epoch_ns, Span(start_ns, end_ns), frozenset(np.frombuffer(raw, "<u4").tolist()), *stamp
             )
-            for _, epoch_ns, start_ns, end_ns, raw, *stamp in self._rows(query, channel, span.start_ns, span.end_ns)
+            for _, epoch_ns, start_ns, end_ns, raw, *stamp in rows
         }
 
     def detections(self, channel: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
@@ -220,18 +228,28 @@ class RunDatabase:
         query = f"""SELECT {", ".join(STORED_FIELDS)} FROM detections
             WHERE time_ns >= ? AND time_ns < ? AND scan = coalesce(?, scan)
             ORDER BY time_ns, channel, family, back_azimuth_deg"""
-        return (from_row(row) for row in self._rows(query, span.start_ns, span.end_ns, channel))
+        rows = map(from_row, self._rows(query, span.start_ns, span.end_ns, channel))
+        return heapq.merge(self._packed_detections(channel, span), rows, key=attrgetter("time_ns", "channels"))
+
+    def _packed_detections(self, scan: str | None = None, span: Span = ALL_TIME) -> Iterator[Detection]:
+        """The detections of the packed days, in order of time. None is part of an event."""
+        return (from_row(row[: len(STORED_FIELDS)]) for row in self._packed(packed_days.DETECTIONS, scan, span))
 
     def binned_detections(
         self, scan: str, steps_ns: tuple[int, int]
     ) -> Iterator[tuple[str, str | None, int, int, float]]:
         """A scan's detections in groups that have one method and family, and lie in one time bin of each length.
 
-        A group is given by those two, one of its times, its count and its highest statistic. Bins count from 1970.
+        A group is given by those two, one of its times, its count and its highest statistic. Bins count from 1970,
+        and one may have several groups.
         """
         query = """SELECT method, family, time_ns, count(*), max(statistic) FROM detections WHERE scan = ?1
             GROUP BY time_ns / ?2 - (time_ns % ?2 < 0), time_ns / ?3 - (time_ns % ?3 < 0), 1, 2"""
-        return self._rows(query, scan, *steps_ns)
+        yield from self._rows(query, scan, *steps_ns)
+        old = self._packed(packed_days.DETECTIONS, scan)
+        for _, own in groupby(old, lambda row: (row[0] // steps_ns[0], row[0] // steps_ns[1], row[3])):
+            times_ns, _, _, methods, _, statistics, *_ = zip(*own, strict=True)
+            yield methods[0], None, times_ns[0], len(times_ns), max(statistics)
 
     def confirmation(self) -> ConfirmationRules | None:
         """The rules of the associator, or None if the run lists its detections."""
@@ -267,13 +285,16 @@ class RunDatabase:
     def unconfirmed(self) -> Iterator[Event]:
         """The detections that are part of no event, in order of time. Each is flagged, and has no id."""
         with sqlite.translating_errors(self.path):
-            for _, row in event_rows.read_detections(self._database, _UNCONFIRMED) if self.confirmation() else ():
+            found = event_rows.read_detections(self._database, _UNCONFIRMED) if self.confirmation() else ()
+            rows = (row for _, row in found)
+            for row in heapq.merge(self._packed_detections(), rows, key=attrgetter("time_ns", "channels")):
                 yield Event.of(row, flags=(UNCONFIRMED,))
 
     def unconfirmed_count(self, span: Span) -> int:
         """How many of a span's detections are part of no event, in a run that confirms events."""
         query = f"SELECT count(*) FROM detections WHERE time_ns >= ? AND time_ns < ? AND {_UNCONFIRMED}"
-        return int(next(self._rows(query, span.start_ns, span.end_ns))[0])
+        ((count,),) = self._rows(query, span.start_ns, span.end_ns)
+        return int(count) + sum(1 for _ in self._packed(packed_days.DETECTIONS, None, span))
 
     def revisions(self, scan: str | None = None) -> dict[int, int]:
         """For each period with results, by its start, a number that changes whenever they do: one scan's, or all.
@@ -312,9 +333,8 @@ class RunDatabase:
     def slides(self) -> SlideCounts:
         """The time slides of the whole run, scaled to last as long as the network worked."""
         counts, total_ns = np.zeros(len(STRENGTHS)), 0
-        for network_ns, days, raw in (
-            self._rows("SELECT network_ns, days, counts FROM slides") if self.confirmation() else ()
-        ):
+        rows = chain(self._packed(packed_days.SLIDES), self._rows("SELECT * FROM slides"))
+        for _, network_ns, days, raw in rows if self.confirmation() else ():
             counts, total_ns = counts + np.frombuffer(raw, "<u4") * (network_ns / DAY / days), total_ns + network_ns
         return SlideCounts(counts, total_ns / DAY)
 
@@ -327,7 +347,10 @@ class RunDatabase:
         query = (
             "SELECT scan, method, family, count(*) FROM detections WHERE time_ns >= ? AND time_ns < ? GROUP BY 1, 2, 3"
         )
-        return [DetectionCount(*row) for row in self._rows(query, span.start_ns, span.end_ns)]
+        counts = Counter(map(itemgetter(len(STORED_FIELDS), 3, 4), self._packed(packed_days.DETECTIONS, None, span)))
+        counts.update({row[:3]: row[3] for row in self._rows(query, span.start_ns, span.end_ns)})
+        keys = sorted(counts, key=lambda key: (*key[:2], key[2] or ""))
+        return [DetectionCount(scan, method, family, counts[scan, method, family]) for scan, method, family in keys]
 
     def has_detections(self, count: int, from_ns: int) -> bool:
         """Whether the run has more than so many detections from a time on."""
@@ -356,17 +379,20 @@ class RunDatabase:
     def levels(self, channel: str) -> Iterator[ThresholdInForce]:
         """The thresholds that a scan's detectors used, in order of time."""
         query = "SELECT * FROM thresholds WHERE channel = ? ORDER BY start_ns, rowid"
-        return (
-            ThresholdInForce(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in self._rows(query, channel)
-        )
+        rows = heapq.merge(self._packed(packed_days.THRESHOLDS, channel), self._rows(query, channel), key=itemgetter(1))
+        return (ThresholdInForce(Span(start_ns, end_ns), *rest) for _, start_ns, end_ns, *rest in rows)
 
     def estimated_per_day(self, channel: str) -> float | None:
         """A scan's estimated false alarms a day, summed over its detectors and averaged over time. None if unknown."""
-        query = """SELECT sum(rate * span) / sum(span) FROM (
+        query = """SELECT sum(rate * span), total(span) FROM (
             SELECT sum(per_day) AS rate, end_ns - start_ns + 0.0 AS span
             FROM thresholds WHERE channel = ? GROUP BY start_ns, end_ns)"""
-        ((rate,),) = self._rows(query, channel)
-        return None if rate is None else float(rate)
+        ((total, total_ns),) = self._rows(query, channel)
+        for (start_ns, end_ns), own in groupby(self._packed(packed_days.THRESHOLDS, channel), itemgetter(1, 2)):
+            total_ns += end_ns - start_ns
+            if rates := [row[7] for row in own if row[7] is not None]:
+                total = (total or 0) + sum(rates) * (end_ns - start_ns)
+        return None if total is None else float(total / total_ns)
 
     def overview(self, channel: str, only: str | None = None) -> Iterator[JoinedSeries]:
         """A scan's waveform, RSAM and statistics in coarse time bins, or `only` one of them, many epochs at a time.
@@ -378,8 +404,7 @@ class RunDatabase:
 
     def widest_overview_step_ns(self, channel: str) -> int:
         """The longest time bin in a scan's overview, or 0 if it has none."""
-        ((step_ns,),) = self._rows("SELECT max(step_ns) FROM overview WHERE channel = ?", channel)
-        return int(step_ns or 0)
+        return self.read(preview_rows.widest_overview_step_ns, channel)
 
     def excerpt(self, channel: str) -> list[Series]:
         """The series of the one short span that a scan keeps at full resolution. Empty if it has none."""
@@ -413,12 +438,12 @@ class RunDatabase:
 
     def widest_step_ns(self, scan: str, kind: Literal["spectra", "drum"]) -> int:
         """The longest time step in a scan's spectrogram or helicorder data, or 0 if it has none."""
-        ((step_ns,),) = self._rows("SELECT max(step_ns) FROM strips WHERE scan = ? AND kind = ?", scan, kind)
-        return int(step_ns or 0)
+        return self.read(preview_rows.widest_strip_step_ns, scan, kind)
 
     def strips(self, scan: str, kind: Literal["spectra", "drum"]) -> Iterator[Strip]:
         """A scan's spectrogram ("spectra") or helicorder data ("drum"), in order of time."""
-        return strips_from(self._rows("SELECT * FROM strips WHERE scan = ? AND kind = ? ORDER BY start_ns", scan, kind))
+        with sqlite.translating_errors(self.path):
+            yield from preview_rows.read_strips(self._database, scan, kind)
 
     def read(
         self, reader: Callable[Concatenate[Connection, Given], Found], *given: Given.args, **named: Given.kwargs
@@ -426,6 +451,10 @@ class RunDatabase:
         """What one of the store's reading functions gives for this run, such as `survey_rows.read_tremor`."""
         with sqlite.translating_errors(self.path):
             return reader(self._database, *given, **named)
+
+    def _packed(self, table: packed_days.Table, scan: str | None = None, span: Span = ALL_TIME) -> Iterator[Any]:
+        with sqlite.translating_errors(self.path):
+            yield from packed_days.packed_rows(self._database, table, None if scan is None else [scan], span)
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
         with sqlite.translating_errors(self.path):

@@ -12,7 +12,7 @@ import numpy as np
 from faintwave.base import sqlite
 from faintwave.base.notices import Notice
 from faintwave.base.signal.filters import Band
-from faintwave.base.times import ALL_TIME, SECOND, Span, merge_spans
+from faintwave.base.times import ALL_TIME, DAY, SECOND, Span, merge_spans
 from faintwave.data.waveforms.channels import join_ids
 from faintwave.events.catalog.detection import STORED_FIELDS, to_row
 from faintwave.events.catalog.event import Event
@@ -32,6 +32,7 @@ from faintwave.run.store import (
     event_rows,
     evidence_rows,
     level_rows,
+    packed_days,
     review_rows,
     survey_rows,
 )
@@ -78,6 +79,8 @@ class RunStore(RunDatabase):
                 for table in ("notices", "channels", "arrays"):
                     database.execute(f"DELETE FROM {table}")
             database.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+            if to_scan_again:
+                packed_days.open_days(database, Span(again_from_ns, ALL_TIME.end_ns))
             again = [(scan, again_from_ns) for scan in to_scan_again]
             database.executemany("DELETE FROM progress WHERE channel = ? AND epoch_ns >= ?", again)
             database.execute("DELETE FROM families")
@@ -90,8 +93,9 @@ class RunStore(RunDatabase):
     def forget_scans(self, from_ns: Mapping[str, int]) -> None:
         """Within a transaction, mark each channel's or scan's epochs from a time on as not scanned, and all stacks'."""
         query = "UPDATE progress SET checksums = x'', stamp = NULL WHERE channel = ? AND epoch_ns >= ?"
-        self._database.executemany(query, from_ns.items())
         if from_ns:
+            packed_days.open_days(self._database, Span(min(from_ns.values()), ALL_TIME.end_ns))
+            self._database.executemany(query, from_ns.items())
             stacks = self._database.execute("SELECT channel FROM channels WHERE channel GLOB 'stack for *'").fetchall()
             self._database.executemany(query, [(name, min(from_ns.values())) for (name,) in stacks])
 
@@ -108,6 +112,7 @@ class RunStore(RunDatabase):
             arrays = {plan.scan_name: (number, plan) for number, plan in enumerate(self.arrays(), 1)}
             rules = self.confirmation()
             for result in results:
+                packed_days.note_new_rows(database, Span(result.mark.epoch_ns, result.mark.span.end_ns))
                 if result.harvest:
                     cutout_rows.replace_harvest(database, result)
                     self._add_mark(result)
@@ -143,6 +148,9 @@ class RunStore(RunDatabase):
     def confirm_all_again(self) -> None:
         """Note that the events of every epoch that still has its onsets may change, as they do with new coordinates."""
         with self.transaction() as database:
+            without_onsets = packed_days.packed_span(database, packed_days.ONSETS)
+            last_day_ns = without_onsets.end_ns - DAY if without_onsets else ALL_TIME.start_ns
+            packed_days.open_days(database, Span(last_day_ns, ALL_TIME.end_ns))
             after = "SELECT coalesce(max(epoch_ns), ?) FROM onsets WHERE NOT length(columns)"
             query = f"REPLACE INTO pending SELECT DISTINCT epoch_ns FROM progress WHERE epoch_ns > ({after})"
             database.execute(query, (ALL_TIME.start_ns,))
@@ -172,6 +180,11 @@ class RunStore(RunDatabase):
             review_rows.follow_families(database)
             database.execute("DELETE FROM unlocated")
             database.execute("UPDATE generations SET count = count + 1")
+
+    def shrink(self) -> None:
+        """Give the file's unused pages back to the disk. A run that was begun before format 8 keeps them for later."""
+        with sqlite.translating_errors(self.path):
+            self._database.executescript("PRAGMA incremental_vacuum")
 
     def checkpoint(self) -> None:
         """Move all that has been committed into the database's own file, so that a copy of it alone is whole.

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from faintwave.base.errors import InputError
 from faintwave.base.sqlite import checked_version, translating_errors, upgrade
-from faintwave.base.times import ALL_TIME
+from faintwave.base.times import ALL_TIME, DAY
 from faintwave.run.store import migration
 from faintwave.run.store.catalog_rows import IS_BEAM
 
-VERSION = 7
+VERSION = 8
 PERIOD_BITS = 46
 """A time shifted right by so many bits is its period in the table `revisions`. One lasts about 19.5 hours."""
 _APPLICATION_ID = int.from_bytes(b"fwav")
@@ -294,6 +294,23 @@ CREATE TABLE frames (
 CREATE TABLE unsurveyed (period_ns INTEGER PRIMARY KEY);
 CREATE TABLE pasts (period_ns INTEGER PRIMARY KEY, past BLOB NOT NULL);
 """
+# {0} is TEMP for a reader of an earlier format, as above.
+_PACKED_DAYS = """
+CREATE {0} TABLE packed_days (
+    day_ns INTEGER NOT NULL, name TEXT NOT NULL, scan TEXT NOT NULL, packed BLOB NOT NULL,
+    PRIMARY KEY (day_ns, name, scan)
+);
+CREATE INDEX packed_days_by_scan ON packed_days (name, scan, day_ns);
+"""
+# Packing thins a day, so the days that an earlier format has stored are never packed.
+_NEW_IN_8 = f"""
+{_PACKED_DAYS.format("")}
+CREATE TABLE open_days (day_ns INTEGER PRIMARY KEY, is_kept_whole INTEGER NOT NULL);
+INSERT INTO open_days SELECT DISTINCT time_ns - (time_ns % {DAY} + {DAY}) % {DAY}, 1 FROM (
+    SELECT epoch_ns AS time_ns FROM progress
+    UNION SELECT start_ns FROM conditions UNION SELECT end_ns - 1 FROM conditions
+);
+"""
 _STEPS = (
     _FORMAT_1,
     _NEW_IN_2.format("") + "ALTER TABLE progress ADD COLUMN stamp INTEGER;",
@@ -302,6 +319,7 @@ _STEPS = (
     _NEW_IN_5,
     _NEW_IN_6,
     _NEW_IN_7,
+    _NEW_IN_8,
 )
 """The migrations. The script at index i takes a database from format i to format i + 1."""
 
@@ -313,22 +331,28 @@ def connect(path: Path | None, writes: bool) -> sqlite3.Connection:
         try:
             version = checked_version(connection, path, _APPLICATION_ID, VERSION)
             if writes:
+                if not version:  # So that the file can shrink again. It must be chosen before the first table.
+                    connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
                 upgrade(connection, _APPLICATION_ID, version, _STEPS, partial(_finish, connection, version))
             elif not version:
                 raise InputError(f"{path} holds no run yet. Give the folder that detect wrote.")
             elif version < VERSION:
                 with connection:
-                    lacking = _NEW_IN_2 * (version < 2) + (
-                        _CATALOG + _ADDING_COLUMNS if version < 5 else _SEEING_COLUMNS
-                    )
-                    lacking += _LIVING_FAMILIES * (version < 6) + _MONITORING + _DUTY
-                    connection.executescript(lacking.format("TEMP"))
+                    connection.executescript(_lacking(version).format("TEMP"))
                     if version < 5:
                         migration.fill_catalog(connection, version)
         except BaseException:
             connection.close()
             raise
     return connection
+
+
+def _lacking(version: int) -> str:
+    """The script that makes the tables which are read and which a run of this format does not have."""
+    script = _NEW_IN_2 * (version < 2) + _LIVING_FAMILIES * (version < 6) + _PACKED_DAYS
+    if version < 7:
+        script += (_CATALOG + _ADDING_COLUMNS if version < 5 else _SEEING_COLUMNS) + _MONITORING + _DUTY
+    return script
 
 
 def _finish(connection: sqlite3.Connection, version: int) -> None:

@@ -4,6 +4,8 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 
 from faintwave.base.sqlite import insert
 from faintwave.base.times import ALL_TIME, Span
@@ -13,6 +15,7 @@ from faintwave.events.health.problem import UNTRUSTED, Problem
 from faintwave.events.levels.frames import MARGIN_NS, PERIOD_NS
 from faintwave.events.survey import Past
 from faintwave.run.store.catalog_rows import IS_BEAM
+from faintwave.run.store.packed_days import THRESHOLDS, packed_rows
 
 _OVERLAPPING = "period_ns > ? AND period_ns < ? AND end_ns > ? AND start_ns < ?"
 
@@ -99,10 +102,13 @@ def strongest_beams(database: sqlite3.Connection, scan: str, span: Span) -> list
 
 def read_noises(database: sqlite3.Connection) -> list[tuple[str, int, int, float]]:
     """For each channel or array and each epoch: its scan, the start and end of its usable data, and its noise."""
-    query = """SELECT channel, start_ns, end_ns, min(noise_rms) FROM thresholds
-        WHERE channel IN (SELECT channel FROM channels WHERE channel NOT GLOB '* of *' AND channel NOT GLOB '* for *')
-        GROUP BY channel, start_ns"""
-    return database.execute(query).fetchall()
+    scans = "SELECT channel FROM channels WHERE channel NOT GLOB '* of *' AND channel NOT GLOB '* for *'"
+    query = f"SELECT channel, start_ns, end_ns, min(noise_rms) FROM thresholds WHERE channel IN ({scans}) GROUP BY 1, 2"
+    found = database.execute(query).fetchall()
+    for (scan,) in database.execute(scans).fetchall():
+        for _, own in groupby(packed_rows(database, THRESHOLDS, [scan]), itemgetter(1)):
+            found.append(itemgetter(0, 1, 2, 6)(min(own, key=itemgetter(6))))
+    return sorted(found)
 
 
 def read_sized_picks(database: sqlite3.Connection, most: int = 2000) -> list[tuple[str, int, float, float]]:
