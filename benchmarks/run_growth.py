@@ -22,6 +22,9 @@ SHORT_DAYS, LONG_DAYS, CHANNELS = 5, 10, 3
 # By now the rows of `detections` are those that are part of an event or match a family.
 OF_EVENTS = {"catalog", "catalog_picks", "events", "picks", "members", "portraits", "snippets", "detections"}
 OF_FAMILIES = {"family_names", "family_parts", "family_templates", "cutouts"}
+# These hold only the last days. They do not quite cancel, since a run with more families has more in them.
+OF_LAST_DAYS = {"overview", "thresholds", "strips", "amplitudes", "readings", "slides", "onsets", "progress"}
+OF_LAST_DAYS |= {"frames", "pasts", "harvests", "recent_samples"}
 
 
 def write_real(root, days):
@@ -55,11 +58,12 @@ def growth(root, folder, is_daily):
 def figures(grown):
     events, file = grown.pop("count of events"), grown.pop("file")
     each_kb = 1e-3 / (LONG_DAYS - SHORT_DAYS) / CHANNELS
-    own = Counter({name: size for name, size in grown.items() if name not in OF_EVENTS | OF_FAMILIES})
+    own = Counter({name: size for name, size in grown.items() if name not in OF_EVENTS | OF_FAMILIES | OF_LAST_DAYS})
     return (
         f"{own.total() * each_kb:.0f} kB",
         ", ".join(f"`{name}` {size * each_kb:.0f}" for name, size in own.most_common() if size * each_kb >= 1),
         f"{sum(grown[name] for name in OF_FAMILIES) * each_kb:.0f} kB",
+        f"{sum(grown[name] for name in OF_LAST_DAYS) * each_kb:.0f} kB",
         f"{file * each_kb:.0f} kB",
         f"{events / (LONG_DAYS - SHORT_DAYS):.0f}",
         f"{sum(grown[name] for name in OF_EVENTS) / events / 1000:.1f} kB",
@@ -81,6 +85,7 @@ if __name__ == "__main__":
         "A channel's day",
         "Of that",
         "Its families",
+        "The last days",
         "The file, in all",
         "Events a day",
         "An event",

@@ -85,7 +85,7 @@ def test_what_the_figures_read_is_only_coarser(runs):
             is_within = (fine[1] >= start_ns) & (fine[1] < start_ns + step_ns)
             assert value == pytest.approx(extreme(fine.values[is_within]), rel=0.005)
     coarse, fine = (next(run.strips(SCAN, "spectra")).rows for run in (packed, whole))
-    np.testing.assert_allclose(coarse, fine.mean(axis=0, keepdims=True), atol=0.3)
+    np.testing.assert_allclose(coarse, fine.mean(axis=0, keepdims=True), atol=0.55)
     assert_frame_equal(*(faintwave.Catalog.open(run).rsam(1800) for run in runs), rtol=0.3)
 
 

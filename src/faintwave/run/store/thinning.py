@@ -15,8 +15,7 @@ from faintwave.run.store.row_packing import Row
 OVERVIEW_STEP_NS, SPECTRA_STEP_NS = 600 * SECOND, 1800 * SECOND
 """The time bins of an old day's overview and spectrogram."""
 _SAME_ARRIVAL_NS = 2 * SECOND  # Whether a reading is the best of its arrival depends on none that is further away.
-_SPECTRA_STEP_DB = 0.5
-_CLEAREST_READINGS = 100  # Of a channel's day, away from its events. An event that an analyst adds may be picked there.
+_CLEAREST_READINGS = 50  # Of a channel's day, away from its events. An event that an analyst adds may be picked there.
 # As a table of detections prints them.
 _DETECTION_FORMATS = {
     STORED_FIELDS.index(name): form
@@ -62,12 +61,12 @@ def coarse_overview(row: Row) -> Row:
 
 
 def coarse_spectra(row: Row) -> Row:
-    """A spectrogram's row of `strips` in long time bins, and in steps of half a dB."""
+    """A spectrogram's row of `strips` in long time bins, and in whole dB."""
     scan, kind, start_ns, _, step_ns, width, raw = row
     levels_db = np.frombuffer(raw, "<f2").reshape(-1, width)
     starts, long_ns = _long_bins(len(levels_db), step_ns, SPECTRA_STEP_NS)
     means_db = _means(np.where(abs(levels_db) < 1000, levels_db, np.nan), starts)  # A flat trace has no level.
-    raw = (np.rint(means_db / _SPECTRA_STEP_DB) * _SPECTRA_STEP_DB).astype("<f2").tobytes()
+    raw = np.rint(means_db).astype("<f2").tobytes()
     return scan, kind, start_ns, start_ns + (len(starts) - 1) * long_ns, long_ns, width, raw
 
 
