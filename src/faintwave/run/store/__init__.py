@@ -16,7 +16,7 @@ unless stated.
 - `family_parts`: A family's members and stacks on one channel, after each epoch that changed them. Before the last
   day only the latest is kept.
 - `family_templates`: Each change to what is searched for, from which time on it holds, and the templates as a
-  detector file.
+  detector file. A row that is awake and has none has those of the row before.
 - `progress`: Each epoch that is done, with checksums and a stamp of the data that it saw.
 - `revisions`: For each scan and period of 2**46 ns, a number that changes whenever its results do.
 - `detections`: The columns of `detections.csv` up to `source`, with `time_ns` and `end_ns`, as each `scan` found

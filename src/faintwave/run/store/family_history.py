@@ -94,7 +94,8 @@ class FamilyHistory:
         return name
 
     def _read(self, version: _Version, name: str) -> Family:
-        query = "SELECT detector_file FROM family_templates WHERE part = ? AND epoch_ns = ?"
+        query = """SELECT detector_file FROM family_templates
+            WHERE part = ? AND epoch_ns <= ? AND detector_file NOT NULL ORDER BY epoch_ns DESC LIMIT 1"""
         (raw,) = self._database.execute(query, version[:2]).fetchone()
         (family,) = detector_file.from_bytes(raw, "the run")
         return replace(

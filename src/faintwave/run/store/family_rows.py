@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from faintwave.base.sqlite import insert
-from faintwave.base.times import Span
+from faintwave.base.times import DAY, Span
 from faintwave.methods.families import detector_file
 from faintwave.methods.families.family import Family
 from faintwave.methods.families.network_families import EpochChanges
@@ -96,10 +96,19 @@ def forget_before(database: sqlite3.Connection, epoch_ns: int) -> Iterator[tuple
 
 
 def thin_before(database: sqlite3.Connection, time_ns: int) -> None:
-    """Of templates that newer ones had replaced by a time, keep only the basis and the stack."""
-    query = """SELECT part, epoch_ns, detector_file FROM family_templates AS own WHERE checksum > 0 AND EXISTS (
-        SELECT 1 FROM family_templates
+    """Of templates that newer ones had replaced by a time, keep only the basis and the stack.
+
+    A part that woke or was renamed got a copy of the templates before. Of such a copy nothing is kept.
+    """
+    is_replaced = """EXISTS (SELECT 1 FROM family_templates
         WHERE part = own.part AND epoch_ns > own.epoch_ns AND since_ns < ? AND is_awake)"""
+    query = f"""UPDATE family_templates AS own SET detector_file = NULL
+        WHERE checksum = 0 AND detector_file NOT NULL AND {is_replaced} AND EXISTS (
+            SELECT 1 FROM family_templates WHERE part = own.part AND epoch_ns < own.epoch_ns AND detector_file NOT NULL
+        ) AND NOT EXISTS (
+            SELECT 1 FROM open_days WHERE is_kept_whole AND day_ns > epoch_ns - {DAY} AND day_ns <= epoch_ns)"""
+    database.execute(query, (time_ns,))
+    query = f"SELECT part, epoch_ns, detector_file FROM family_templates AS own WHERE checksum > 0 AND {is_replaced}"
     for key, epoch_ns, raw in database.execute(query, (time_ns,)).fetchall():
         (family,) = detector_file.from_bytes(raw, "the run")
         stack = family.subspace.templates.mean(axis=0, keepdims=True)
