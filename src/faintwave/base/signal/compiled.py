@@ -15,7 +15,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # Sums may be reordered and fused so that they vectorise. NaN keeps its meaning, since it marks missing data.
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
+# No kernel is passed as a value, which alone needs the wrapper for C.
+_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 whole = cast(Callable[[int], int], np.int64)
