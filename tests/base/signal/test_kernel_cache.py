@@ -30,3 +30,13 @@ def test_a_kernel_is_compiled_again_when_another_file_changes_or_its_cache_is_da
     for path in folder.glob("__pycache__/*.nbi"):
         path.write_bytes(b"")
     assert [value_and_hits(), value_and_hits()] == [[b"9", b"0"], [b"9", b"1"]]
+
+
+def test_a_kernel_is_not_loaded_from_the_file_of_another_signature(tmp_path):
+    """Two processes that write at once can leave the files so."""
+    (tmp_path / "inner.py").write_text(KERNELS["inner.py"])
+    line = [sys.executable, "-Bc", "from inner import plus; print(plus(1.5), plus(1))"]
+    assert subprocess.check_output(line, cwd=tmp_path).split() == [b"2.5", b"2"]
+    for_floats, for_integers = sorted(tmp_path.glob("__pycache__/*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert subprocess.check_output(line, cwd=tmp_path).split() == [b"2.5", b"2"]

@@ -1,11 +1,11 @@
 """The cache of compiled kernels on disk.
 
 Numba's own looks only at a kernel's file, so it stays in use when a kernel or a constant in another file has changed.
-It also fails for good once one of its files is damaged.
+It also fails for good once one of its files is damaged, and can load the wrong code after two processes wrote at once.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,8 +16,32 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 
+class _LabelledFiles:
+    """Numba's index and data files, with each entry's key in its data file too.
+
+    The index is written first, and names are used again. So until the data follow, it may point to another entry's.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        self.flush = files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        """Store an entry."""
+        self._files.save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        """The entry with this key, or None."""
+        found = self._files.load(key)
+        return found[1] if found and found[0] == key else None
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """A cache whose entries hold only for the code and constants that they were made from, and that mends itself."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _LabelledFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or None if it must be compiled."""
