@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow lint docs pictures papers benchmarks
+.PHONY: setup demo test test-slow lint docs pictures kernels papers benchmarks
 
 setup: .venv/.installed
 
@@ -40,6 +40,11 @@ docs: setup
 
 pictures: setup
 	MPLBACKEND=agg PYTHONPATH=. $(BIN)/python docs/scripts/draw_pictures.py
+
+# The list from which a second core compiles during the first demo.
+kernels: setup
+	cache=$$(mktemp -d) && NUMBA_CACHE_DIR=$$cache $(BIN)/python -m benchmarks.support.demo_kernels > $$cache/list \
+		&& cp $$cache/list src/faintwave/api/demo_kernels.txt && rm -r $$cache
 
 PAPERS := strombolian empirical_table triggers array_detection separation monitor
 OTHERS := events unrest family_life tremor health classes monitoring_cost locations network_rate swarm_rate coincidence_peer default_speed cluster own_parts speed false_alarms sensitivity multichannel trigger_speed array_speed archive run_growth live soak large_run alarms first_demo

@@ -10,6 +10,7 @@ from faintwave.api.progress_display import shown
 from faintwave.api.scoring import ScoreResult
 from faintwave.base.errors import InputError
 from faintwave.base.notices import Notices, counted
+from faintwave.base.parallel.compiling_ahead import compiling_ahead
 from faintwave.base.times import SECOND, format_duration
 from faintwave.data.io import streams
 from faintwave.data.metadata.picks import UserPick
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     import pandas
 
 DEMO_TOLERANCE_S = 0.5
+DEMO_KERNELS = Path(__file__).with_name("demo_kernels.txt")
+"""The kernels that the demo needs, in their order. `make kernels` writes the list."""
 
 
 class SimulatedData:
@@ -102,7 +105,7 @@ def demo(output: PathLike | None = None, *, progress: bool | None = None) -> tup
         raise InputError(f"{folder} holds a run on other data. Choose another folder for the demo with -o.")
     notices, simulated = Notices(), simulate("strombolian")
     notices.explain("These data are simulated: an hour of Strombolian explosions in tremor and wind, on one sensor.")
-    with shown(progress) as bar:
+    with shown(progress) as bar, compiling_ahead(DEMO_KERNELS):
         data = simulated.write(folder / "data") if folder else simulated.stream
         catalog = run_detect(planner_for(data, Settings(), bar, notices=notices), folder)
     truth = [UserPick(event.time_ns) for event in simulated._simulation.events]
