@@ -23,7 +23,7 @@ from faintwave.run.store.packed_days import (
     SLIDES,
     SPECTRA,
     THRESHOLDS,
-    Table,
+    PackedTable,
     same_revisions,
 )
 from faintwave.run.store.row_packing import Row, pack_rows
@@ -80,7 +80,7 @@ def _each(thin: Callable[[Row], Row]) -> Callable[[list[Row]], list[Row]]:
     return lambda rows: list(map(thin, rows))
 
 
-def _by_index(table: Table) -> str:
+def _by_index(table: PackedTable) -> str:
     """A condition that every row meets, and by which a table whose index begins with the scan is not read whole."""
     least = f"SELECT min({table.scan}) FROM {table.name}"
     return f"""{table.scan} IN (WITH RECURSIVE scans(own) AS ({least}
@@ -90,7 +90,7 @@ def _by_index(table: Table) -> str:
 def _pack(
     database: sqlite3.Connection,
     day: Span,
-    table: Table,
+    table: PackedTable,
     thin: Callable[[list[Row]], list[Row]],
     condition: str = "1",
     widths: Sequence[int] = (1,),

@@ -23,7 +23,7 @@ from faintwave.run.store.row_packing import Row, unpack_rows
 from faintwave.run.store.schema import PERIOD_BITS
 
 
-class Table(NamedTuple):
+class PackedTable(NamedTuple):
     """A table whose old rows are packed."""
 
     name: str
@@ -37,15 +37,15 @@ class Table(NamedTuple):
     """The type of `packed_columns` in its last column. In a packed day those are plain arrays of that type."""
 
 
-PROGRESS = Table("progress", "channel", ("epoch_ns", "start_ns", "end_ns"), 1)
-THRESHOLDS = Table("thresholds", "channel", ("start_ns", "end_ns"), 1)
-OVERVIEW = Table("overview", "channel", ("start_ns",), 2)
-SPECTRA = Table("strips", "scan", ("start_ns", "last_ns"), 2)
-DETECTIONS = Table("detections", "scan", ("time_ns", "end_ns"), 0)
-READINGS = Table("readings", "channel", ("start_ns",), 0, READING)
-AMPLITUDES = Table("amplitudes", "channel", ("period_ns",), 0, MINUTE)
-ONSETS = Table("onsets", "channel", ("epoch_ns",), 0)
-SLIDES = Table("slides", "''", ("epoch_ns",), 0)
+PROGRESS = PackedTable("progress", "channel", ("epoch_ns", "start_ns", "end_ns"), 1)
+THRESHOLDS = PackedTable("thresholds", "channel", ("start_ns", "end_ns"), 1)
+OVERVIEW = PackedTable("overview", "channel", ("start_ns",), 2)
+SPECTRA = PackedTable("strips", "scan", ("start_ns", "last_ns"), 2)
+DETECTIONS = PackedTable("detections", "scan", ("time_ns", "end_ns"), 0)
+READINGS = PackedTable("readings", "channel", ("start_ns",), 0, READING)
+AMPLITUDES = PackedTable("amplitudes", "channel", ("period_ns",), 0, MINUTE)
+ONSETS = PackedTable("onsets", "channel", ("epoch_ns",), 0)
+SLIDES = PackedTable("slides", "''", ("epoch_ns",), 0)
 _TABLES = {
     table.name: table
     for table in (PROGRESS, THRESHOLDS, OVERVIEW, SPECTRA, DETECTIONS, READINGS, AMPLITUDES, ONSETS, SLIDES)
@@ -53,7 +53,7 @@ _TABLES = {
 
 
 def packed_rows(
-    database: sqlite3.Connection, table: Table, scans: Collection[str] | None = None, span: Span = ALL_TIME
+    database: sqlite3.Connection, table: PackedTable, scans: Collection[str] | None = None, span: Span = ALL_TIME
 ) -> Iterator[Row]:
     """A table's packed rows whose times lie in a span, of these scans or of all. They come in order of time."""
     query = "SELECT day_ns, packed FROM packed_days WHERE day_ns > ? AND day_ns < ? AND "
@@ -70,7 +70,7 @@ def packed_rows(
 
 
 def record_rows(
-    database: sqlite3.Connection, table: Table, span: Span, scans: Collection[str] | None = None
+    database: sqlite3.Connection, table: PackedTable, span: Span, scans: Collection[str] | None = None
 ) -> list[Row]:
     """A table's rows in a span, packed or not, in the order of its key. Each ends with its records as an array."""
     assert table.record is not None
@@ -82,7 +82,7 @@ def record_rows(
     return sorted(rows, key=lambda row: row[:-1])
 
 
-def packed_span(database: sqlite3.Connection, table: Table, scan: str | None = None) -> Span | None:
+def packed_span(database: sqlite3.Connection, table: PackedTable, scan: str | None = None) -> Span | None:
     """The time from the first to the last day that has packed rows of a table, of one scan or of any."""
     rows = "FROM packed_days WHERE " + ("+name = ?1 AND ?2 IS NULL" if scan is None else "name = ?1 AND scan = ?2")
     first, last = (f"(SELECT day_ns {rows} ORDER BY day_ns {order} LIMIT 1)" for order in ("ASC", "DESC"))

@@ -452,7 +452,7 @@ class RunDatabase:
         with sqlite.translating_errors(self.path):
             return reader(self._database, *given, **named)
 
-    def _packed(self, table: packed_days.Table, scan: str | None = None, span: Span = ALL_TIME) -> Iterator[Any]:
+    def _packed(self, table: packed_days.PackedTable, scan: str | None = None, span: Span = ALL_TIME) -> Iterator[Any]:
         with sqlite.translating_errors(self.path):
             yield from packed_days.packed_rows(self._database, table, None if scan is None else [scan], span)
 
