@@ -57,7 +57,7 @@ def query(run, text):
 
 
 def test_the_tables_stay_as_they_were(runs):
-    assert len(query(runs[0], "SELECT DISTINCT name FROM packed_days")) == 9
+    assert all(query(runs[0], f"SELECT 1 FROM packed_days WHERE {table.name} NOT NULL") for table in packed_days.TABLES)
     packed, whole = map(faintwave.Catalog.open, runs)
     for table in ("to_pandas", "picks", "health", "episodes", "alarms", "detection_limit"):
         assert_frame_equal(getattr(packed, table)(), getattr(whole, table)())
@@ -113,7 +113,7 @@ def test_an_event_that_is_added_at_a_clear_onset_is_picked_and_sized(runs):
 
 
 def test_packing_outdates_nothing_and_loses_nothing_more_the_second_time(runs):
-    store, rows = RunStore.of_run(runs[0]), "SELECT * FROM packed_days ORDER BY 1, 2, 3"
+    store, rows = RunStore.of_run(runs[0]), "SELECT * FROM packed_days ORDER BY 1, 2"
     before = store.revisions(), query(runs[0], rows)
     with store.transaction() as database:
         packed_days.open_days(database, OLD_DAY)

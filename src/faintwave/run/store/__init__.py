@@ -57,8 +57,8 @@ unless stated.
   sent.
 - `packed_days`: For each day that is over three days old, its rows of `progress`, `thresholds`, `overview`,
   `amplitudes`, `readings`, `slides` and `onsets`, its spectra of `strips`, and its `detections` that made no event.
-  They have left those tables for a blob for each table and scan, as `row_packing` describes. `thinning` says what
-  they lose.
+  They have left those tables for a blob in the scan's column of that name, as `row_packing` describes. `thinning`
+  says what they lose.
 - `open_days`: The days that are not packed. One that was scanned before format 8 `is_kept_whole`, and never will be.
 - `announcements`: The lines that a live run has printed and posted, or has yet to.
 """

@@ -1,6 +1,7 @@
 """Packing a run's old days: their rows leave their tables, are thinned, and become one blob for each table and scan."""
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from operator import itemgetter
@@ -22,12 +23,14 @@ from faintwave.run.store.packed_days import (
     READINGS,
     SLIDES,
     SPECTRA,
+    TABLES,
     THRESHOLDS,
     PackedTable,
     same_revisions,
 )
 from faintwave.run.store.row_packing import Row, pack_rows
 
+Thin = Callable[[list[Row]], list[Row]]
 # Scanning again gives back what these lose. It is done for the channels that have onsets, when those are needed.
 _SET_ASIDE = """family IS NULL AND scan IN (SELECT channel FROM onsets WHERE epoch_ns >= ?1 AND epoch_ns < ?2)
     AND NOT EXISTS (SELECT 1 FROM members WHERE time_ns = detections.time_ns AND scan = detections.scan)"""
@@ -52,18 +55,23 @@ def pack_day(database: sqlite3.Connection, day: Span) -> None:
             *thinning.needed_readings(own, events_ns, brief_ns),
         ]
 
+    blobs = defaultdict[str, dict[PackedTable, bytes]](dict)
+
+    def move(table: PackedTable, thin: Thin = list, condition: str = "1", widths: Sequence[int] = (1,)) -> None:
+        for scan, raw in _taken_out(database, day, table, thin, condition, widths).items():
+            blobs[scan][table] = raw
+
     with same_revisions(database, day.start_ns):
-        _pack(database, day, DETECTIONS, _each(thinning.rounded_detection), _SET_ASIDE)
-        _pack(database, day, READINGS, needed)
-        _pack(database, day, THRESHOLDS, _each(thinning.rounded_threshold), _by_index(THRESHOLDS))
-        _pack(database, day, OVERVIEW, _each(thinning.coarse_overview), _by_index(OVERVIEW), (2, 2))
-        _pack(
-            database, day, SPECTRA, _each(thinning.coarse_spectra), f"kind = 'spectra' AND {_by_index(SPECTRA)}", (2,)
-        )
-        _pack(database, day, PROGRESS, list, _by_index(PROGRESS))
-        _pack(database, day, SLIDES, list, widths=(4,))
-        _pack(database, day, AMPLITUDES, list)
-        _pack(database, day, ONSETS, list)
+        move(DETECTIONS, _each(thinning.rounded_detection), _SET_ASIDE)
+        move(READINGS, needed)
+        move(THRESHOLDS, _each(thinning.rounded_threshold), _by_index(THRESHOLDS))
+        move(OVERVIEW, _each(thinning.coarse_overview), _by_index(OVERVIEW), widths=(2, 2))
+        move(SPECTRA, _each(thinning.coarse_spectra), f"kind = 'spectra' AND {_by_index(SPECTRA)}", widths=(2,))
+        move(PROGRESS, condition=_by_index(PROGRESS))
+        move(SLIDES, widths=(4,))
+        move(AMPLITUDES)
+        move(ONSETS)
+    insert(database, "packed_days", [(day.start_ns, scan, *map(own.get, TABLES)) for scan, own in blobs.items()])
     database.execute("DELETE FROM open_days WHERE day_ns = ?", (day.start_ns,))
 
 
@@ -76,7 +84,7 @@ def _event_times_ns(database: sqlite3.Connection, span: Span) -> tuple[IntArray,
     return times_ns, times_ns[is_brief == 1]
 
 
-def _each(thin: Callable[[Row], Row]) -> Callable[[list[Row]], list[Row]]:
+def _each(thin: Callable[[Row], Row]) -> Thin:
     return lambda rows: list(map(thin, rows))
 
 
@@ -87,15 +95,10 @@ def _by_index(table: PackedTable) -> str:
         UNION ALL SELECT ({least} WHERE {table.scan} > own) FROM scans WHERE own IS NOT NULL) SELECT own FROM scans)"""
 
 
-def _pack(
-    database: sqlite3.Connection,
-    day: Span,
-    table: PackedTable,
-    thin: Callable[[list[Row]], list[Row]],
-    condition: str = "1",
-    widths: Sequence[int] = (1,),
-) -> None:
-    """Move a day's rows that meet a condition into blobs. `thin` is given each scan's, and says what is kept."""
+def _taken_out(
+    database: sqlite3.Connection, day: Span, table: PackedTable, thin: Thin, condition: str, widths: Sequence[int]
+) -> dict[str, bytes]:
+    """Delete a day's rows that meet an SQL condition, and return a blob of what `thin` keeps of each scan's."""
     time = table.times[0]
     chosen = f"FROM {table.name} WHERE {time} >= ?1 AND {time} < ?2 AND {condition}"
     bounds = day.start_ns, day.end_ns
@@ -104,12 +107,12 @@ def _pack(
     times = [names.index(name) for name in table.times]
     if table.record is not None:
         widths = [table.record[name].itemsize for name in table.record.names or ()]
-    blobs = []
+    blobs = {}
     for scan, own in groupby(found, itemgetter(0)):
         rows = [row[1:] for row in own]
         if table.record is not None:
             rows = [(*row[:-1], unpacked(row[-1], table.record).tobytes()) for row in rows]
         if rows := thin(rows):
-            blobs.append((day.start_ns, table.name, scan, pack_rows(rows, times, widths)))
+            blobs[scan] = pack_rows(rows, times, widths)
     database.execute(f"DELETE {chosen}", bounds)
-    insert(database, "packed_days", blobs)
+    return blobs

@@ -4,7 +4,6 @@ A day counts from 1970, and a row belongs to that of its time. It is packed or o
 to some time, or confirms its events, opens its days first and then sees nothing but ordinary rows.
 """
 
-import json
 import sqlite3
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -46,23 +45,19 @@ READINGS = PackedTable("readings", "channel", ("start_ns",), 0, READING)
 AMPLITUDES = PackedTable("amplitudes", "channel", ("period_ns",), 0, MINUTE)
 ONSETS = PackedTable("onsets", "channel", ("epoch_ns",), 0)
 SLIDES = PackedTable("slides", "''", ("epoch_ns",), 0)
-_TABLES = {
-    table.name: table
-    for table in (PROGRESS, THRESHOLDS, OVERVIEW, SPECTRA, DETECTIONS, READINGS, AMPLITUDES, ONSETS, SLIDES)
-}
+TABLES = PROGRESS, ONSETS, SLIDES, THRESHOLDS, SPECTRA, OVERVIEW, READINGS, DETECTIONS, AMPLITUDES
+"""In the order of their columns in `packed_days`. A scan's blobs share a row, which leaves less of a page unused."""
 
 
 def packed_rows(
     database: sqlite3.Connection, table: PackedTable, scans: Collection[str] | None = None, span: Span = ALL_TIME
 ) -> Iterator[Row]:
     """A table's packed rows whose times lie in a span, of these scans or of all. They come in order of time."""
-    query = "SELECT day_ns, packed FROM packed_days WHERE day_ns > ? AND day_ns < ? AND "
-    values: list[object] = [span.start_ns - DAY, span.end_ns, table.name]
-    if scans is None:
-        query += "+name = ?"  # Not by the index of scans.
-    else:
-        query += "name = ? AND scan IN (SELECT value FROM json_each(?))"
-        values.append(json.dumps(list(scans)))
+    query = f"SELECT day_ns, {table.name} FROM packed_days WHERE day_ns > ? AND day_ns < ? AND length({table.name})"
+    values: list[object] = [span.start_ns - DAY, span.end_ns]
+    if scans is not None:
+        query += f" AND scan IN ({', '.join('?' * len(scans))})"
+        values += scans
     time_of = itemgetter(table.time_column)
     for _, blobs in groupby(database.execute(f"{query} ORDER BY day_ns, scan", values), itemgetter(0)):
         rows = sorted((row for _, raw in blobs for row in unpack_rows(raw)), key=time_of)
@@ -84,9 +79,9 @@ def record_rows(
 
 def packed_span(database: sqlite3.Connection, table: PackedTable, scan: str | None = None) -> Span | None:
     """The time from the first to the last day that has packed rows of a table, of one scan or of any."""
-    rows = "FROM packed_days WHERE " + ("+name = ?1 AND ?2 IS NULL" if scan is None else "name = ?1 AND scan = ?2")
+    rows = f"FROM packed_days WHERE length({table.name}) AND " + ("?1 IS NULL" if scan is None else "scan = ?1")
     first, last = (f"(SELECT day_ns {rows} ORDER BY day_ns {order} LIMIT 1)" for order in ("ASC", "DESC"))
-    first_ns, last_ns = database.execute(f"SELECT {first}, {last}", (table.name, scan)).fetchone()
+    first_ns, last_ns = database.execute(f"SELECT {first}, {last}", (scan,)).fetchone()
     return None if first_ns is None else Span(first_ns, last_ns + DAY)
 
 
@@ -101,13 +96,14 @@ def open_days(database: sqlite3.Connection, span: Span) -> None:
     """Put the packed rows of the days that overlap a span back into their tables."""
     query = "SELECT DISTINCT day_ns FROM packed_days WHERE day_ns > ? AND day_ns < ?"
     for (day_ns,) in database.execute(query, (span.start_ns - DAY, span.end_ns)).fetchall():
-        blobs = database.execute("DELETE FROM packed_days WHERE day_ns = ? RETURNING name, packed", (day_ns,))
+        held = database.execute("DELETE FROM packed_days WHERE day_ns = ? RETURNING *", (day_ns,)).fetchall()
+        blobs = [(table, raw) for _, _, *own in held for table, raw in zip(TABLES, own, strict=True) if raw]
         with same_revisions(database, day_ns):
-            for name, raw in blobs.fetchall():
-                rows, record = unpack_rows(raw), _TABLES[name].record
-                if record is not None:
-                    rows = [(*row[:-1], packed(np.frombuffer(row[-1], record))) for row in rows]
-                insert(database, name, rows)
+            for table, raw in blobs:
+                rows = unpack_rows(raw)
+                if table.record is not None:
+                    rows = [(*row[:-1], packed(np.frombuffer(row[-1], table.record))) for row in rows]
+                insert(database, table.name, rows)
         database.execute("INSERT OR IGNORE INTO open_days VALUES (?, 0)", (day_ns,))
 
 

@@ -297,10 +297,10 @@ CREATE TABLE pasts (period_ns INTEGER PRIMARY KEY, past BLOB NOT NULL);
 # {0} is TEMP for a reader of an earlier format, as above.
 _PACKED_DAYS = """
 CREATE {0} TABLE packed_days (
-    day_ns INTEGER NOT NULL, name TEXT NOT NULL, scan TEXT NOT NULL, packed BLOB NOT NULL,
-    PRIMARY KEY (day_ns, name, scan)
+    day_ns INTEGER NOT NULL, scan TEXT NOT NULL, progress BLOB, onsets BLOB, slides BLOB, thresholds BLOB, strips BLOB,
+    overview BLOB, readings BLOB, detections BLOB, amplitudes BLOB, PRIMARY KEY (day_ns, scan)
 );
-CREATE INDEX packed_days_by_scan ON packed_days (name, scan, day_ns);
+CREATE INDEX packed_days_by_scan ON packed_days (scan, day_ns);
 """
 # Packing thins a day, so the days that an earlier format has stored are never packed.
 _NEW_IN_8 = f"""
