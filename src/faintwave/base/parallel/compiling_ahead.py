@@ -62,5 +62,7 @@ def compile_backwards(kernel_list: Path) -> None:
 
 
 if __name__ == "__main__":
+    if hasattr(os, "nice"):  # Where no core is idle, the work itself goes first.
+        os.nice(10)
     gc.disable()  # The process is short, and nearly all that Numba makes stays in use.
     compile_backwards(Path(sys.argv[1]))
