@@ -228,15 +228,12 @@ class Catalog:
         """Each channel's continuous amplitude (RSAM): its band-passed mean magnitude in counts, in bins of this length.
 
         There is a column for each channel or array, and the index is each bin's start. A long run keeps coarser values,
-        and the bins are no shorter than those. `amplitudes` has SSAM and DSAR too, and keeps every minute.
+        and the bins are no shorter than those: a minute, or ten without monitoring. `amplitudes` has SSAM and DSAR too.
         """
-        from faintwave.report.figures.bins import Bins
-        from faintwave.report.rsam_data import mean_amplitudes, shortest_bin_ns
+        from faintwave.report.rsam_data import finest_amplitudes
 
-        scans = [info.name for info in self._run.scans()]
-        step_ns = max(round(seconds * SECOND), shortest_bin_ns(self._run, scans))
-        bins = Bins.over(self._run.span() or Span(0, 1), step_ns)
-        columns = {self._run.name_of(scan): mean_amplitudes(self._run, scan, bins) for scan in scans}
+        bins, by_scan = finest_amplitudes(self._run, round(seconds * SECOND))
+        columns = {self._run.name_of(scan): values for scan, values in by_scan.items()}
         return to_frame([(ns,) for ns in bins.edges_ns[:-1].tolist()], ["time"]).assign(**columns).set_index("time")
 
     @property

@@ -9,8 +9,11 @@ from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.times import ALL_TIME, SECOND, Span
 from faintwave.data.waveforms.channels import is_horizontal, sensor_of, split_ids
 from faintwave.events.catalog.results import RSAM
+from faintwave.events.levels.amplitudes import MINUTE_NS, rsam_counts
 from faintwave.report.figures.bins import ROUND_STEPS_NS, Bins
 from faintwave.run.outputs.span_cache import for_each_period
+from faintwave.run.store.level_rows import read_minutes
+from faintwave.run.store.packed_days import OVERVIEW, packed_span
 from faintwave.run.store.run_database import RunDatabase
 
 MOST_LANES, _MOST_BINS, _SHORTEST_BIN_NS = 40, 800, 10 * SECOND
@@ -20,6 +23,28 @@ _MILLISECOND = 10**6
 def mean_amplitudes(run: RunDatabase, scan: str, bins: Bins) -> FloatArray:
     """A scan's mean absolute amplitude in each bin, in counts. NaN where it has no data."""
     return _means(_sums(run, scan, bins.step_ns, ALL_TIME), bins)
+
+
+def finest_amplitudes(run: RunDatabase, step_ns: int) -> tuple[Bins, dict[str, FloatArray]]:
+    """Each scan's mean absolute amplitude in bins of this length, or in the shortest that the run still holds.
+
+    Where the figures' bins are too long, the monitoring's minutes serve. A scan with none repeats its coarse values.
+    """
+    scans, span = [info.name for info in run.scans()], run.span() or Span(0, 1)
+    shortest_ns, minutes_ns = shortest_bin_ns(run, scans), -(-step_ns // MINUTE_NS) * MINUTE_NS
+    minutes = run.read(read_minutes, span.padded(MINUTE_NS), scans) if minutes_ns < shortest_ns else {}
+    if not minutes:
+        bins = Bins.over(span, max(step_ns, shortest_ns))
+        return bins, {scan: mean_amplitudes(run, scan, bins) for scan in scans}
+    bins, coarse, found = Bins.over(span, minutes_ns), Bins.over(span, shortest_ns), {}
+    for scan in scans:
+        if (rows := minutes.get(scan)) is None:
+            found[scan] = mean_amplitudes(run, scan, coarse)[coarse.of_each(bins.edges_ns[:-1])]
+        else:
+            seconds = rows["seconds"] * np.isfinite(values := rsam_counts(rows))
+            sums = np.column_stack((rows["time_ns"] // minutes_ns, seconds * np.nan_to_num(values), seconds))
+            found[scan] = _means(sums, bins)
+    return bins, found
 
 
 def _cached_means(run: RunDatabase, scans: Sequence[str], bins: Bins) -> list[FloatArray]:
@@ -55,7 +80,8 @@ def shortest_bin_ns(run: RunDatabase, scans: Sequence[str]) -> int:
     def widest_ns(span: Span) -> int:
         return max((run.widest_overview_step_ns(scan, span) for scan in scans), default=0)
 
-    stored_ns = max(for_each_period(run, "overview steps", widest_ns, scans))
+    is_packed = run.read(packed_span, OVERVIEW) is not None  # Packing a day widens its bins, and is no revision.
+    stored_ns = max(for_each_period(run, "overview steps", widest_ns, (scans, is_packed)))
     return next(ns for ns in ROUND_STEPS_NS if ns >= 0.99 * stored_ns)
 
 

@@ -16,7 +16,7 @@ unless stated.
 - `family_parts`: A family's members and stacks on one channel, after each epoch that changed them. Before the last
   day only the latest is kept.
 - `family_templates`: Each change to what is searched for, from which time on it holds, and the templates as a
-  detector file.
+  detector file. A row that is awake and has none has those of the row before.
 - `progress`: Each epoch that is done, with checksums and a stamp of the data that it saw.
 - `revisions`: For each scan and period of 2**46 ns, a number that changes whenever its results do.
 - `detections`: The columns of `detections.csv` up to `source`, with `time_ns` and `end_ns`, as each `scan` found
@@ -55,5 +55,10 @@ unless stated.
   be judged again.
 - `messages`, `receivers`, `outbox`: What there is to tell, to whom (as a salted hash of the URL), and what has been
   sent.
+- `packed_days`: For each day that is over three days old, its rows of `progress`, `thresholds`, `overview`,
+  `amplitudes`, `readings`, `slides` and `onsets`, its spectra of `strips`, and its `detections` that made no event.
+  They have left those tables for a blob in the scan's column of that name, as `row_packing` describes. `thinning`
+  says what they lose.
+- `open_days`: The days that are not packed. One that was scanned before format 8 `is_kept_whole`, and never will be.
 - `announcements`: The lines that a live run has printed and posted, or has yet to.
 """
