@@ -88,7 +88,7 @@ def test_what_the_figures_read_is_only_coarser(runs):
     np.testing.assert_allclose(coarse, fine.mean(axis=0, keepdims=True), atol=0.55)
     assert_frame_equal(*(faintwave.Catalog.open(run).rsam(1800) for run in runs), rtol=0.3)
     by_minute, whole_by_minute = (faintwave.Catalog.open(run).rsam(60) for run in runs)
-    assert_frame_equal(by_minute, whole_by_minute, rtol=0.02)
+    assert_frame_equal(by_minute[:-1], whole_by_minute[:-1], rtol=0.02)  # The data end within the last.
 
 
 def test_old_events_are_located_again_and_repicked_as_before(runs, monkeypatch):
