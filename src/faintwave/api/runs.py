@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from faintwave.base.errors import InputError
 from faintwave.run.outputs.hand_edits import keep_edits
-from faintwave.run.store.locking import sole_writer
+from faintwave.run.store.locking import sole_writer, writing_files
 from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.run_store import RunStore
 
@@ -39,7 +39,8 @@ def changing(run: RunDatabase, is_sole_writer: bool = True) -> Iterator[RunStore
     with sole_writer(folder if is_sole_writer else None):
         store = RunStore(run.path) if folder else RunStore.copy_of(run)
         if folder:
-            keep_edits(store, folder)
+            with writing_files(folder):
+                keep_edits(store, folder)
         yield store
         update_alarms(store)
         store.checkpoint()

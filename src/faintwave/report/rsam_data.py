@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray
-from faintwave.base.times import ALL_TIME, SECOND, Span
+from faintwave.base.times import ALL_TIME, DAY, SECOND, Span
 from faintwave.data.waveforms.channels import is_horizontal, sensor_of, split_ids
 from faintwave.events.catalog.results import RSAM
 from faintwave.events.levels.amplitudes import MINUTE_NS, rsam_counts
@@ -38,12 +38,14 @@ def finest_amplitudes(run: RunDatabase, step_ns: int) -> tuple[Bins, dict[str, F
         return bins, {scan: mean_amplitudes(run, scan, bins) for scan in scans}
     bins, coarse, found = Bins.over(span, minutes_ns), Bins.over(span, shortest_ns), {}
     for scan in scans:
+        fine = _means(_sums(run, scan, minutes_ns, ALL_TIME, longest_ns=minutes_ns), bins)
         if (rows := minutes.get(scan)) is None:
-            found[scan] = mean_amplitudes(run, scan, coarse)[coarse.of_each(bins.edges_ns[:-1])]
+            rest = mean_amplitudes(run, scan, coarse)[coarse.of_each(bins.edges_ns[:-1])]
         else:
             seconds = rows["seconds"] * np.isfinite(values := rsam_counts(rows))
             sums = np.column_stack((rows["time_ns"] // minutes_ns, seconds * np.nan_to_num(values), seconds))
-            found[scan] = _means(sums, bins)
+            rest = _means(sums, bins)
+        found[scan] = np.where(np.isnan(fine), rest, fine)
     return bins, found
 
 
@@ -57,12 +59,15 @@ def _cached_means(run: RunDatabase, scans: Sequence[str], bins: Bins) -> list[Fl
     return [_means(np.reshape([row for part in own for row in part], (-1, 3)), bins) for own in by_scan]
 
 
-def _sums(run: RunDatabase, scan: str, step_ns: int, span: Span) -> FloatArray:
-    """Rows for the bins of a span's epochs: the bin's number from 1970, amplitude times seconds, and seconds."""
+def _sums(run: RunDatabase, scan: str, step_ns: int, span: Span, longest_ns: int = DAY) -> FloatArray:
+    """Rows for the bins of a span's epochs: the bin's number from 1970, amplitude times seconds, and seconds.
+
+    Stored values that stand for more than `longest_ns` are left out.
+    """
     parts = [np.empty((0, 3))]
     for _, times_ns, steps_ns, values in run.overview(scan, RSAM, span):
         numbers, indices = np.unique((times_ns + steps_ns // 2) // step_ns, return_inverse=True)
-        weights = steps_ns / SECOND * np.isfinite(values)
+        weights = steps_ns / SECOND * (np.isfinite(values) & (steps_ns <= longest_ns))
         sums = np.bincount(indices, weights * np.nan_to_num(values))
         parts.append(np.column_stack((numbers, sums, np.bincount(indices, weights))))
     return np.concatenate(parts)

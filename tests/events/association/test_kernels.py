@@ -16,12 +16,11 @@ from faintwave.run.store.packed_columns import packed, unpacked
 @given(st.integers(0, 99))
 def test_the_filter_bank_is_butterworths(seed):
     samples, corners = np.random.default_rng(seed).standard_normal(600), np.array([0.02, 0.05, 0.2, 0.4])
-    energies = onset_function._filter_bank(
-        samples.astype("f4"), np.arange(0, 601, 10), onset_function._sections(corners)
-    )
+    powers, sections = np.empty((3, 60), "f4"), onset_function._sections(corners)
+    onset_function._filter_bank(samples.astype("f4"), np.arange(0, 601, 10), sections, powers)
     for band in range(3):
         filtered = signal.sosfilt(signal.butter(2, corners[band : band + 2], "bandpass", fs=1, output="sos"), samples)
-        np.testing.assert_allclose(energies[:, band], (filtered**2).reshape(-1, 10).sum(axis=1), rtol=2e-3)
+        np.testing.assert_allclose(powers[band], (filtered**2).reshape(-1, 10).mean(axis=1), rtol=2e-3)
 
 
 @given(st.integers(0, 99), st.integers(1, 30), st.integers(1, 30))

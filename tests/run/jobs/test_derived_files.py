@@ -156,3 +156,21 @@ def test_tables_that_processes_write_in_parts_are_those_that_one_writes(tmp_path
     assert len(catalog_tables.update_tables(run, tmp_path / "many")) == 25
     for name in ("detections.csv", "picks.csv"):
         assert (tmp_path / "many" / name).read_text() == (tmp_path / "one" / name).read_text()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_table_that_was_cut_short_in_place_is_mended_and_not_taken_for_an_edit(tmp_path, monkeypatch):
+    def cut_short(source, target):
+        target.write(source.read(20))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(growing_table, "_MOST_COPIED_BYTES", 0)
+    for number in (0, 3):
+        faintwave.detect(day(number), tmp_path, method="stalta")
+    with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+        patch.setattr(growing_table.shutil, "copyfileobj", cut_short)
+        faintwave.detect(day(6), tmp_path, method="stalta")
+    assert not (tmp_path / TABLES[0]).read_bytes().endswith(b"\n")
+    catalog = faintwave.detect(day(6), tmp_path, method="stalta")
+    assert len(catalog) == (tmp_path / TABLES[0]).read_bytes().count(b"\n") - 1
+    assert not list(tmp_path.glob("*edited*"))

@@ -86,9 +86,9 @@ def test_what_the_figures_read_is_only_coarser(runs):
             assert value == pytest.approx(extreme(fine.values[is_within]), rel=0.005)
     coarse, fine = (next(run.strips(SCAN, "spectra")).rows for run in (packed, whole))
     np.testing.assert_allclose(coarse, fine.mean(axis=0, keepdims=True), atol=0.55)
-    assert_frame_equal(*(faintwave.Catalog.open(run).rsam(1800) for run in runs), rtol=0.3)
+    assert_frame_equal(*(faintwave.Catalog.open(run).rsam(600) for run in runs), rtol=1e-5)
     by_minute, whole_by_minute = (faintwave.Catalog.open(run).rsam(60) for run in runs)
-    assert_frame_equal(by_minute[:-1], whole_by_minute[:-1], rtol=0.02)  # The data end within the last.
+    assert_frame_equal(by_minute[:1440], whole_by_minute[:1440], rtol=0.02)
 
 
 def test_old_events_are_located_again_and_repicked_as_before(runs, monkeypatch):
@@ -146,3 +146,19 @@ def test_a_late_station_gives_the_events_of_one_call(runs, recording, tmp_path, 
 
 def test_unused_pages_are_given_back(runs):
     assert query(runs[0], "PRAGMA freelist_count") == [(0,)]
+
+
+def noise(start, seconds):
+    samples = np.rint(100 * np.random.default_rng(1).standard_normal(50 * seconds)).astype(np.int32)
+    return obspy.Stream(
+        [obspy.Trace(samples, {"station": "A", "channel": "EHZ", "sampling_rate": 50, "starttime": start})]
+    )
+
+
+def test_filling_a_gap_of_a_packed_day_keeps_the_amplitudes_around_it(tmp_path):
+    hour = noise(START, 3600)
+    around = hour.slice(START, START + 420) + hour.slice(START + 1500) + noise(START + 5 * 86400, 600)
+    faintwave.detect(around, tmp_path, method="stalta")
+    filled = faintwave.detect(hour.slice(START + 360, START + 1560), tmp_path, method="stalta").rsam(600)
+    assert query(tmp_path, "SELECT 1 FROM packed_days")
+    assert_frame_equal(filled[:6], faintwave.detect(hour, method="stalta").rsam(600)[:6], rtol=0.03)

@@ -17,7 +17,7 @@ def similarities(group: CutoutGroup, length: int, slack: int) -> tuple[FloatArra
     """
     wide = group.windows(-TemplateSizes.lead(length) - slack, length + 2 * slack)
     best, _, turned = best_correlations(wide, wide[:, slack : slack + length], np.full(len(group), length))
-    return np.minimum(np.maximum(best, best.T), 1), np.minimum(turned.T, 1)
+    return np.maximum(best, best.T).clip(-1, 1), turned.T.clip(-1, 1)
 
 
 def clusters(similarity: FloatArray, least_similarity: float) -> list[IntArray]:

@@ -29,6 +29,7 @@ from faintwave.run.outputs.family_table import FAMILIES, family_table, write_fam
 from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits
 from faintwave.run.outputs.health_table import HEALTH, health_table, write_health
 from faintwave.run.planning.planner import Planner
+from faintwave.run.store.locking import writing_files
 from faintwave.run.store.run_database import FILE_NAME, RunDatabase
 from faintwave.run.store.run_store import RunStore
 from faintwave.run.store.stored_settings import data_of, settings_of
@@ -75,7 +76,8 @@ def earlier_run(
             f"{folder} holds a run with other settings: {'; '.join(differences)}. "
             f"Choose another folder with -o, or go on with --config {folder / CONFIG}."
         )
-    keep_edits(store, folder)
+    with writing_files(folder):
+        keep_edits(store, folder)
     return store
 
 

@@ -58,7 +58,7 @@ def update_tables(run: RunDatabase, folder: Path) -> CatalogIndex:
     """Write the tables of events and of picks, and return the catalog's index."""
     keep_edits(run, folder)
     index, kept, start_ns = _unchanged_part(run, folder)
-    last = kept[-1] if kept else _NOTHING
+    last = unchanged = kept[-1] if kept else _NOTHING
     parts = _parts(run, start_ns, sorted(run.revisions()))
     if not kept:
         headers = [f"{','.join(header)}\n".encode() for _, header, _ in _TABLES]
@@ -75,7 +75,7 @@ def update_tables(run: RunDatabase, folder: Path) -> CatalogIndex:
             sizes = [size + file.write(lines) for size, file, lines in zip(last.sizes, files, part.lines, strict=True)]
             last = _Bookmark(part.start_ns, len(index), sizes, zlib.crc32(part.lines[0], last.checksum))
             written[part.start_ns] = last
-        note_as_coming(folder, last.checksum)
+        note_as_coming(folder, last.checksum, unchanged.sizes[0], unchanged.checksum)
         each_in_turn(*(stack.close for stack in stacks))
     note_as_written(folder, last.checksum)
     if run.revisions():

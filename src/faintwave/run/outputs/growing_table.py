@@ -13,14 +13,19 @@ from faintwave.base.files import replacing
 _MOST_COPIED_BYTES = 32_000_000
 
 
+def is_written_in_place(path: Path, kept_bytes: int) -> bool:
+    """Whether a table is too large to copy at every call, and is not also a file of a backup by hard links."""
+    return kept_bytes > _MOST_COPIED_BYTES and path.stat().st_nlink == 1
+
+
 @contextmanager
 def rewriting(path: Path, kept_bytes: int) -> Iterator[IO[bytes]]:
     """Give a file for all that is to follow a table's first so many bytes. Those change only if no error occurs.
 
-    The table is replaced by a copy, so that no reader ever sees a part of it. But one that is too large to copy at
-    every call gets its new end in place, once that is complete, unless it is also a file of a backup by hard links.
+    The table is replaced by a copy, so that no reader ever sees a part of it. But a large one gets its new end
+    in place, once that is complete. If that is cut short, the table lacks its last rows.
     """
-    if kept_bytes <= _MOST_COPIED_BYTES or path.stat().st_nlink > 1:
+    if not is_written_in_place(path, kept_bytes):
         with replacing(path) as temporary:
             if kept_bytes:
                 shutil.copyfile(path, temporary)
@@ -33,9 +38,8 @@ def rewriting(path: Path, kept_bytes: int) -> Iterator[IO[bytes]]:
             yield end
             end.seek(0)
             with path.open("r+b") as table:
-                table.seek(kept_bytes)
+                table.truncate(table.seek(kept_bytes))  # First, so that no kill leaves new rows before old ones.
                 shutil.copyfileobj(end, table)
-                table.truncate()
     except OSError as error:
         raise WriteError(
             f"Cannot write {path}: {error.strerror or error}. If another program has it open, close it there. "

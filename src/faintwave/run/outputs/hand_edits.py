@@ -1,6 +1,7 @@
 """Noticing that `detections.csv` has been edited by hand, and keeping a copy before it is written again."""
 
 import shutil
+import sys
 import zlib
 from itertools import count, islice, zip_longest
 from pathlib import Path
@@ -10,16 +11,24 @@ from faintwave.base.notices import LOGGER
 from faintwave.events.catalog.event import COLUMNS
 from faintwave.run.outputs.cache import file_stamps
 from faintwave.run.outputs.csv_file import event_lines
+from faintwave.run.outputs.growing_table import is_written_in_place
 from faintwave.run.store.run_database import RunDatabase
 
 DETECTIONS = "detections.csv"
 _WRITTEN = ".written"  # The size, time and checksum of the table as it was written or kept, and the next's checksum.
+_AFTER = "next after "
 _BATCH = 5000
 
 
-def note_as_coming(folder: Path, checksum: int) -> None:
-    """Note that a table with this CRC-32 is about to become the folder's `detections.csv`, and may be written over."""
-    _note(folder, [*(line for line in _written(folder) if not line.startswith("next")), f"next {checksum}"])
+def note_as_coming(folder: Path, checksum: int, kept_bytes: int, kept_checksum: int) -> None:
+    """Note that a table with this CRC-32 is about to become the folder's `detections.csv`, and may be written over.
+
+    If it is written in place after the bytes that it keeps, so may whatever a kill leaves after those.
+    """
+    lines = [*(line for line in _written(folder) if not line.startswith("next")), f"next {checksum}"]
+    if is_written_in_place(folder / DETECTIONS, kept_bytes):
+        lines.append(f"{_AFTER}{kept_bytes} {kept_checksum}")
+    _note(folder, lines)
 
 
 def note_as_written(folder: Path, checksum: int) -> None:
@@ -33,7 +42,9 @@ def keep_edits(run: RunDatabase, folder: Path) -> None:
     if not path.is_file() or _stamp(path) in [stamp for stamp, _, _ in written]:
         return
     checksum = _checksum(path)
-    if not (str(checksum) in [each[2] for each in written] if written else _is_the_catalog(run, path)):
+    beginnings = [(int(stamp.removeprefix(_AFTER)), own) for stamp, _, own in written if stamp.startswith(_AFTER)]
+    is_ours = str(checksum) in [each[2] for each in written] if written else _is_the_catalog(run, path)
+    if not (is_ours or any(str(_checksum(path, size)) == own for size, own in beginnings)):
         names = (f"detections.edited-{number}.csv".replace("-1.", ".") for number in count(1))
         copy = next(folder / name for name in names if not (folder / name).exists())
         with replacing(copy) as temporary:
@@ -61,10 +72,10 @@ def _stamp(path: Path) -> str:
     return f"{size} {time_ns}"
 
 
-def _checksum(path: Path) -> int:
+def _checksum(path: Path, size: int = sys.maxsize) -> int:
     value = 0
     with path.open("rb") as file:
-        while block := file.read(1 << 20):
+        while block := file.read(min(1 << 20, size - file.tell())):
             value = zlib.crc32(block, value)
     return value
 

@@ -65,7 +65,7 @@ def pack_day(database: sqlite3.Connection, day: Span) -> None:
         move(DETECTIONS, _each(thinning.rounded_detection), _SET_ASIDE)
         move(READINGS, needed)
         move(THRESHOLDS, _each(thinning.rounded_threshold), _by_index(THRESHOLDS))
-        move(OVERVIEW, _each(thinning.coarse_overview), _by_index(OVERVIEW), widths=(2, 2))
+        move(OVERVIEW, _coarse_overview, _by_index(OVERVIEW), widths=(2, 2))
         move(SPECTRA, _each(thinning.coarse_spectra), f"kind = 'spectra' AND {_by_index(SPECTRA)}", widths=(2,))
         move(PROGRESS, condition=_by_index(PROGRESS))
         move(SLIDES, widths=(4,))
@@ -86,6 +86,11 @@ def _event_times_ns(database: sqlite3.Connection, span: Span) -> tuple[IntArray,
 
 def _each(thin: Callable[[Row], Row]) -> Thin:
     return lambda rows: list(map(thin, rows))
+
+
+def _coarse_overview(rows: list[Row]) -> list[Row]:
+    parts = (part for row in rows for part in thinning.coarse_overview(row))
+    return sorted(parts, key=lambda row: row[OVERVIEW.time_column])
 
 
 def _by_index(table: PackedTable) -> str:

@@ -19,7 +19,16 @@ from faintwave.events.catalog.event import Event
 from faintwave.events.catalog.evidence import ConfirmedEpoch, Evidence
 from faintwave.events.catalog.network import Network
 from faintwave.events.catalog.readings import Readings
-from faintwave.events.catalog.results import CURVE, DataCondition, EpochResult, Excerpt, ScanInfo, Separated, Series
+from faintwave.events.catalog.results import (
+    CURVE,
+    USABLE,
+    DataCondition,
+    EpochResult,
+    Excerpt,
+    ScanInfo,
+    Separated,
+    Series,
+)
 from faintwave.events.health.untrusted import Untrusted
 from faintwave.methods.beamforming.plan import ArrayPlan
 from faintwave.methods.families import detector_file
@@ -293,11 +302,13 @@ class RunStore(RunDatabase):
         execute(query, (channel, span.start_ns, span.end_ns))
         for table in ("conditions", "thresholds"):
             self._cut_out(table, channel, result.mark.epoch_ns, span)
-        execute(
-            "DELETE FROM overview WHERE channel = ? AND start_ns >= ? AND start_ns < ? AND start_ns + step_ns > ? "
-            "AND start_ns + (length(samples) / 4 - 1) * step_ns < ?",
-            (channel, result.mark.epoch_ns, span.end_ns, span.start_ns, span.end_ns),
-        )
+        # A row whose long bins also hold data outside the span must stay.
+        query = """DELETE FROM overview WHERE channel = ?1 AND start_ns >= ?2 AND start_ns < ?4
+            AND start_ns + step_ns > ?3 AND start_ns + (length(samples) / 4 - 1) * step_ns < ?4
+            AND NOT EXISTS (SELECT 1 FROM conditions AS kept WHERE kept.channel = ?1 AND kind = ?6
+                AND kept.start_ns >= ?2 AND kept.end_ns > overview.start_ns
+                AND kept.start_ns < min(?5, overview.start_ns + length(samples) / 4 * step_ns))"""
+        execute(query, (channel, result.mark.epoch_ns, span.start_ns, span.end_ns, result.mark.span.end_ns, USABLE))
 
     def _cut_out(self, table: str, channel: str, epoch_ns: int, span: Span) -> None:
         """Remove the span from a table whose rows are time spans, and keep the parts of them that lie outside it."""

@@ -1,6 +1,7 @@
 """What is left of an old day's rows: coarser pictures, rounded numbers, and the readings that may still be needed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,16 +49,23 @@ def _rounded(row: Row, formats: Mapping[int, str]) -> Row:
     return tuple(values)
 
 
-def coarse_overview(row: Row) -> Row:
-    """A row of `overview` in long time bins. All but the RSAM, which users get as a table, keep eight bits."""
+def coarse_overview(row: Row) -> Iterator[Row]:
+    """A row of `overview` in long time bins. All but the RSAM, which users get as a table, keep eight bits.
+
+    The bins lie between round times. Where the data begin or end within one, that is a row with its own length.
+    """
     scan, name, start_ns, step_ns, raw = row
     values = np.frombuffer(raw, "<f4")
-    starts, long_ns = _long_bins(len(values), step_ns, OVERVIEW_STEP_NS)
+    numbers = (start_ns + step_ns // 2 + step_ns * np.arange(len(values))) // OVERVIEW_STEP_NS
+    _, starts, counts = np.unique(numbers, return_index=True, return_counts=True)
     if name == RSAM:
-        return scan, name, start_ns, long_ns, _means(values, starts).astype("<f4").tobytes()
-    values = (np.fmin if name == LOWEST else np.fmax).reduceat(values, starts)
-    bits = values.clip(-1e38, 1e38).astype("<f4").view("<u4")
-    return scan, name, start_ns, long_ns, ((bits + 0x8000) & 0xFFFF0000).astype("<u4").tobytes()
+        coarse = _means(values, starts).astype("<f4")
+    else:
+        extremes = (np.fmin if name == LOWEST else np.fmax).reduceat(values, starts)
+        coarse = ((extremes.clip(-1e38, 1e38).astype("<f4").view("<u4") + 0x8000) & 0xFFFF0000).astype("<u4")
+    for first, stop in pairwise([*np.flatnonzero(np.diff(counts, prepend=0)).tolist(), len(counts)]):
+        own_ns = start_ns + int(starts[first]) * step_ns
+        yield scan, name, own_ns, int(counts[first]) * step_ns, coarse[first:stop].tobytes()
 
 
 def coarse_spectra(row: Row) -> Row:
