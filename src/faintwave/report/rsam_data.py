@@ -50,7 +50,7 @@ def finest_amplitudes(run: RunDatabase, step_ns: int) -> tuple[Bins, dict[str, F
 
 
 def _cached_means(run: RunDatabase, scans: Sequence[str], bins: Bins) -> list[FloatArray]:
-    """The same for each of some scans, in the page's few bins, whose sums the run's cache keeps."""
+    """`mean_amplitudes` for each of some scans, in the page's few bins, whose sums the run's cache keeps."""
 
     def sums(span: Span) -> list[Any]:
         return [_sums(run, scan, bins.step_ns, span).tolist() for scan in scans]

@@ -2,14 +2,25 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from faintwave.base.signal.arrays import FloatArray, IntArray
-from faintwave.base.signal.compiled import inlined, kernel
+from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.filters import Band, butterworth_sections
-from faintwave.base.signal.lanes import LANES, add, add_product, larger, load, multiply, spread, store, subtract
+from faintwave.base.signal.lanes import (
+    LANES,
+    add,
+    add_product,
+    larger,
+    load,
+    load_poles,
+    multiply,
+    pole_pair,
+    spread,
+    store,
+    subtract,
+)
 
 HISTOGRAM_BINS = 4096
 _MANTISSA_BITS_DROPPED = 19  # A 32-bit float's other bits are its bin, which is a sixteenth of an octave wide.
@@ -55,7 +66,7 @@ def sum_amplitudes(
     sizes = np.empty(_BATCH * LANES, np.float32)
     bits = sizes.view(np.int32)
     gain, near, far = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES)
-    first, second, third, fourth = _poles(flat, 3), _poles(flat, 5), _poles(flat, 7), _poles(flat, 9)
+    first, second, third, fourth = load_poles(flat, 3), load_poles(flat, 5), load_poles(flat, 7), load_poles(flat, 9)
     a = b = c = d = (zero, zero)
     inputs, last = np.empty(_BATCH + 1, np.float32), np.float32(0)
     for interval in range(len(edges) - 1):
@@ -69,10 +80,10 @@ def sum_amplitudes(
             for t in range(len(part) - 1):
                 is_known = inputs[t] == inputs[t]
                 value = inputs[t] if is_known else np.float32(0)
-                from_a, last = _section(multiply(spread(value + last), gain), first, a), value
-                from_b = _section(add_product(add_product(from_a, far, a[1]), near, a[0]), second, b)
-                from_c = _section(subtract(from_b, b[1]), third, c)
-                from_d = _section(subtract(from_c, c[1]), fourth, d)
+                from_a, last = pole_pair(multiply(spread(value + last), gain), first, a), value
+                from_b = pole_pair(add_product(add_product(from_a, far, a[1]), near, a[0]), second, b)
+                from_c = pole_pair(subtract(from_b, b[1]), third, c)
+                from_d = pole_pair(subtract(from_c, c[1]), fourth, d)
                 a, b, c, d = (from_a, a[0]), (from_b, b[0]), (from_c, c[0]), (from_d, d[0])
                 if is_known:
                     size = larger(from_d, subtract(zero, from_d))
@@ -83,17 +94,6 @@ def sum_amplitudes(
                     own[band, (bits[t * LANES + band] >> _MANTISSA_BITS_DROPPED) & (HISTOGRAM_BINS - 1)] += 1
             counts[interval] += count
         store(out, interval * LANES, total)
-
-
-@inlined
-def _poles(bank: FloatArray, row: int) -> Any:
-    return load(bank, row * LANES), load(bank, (row + 1) * LANES)
-
-
-@inlined
-def _section(value: Any, poles: Any, last: Any) -> Any:
-    """The next output of a pair of poles in each band, after their last two."""
-    return add_product(add_product(value, poles[1], last[1]), poles[0], last[0])
 
 
 @kernel

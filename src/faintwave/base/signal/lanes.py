@@ -15,12 +15,12 @@ from numba import types
 from numba.extending import intrinsic, models, register_model
 
 from faintwave.base.signal.arrays import FloatArray
-from faintwave.base.signal.compiled import kernel
+from faintwave.base.signal.compiled import inlined, kernel
 
 LANES = 16
 HALF = LANES // 2
 """The width of the vectors of `load_half` and `spread_half`, for loops that would run out of registers."""
-_FUSED = ("contract",)
+_FUSED, _NO_NAN = ("contract",), ("nnan", "nsz")
 _operation: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
@@ -184,38 +184,45 @@ def add_product(_: Any, total: Any, first: Any, second: Any) -> Any:
     return total(total, total, total), build
 
 
-def _extreme(kind: Any, name: str) -> Any:
+def _calling(kind: Any, name: str, count: int, flags: tuple[str, ...] = ()) -> Any:
+    """One of LLVM's functions of so many floats of one kind."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         own = values[0].type
-        function = builder.module.declare_intrinsic(f"llvm.{name}", [own], ir.FunctionType(own, [own, own]))
-        return builder.call(function, values, fastmath=("nnan", "nsz"))
+        function = builder.module.declare_intrinsic(f"llvm.{name}", [own], ir.FunctionType(own, [own] * count))
+        return builder.call(function, values, fastmath=flags)
 
-    return kind(kind, kind), build
+    return kind(*[kind] * count), build
 
 
 @_operation
 def greatest(_: Any, first: Any, second: Any) -> Any:
     """The greater of two floats, neither of which may be NaN. Unlike `max`, it lets a plain loop be vectorised."""
-    return _extreme(first, "maxnum")
+    return _calling(first, "maxnum", 2, _NO_NAN)
 
 
 @_operation
 def least(_: Any, first: Any, second: Any) -> Any:
     """The lesser of two floats, neither of which may be NaN."""
-    return _extreme(first, "minnum")
+    return _calling(first, "minnum", 2, _NO_NAN)
 
 
 @_operation
 def fused(_: Any, first: Any, second: Any, total: Any) -> Any:
     """`first * second + total` of floats, as one step that the compiler may not rearrange."""
+    return _calling(first, "fmuladd", 3)
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        own = values[0].type
-        return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [own], ir.FunctionType(own, [own] * 3)), values
-        )
 
-    return first(first, first, first), build
+@inlined
+def load_poles(coefficients: FloatArray, row: int) -> Any:
+    """Two vectors from a row of `LANES` values on: the negatives of a second-order denominator's coefficients."""
+    return load(coefficients, row * LANES), load(coefficients, (row + 1) * LANES)
+
+
+@inlined
+def pole_pair(value: Any, poles: Any, last: Any) -> Any:
+    """The next output of a recursive filter with two `poles` in each lane, after its `last` two, the latest first."""
+    return add_product(add_product(value, poles[1], last[1]), poles[0], last[0])
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faintwave.base.signal.arrays import FloatArray
+from faintwave.base.signal.arrays import FloatArray, IntArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.lanes import greatest, least
 
@@ -50,6 +50,19 @@ def bin_ranges(values: FloatArray, width: int) -> FloatArray:
             high = greatest(high, part[t] if part[t] > -np.inf else -np.inf)
         out[number, 0], out[number, 1] = (low, high) if low <= high else (np.nan, np.nan)
     return out
+
+
+@kernel
+def mean_magnitudes(samples: FloatArray, edges: IntArray) -> FloatArray:
+    """The mean absolute value of the known samples between each two edges."""
+    means = np.empty(len(edges) - 1)
+    for number in range(len(means)):
+        own, total, count = samples[max(0, edges[number]) : max(0, edges[number + 1])], 0.0, 0
+        for t in range(len(own)):
+            size = abs(own[t])
+            total, count = total + (size if size >= 0 else 0.0), count + (size >= 0)
+        means[number] = total / count if count else np.nan
+    return means
 
 
 @kernel

@@ -95,9 +95,7 @@ def _step_sizes(samples: FloatArray, means: FloatArray, peaks: FloatArray) -> No
         part, total, peak, count = samples[window * _WINDOW : (window + 1) * _WINDOW + 1], 0.0, 0.0, 0
         for t in range(len(part) - 1):
             step = abs(part[t + 1] - part[t])
-            step = (
-                step if step > 0 else 0.0
-            )  # Neither a missing sample counts, nor a repeat in coarsely digitised data.
+            step = step if step > 0 else 0.0  # Neither a missing sample, nor a repeat in coarsely digitised data.
             total, peak, count = total + step, greatest(peak, step), count + (step > 0)
         means[window], peaks[window] = total / count if count else np.inf, peak
 

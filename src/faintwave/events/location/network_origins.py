@@ -40,9 +40,11 @@ def network_origin(picker: EventPicker, medium: Medium, tables: TravelTimes) -> 
 
     The picks at faint onsets are coarse, so they count only if the finely timed ones do not suffice.
     """
+    searched = None
     for with_faint in (False, True):
-        if candidates := gather(picker.event, medium.kind, picker.pool, with_faint):
-            found = associate(candidates, medium, tables)
+        candidates = gather(picker.event, medium.kind, picker.pool, with_faint)
+        if candidates and not (searched and np.array_equal(candidates.times_s, searched.times_s)):
+            found, searched = associate(candidates, medium, tables), candidates
             if not found.is_the_events:  # A louder neighbour has drawn the search.
                 found = associate(found.other_candidates(), medium, tables)
             if placement := _placement(picker, found, medium, tables):

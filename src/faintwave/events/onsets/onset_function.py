@@ -14,7 +14,17 @@ from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, in_sin
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.filters import Band
 from faintwave.base.signal.fir import block_means, fir
-from faintwave.base.signal.lanes import LANES, add_product, load, multiply, spread, store, subtract
+from faintwave.base.signal.lanes import (
+    LANES,
+    add_product,
+    load,
+    load_poles,
+    multiply,
+    pole_pair,
+    spread,
+    store,
+    subtract,
+)
 from faintwave.base.signal.peaks import step_up, window_peaks
 from faintwave.base.times import SECOND
 from faintwave.data.waveforms.traces import Grid, GriddedTrace
@@ -163,17 +173,15 @@ def _sections(corners: FloatArray) -> FloatArray:
 def _filter_bank(samples: FloatArray, edges: IntArray, sections: FloatArray, powers: FloatArray) -> None:
     """Fill in each band's mean power between each two edges. The bands run side by side, in one vector."""
     means, zero, flat = np.empty(LANES, np.float32), spread(np.float32(0)), sections.ravel()
-    a_gain, a_first, a_second = load(flat, 0), load(flat, LANES), load(flat, 2 * LANES)
-    b_gain, b_first, b_second = load(flat, 3 * LANES), load(flat, 4 * LANES), load(flat, 5 * LANES)
+    a_gain, a_poles = load(flat, 0), load_poles(flat, 1)
+    b_gain, b_poles = load(flat, 3 * LANES), load_poles(flat, 4)
     given, a, b = (np.float32(0), np.float32(0)), (zero, zero), (zero, zero)  # The last two values at each stage.
     for tick in range(len(edges) - 1):
         total = zero
         for t in range(max(0, edges[tick]), min(len(samples), edges[tick + 1])):
             sample = samples[np.uint64(t)]
-            middle = add_product(
-                add_product(multiply(a_gain, spread(sample - given[1])), a_second, a[1]), a_first, a[0]
-            )
-            result = add_product(add_product(multiply(b_gain, subtract(middle, a[1])), b_second, b[1]), b_first, b[0])
+            middle = pole_pair(multiply(a_gain, spread(sample - given[1])), a_poles, a)
+            result = pole_pair(multiply(b_gain, subtract(middle, a[1])), b_poles, b)
             given, a, b = (sample, given[0]), (middle, a[0]), (result, b[0])
             total = add_product(total, result, result)
         store(means, 0, multiply(total, spread(np.float32(1) / np.float32(edges[tick + 1] - edges[tick]))))

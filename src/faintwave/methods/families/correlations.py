@@ -69,6 +69,7 @@ def _slide_along(
     found: Likenesses,
     row: int,
 ) -> None:
+    """One row of `_slide`. It stands apart since inlined code counts no references, which is slow for each pair."""
     scales, tops, scaled_for = work[2, :-LANES], work[3, :-LANES], -1
     for place in range(len(order)):
         column, length, values = order[place], lengths[order[place]], work[place % 2]

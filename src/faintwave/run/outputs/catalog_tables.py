@@ -21,8 +21,9 @@ from faintwave.run.outputs.catalog_index import BATCH, ENTRY, CatalogIndex
 from faintwave.run.outputs.csv_file import event_lines, pick_lines
 from faintwave.run.outputs.growing_table import rewriting
 from faintwave.run.outputs.hand_edits import DETECTIONS, keep_edits, note_as_coming, note_as_written
+from faintwave.run.outputs.remembering import until_changed
 from faintwave.run.store.confirmation_rules import META_KEY
-from faintwave.run.store.run_database import RunDatabase, until_changed
+from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.schema import PERIOD_BITS
 from faintwave.run.store.stored_settings import settings_of
 

@@ -5,9 +5,10 @@ from functools import partial
 
 from faintwave.base.times import Span, merge_spans
 from faintwave.events.catalog.results import USABLE, DataCondition
+from faintwave.run.outputs.remembering import until_changed
 from faintwave.run.outputs.span_cache import for_each_period
 from faintwave.run.store import coverage_rows
-from faintwave.run.store.run_database import RunDatabase, until_changed
+from faintwave.run.store.run_database import RunDatabase
 
 
 @until_changed

@@ -23,9 +23,10 @@ from faintwave.events.episodes.tuning import SWARM_EVENTS
 from faintwave.run.outputs.catalog_tables import index_of
 from faintwave.run.outputs.coverage import usable_spans_of
 from faintwave.run.outputs.csv_file import cell
+from faintwave.run.outputs.remembering import until_changed
 from faintwave.run.outputs.span_cache import for_each_span
 from faintwave.run.store import survey_rows
-from faintwave.run.store.run_database import RunDatabase, until_changed
+from faintwave.run.store.run_database import RunDatabase
 from faintwave.run.store.stored_location import setup_of
 
 EPISODES = "episodes.csv"

@@ -26,8 +26,9 @@ from faintwave.events.health.problem import (
 from faintwave.methods.beamforming import health as element
 from faintwave.run.outputs.coverage import conditions_of, usable_spans_of
 from faintwave.run.outputs.csv_file import cell
+from faintwave.run.outputs.remembering import until_changed
 from faintwave.run.store import coverage_rows, survey_rows
-from faintwave.run.store.run_database import RunDatabase, until_changed
+from faintwave.run.store.run_database import RunDatabase
 
 HEALTH = "health.csv"
 _SHORTEST_NS = 300 * SECOND  # A shorter gap, or a shorter fault of an array's element, is not listed.

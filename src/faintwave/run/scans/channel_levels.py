@@ -10,6 +10,7 @@ from faintwave.base.signal.arrays import BoolArray, FloatArray, IntArray, typica
 from faintwave.base.signal.band_amplitudes import HISTOGRAM_BINS, band_bank, histogram_medians, sum_amplitudes
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.lanes import LANES, greatest, least
+from faintwave.base.signal.sliding import mean_magnitudes
 from faintwave.base.times import SECOND, Span
 from faintwave.data.waveforms.joining import JoinedTrace
 from faintwave.data.waveforms.traces import GriddedTrace
@@ -80,20 +81,7 @@ def _by_second(
 
 
 def _mean_sizes(trace: GriddedTrace, edges_ns: IntArray) -> FloatArray:
-    return _mean_magnitudes(trace.samples, -(-edges_ns // trace.grid.period_ns) - trace.first)
-
-
-@kernel
-def _mean_magnitudes(samples: FloatArray, edges: IntArray) -> FloatArray:
-    """The mean absolute value of the known samples between each two edges."""
-    means = np.empty(len(edges) - 1)
-    for number in range(len(means)):
-        own, total, count = samples[max(0, edges[number]) : max(0, edges[number + 1])], 0.0, 0
-        for t in range(len(own)):
-            size = abs(own[t])
-            total, count = total + (size if size >= 0 else 0.0), count + (size >= 0)
-        means[number] = total / count if count else np.nan
-    return means
+    return mean_magnitudes(trace.samples, -(-edges_ns // trace.grid.period_ns) - trace.first)
 
 
 @kernel
@@ -115,7 +103,7 @@ def _are_at_a_limit(samples: FloatArray, edges: IntArray) -> BoolArray:
             least_step = least(least_step, step if step > 0 else np.inf)
         for t in range(len(later)):
             at_limits += (later[t] == earlier[t]) & ((later[t] == low) | (later[t] == high))
-        if not at_limits and own[0] != low and own[0] != high:
+        if not at_limits and own[0] != low and own[0] != high:  # A flat top may end with the frame's first sample.
             continue
         for second in range(first, first + FRAME_S):
             for t in range(max(3, edges[second]), min(len(samples), edges[second + 1])):

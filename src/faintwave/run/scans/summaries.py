@@ -9,7 +9,7 @@ import numpy as np
 from faintwave.base.signal.arrays import FloatArray
 from faintwave.base.signal.compiled import kernel
 from faintwave.base.signal.gaps import finite_runs
-from faintwave.base.signal.sliding import bin_ranges
+from faintwave.base.signal.sliding import bin_ranges, mean_magnitudes
 from faintwave.base.times import DAY, HOUR, SECOND, Span
 from faintwave.data.waveforms.bad_data import BadSpan
 from faintwave.data.waveforms.traces import GriddedTrace
@@ -69,19 +69,9 @@ def overview(trace: GriddedTrace, findings: Sequence[DetectorOutput], span: Span
 def rsam(trace: GriddedTrace, span: Span, bin_ns: int) -> Series:
     """The real-time seismic amplitude (RSAM): the waveform's mean absolute value in each time bin of the span."""
     part, width = trace.positions(span), max(1, bin_ns // trace.grid.period_ns)
-    return Series(RSAM, trace.time_ns(part.start), width * trace.grid.period_ns, _bin_sizes(trace.samples[part], width))
-
-
-@kernel
-def _bin_sizes(values: FloatArray, width: int) -> FloatArray:
-    """The mean absolute value in each bin of `width` values, ignoring NaN."""
-    out = np.empty(-(-len(values) // width), np.float32)
-    for number in range(len(out)):
-        total, count = 0.0, 0
-        for value in values[number * width : (number + 1) * width]:
-            total, count = (total + abs(value), count + 1) if value == value else (total, count)
-        out[number] = min(total / count, 1e38) if count else np.nan
-    return out
+    samples = trace.samples[part]
+    means = np.minimum(mean_magnitudes(samples, np.arange(0, len(samples) + width, width)), 1e38).astype(np.float32)
+    return Series(RSAM, trace.time_ns(part.start), width * trace.grid.period_ns, means)
 
 
 @kernel

@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, reduce, wraps
+from functools import lru_cache, reduce
 from itertools import chain, groupby
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from sqlite3 import Connection
-from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar, cast
+from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
 
 import numpy as np
 
@@ -75,22 +75,6 @@ class DetectionCount:
     count: int
 
 
-def until_changed(derive: Callable[["RunDatabase"], Found]) -> Callable[["RunDatabase"], Found]:
-    """Make a function of a whole run give the same object again until anyone writes to the run. Do not change it.
-
-    The tables, the report and the summary of one call then share their work.
-    """
-
-    @wraps(derive)
-    def remembered(run: "RunDatabase") -> Found:
-        state = next(run._rows("PRAGMA data_version")), run._database.total_changes
-        if derive not in run._derived or run._derived[derive][0] != state:
-            run._derived[derive] = state, derive(run)
-        return cast(Found, run._derived[derive][1])
-
-    return remembered
-
-
 class RunDatabase:
     """Read access to a run database.
 
@@ -102,7 +86,6 @@ class RunDatabase:
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
-        self._derived: dict[object, tuple[object, object]] = {}
         self._database = schema.connect(path, self._writes)
 
     @classmethod
@@ -459,6 +442,10 @@ class RunDatabase:
         """What one of the store's reading functions gives for this run, such as `survey_rows.read_tremor`."""
         with sqlite.translating_errors(self.path):
             return reader(self._database, *given, **named)
+
+    def change_mark(self) -> tuple[int, int]:
+        """Numbers that stay the same until this connection or any other writes to the run."""
+        return next(self._rows("PRAGMA data_version"))[0], self._database.total_changes
 
     def _packed(self, table: packed_days.PackedTable, scan: str | None = None, span: Span = ALL_TIME) -> Iterator[Any]:
         with sqlite.translating_errors(self.path):

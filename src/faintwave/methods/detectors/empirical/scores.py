@@ -23,7 +23,6 @@ from faintwave.methods.thresholds.energy import EnergyLaw
 LEVEL_BLOCKS, BLOCK_HOPS = 90, 10
 _BINS, _HIGHEST = 64, 4.0  # Bins of magnitude, and their upper end as a multiple of the noise's RMS.
 _FEWEST_DEGREES = 12  # Below this, as in a pure tremor, the law is too rough and the test too weak.
-_WITHIN_A_BLOCK = np.arange(BLOCK_HOPS, dtype=np.float32) / BLOCK_HOPS
 _MARGIN_HOPS = 400
 _LOUDEST_NOISE = 1.8  # Blocks above this multiple of the blocks' lower quartile of power are not noise.
 
@@ -41,11 +40,8 @@ class Powers(NamedTuple):
         """Measure the powers of samples."""
         power = block_means(samples * samples, hop)
         levels = running_level(block_means(power, BLOCK_HOPS).astype(np.float64), LEVEL_BLOCKS)
-        # Each level stands for the middle of its block, and those between are interpolated.
-        levels = np.append(levels, levels[-1]).astype(np.float32)
-        between = levels[:-1, None] + np.diff(levels)[:, None] * _WITHIN_A_BLOCK
-        level = np.concatenate((np.full(BLOCK_HOPS // 2, levels[0]), between.ravel(), np.full(BLOCK_HOPS, levels[-1])))
-        return cls(samples, hop, power, level[: len(power)])
+        level = np.interp(np.arange(len(power)) / BLOCK_HOPS - 0.5, np.arange(len(levels)), levels)
+        return cls(samples, hop, power, level.astype(np.float32))
 
 
 @dataclass(frozen=True, eq=False)
